@@ -1,0 +1,71 @@
+"""Fieldwise's Python API: one function per algorithm, file to file, with no need of QGIS.
+
+The names in `__all__` are public and stay compatible. The submodules are private. Names load on
+first use, so that importing this package costs QGIS's start-up nothing.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .choices import (
+    CellTest,
+    LookupRule,
+    Objective,
+    PatternFeatures,
+    PatternMethod,
+    Priors,
+    Quantizing,
+    Separability,
+    TransformFunction,
+    TripleFeature,
+    WindowFeature,
+)
+from .errors import Cancelled, FieldwiseError, FieldwiseWarning
+from .run import Feedback, Run
+
+if TYPE_CHECKING:
+    from ._api import *
+
+__all__ = [
+    "Accuracy",
+    "Area",
+    "Areas",
+    "Cancelled",
+    "CellTest",
+    "Feedback",
+    "FieldCensus",
+    "FieldwiseError",
+    "FieldwiseWarning",
+    "Legend",
+    "LookupRule",
+    "MapClass",
+    "Objective",
+    "PatternFeatures",
+    "PatternMethod",
+    "Priors",
+    "Quantizing",
+    "Run",
+    "Separability",
+    "TransformFunction",
+    "TripleFeature",
+    "WindowFeature",
+    "accuracy",
+    "class_statistics",
+    "classify",
+    "echo_cells",
+    "maximum_likelihood",
+    "stack",
+    "supervised_echo",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module("._api", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

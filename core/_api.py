@@ -1,0 +1,11 @@
+"""The public names that need NumPy or GDAL, which `fieldwise.core` loads on first use."""
+
+from .methods.accuracy import Accuracy
+from .methods.echo.census import FieldCensus
+from .methods.legend import Legend, MapClass
+from .operations.assess import accuracy
+from .operations.classify import classify
+from .operations.gaussian import class_statistics, maximum_likelihood
+from .operations.stack import stack
+from .operations.supervised_echo import echo_cells, supervised_echo
+from .storage.areas import Area, Areas

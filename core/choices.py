@@ -1,0 +1,162 @@
+"""Choice lists and limits. The order of each list is public API: append, never reorder.
+
+This module imports nothing heavy, so the plugin can build its dialogs from it at start-up.
+"""
+
+from __future__ import annotations
+
+from enum import Enum
+from typing import NoReturn
+
+from .errors import FieldwiseError
+
+MAX_CLASSES = 1000
+MAX_SUBCLASSES = 20
+MAX_CELL_WIDTH = 32
+MAX_WINDOW = 255
+MAX_LEVELS = 256
+MAX_THIRD_ORDER_LEVELS = 64
+MAX_LOOKUP_LEVELS = 64
+MAX_BAND_PAIRS = 32
+MAX_SPACING = 16
+MAX_PATTERN_CLASSES = 100
+MAX_PATTERN_WINDOW = 128
+MAX_STEPS = 100
+
+
+class Choice(str, Enum):
+    """An option that can also be given as its label."""
+
+    @classmethod
+    def _missing_(cls, value: object) -> NoReturn:
+        labels = ", ".join(repr(member.value) for member in cls)
+        raise FieldwiseError(f"{value!r} is not a known {cls.__name__}. Use one of {labels}.")
+
+
+class Objective(Choice):
+    """What `autoclassify` maximises. The compromise is the mean of the other two."""
+
+    COMPROMISE = "compromise"
+    OVERALL = "overall"
+    PER_CLASS = "per-class"
+
+
+class Priors(Choice):
+    """How likely each class is before a pixel is seen."""
+
+    EQUAL = "equal"
+    TRAINING = "as in training"
+
+
+class Quantizing(Choice):
+    """How values become grey levels. Only window textures offer the last."""
+
+    EQUAL_PROBABILITY = "equal probability"
+    EQUAL_INTERVAL = "equal interval"
+    WINDOW_RANGE = "each window's own range"
+
+
+class TransformFunction(Choice):
+    """The function of the co-occurrence matrix that the textural transform maps."""
+
+    PROBABILITY = "probability"
+    SUM_PROBABILITY = "sum probability"
+    GRADIENT_ENTROPY = "gradient entropy"
+    ENTROPY = "entropy"
+    GRADIENT = "gradient"
+    BLOCKS = "equal-probability blocks"
+
+
+class WindowFeature(Choice):
+    """First- and second-order features of a window. The first 13 are the default."""
+
+    MEAN = "mean"
+    VARIANCE = "variance"
+    SKEWNESS = "skewness"
+    KURTOSIS = "kurtosis"
+    ENERGY = "energy"
+    ENTROPY = "entropy"
+    AUTOCORRELATION = "autocorrelation"
+    COVARIANCE = "covariance"
+    INERTIA = "inertia"
+    ABSOLUTE_VALUE = "absolute value"
+    INVERSE_DIFFERENCE = "inverse difference"
+    PAIR_ENERGY = "pair energy"
+    PAIR_ENTROPY = "pair entropy"
+    PAIR_MEAN = "pair mean"
+    PAIR_VARIANCE = "pair variance"
+    CORRELATION = "correlation"
+    SUM_ENTROPY = "sum entropy"
+    DIFFERENCE_ENTROPY = "difference entropy"
+    CLUSTER_SHADE = "cluster shade"
+    CLUSTER_PROMINENCE = "cluster prominence"
+
+
+DEFAULT_WINDOW_FEATURES = tuple(WindowFeature)[:13]
+
+
+class TripleFeature(Choice):
+    """Features of a window's third-order co-occurrence counts."""
+
+    ENERGY = "energy"
+    LOW_EMPHASIS = "low-level emphasis"
+    HIGH_EMPHASIS = "high-level emphasis"
+    ENERGY_IJ = "energy of i and j"
+    ENERGY_JK = "energy of j and k"
+    ENERGY_IK = "energy of i and k"
+    INERTIA = "inertia"
+    ENTROPY = "entropy"
+    CUBIC_ENERGY = "cubic energy"
+    ABSOLUTE_VALUE = "absolute value"
+    DIFFERENCES_00 = "differences 0 and 0"
+    DIFFERENCES_01 = "differences 0 and 1"
+    DIFFERENCES_10 = "differences 1 and 0"
+
+
+class Separability(Choice):
+    """A distance between two Gaussian classes, from 0 (alike) to 2 (apart)."""
+
+    JEFFRIES_MATUSITA = "Jeffries-Matusita"
+    TRANSFORMED_DIVERGENCE = "transformed divergence"
+
+
+class CellTest(Choice):
+    """How nonsupervised ECHO decides that a cell is not homogeneous."""
+
+    SCENE_ADAPTIVE = "scene-adaptive"
+    VARIANCE_OVER_MEAN = "variance over mean"
+    DEVIATION_OVER_MEAN = "deviation over mean"
+
+
+class LookupRule(Choice):
+    """How look-up tables reach one decision."""
+
+    INTERSECTION = "intersection"
+    MAJORITY_VOTE = "majority vote"
+    DIRECT_TABLE = "direct table"
+
+
+class PatternFeatures(Choice):
+    """What a pattern classifier measures."""
+
+    SECOND_ORDER = "second order"
+    THIRD_ORDER = "third order"
+    BAND_VALUES = "band values"
+
+
+class PatternMethod(Choice):
+    """The ten training rules."""
+
+    HO_KASHYAP = "Ho-Kashyap"
+    INCREMENT_CORRECTION = "increment correction"
+    LEAST_MEAN_SQUARE = "least mean square error"
+    POTENTIAL_FUNCTIONS = "potential functions"
+    FISHER = "Fisher"
+    PSEUDOINVERSE = "pseudoinverse"
+    WIDROW_HOFF = "Widrow-Hoff"
+    RELAXATION = "relaxation"
+    BAYES = "Bayes"
+    MINIMUM_DISTANCE = "minimum distance"
+
+
+DEFAULT_SEQUENCE = "fill4, fill8, shrink4, shrink8, fill"

@@ -1,0 +1,1 @@
+"""The recipes of `autoclassify`, and the search among them."""

@@ -1,0 +1,95 @@
+"""Supervised ECHO: cells and fields judged by their likelihood under known classes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..arrays import Array, as_pixels, chunks
+from ..gaussian.classes import CHUNK, GaussianClasses, likeliest
+from ..kernels import kernel, lanes
+from .cells import whole_cells
+from .scan import SUMS, scan_rows
+
+
+def homogeneity_limit(level: float, width: int, band_count: int) -> float:
+    """The Q that a cell of one class exceeds with probability `level`."""
+    return float(chdtri(width * width * band_count, level))
+
+
+def cell_likelihoods(
+    classes: GaussianClasses, values: Array, valid: Array, width: int, limit: float
+) -> Array:
+    """Float32 (spectral class, cell row, cell column) summed log-likelihoods; NaN if singular.
+
+    A cell is singular if it holds nodata, or if its summed squared Mahalanobis distance to
+    its likeliest class exceeds `limit`.
+    """
+    homogeneous = whole_cells(valid, width)
+    cells = np.zeros((len(classes.means), *homogeneous.shape), np.float32)
+    heights = width * width * classes.log_heights
+    for rows in chunks(len(homogeneous), CHUNK // (width * values.shape[2])):
+        pixels = values[:, rows.start * width : rows.stop * width]
+        distances = classes.distances(as_pixels(pixels)).reshape(len(cells), *pixels.shape[1:])
+        sums = np.zeros(cells[:, rows].shape, np.float32)
+        _add_cells(distances, width, sums)
+        nearest = likeliest(as_pixels(sums), heights)[1].reshape(sums.shape[1:])
+        kept = homogeneous[rows] & (nearest <= np.float64(limit)) & np.isfinite(nearest)
+        sums *= np.where(kept, np.float32(-0.5), np.float32(np.nan))
+        np.add(sums, heights.astype(np.float32)[:, None, None], out=cells[:, rows])
+    return cells
+
+
+@dataclass(frozen=True)
+class LikelihoodRule:
+    """A cell joins a field if that costs at most `threshold` powers of ten in likelihood."""
+
+    sum_count: int
+    threshold: float
+
+    def scan(self, cells: Array, slots: Array, rows: slice, fields: Array, used: int) -> int:
+        limit = self.threshold * math.log(10)
+        return _scan(
+            limit, cells.astype(np.float32, copy=False), slots, rows.start, rows.stop, fields, used
+        )
+
+
+@kernel
+def _add_cells(distances: Array, width: int, sums: Array) -> None:
+    for index in range(len(sums)):
+        for row in range(sums.shape[1] * width):
+            total = sums[index, row // width]
+            for column in range(width):
+                members = distances[index, row, column::width]
+                for p in lanes(len(total)):
+                    total[p] += members[p]
+
+
+@kernel
+def _misfit(field: Array, cell: Array, limit: float) -> float:
+    """max F + max L - max (F + L), arranged so that zeros and ties are exact."""
+    field_best = cell_best = -np.inf
+    for index in range(len(cell)):
+        field_best = max(field_best, field[SUMS + index])
+        cell_best = max(cell_best, float(cell[index]))
+    misfit = np.inf
+    for index in range(len(cell)):
+        loss = (field_best - field[SUMS + index]) + (cell_best - float(cell[index]))
+        misfit = min(misfit, loss)
+    return misfit if misfit <= limit else np.inf
+
+
+@kernel
+def _absorb(field: Array, cell: Array, limit: float) -> None:
+    for p in lanes(len(cell)):
+        field[SUMS:][p] += cell[p]
+
+
+@kernel
+def _scan(
+    limit: float, cells: Array, slots: Array, start: int, stop: int, fields: Array, used: int
+) -> int:
+    return scan_rows(_misfit, _absorb, limit, cells, slots, start, stop, fields, used)

@@ -1,0 +1,1 @@
+"""Gaussian classes: their likelihoods, their estimation and their separability."""

@@ -1,0 +1,179 @@
+"""Gaussian classes and the maximum-likelihood rule."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..arrays import DECISION, RESERVED, Array, Floats, Integers, chunks, expect
+from ..kernels import kernel, lanes, select
+from ..linear import add_weighted, load_block, new_block, padded
+
+# Pixels scored at a time: few enough for their scores to stay in the processor's cache.
+CHUNK = 1 << 15
+
+
+@dataclass(frozen=True)
+class GaussianClasses:
+    """Spectral classes, each a normal distribution that reports as the class `owners` names."""
+
+    means: Floats
+    covariances: Floats
+    priors: Floats
+    owners: Integers
+
+    def __post_init__(self) -> None:
+        count, bands = self.means.shape
+        expect(count and bands, "at least one class and band")
+        expect(self.covariances.shape == (count, bands, bands), "a covariance matrix per class")
+        expect(self.priors.shape == self.owners.shape == (count,), "a prior and owner per class")
+        expect((self.priors > 0).all(), "positive priors")
+        expect((np.einsum("cii->ci", self.covariances) > 0).all(), "positive variances")
+        expect(np.isfinite(self._whitening).all(), "positive definite covariances")
+
+    def fits(self, band_count: int, class_count: int) -> bool:
+        return self.band_count == band_count and set(self.owners) == set(range(class_count))
+
+    @property
+    def band_count(self) -> int:
+        return self.means.shape[1]
+
+    @cached_property
+    def log_heights(self) -> Array:
+        """Each class's log-density at its mean, up to a constant that all share."""
+        return np.log(np.einsum("cii->ci", self._whitening)).sum(axis=1)
+
+    def subset(self, classes: Sequence[int]) -> GaussianClasses:
+        """Only these classes, given in rising order, renumbered from 0."""
+        kept = np.isin(self.owners, classes)
+        priors, owners = self.priors[kept], np.searchsorted(classes, self.owners[kept])
+        return GaussianClasses(
+            self.means[kept], self.covariances[kept], priors / priors.sum(), owners
+        )
+
+    def distances(self, pixels: Array) -> Array:
+        """Squared Mahalanobis distances, Float32 (spectral class, pixel), of (band, pixel)."""
+        pixels = np.ascontiguousarray(pixels)
+        out = np.empty((len(self.means), pixels.shape[1]), np.float32)
+        block = new_block(self.band_count)
+        residual = np.empty(block.shape[1], np.float32)
+        # Uncompiled, many bands make even one block slow, so cancelling is checked per class.
+        for part in chunks(len(out), max(1, (1 << 30) // (self.band_count * pixels.size + 1))):
+            weights, shifts = (array[part] for array in self._kernel_weights)
+            _distances(pixels, *self._standardiser, weights, shifts, block, residual, out[part])
+        return out
+
+    def log_likelihoods(self, pixels: Array) -> Array:
+        """Float32 (spectral class, pixel), up to a constant that all classes share."""
+        return self.log_heights.astype(np.float32)[:, None] - np.float32(0.5) * self.distances(
+            pixels
+        )
+
+    def classify(
+        self, pixels: Array, reject: float = 0.0, confidence: bool = False
+    ) -> tuple[Array, Array | None]:
+        """The decision for each of (band, pixel), and its posterior probability if asked for.
+
+        A pixel is reserved if its chi-square tail probability is below `reject`.
+        """
+        decisions = np.empty(pixels.shape[1], DECISION)
+        posteriors = np.empty(pixels.shape[1], np.float32) if confidence else None
+        offsets = self.log_heights + np.log(self.priors)
+        for part in chunks(pixels.shape[1], CHUNK):
+            distances = self.distances(pixels[:, part])
+            winners, nearest = likeliest(distances, offsets)
+            decisions[part] = self._owner_decisions.take(winners)
+            if posteriors is not None:
+                posteriors[part] = self._posterior(
+                    offsets[:, None] - distances / 2, decisions[part]
+                )
+            if reject > 0:
+                decisions[part][nearest > chdtri(self.band_count, reject)] = RESERVED
+        return decisions, posteriors
+
+    def classify_sums(self, sums: Array, confidence: bool = False) -> tuple[Array, Array | None]:
+        """Like `classify`, for samples given as summed log-likelihoods (spectral class, sample)."""
+        scores = sums + np.log(self.priors)[:, None]
+        decisions = self._owner_decisions[scores.argmax(axis=0)]
+        return decisions, self._posterior(scores, decisions) if confidence else None
+
+    def _posterior(self, scores: Array, decisions: Array) -> Array:
+        odds = np.exp(scores - scores.max(axis=0))
+        # Python's sum adds row by row. NumPy's order would depend on the array's shape.
+        return np.asarray(sum(odds * (self.owners[:, None] == decisions)) / sum(odds), np.float32)
+
+    @cached_property
+    def _owner_decisions(self) -> Array:
+        return self.owners.astype(DECISION)
+
+    @cached_property
+    def _standardiser(self) -> tuple[Array, Array]:
+        """A centre and gain for each band, which make Float32 enough whatever the units."""
+        variances = np.einsum("cii->ci", self.covariances).mean(axis=0)
+        return np.median(self.means, axis=0), 1 / np.sqrt(variances)
+
+    @cached_property
+    def _whitening(self) -> Array:
+        """For each class, the triangular matrix that turns standardised bands into unit noise."""
+        gain = self._standardiser[1]
+        return np.tril(np.linalg.inv(np.linalg.cholesky(self.covariances * np.outer(gain, gain))))
+
+    @cached_property
+    def _kernel_weights(self) -> tuple[Array, Array]:
+        centre, gain = self._standardiser
+        shifts = np.einsum("cij,cj->ci", self._whitening, (centre - self.means) * gain)
+        return padded(self._whitening), shifts.astype(np.float32)
+
+
+def likeliest(distances: Array, offsets: Array) -> tuple[Array, Array]:
+    """For each column, the row with the greatest `offset - distance / 2`, and that distance."""
+    winners = np.zeros(distances.shape[1], np.int32)
+    costs = np.full(distances.shape[1], np.inf, np.float32)
+    nearest = costs.copy()
+    _likeliest(distances, (-2 * offsets).astype(np.float32), winners, costs, nearest)
+    return winners, nearest
+
+
+@kernel
+def _distances(
+    pixels: Array,
+    centre: Array,
+    gain: Array,
+    weights: Array,
+    shifts: Array,
+    block: Array,
+    residual: Array,
+    out: Array,
+) -> None:
+    for start in range(0, pixels.shape[1], block.shape[1]):
+        count = min(block.shape[1], pixels.shape[1] - start)
+        load_block(pixels, start, count, centre, gain, block)
+        for index in range(len(out)):
+            total = out[index, start : start + count]
+            for p in lanes(count):
+                total[p] = 0
+            for band in range(len(centre)):
+                shift = shifts[index, band]
+                for p in lanes(count):
+                    residual[p] = shift
+                add_weighted(residual, weights[index, band], band + 1, block, count)
+                for p in lanes(count):
+                    total[p] += residual[p] * residual[p]
+
+
+@kernel
+def _likeliest(
+    distances: Array, penalties: Array, winners: Array, costs: Array, nearest: Array
+) -> None:
+    for index in range(len(distances)):
+        row, penalty = distances[index], penalties[index]
+        for p in lanes(len(row)):
+            cost = row[p] + penalty
+            better = cost < costs[p]
+            winners[p] = select(better, np.int32(index), winners[p])
+            nearest[p] = select(better, row[p], nearest[p])
+            costs[p] = select(better, cost, costs[p])

@@ -1,0 +1,64 @@
+"""Discriminant features by the J1 criterion (Hevenor 1983)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..linear import Projection
+from .fitting import Moments, shortfall
+
+# Added to standardised variances, so that collinear features leave Sw invertible.
+_RIDGE = 1e-8
+
+
+def discriminant_axes(moments: Moments, count: int) -> tuple[Projection, Array]:
+    """The `count` leading unit eigenvectors of Sw^-1 Sb and their eigenvalues, which sum to J1.
+
+    Classes weigh equally. For two, Sb = C1 + C2 + (M1 - M2)(M1 - M2)'; for more, it is the
+    scatter of the class means. The means decide at most one axis fewer than there are
+    classes. The further axes are those along which the classes' variances differ most.
+    """
+    scale, centre = np.sqrt(moments.spread), moments.means.mean(axis=0)
+    means = (moments.means - centre) / scale
+    covariances = moments.covariances / np.outer(scale, scale)
+    whitening = _whitening(covariances.mean(axis=0), _freedom(moments))
+
+    _, singular_values, directions = np.linalg.svd(means @ whitening)
+    decided = min(len(means) - 1, len(scale))
+    leading, rest = np.split(whitening @ directions.T, [decided], axis=1)
+    eigenvalues = np.zeros(len(scale))
+    eigenvalues[:decided] = singular_values[:decided] ** 2 / len(means)
+    if len(means) == 2:
+        eigenvalues = 2 + 4 * eigenvalues
+
+    if count > decided:
+        leading = np.hstack(
+            [leading, rest @ _by_variance_contrast(rest.T @ covariances @ rest, moments)]
+        )
+    axes = leading.T[:count]
+    # An eigenvector's sign is arbitrary. Fixing it makes results repeatable between libraries.
+    signs = np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])
+    axes = axes * (signs / np.linalg.norm(axes, axis=1))[:, None]
+    return Projection(centre, scale, axes), eigenvalues[:count]
+
+
+def _freedom(moments: Moments) -> int:
+    """The degrees of freedom of an equally weighted mean of covariances (Satterthwaite)."""
+    freedom = moments.sizes[moments.sizes > 1] - 1
+    return int(len(freedom) ** 2 / (1 / freedom).sum()) if len(freedom) else 0
+
+
+def _whitening(within: Array, freedom: int) -> Array:
+    weight = shortfall(freedom, len(within)) ** 2
+    within = (1 - weight) * within + np.diag(weight * np.diag(within) + _RIDGE)
+    variances, directions = np.linalg.eigh(within)
+    return directions / np.sqrt(np.maximum(variances, _RIDGE))
+
+
+def _by_variance_contrast(covariances: Array, moments: Moments) -> Array:
+    """Directions, as columns, in falling order of how much the whitened covariances differ."""
+    # Weighing by size keeps the sampling noise of small classes from posing as contrast.
+    weights = moments.sizes / moments.sizes.sum()
+    deviations = covariances - np.tensordot(weights, covariances, 1)
+    return np.linalg.eigh(np.tensordot(weights, deviations @ deviations, 1))[1][:, ::-1]

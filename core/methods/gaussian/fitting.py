@@ -1,0 +1,138 @@
+"""Estimating Gaussian classes from samples that may be small, flat or collinear."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...run import checkpoint
+from ..arrays import Array
+from ..clustering import k_means
+from ..samples import evenly
+from .classes import GaussianClasses
+
+# A sample covariance is trusted from this many pixels per band.
+PIXELS_PER_BAND = 3
+# Shares of a band's variance: what counts as none, and what is added to keep a matrix invertible.
+_NEGLIGIBLE = 1e-9
+_FLOOR = 1e-6
+_SINGULAR_SHRINKAGE = 0.01
+_MOST_CLUSTERED = 20_000
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The size, mean and sample covariance of each group of pixels."""
+
+    sizes: Array
+    means: Array
+    covariances: Array
+
+    @classmethod
+    def of(cls, pixels: Array, groups: Array) -> Moments:
+        """From (band, pixel), whose groups are numbered from 0 without gaps."""
+        sizes = np.bincount(groups)
+        means = np.empty((len(sizes), len(pixels)))
+        covariances = np.empty((len(sizes), len(pixels), len(pixels)))
+        for group, size in enumerate(sizes):
+            checkpoint()
+            members = pixels[:, groups == group].astype(float)
+            means[group] = members.mean(axis=1)
+            members -= means[group][:, None]
+            covariances[group] = members @ members.T / max(size - 1, 1)
+        return cls(sizes, means, covariances)
+
+    def bands(self, chosen: Array) -> Moments:
+        return Moments(self.sizes, self.means[:, chosen], self.covariances[:, chosen][:, :, chosen])
+
+    @cached_property
+    def spread(self) -> Array:
+        """Each band's variance within and between the groups, or 1 if it has none."""
+        variances = np.einsum("cii->ci", self.covariances).mean(axis=0) + self.means.var(axis=0)
+        rounding = (1e-12 * np.abs(self.means).max(axis=0)) ** 2
+        return np.where(variances > rounding, variances, 1.0)
+
+    @cached_property
+    def pooled(self) -> Array:
+        """The pooled covariance, made invertible where the sample leaves it singular."""
+        freedom = self.sizes - 1
+        pooled = np.tensordot(freedom, self.covariances, 1) / max(freedom.sum(), 1)
+        weight = shortfall(freedom.sum(), len(pooled))
+        pooled = (1 - weight) * pooled + weight * np.diag(np.diag(pooled))
+        return pooled + _FLOOR * np.diag(self.spread)
+
+    @cached_property
+    def shrinkage(self) -> Array:
+        """The weight of the pooled covariance that each group needs; 0 if it is well sampled."""
+        singular = [_near_singular(covariance, self.spread) for covariance in self.covariances]
+        small = shortfall(self.sizes - 1, self.means.shape[1])
+        return np.maximum(small, _SINGULAR_SHRINKAGE * np.array(singular))
+
+    def gaussians(
+        self, priors: Array | None = None, owners: Array | None = None, shrinkage: float = 0.0
+    ) -> GaussianClasses:
+        """The groups as Gaussian classes, shrunk as they need and by at least `shrinkage`."""
+        weights = np.maximum(self.shrinkage, shrinkage)[:, None, None]
+        covariances = (1 - weights) * self.covariances + weights * self.pooled
+        priors = np.ones(len(self.sizes)) if priors is None else priors
+        owners = np.arange(len(self.sizes)) if owners is None else owners
+        return GaussianClasses(self.means, covariances, priors / priors.sum(), owners)
+
+
+def shortfall(freedom: Array | int, band_count: int) -> Array:
+    """How far a sample falls short of a trustworthy covariance: 0 not at all, 1 entirely."""
+    return np.clip(1 - np.asarray(freedom) / (PIXELS_PER_BAND * band_count), 0, 1)
+
+
+def informative_bands(pixels: Array) -> Array:
+    """The bands of (band, pixel) that are neither constant nor a combination of earlier ones."""
+    varying = np.flatnonzero(pixels.max(axis=1) > pixels.min(axis=1))
+    # So few pixels make bands look dependent that are not.
+    if len(varying) < 2 or pixels.shape[1] < PIXELS_PER_BAND * len(varying):
+        return varying
+    residual = np.corrcoef(pixels[varying])
+    kept = []
+    for position, band in enumerate(varying):
+        column = residual[:, position]
+        if column[position] > _NEGLIGIBLE:
+            kept.append(band)
+            residual = residual - np.outer(column, column) / column[position]
+    return np.array(kept)
+
+
+def split_classes(pixels: Array, classes: Array, most: int) -> tuple[Array, Array]:
+    """Split each class into up to `most` spectral classes that are all well sampled.
+
+    Returns each pixel's spectral class, and each spectral class's owner.
+    """
+    groups = np.empty(len(classes), int)
+    owners: list[int] = []
+    for index in range(classes.max() + 1):
+        members = classes == index
+        clusters = _clusters(pixels[:, members].astype(float), most)
+        groups[members] = clusters + len(owners)
+        owners += [index] * (clusters.max() + 1)
+    return groups, np.array(owners)
+
+
+def _clusters(pixels: Array, most: int) -> Array:
+    fewest = PIXELS_PER_BAND * len(pixels) + 1
+    deviations = pixels.std(axis=1, keepdims=True)
+    points = (pixels - pixels.mean(axis=1, keepdims=True)) / np.where(deviations > 0, deviations, 1)
+    sample = points[:, evenly(np.arange(points.shape[1]), _MOST_CLUSTERED)]
+    for count in range(min(most, points.shape[1] // fewest), 1, -1):
+        centres = Moments.of(sample, k_means(sample, np.ones(sample.shape[1]), count, 0)).means
+        clusters = ((centres**2).sum(axis=1) - 2 * points.T @ centres.T).argmin(axis=1)
+        if np.bincount(clusters).min() >= fewest:
+            return clusters
+    return np.zeros(points.shape[1], int)
+
+
+def _near_singular(covariance: Array, spread: Array) -> bool:
+    variances = np.diag(covariance)
+    if (variances <= _NEGLIGIBLE * spread).any():
+        return True
+    correlation = covariance / np.sqrt(np.outer(variances, variances))
+    return bool(np.linalg.eigvalsh(correlation)[0] < _FLOOR)

@@ -1,0 +1,1 @@
+"""Table look-up classification (Haralick and Bryant, 1976)."""

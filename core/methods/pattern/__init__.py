@@ -1,0 +1,1 @@
+"""The ten classic training rules, and the classifier that they make."""

@@ -1,0 +1,1 @@
+"""Grey levels and the textures measured on them."""

@@ -1,0 +1,135 @@
+"""How an operation runs: whom it tells, how it is cancelled, and on which workers."""
+
+from __future__ import annotations
+
+import logging
+import os
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+
+from .errors import Cancelled, FieldwiseWarning, require_between
+
+# Past this, reading and writing set the pace and further threads only hold more tiles in memory.
+_MOST_DEFAULT_THREADS = 8
+
+
+class Feedback:
+    """Receives an operation's progress and messages. Subclass it to show them or to cancel.
+
+    Every method but `progress` may be called from a worker thread.
+    """
+
+    def progress(self, fraction: float) -> None:
+        """Hear that this share of the work, 0 to 1, is done."""
+
+    def info(self, message: str) -> None:
+        """Hear a remark. The default logs it to the `fieldwise` logger."""
+        logging.getLogger("fieldwise").info(message)
+
+    def warn(self, message: str) -> None:
+        """Hear a warning. The default issues a `FieldwiseWarning`."""
+        warnings.warn(message, FieldwiseWarning, stacklevel=2)
+
+    def cancelled(self) -> bool:
+        """Return True to stop the operation, which then raises `Cancelled`."""
+        return False
+
+
+@dataclass(frozen=True)
+class Run:
+    """Settings that change how an operation runs but never its result.
+
+    feedback: receives progress and messages, and can cancel.
+    threads: the size of the thread pool; by default one for each processor, up to 8. With an
+        executor, how many tiles it is expected to work on at once.
+    tile_size: the side of a tile in pixels; by default chosen to suit the file's own blocks.
+    executor: a `concurrent.futures` executor, such as Dask's, to use instead of the pool.
+    numba: False runs the kernels uncompiled, as `FIELDWISE_NUMBA=0` does.
+    """
+
+    feedback: Feedback = field(default_factory=Feedback)
+    threads: int | None = None
+    tile_size: int | None = None
+    executor: Executor | None = None
+    numba: bool = True
+
+    def __post_init__(self) -> None:
+        for setting, value in (("threads", self.threads), ("tile_size", self.tile_size)):
+            if value is not None:
+                require_between(setting, value, 1, float("inf"))
+
+
+DEFAULT_RUN = Run()
+
+
+@dataclass(frozen=True)
+class Job:
+    """One operation under way, or one stage of it with its share of the progress bar."""
+
+    run: Run
+    warnings: list[str] = field(default_factory=list)
+    _remarks: list[str] = field(default_factory=list)
+    _span: tuple[float, float] = (0.0, 1.0)
+
+    @property
+    def threads(self) -> int:
+        return self.run.threads or min(os.cpu_count() or 1, _MOST_DEFAULT_THREADS)
+
+    def stage(self, start: float, stop: float) -> Job:
+        """The part of this job between two fractions of its progress."""
+        return replace(self, _span=(self._overall(start), self._overall(stop)))
+
+    def locally(self) -> Job:
+        """This job without its executor, for work on what only this process can read."""
+        return replace(self, run=replace(self.run, executor=None))
+
+    def progress(self, fraction: float) -> None:
+        self.run.feedback.progress(self._overall(fraction))
+        self.checkpoint()
+
+    def checkpoint(self) -> None:
+        if self.run.feedback.cancelled():
+            raise Cancelled("Cancelled. Nothing was written.")
+
+    def info(self, message: str) -> None:
+        if message not in self._remarks:
+            self._remarks.append(message)
+            self.run.feedback.info(message)
+
+    def warn(self, *messages: str) -> None:
+        """Pass each warning on once, and keep it for the report."""
+        for message in messages:
+            if message not in self.warnings:
+                self.warnings.append(message)
+                self.run.feedback.warn(message)
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """Let array code in this thread reach the job, to be cancelled and to choose kernels."""
+        token = _active.set(self)
+        try:
+            yield
+        finally:
+            _active.reset(token)
+
+    def _overall(self, fraction: float) -> float:
+        start, stop = self._span
+        return start + fraction * (stop - start)
+
+
+_active: ContextVar[Job | None] = ContextVar("fieldwise_job", default=None)
+
+
+def active_job() -> Job | None:
+    return _active.get()
+
+
+def checkpoint() -> None:
+    """Raise `Cancelled` if the job that this thread works for has been cancelled."""
+    job = _active.get()
+    if job is not None:
+        job.checkpoint()
