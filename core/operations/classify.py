@@ -1,0 +1,35 @@
+"""Applying a model of any kind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..methods.gaussian.classes import GaussianClasses
+from ..run import DEFAULT_RUN, Job, Run
+from ..storage.gdal_calls import PathLike
+from ..storage.grid import Extent
+from ..storage.models import Model, load_model
+from ..storage.scene import Scene
+from .common import open_for_model, started
+from .gaussian import map_gaussian
+
+_MAPPERS: dict[type, Callable[[Scene, Model[Any], Path, Job], None]] = {
+    GaussianClasses: map_gaussian
+}
+
+
+def classify(
+    image: PathLike,
+    model: PathLike,
+    output: PathLike,
+    *,
+    extent: Extent | None = None,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """Map an image with a saved classifier of any kind. A Gaussian model is applied per pixel."""
+    with started(run, image, model) as (job, outputs):
+        path = outputs.raster(output)
+        loaded: Model[Any] = load_model(model, *_MAPPERS)
+        _MAPPERS[type(loaded.rule)](open_for_model(image, loaded, extent, job), loaded, path, job)

@@ -1,0 +1,151 @@
+"""Training Gaussian classes, and applying them pixel by pixel."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..choices import MAX_SUBCLASSES, Priors
+from ..errors import require_between
+from ..methods.arrays import NODATA, Array, as_pixels
+from ..methods.gaussian.classes import GaussianClasses
+from ..methods.gaussian.fitting import PIXELS_PER_BAND, Moments, split_classes
+from ..methods.legend import Legend
+from ..methods.parsing import parse_pools
+from ..run import DEFAULT_RUN, Job, Run
+from ..storage.gdal_calls import PathLike
+from ..storage.grid import Extent
+from ..storage.labels import Labelling, Labels
+from ..storage.legends import class_map_format
+from ..storage.models import Model, ModelBands, save_model
+from ..storage.reports.statistics import write_statistics_report
+from ..storage.sampling import sample_training
+from ..storage.scene import Scene
+from ..storage.tiles import Layers, Tile, write_tiles
+from ..storage.writer import RasterFormat, masked, writing
+from .common import load_gaussian, open_for_model, open_image, started, without_redundant_bands
+
+CONFIDENCE_FORMAT = RasterFormat(["Confidence"])
+
+
+def class_statistics(
+    image: PathLike,
+    training: Labelling,
+    model: PathLike,
+    *,
+    bands: Sequence[int] | None = None,
+    pools: str = "",
+    subclasses: int = 1,
+    priors: Priors | str = Priors.EQUAL,
+    report: PathLike | None = None,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """Estimate each class's mean and covariance, and write them as a Gaussian model.
+
+    `pools`, such as "pine = 1, 2; oak = 4", merges classes. `subclasses` splits each class into
+    up to that many spectral classes, which report as one.
+    """
+    require_between("SUBCLASSES", subclasses, 1, MAX_SUBCLASSES)
+    priors, merged = Priors(priors), parse_pools(pools)
+    with started(run, image, training) as (job, outputs):
+        model_path, report_path = outputs.file(model), outputs.file(report)
+        scene = open_image(image, job, bands)
+        labels = Labels.open(training, scene.layout, job.stage(0, 0.2))
+        labels = labels.relabelled(*labels.legend.pooled(merged))
+        samples = sample_training(scene, labels, job.stage(0.2, 0.8))
+        scene, samples = without_redundant_bands(scene, samples, job)
+
+        groups, owners = split_classes(samples.values, samples.classes, subclasses)
+        moments = Moments.of(samples.values, groups)
+        weights = moments.sizes / samples.sizes[owners]
+        if priors is Priors.TRAINING:
+            weights *= samples.counts[owners]
+        classes = moments.gaussians(weights, owners)
+        _warn_of_shrinkage(moments, owners, samples.legend, job)
+
+        settings = {
+            "pools": pools,
+            "subclasses": subclasses,
+            "priors": priors,
+            "pixels": samples.counts,
+        }
+        save_model(Model(ModelBands.of(scene), samples.legend, settings, classes), model_path)
+        if report_path:
+            write_statistics_report(report_path, scene, samples, moments, classes, job.warnings)
+
+
+def maximum_likelihood(
+    image: PathLike,
+    model: PathLike,
+    output: PathLike,
+    *,
+    classes: str = "",
+    reject: float = 0.0,
+    extent: Extent | None = None,
+    confidence: PathLike | None = None,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """Give each pixel its likeliest class under a Gaussian model.
+
+    `classes` lists the codes or names to use. A pixel whose chi-square tail probability is below
+    `reject` is reserved. `confidence` receives the posterior probability of the likeliest class.
+    """
+    require_between("REJECT", reject, 0, 1)
+    with started(run, image, model) as (job, outputs):
+        map_path, confidence_path = outputs.raster(output), outputs.raster(confidence)
+        gaussian = load_gaussian(model, classes)
+        scene = open_for_model(image, gaussian, extent, job)
+        map_gaussian(scene, gaussian, map_path, job, confidence_path, reject)
+
+
+def map_gaussian(
+    scene: Scene,
+    model: Model[GaussianClasses],
+    path: Path,
+    job: Job,
+    confidence: Path | None = None,
+    reject: float = 0.0,
+) -> None:
+    with (
+        writing(path, scene.grid, class_map_format(model.legend)) as class_map,
+        writing(confidence, scene.grid, CONFIDENCE_FORMAT) as posteriors,
+    ):
+        classify = partial(_classify_tile, model, reject, confidence is not None)
+        write_tiles(classify, scene, [class_map, posteriors], job)
+
+
+def map_layers(legend: Legend, decisions: Array, posteriors: Array | None, valid: Array) -> Layers:
+    """Decisions and their confidence, as they are stored."""
+    codes = legend.encode(masked(decisions.reshape(valid.shape), valid, NODATA))
+    return codes, None if posteriors is None else masked(posteriors.reshape(valid.shape), valid)
+
+
+def _classify_tile(
+    model: Model[GaussianClasses], reject: float, confidence: bool, tile: Tile
+) -> Layers:
+    return map_layers(
+        model.legend, *model.rule.classify(as_pixels(tile.values), reject, confidence), tile.valid
+    )
+
+
+def _warn_of_shrinkage(moments: Moments, owners: Array, legend: Legend, job: Job) -> None:
+    needed = PIXELS_PER_BAND * moments.means.shape[1] + 1
+    small, flat = moments.sizes < needed, (moments.sizes >= needed) & (moments.shrinkage > 0)
+    if small.any():
+        sizes = (
+            f"{legend[owner].label} ({size} pixels)"
+            for owner, size in zip(owners[small], moments.sizes[small])
+        )
+        job.warn(
+            f"These classes are too small for {moments.means.shape[1]} bands, so their covariances "
+            f"were shrunk toward the pooled one: {', '.join(sizes)}. Give each at least {needed} "
+            "pixels, or use fewer bands."
+        )
+    if flat.any():
+        job.warn(
+            "These classes barely vary in some band or combination of bands, so their covariances "
+            f"were shrunk toward the pooled one: {legend.listing(np.unique(owners[flat]))}."
+        )

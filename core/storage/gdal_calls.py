@@ -1,0 +1,66 @@
+"""Calling GDAL as a guest: errors are caught per thread, and no process-wide setting changes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, Union
+
+from ..errors import FieldwiseError
+
+try:
+    from osgeo import gdal, ogr, osr
+except ImportError as error:
+    raise ImportError(
+        "Fieldwise needs GDAL's Python bindings. Use QGIS's Python, or install them with the "
+        "system's packages (python3-gdal) or conda (gdal)."
+    ) from error
+
+__all__ = ["PathLike", "failing_as", "gdal", "ogr", "open_raster", "osr", "reference_system"]
+
+PathLike = Union[str, "os.PathLike[str]"]
+
+
+@contextmanager
+def failing_as(problem: str) -> Iterator[None]:
+    """Turn any GDAL failure into one FieldwiseError, whether or not the host uses exceptions."""
+    failures: list[str] = []
+
+    def collect(severity: int, number: int, message: str) -> None:
+        if severity >= gdal.CE_Failure:
+            failures.append(message)
+
+    with ExitStack() as stack:
+        for module in (gdal, ogr, osr):
+            if hasattr(module, "ExceptionMgr"):  # From GDAL 3.7, which warns unless told.
+                stack.enter_context(module.ExceptionMgr(useExceptions=False))
+        gdal.PushErrorHandler(collect)
+        stack.callback(gdal.PopErrorHandler)
+        try:
+            yield
+        except RuntimeError as error:
+            failures.append(str(error))
+        except (AttributeError, TypeError):  # The None that a failed call returned was used.
+            if not failures:
+                raise
+    if failures:
+        raise FieldwiseError(f"{problem}: {failures[0].strip()}")
+
+
+def open_raster(path: str) -> Any:
+    with failing_as(f"Cannot open the raster '{path}'"):
+        dataset = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+    if dataset is None:
+        raise FieldwiseError(f"Cannot open the raster '{path}'. Check the path and the format.")
+    return dataset
+
+
+def reference_system(definition: str) -> Any:
+    """A CRS from WKT or a code such as EPSG:4326, with easting or longitude first."""
+    with failing_as(f"Cannot understand the CRS '{definition[:60]}'"):
+        system = osr.SpatialReference()
+        if system.SetFromUserInput(definition) != 0:
+            raise RuntimeError("it is neither WKT nor a known code")
+        system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return system

@@ -1,0 +1,1 @@
+"""Self-contained HTML reports: `page` builds one, and each other module fills one in."""

@@ -1,0 +1,203 @@
+"""Samples of a scene in bounded memory. What is sampled depends on position, never on tiling."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import FieldwiseError
+from ..methods.arrays import Array
+from ..methods.samples import Samples, scrambled
+from ..methods.windows import pad_for_windows, window_sum, windows_at
+from ..run import Job
+from .grid import Window
+from .labels import Labels, count_contested, warn_contested
+from .tiles import Source, Tile, map_tiles, map_windows, read_tile, tiling
+
+# What a sample may hold in all, and for one class or band. Means and covariances from this many
+# pixels are within a fraction of a percent of those from all.
+_MOST_VALUES = 1 << 24
+_MOST_PER_CLASS = 200_000
+_MOST_SCENE_PIXELS = 1 << 20
+_NOT_WHOLE = 1 << 62
+
+
+class _Picks(NamedTuple):
+    """Candidate samples, along the first axis of each array. Low ranks are kept."""
+
+    classes: Array
+    ranks: Array
+    rows: Array
+    columns: Array
+    values: Array
+
+    def take(self, chosen: Array) -> _Picks:
+        return _Picks(*(array[chosen] for array in self))
+
+
+def sample_training(
+    source: Source, labels: Labels, job: Job, most: int | None = None, clump: int = 1
+) -> Samples:
+    """Every valid labelled pixel, or `most` of each class, taken in squares of side `clump`."""
+    share = _MOST_VALUES // (source.layout.depth * len(labels.legend))
+    most = most or min(max(share, 4 * source.layout.depth), _MOST_PER_CLASS)
+    return _sample(source, labels, job, most, None, clump)[0]
+
+
+def sample_windows(
+    source: Source, labels: Labels, job: Job, most: int, side: int
+) -> tuple[Samples, Array]:
+    """Windows of grey levels around labelled pixels, and which lie wholly in their class.
+
+    Those are preferred. Values are (1, sample, row, column), and -1 where not valid.
+    """
+    return _sample(source, labels, job, most, side, 1)
+
+
+def sample_scene(source: Source, job: Job, most: int = _MOST_SCENE_PIXELS) -> tuple[Array, Array]:
+    """(band, pixel) from an even lattice of the valid pixels, and each band's true (min, max).
+
+    A scene of up to `most` pixels is taken whole.
+    """
+    grid = source.layout.grid
+    most = min(most, _MOST_VALUES // source.layout.depth)
+    population = grid.window.size
+    while True:
+        stride = _stride(population, most, grid.columns)
+        parts = [
+            part
+            for _, part in map_tiles(partial(_lattice, stride, grid.columns), source, job)
+            if part
+        ]
+        if not parts:
+            raise FieldwiseError(
+                "No pixel has data in all the bands used. Leave out bands with much nodata."
+            )
+        positions, values, ranges, counts = zip(*parts)
+        # Where most of the scene is nodata, the first lattice was too coarse.
+        if stride == 1 or sum(counts) > population // 4:
+            break
+        population = sum(counts)
+    order = np.argsort(np.concatenate(positions), kind="stable")
+    extremes = np.column_stack([np.min(ranges, axis=0)[:, 0], np.max(ranges, axis=0)[:, 1]])
+    return np.concatenate(values, axis=1).take(order, axis=1), extremes
+
+
+def _stride(population: int, most: int, columns: int) -> int:
+    """A step through the pixels in reading order that comes back to no column early."""
+    stride = -(-population // most)
+    while stride > 1 and math.gcd(stride, 2 * columns) > 1:
+        stride += 1
+    return stride
+
+
+def _lattice(stride: int, width: int, tile: Tile) -> tuple[Array, Array, Array, int] | None:
+    count = np.count_nonzero(tile.valid)
+    if not count:
+        return None
+    height, length = tile.window.shape
+    starts = (tile.window.top + np.arange(height))[:, None] * width + tile.window.left
+    columns = -starts % stride + np.arange(0, length, stride)
+    inside = columns < length
+    local = (np.arange(height)[:, None] * length + columns)[inside]
+    kept = tile.valid.ravel()[local]
+    pixels = tile.values.reshape(len(tile.values), -1)
+    present = pixels if count == tile.valid.size else pixels.compress(tile.valid.ravel(), axis=1)
+    ranges = np.column_stack([present.min(axis=1), present.max(axis=1)])
+    return (starts + columns)[inside][kept], pixels.take(local[kept], axis=1), ranges, count
+
+
+def _sample(
+    source: Source, labels: Labels, job: Job, most: int, side: int | None, clump: int
+) -> tuple[Samples, Array]:
+    windows = [
+        w for w in tiling(source.layout, job, (side or 0) // 2, depth=8) if labels.may_touch(w)
+    ]
+    counts, contested = np.zeros(len(labels.legend), int), 0
+    held: list[_Picks] = []
+    pick = partial(_pick, source, labels, most, side, clump)
+    for _, (picks, found, overlaps) in map_windows(pick, windows, job):
+        counts += found
+        contested += overlaps
+        held += [picks] if picks else []
+        if sum(len(part.classes) for part in held) > 1.5 * most * len(counts):
+            held = [_merge(held, most)]
+    warn_contested(contested, labels, job)
+    present = _classes_present(counts, labels, job)
+    picks = _merge(held, most)
+    picks = picks.take(np.lexsort((picks.columns, picks.rows)))
+    values = np.ascontiguousarray(picks.values.swapaxes(0, 1))
+    classes, legend = np.searchsorted(present, picks.classes), labels.legend.subset(present)
+    return Samples(
+        values, classes, picks.rows, picks.columns, legend, counts[present]
+    ), picks.ranks < _NOT_WHOLE
+
+
+def _classes_present(counts: Array, labels: Labels, job: Job) -> Array:
+    present = np.flatnonzero(counts)
+    if not len(present):
+        raise FieldwiseError(
+            f"No label of '{labels.name}' falls on a pixel that has data in all the bands used. "
+            "Check that it overlaps the image, and the CRS of both."
+        )
+    if len(present) == 1:
+        raise FieldwiseError(
+            f"'{labels.name}' has only one class on the image ({labels.legend.listing(present)}). "
+            "Add training areas for at least one more."
+        )
+    if len(present) < len(counts):
+        missing = labels.legend.listing(np.flatnonzero(counts == 0))
+        job.warn(f"These classes have no training pixel with data, and are left out: {missing}.")
+    return present
+
+
+def _pick(
+    source: Source, labels: Labels, most: int, side: int | None, clump: int, window: Window
+) -> tuple[_Picks | None, Array, int]:
+    painted = labels.read(window)
+    rows, columns = np.nonzero(painted >= 0)
+    if not len(rows):
+        return None, np.zeros(len(labels.legend), int), count_contested(painted)
+    classes, rows, columns = painted[rows, columns], rows + window.top, columns + window.left
+    needed = Window(int(rows[0]), int(columns.min()), int(rows[-1]) + 1, int(columns.max()) + 1)
+    tile = read_tile(source, needed, (side or 0) // 2)
+    local = np.array([rows - tile.window.top, columns - tile.window.left])
+
+    ranks = scrambled(rows // clump, columns // clump)
+    if side:
+        whole = _wholly_inside(np.where(tile.valid, labels.read(tile.window), -1), side)
+        ranks[~whole[tuple(local)]] += _NOT_WHOLE
+    picks = _Picks(classes, ranks, rows, columns, local.T).take(tile.valid[tuple(local)])
+    counts = np.bincount(picks.classes, minlength=len(labels.legend))
+    picks = _merge([picks], most)
+    if side:
+        levels = pad_for_windows(
+            np.where(tile.valid, tile.values[0].astype(np.int16), -1), side, -1
+        )
+        values = windows_at(levels, side, *picks.values.T)[:, None]
+    else:
+        values = tile.values[(slice(None), *picks.values.T)].T
+    return picks._replace(values=values), counts, count_contested(painted)
+
+
+def _wholly_inside(labels: Array, side: int) -> Array:
+    """Whether each pixel's window has its class throughout, which leaves it no variance."""
+    marks = np.maximum(labels, -1).astype(np.int64) + 1
+    area = side * side
+    return (window_sum(marks, side, side) == area * marks) & (
+        window_sum(marks**2, side, side) == area * marks**2
+    )
+
+
+def _merge(parts: list[_Picks], most: int) -> _Picks:
+    """The `most` of lowest rank in each class."""
+    picks = _Picks(*map(np.concatenate, zip(*parts)))
+    kept = np.ones(len(picks.classes), bool)
+    for index in np.flatnonzero(np.bincount(picks.classes) > most):
+        members = np.flatnonzero(picks.classes == index)
+        ranks = picks.ranks[members]
+        kept[members] = ranks <= np.partition(ranks, most - 1)[most - 1]
+    return picks.take(kept)
