@@ -1,0 +1,157 @@
+"""The base of every algorithm: it declares parameters, reads them, and calls `fieldwise.core`."""
+
+from __future__ import annotations
+
+import html
+import inspect
+from collections.abc import Iterable, Mapping
+from enum import Enum
+from pathlib import Path
+from typing import Any, Union
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
+    QgsProcessingParameterRasterDestination,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ..core import Feedback, FieldwiseError, Run
+from .parameters import Call, Parameter, out_of_range
+
+Declarations = Iterable[Union[Parameter, QgsProcessingOutputDefinition]]
+Results = Mapping[str, Any]
+
+
+class Group(Enum):
+    """The toolbox's groups. A member's name, in lower case, is its id and names its icon."""
+
+    START = "1 Start here"
+    PREPARE = "2 Prepare"
+    TEXTURE = "3 Texture"
+    SELECTION = "4 Feature selection"
+    ECHO = "5 Gaussian and ECHO"
+    LOOKUP = "6 Table look-up"
+    PATTERN = "7 Pattern classifiers"
+    ASSESS = "8 Clean and assess"
+
+
+def icon_path(name: str) -> str:
+    return str(Path(__file__).parents[1] / "icons" / f"{name}.svg")
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass's name, in lower case, is its id, and its docstring is its help."""
+
+    title: str
+    section: Group
+    search_terms: str
+
+    def declare(self) -> Declarations:
+        """The parameters in dialog order, and any outputs that are not files."""
+        raise NotImplementedError
+
+    def execute(self, call: Call) -> Results | None:
+        """Call the operation, and return the outputs that are not files."""
+        raise NotImplementedError
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    def displayName(self) -> str:
+        return self.title
+
+    def group(self) -> str:
+        return self.section.value
+
+    def groupId(self) -> str:
+        return self.section.name.lower()
+
+    def tags(self) -> list[str]:
+        return self.search_terms.split(", ")
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return icon_path(self.groupId())
+
+    def help_paragraphs(self) -> list[str]:
+        return [
+            " ".join(paragraph.split())
+            for paragraph in inspect.cleandoc(type(self).__doc__ or "").split("\n\n")
+        ]
+
+    def shortDescription(self) -> str:
+        return self.help_paragraphs()[0]
+
+    def shortHelpString(self) -> str:
+        paragraphs = [html.escape(paragraph, quote=False) for paragraph in self.help_paragraphs()]
+        paragraphs += [
+            f"<b>{html.escape(each.description(), quote=False)}</b>: "
+            f"{html.escape(each.help(), quote=False)}"
+            for each in self.parameterDefinitions()
+        ]
+        return "\n".join(paragraphs)
+
+    def initAlgorithm(self, configuration: Mapping[str, Any] | None = None) -> None:
+        self._readers = {}
+        for declared in self.declare():
+            if isinstance(declared, Parameter):
+                self._readers[declared.definition.name()] = declared.read, declared.keyword
+                self.addParameter(declared.definition)
+            else:
+                self.addOutput(declared)
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        """QGIS's own refusal of a number does not say what the limits are."""
+        for definition in self.parameterDefinitions():
+            problem = out_of_range(definition, parameters.get(definition.name()))
+            if problem:
+                return False, problem
+        return super().checkParameterValues(parameters, context)
+
+    def processAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> dict[str, Any]:
+        run = Run(_Relay(feedback or QgsProcessingFeedback()), numba=self.provider().uses_numba())
+        call = Call(self, parameters, context, run, self._readers)
+        try:
+            results = dict(self.execute(call) or {})
+        except FieldwiseError as error:
+            raise QgsProcessingException(str(error)) from None
+        for definition in self.destinationParameterDefinitions():
+            path = call[definition.name()]
+            if path is not None:
+                results.setdefault(definition.name(), path)
+                if definition.type() == QgsProcessingParameterRasterDestination.typeName():
+                    self.provider().style_output(path, context)
+        return results
+
+
+class _Relay(Feedback):
+    def __init__(self, feedback: QgsProcessingFeedback) -> None:
+        self._feedback = feedback
+
+    def progress(self, fraction: float) -> None:
+        self._feedback.setProgress(100 * fraction)
+
+    def info(self, message: str) -> None:
+        self._feedback.pushInfo(message)
+
+    def warn(self, message: str) -> None:
+        self._feedback.pushWarning(message)
+
+    def cancelled(self) -> bool:
+        return self._feedback.isCanceled()

@@ -1,0 +1,369 @@
+"""Stock Processing parameters, each with the way it becomes an argument of `fieldwise.core`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from qgis.core import (
+    NULL,
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingParameterBand,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+    QgsProcessingParameterVectorDestination,
+    QgsRasterLayer,
+)
+
+from ..core import FieldwiseError, Run
+from ..core.choices import Choice
+from ..core.errors import require_between
+
+Reader = Callable[["Call", str], Any]
+
+_LARGEST_INTEGER = 2**31 - 1
+_MODEL_FILES = "Fieldwise models (*.json)"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`keyword` is the operation's argument; None for a parameter that another one reads."""
+
+    definition: QgsProcessingParameterDefinition
+    read: Reader
+    keyword: str | None
+
+
+@dataclass(frozen=True)
+class Call:
+    """The values that one run of an algorithm was given."""
+
+    algorithm: QgsProcessingAlgorithm
+    values: Mapping[str, Any]
+    context: QgsProcessingContext
+    run: Run
+    readers: Mapping[str, tuple[Reader, str | None]]
+    _read: dict[str, Any] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> Any:
+        # Reading a temporary output twice would make two different paths.
+        if name not in self._read:
+            self._read[name] = self.readers[name][0](self, name)
+        return self._read[name]
+
+    def arguments(self) -> dict[str, Any]:
+        """The operation's keyword arguments."""
+        return {keyword: self[name] for name, (_, keyword) in self.readers.items() if keyword} | {
+            "run": self.run
+        }
+
+    def given(self, name: str) -> bool:
+        value = self.values.get(name)
+        return not (is_null(value) or value == "")
+
+    def evaluate(self, kind: str, name: str, *more: Any) -> Any:
+        """QGIS's own `parameterAs<kind>`."""
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.values, name, self.context, *more)
+
+
+def is_null(value: object) -> bool:
+    """A null is NULL on Qt5 and None on Qt6."""
+    return value is None or (type(value) is type(NULL) and value == NULL)
+
+
+def described(
+    definition: QgsProcessingParameterDefinition,
+    explanation: str,
+    read: Reader,
+    *,
+    keyword: str | None = "",
+    advanced: bool = False,
+) -> Parameter:
+    """The keyword is the parameter's name in lower case, unless another or None is given."""
+    definition.setHelp(explanation)
+    if advanced:
+        definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return Parameter(definition, read, definition.name().lower() if keyword == "" else keyword)
+
+
+def image(explanation: str = "Imagery or features, in any format that GDAL reads.") -> Parameter:
+    return raster("INPUT", "Image", explanation, keyword="image")
+
+
+def raster(
+    name: str, label: str, explanation: str, optional: bool = False, **options: Any
+) -> Parameter:
+    return described(
+        QgsProcessingParameterRasterLayer(name, label, optional=optional),
+        explanation,
+        _raster,
+        **options,
+    )
+
+
+def rasters(name: str, label: str, explanation: str) -> Parameter:
+    definition = QgsProcessingParameterMultipleLayers(
+        name, label, QgsProcessing.SourceType.TypeRaster
+    )
+    return described(
+        definition,
+        explanation,
+        lambda call, n: [_path_of(each, call) for each in call.evaluate("LayerList", n)],
+    )
+
+
+def band(explanation: str = "The band to measure.") -> Parameter:
+    return described(
+        QgsProcessingParameterBand("BAND", "Band", 1, "INPUT"), explanation, _as("Int")
+    )
+
+
+def bands() -> Parameter:
+    definition = QgsProcessingParameterBand(
+        "BANDS", "Bands", None, "INPUT", optional=True, allowMultiple=True
+    )
+    return described(definition, "The bands to use. Leave empty for all.", _bands)
+
+
+def model(explanation: str) -> Parameter:
+    definition = QgsProcessingParameterFile(
+        "MODEL", "Model", fileFilter=f"{_MODEL_FILES};;All files (*.*)"
+    )
+    return described(definition, explanation, _as("File"))
+
+
+def extent() -> Parameter:
+    definition = QgsProcessingParameterExtent("EXTENT", "Extent", optional=True)
+    return described(
+        definition,
+        "Map only this part of the image, to try settings quickly.",
+        _extent,
+        advanced=True,
+    )
+
+
+def integer(
+    name: str,
+    label: str,
+    explanation: str,
+    default: int | None,
+    limits: tuple[int, int | None],
+    **options: Any,
+) -> Parameter:
+    """Optional if it has no default."""
+    low, high = limits[0], _LARGEST_INTEGER if limits[1] is None else limits[1]
+    kind = QgsProcessingParameterNumber.Type.Integer
+    definition = QgsProcessingParameterNumber(
+        name, label, kind, default, default is None, low, high
+    )
+    return described(definition, explanation, _number("Int"), **options)
+
+
+def number(
+    name: str,
+    label: str,
+    explanation: str,
+    default: float | None,
+    limits: tuple[float, float] = (-math.inf, math.inf),
+    **options: Any,
+) -> Parameter:
+    """Optional if it has no default."""
+    definition = QgsProcessingParameterNumber(
+        name, label, QgsProcessingParameterNumber.Type.Double, default, default is None
+    )
+    if math.isfinite(limits[0]):
+        definition.setMinimum(limits[0])
+    if math.isfinite(limits[1]):
+        definition.setMaximum(limits[1])
+    return described(definition, explanation, _number("Double"), **options)
+
+
+def text(
+    name: str, label: str, explanation: str, default: str | None = None, **options: Any
+) -> Parameter:
+    """Optional if it has no default."""
+    return described(
+        QgsProcessingParameterString(name, label, default, optional=default is None),
+        explanation,
+        _text,
+        **options,
+    )
+
+
+def switch(name: str, label: str, explanation: str, **options: Any) -> Parameter:
+    return described(
+        QgsProcessingParameterBoolean(name, label, False), explanation, _as("Boolean"), **options
+    )
+
+
+def choice(
+    name: str,
+    label: str,
+    explanation: str,
+    members: Sequence[Choice],
+    default: int = 0,
+    **options: Any,
+) -> Parameter:
+    definition = QgsProcessingParameterEnum(name, label, _labels(members), defaultValue=default)
+    return described(
+        definition, explanation, lambda call, n: members[call.evaluate("Enum", n)], **options
+    )
+
+
+def choices(
+    name: str, label: str, explanation: str, members: Sequence[Choice], first: int
+) -> Parameter:
+    """Several of the members; by default the `first` so many."""
+    definition = QgsProcessingParameterEnum(name, label, _labels(members), True, list(range(first)))
+    return described(
+        definition,
+        explanation,
+        lambda call, n: [members[index] for index in call.evaluate("Enums", n)],
+    )
+
+
+def raster_output(name: str, label: str, explanation: str, optional: bool = False) -> Parameter:
+    definition = QgsProcessingParameterRasterDestination(
+        name, label, optional=optional, createByDefault=not optional
+    )
+    return described(definition, explanation, _destination("OutputLayer"))
+
+
+def map_output() -> Parameter:
+    return raster_output("OUTPUT", "Class map", "The map, with its class names and colours.")
+
+
+def confidence_output() -> Parameter:
+    return raster_output(
+        "CONFIDENCE",
+        "Confidence",
+        "The posterior probability of each pixel's class, 0 to 1.",
+        optional=True,
+    )
+
+
+def polygon_output(name: str, label: str, explanation: str) -> Parameter:
+    kind = QgsProcessing.SourceType.TypeVectorPolygon
+    definition = QgsProcessingParameterVectorDestination(
+        name, label, kind, optional=True, createByDefault=False
+    )
+    return described(definition, explanation, _destination("OutputLayer"))
+
+
+def model_output(explanation: str, optional: bool = False) -> Parameter:
+    return _file_output("MODEL", "Model", explanation, _MODEL_FILES, optional)
+
+
+def table_output(explanation: str) -> Parameter:
+    return _file_output("TABLE", "Table", explanation, "CSV files (*.csv)", optional=True)
+
+
+def report_output(explanation: str) -> Parameter:
+    return _file_output("REPORT", "Report", explanation, "HTML files (*.html)", optional=True)
+
+
+def out_of_range(definition: QgsProcessingParameterDefinition, value: Any) -> str:
+    """What is wrong with a number outside its parameter's limits; empty for anything else."""
+    if definition.type() != QgsProcessingParameterNumber.typeName():
+        return ""
+    low, high = definition.minimum(), definition.maximum()
+    try:
+        require_between(
+            definition.name(), float(value), low, high if high < _LARGEST_INTEGER else math.inf
+        )
+    except (TypeError, ValueError):
+        return ""
+    except FieldwiseError as error:
+        return str(error)
+    return ""
+
+
+def _file_output(name: str, label: str, explanation: str, files: str, optional: bool) -> Parameter:
+    definition = QgsProcessingParameterFileDestination(name, label, files, optional=optional)
+    return described(definition, explanation, _destination("FileOutput"))
+
+
+def _labels(members: Sequence[Choice]) -> list[str]:
+    return [member.value[0].upper() + member.value[1:] for member in members]
+
+
+def _as(kind: str) -> Reader:
+    return lambda call, name: call.evaluate(kind, name)
+
+
+def _destination(kind: str) -> Reader:
+    return lambda call, name: call.evaluate(kind, name) or None
+
+
+def _number(kind: str) -> Reader:
+    def read(call: Call, name: str) -> float | None:
+        required = not is_null(call.algorithm.parameterDefinition(name).defaultValue())
+        return call.evaluate(kind, name) if required or call.given(name) else None
+
+    return read
+
+
+def _text(call: Call, name: str) -> str:
+    value = call.values.get(name)
+    return (
+        ", ".join(map(str, value))
+        if isinstance(value, (list, tuple))
+        else call.evaluate("String", name)
+    )
+
+
+def _bands(call: Call, name: str) -> list[int] | None:
+    """Also takes "3,7,12", as selectbands gives it."""
+    from ..core.methods.parsing import parse_bands
+
+    value = call.values.get(name)
+    if isinstance(value, (str, list, tuple)):
+        return parse_bands(_text(call, name))
+    return call.evaluate("Ints", name) if call.given(name) else None
+
+
+def _raster(call: Call, name: str) -> str | None:
+    if not call.given(name):
+        return None
+    layer = call.evaluate("RasterLayer", name)
+    if layer is None:
+        raise FieldwiseError(f"Cannot open '{call.values[name]}', given as {name}, as a raster.")
+    return _path_of(layer, call)
+
+
+def _path_of(layer: QgsRasterLayer, call: Call) -> str:
+    if layer.providerType() != "gdal":
+        raise FieldwiseError(
+            f"'{layer.name()}' is not a file but a {layer.providerType()} layer. "
+            "Export it to a GeoTIFF first (right-click it, Export > Save As)."
+        )
+    if any(
+        layer.dataProvider().userNoDataValues(number + 1) for number in range(layer.bandCount())
+    ):
+        call.run.feedback.warn(
+            f"The additional nodata values in the properties of '{layer.name()}' are not in its "
+            "file, and are not used. Export the layer to apply them."
+        )
+    return layer.source()
+
+
+def _extent(call: Call, name: str) -> tuple[float, float, float, float] | None:
+    if not call.given(name):
+        return None
+    box = call.evaluate("Extent", name, call.evaluate("RasterLayer", "INPUT").crs())
+    return (
+        None if box.isNull() else (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
+    )

@@ -1,0 +1,1 @@
+"""The plugin, its Processing provider, and the ready-made model-builder chains."""

@@ -1,0 +1,56 @@
+"""The Processing provider."""
+
+from __future__ import annotations
+
+from processing.core.ProcessingConfig import ProcessingConfig, Setting
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from ..algorithms import ALGORITHMS
+from ..algorithms.base import icon_path
+from .chains import load_chains
+from .styling import style_when_loaded
+
+NUMBA_SETTING = "FIELDWISE_USE_NUMBA"
+
+
+class FieldwiseProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "fieldwise"
+
+    def name(self) -> str:
+        return "Fieldwise"
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return icon_path("fieldwise")
+
+    def load(self) -> bool:
+        ProcessingConfig.settingIcons[self.name()] = self.icon()
+        ProcessingConfig.addSetting(
+            Setting(self.name(), NUMBA_SETTING, "Use numba, where it is installed, for speed", True)
+        )
+        ProcessingConfig.readSettings()
+        self.refreshAlgorithms()
+        return True
+
+    def unload(self) -> None:
+        ProcessingConfig.removeSetting(NUMBA_SETTING)
+
+    def loadAlgorithms(self) -> None:
+        for algorithm in ALGORITHMS:
+            self.addAlgorithm(algorithm())
+        if QgsApplication.processingRegistry().providerById(self.id()) is not None:
+            for chain in load_chains():
+                self.addAlgorithm(chain)
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff", "img"]
+
+    def uses_numba(self) -> bool:
+        return bool(ProcessingConfig.getSetting(NUMBA_SETTING))
+
+    def style_output(self, path: str, context: QgsProcessingContext) -> None:
+        style_when_loaded(path, context)
