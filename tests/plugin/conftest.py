@@ -1,0 +1,48 @@
+"""A real, headless QGIS with the plugin loaded."""
+
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+import fieldwise
+
+
+@pytest.fixture(scope="session", autouse=True)
+def plugin(tmp_path_factory):
+    os.environ["QGIS_CUSTOM_CONFIG_PATH"] = str(tmp_path_factory.mktemp("profile"))
+    from qgis.core import QgsApplication
+    from qgis.testing import start_app
+
+    start_app()
+    sys.path.append(str(Path(QgsApplication.pkgDataPath()) / "python" / "plugins"))
+    from processing.core.Processing import Processing
+
+    Processing.initialize()
+    loaded = fieldwise.classFactory(None)
+    loaded.initProcessing()
+    yield loaded
+    loaded.unload()
+
+
+@pytest.fixture
+def run():
+    """Run an algorithm by id. Plain file names are in the test's folder."""
+    import processing
+
+    def absolute(value):
+        if isinstance(value, list):
+            return [absolute(item) for item in value]
+        named = (
+            isinstance(value, str)
+            and Path(value.split("|")[0]).suffix[1:].isalpha()
+            and ":" not in value
+        )
+        return str(Path.cwd() / value) if named or isinstance(value, Path) else value
+
+    def run_algorithm(name, feedback=None, context=None, **parameters):
+        values = {key: absolute(value) for key, value in parameters.items()}
+        return processing.run(f"fieldwise:{name}", values, feedback=feedback, context=context)
+
+    return run_algorithm

@@ -1,0 +1,171 @@
+"""Making and reading test files with GDAL alone, so that no check leans on the code under test."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from osgeo import gdal, gdal_array, ogr, osr
+
+from fieldwise import core
+
+ROOT = Path(__file__).resolve().parents[1]
+SAMPLE = ROOT / "sample"
+SCENES = Path(os.environ.get("FIELDWISE_SCENES", ROOT.parent / "shared" / "scenes"))
+TRANSFORM = (500000.0, 10.0, 0.0, 4000000.0, 0.0, -10.0)
+UTM = "EPSG:32633"
+# Ways to run that must all give the same result.
+RUNS = [core.Run(tile_size=7, threads=3), core.Run(tile_size=16, threads=1), core.Run(numba=False)]
+
+
+class Listener(core.Feedback):
+    def __init__(self):
+        self.warnings, self.remarks, self.fractions = [], [], []
+        self.run = core.Run(self)
+
+    def warn(self, message):
+        self.warnings.append(message)
+
+    def info(self, message):
+        self.remarks.append(message)
+
+    def progress(self, fraction):
+        self.fractions.append(fraction)
+
+    def heard(self, words):
+        return [warning for warning in self.warnings if words in warning]
+
+
+def system(crs):
+    reference = osr.SpatialReference()
+    reference.SetFromUserInput(crs)
+    reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return reference
+
+
+def write(path, values, nodata=None, transform=TRANSFORM, crs=UTM, names=(), options=()):
+    values = np.asarray(values)
+    values = values[None] if values.ndim == 2 else values
+    kind = gdal_array.NumericTypeCodeToGDALTypeCode(values.dtype)
+    options = ["PHOTOMETRIC=MINISBLACK", *options]
+    dataset = gdal.GetDriverByName("GTiff").Create(
+        str(path), *values.shape[:0:-1], len(values), kind, options
+    )
+    if transform:
+        dataset.SetGeoTransform(transform)
+    if transform and crs:
+        dataset.SetSpatialRef(system(crs))
+    dataset.WriteRaster(0, 0, *values.shape[:0:-1], values.tobytes())
+    for number in range(1, len(values) + 1):
+        if nodata is not None:
+            dataset.GetRasterBand(number).SetNoDataValue(nodata)
+        if names:
+            dataset.GetRasterBand(number).SetDescription(names[number - 1])
+    return str(path)
+
+
+def read(path):
+    """(row, column) for one band, and (band, row, column) for more."""
+    return gdal.Open(str(path)).ReadAsArray()
+
+
+def band_names(path):
+    dataset = gdal.Open(str(path))
+    return [dataset.GetRasterBand(n + 1).GetDescription() for n in range(dataset.RasterCount)]
+
+
+def categories(path):
+    dataset = gdal.Open(str(path))
+    dataset.GetMetadata()  # Loads the .aux.xml.
+    return dataset.GetRasterBand(1).GetCategoryNames()
+
+
+def text(path):
+    return Path(path).read_text(encoding="utf-8")
+
+
+def box(top, left, bottom, right, transform=TRANSFORM):
+    """The WKT of a rectangle of pixels."""
+    corners = [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
+    return "POLYGON(({}))".format(
+        ",".join("{!r} {!r}".format(*gdal.ApplyGeoTransform(transform, *c)) for c in corners)
+    )
+
+
+def areas(*features, crs=UTM):
+    """Areas from (WKT, class) or (WKT, class, name)."""
+    return core.Areas(
+        tuple(
+            core.Area(bytes(ogr.CreateGeometryFromWkt(wkt).ExportToIsoWkb()) if wkt else b"", *rest)
+            for wkt, *rest in features
+        ),
+        crs,
+    )
+
+
+def write_areas(path, features, crs=UTM, driver="GPKG"):
+    dataset = ogr.GetDriverByName(driver).CreateDataSource(str(path))
+    layer = dataset.CreateLayer("areas", system(crs), ogr.wkbPolygon)
+    layer.CreateField(
+        ogr.FieldDefn("class", ogr.OFTString if isinstance(features[0][1], str) else ogr.OFTInteger)
+    )
+    for wkt, value in features:
+        feature = ogr.Feature(layer.GetLayerDefn())
+        geometry = ogr.CreateGeometryFromWkt(wkt)
+        geometry.Transform(osr.CoordinateTransformation(system(UTM), system(crs)))
+        feature.SetGeometry(geometry)
+        feature["class"] = value
+        layer.CreateFeature(feature)
+    return str(path)
+
+
+# A small farm: three classes in vertical strips, and a training box in each.
+BOXES = [(2, 1, 22, 14), (10, 17, 30, 30), (18, 33, 38, 46)]
+FEATURES = [(box(*corners), code) for code, corners in enumerate(BOXES, 1)]
+
+
+def farm(seed=0, noise=14.0):
+    """A (3, 41, 47) UInt16 image, its true classes, and its training labels."""
+    random = np.random.default_rng(seed)
+    truth = np.broadcast_to(np.arange(47) // 16 + 1, (41, 47)).astype(np.uint8)
+    means = np.array([[100, 120, 140], [125, 100, 150], [140, 140, 110]]).T
+    deviations = noise * np.array([0.7, 1.0, 1.3])[truth - 1]
+    image = means[:, truth - 1] + deviations * random.normal(size=(3, 41, 47))
+    labels = np.zeros_like(truth)
+    for code, (top, left, bottom, right) in enumerate(BOXES, 1):
+        labels[top:bottom, left:right] = code
+    return image.round().clip(1, 254).astype(np.uint16), truth, labels
+
+
+def write_farm(holes=False):
+    """Write the farm as image.tif and labels.tif. Returns the image and its valid pixels."""
+    image, _, labels = farm()
+    if holes:
+        image[0, 5:8, 10:20] = image[2, 33, 4] = image[1, 20:, 44] = 0
+    write("image.tif", image, nodata=0)
+    write("labels.tif", labels)
+    return image, (image > 0).all(axis=0)
+
+
+def scene(name):
+    """The image, training and test data of a real scene."""
+    folder = SCENES / name
+    if not folder.is_dir():
+        pytest.skip(f"The real scene {name} is not in {SCENES}; set FIELDWISE_SCENES.")
+    if (folder / "train.tif").exists():
+        return folder / "image.tif", folder / "train.tif", folder / "test.tif"
+    splits = (
+        core.Areas.read(folder / "polygons.gpkg", "class", where=f"split = '{s}'")
+        for s in ("train", "test")
+    )
+    return folder / "image.tif", *splits
+
+
+def same_for_every_run(operation, *outputs):
+    """Check that tile size, threads and numba leave the output rasters as they are."""
+    operation(core.Run())
+    expected = [read(path) for path in outputs]
+    for run in RUNS:
+        operation(run)
+        for path, values in zip(outputs, expected):
+            np.testing.assert_array_equal(read(path), values, err_msg=f"{path} with {run}")
