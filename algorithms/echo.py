@@ -158,7 +158,7 @@ class MaximumLikelihood(Algorithm):
 
 
 class EchoCells(Algorithm):
-    """Saves the first half of Supervised ECHO: each cell's likelihoods, and which cells are singular.
+    """Saves the first half of Supervised ECHO: each cell's likelihoods, and whether it is singular.
 
     Give the result to Supervised ECHO to try several annexation thresholds without computing the
     likelihoods again. That pays when there are many bands.
@@ -193,7 +193,7 @@ class SupervisedEcho(Algorithm):
 
     title = "Supervised ECHO (classify by fields)"
     section = Group.ECHO
-    search_terms = "segmentation, object-based, OBIA, contextual, maximum likelihood, supervised classification"
+    search_terms = "segmentation, object-based, OBIA, maximum likelihood, classification"
 
     def declare(self) -> Declarations:
         yield p.image()

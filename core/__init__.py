@@ -54,10 +54,17 @@ __all__ = [
     "accuracy",
     "class_statistics",
     "classify",
+    "convolve",
     "echo_cells",
+    "fill_shrink",
     "maximum_likelihood",
+    "quantize",
+    "select_band_pairs",
     "stack",
     "supervised_echo",
+    "table_lookup",
+    "textural_transform",
+    "train_lookup",
 ]
 
 

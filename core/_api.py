@@ -5,7 +5,11 @@ from .methods.echo.census import FieldCensus
 from .methods.legend import Legend, MapClass
 from .operations.assess import accuracy
 from .operations.classify import classify
+from .operations.clean import fill_shrink
+from .operations.filters import convolve, quantize
 from .operations.gaussian import class_statistics, maximum_likelihood
+from .operations.lookup import select_band_pairs, table_lookup, train_lookup
 from .operations.stack import stack
 from .operations.supervised_echo import echo_cells, supervised_echo
+from .operations.textural_transform import textural_transform
 from .storage.areas import Area, Areas

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..methods.gaussian.classes import GaussianClasses
+from ..methods.lookup.tables import LookupTables
 from ..run import DEFAULT_RUN, Job, Run
 from ..storage.gdal_calls import PathLike
 from ..storage.grid import Extent
@@ -14,9 +15,11 @@ from ..storage.models import Model, load_model
 from ..storage.scene import Scene
 from .common import open_for_model, started
 from .gaussian import map_gaussian
+from .lookup import map_lookup
 
 _MAPPERS: dict[type, Callable[[Scene, Model[Any], Path, Job], None]] = {
-    GaussianClasses: map_gaussian
+    GaussianClasses: map_gaussian,
+    LookupTables: map_lookup,
 }
 
 

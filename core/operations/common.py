@@ -9,8 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import FieldwiseError
+from ..methods.arrays import NODATA, Array
 from ..methods.gaussian.classes import GaussianClasses
 from ..methods.gaussian.fitting import informative_bands
+from ..methods.legend import Legend
 from ..methods.parsing import parse_classes
 from ..methods.samples import Samples
 from ..run import Job, Run
@@ -22,6 +24,8 @@ from ..storage.models import AnyRule, Model, load_model
 from ..storage.outputs import Outputs
 from ..storage.sampling import sample_training
 from ..storage.scene import Scene
+from ..storage.tiles import Layers
+from ..storage.writer import masked
 
 
 @contextmanager
@@ -87,3 +91,9 @@ def without_redundant_bands(scene: Scene, samples: Samples, job: Job) -> tuple[S
             "bands."
         )
     return scene.select(numbers[kept].tolist()), replace(samples, values=samples.values[kept])
+
+
+def map_layers(legend: Legend, decisions: Array, posteriors: Array | None, valid: Array) -> Layers:
+    """Decisions and their confidence, as they are stored."""
+    codes = legend.encode(masked(decisions.reshape(valid.shape), valid, NODATA))
+    return codes, None if posteriors is None else masked(posteriors.reshape(valid.shape), valid)

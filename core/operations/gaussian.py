@@ -10,7 +10,7 @@ import numpy as np
 
 from ..choices import MAX_SUBCLASSES, Priors
 from ..errors import require_between
-from ..methods.arrays import NODATA, Array, as_pixels
+from ..methods.arrays import Array, as_pixels
 from ..methods.gaussian.classes import GaussianClasses
 from ..methods.gaussian.fitting import PIXELS_PER_BAND, Moments, split_classes
 from ..methods.legend import Legend
@@ -25,8 +25,15 @@ from ..storage.reports.statistics import write_statistics_report
 from ..storage.sampling import sample_training
 from ..storage.scene import Scene
 from ..storage.tiles import Layers, Tile, write_tiles
-from ..storage.writer import RasterFormat, masked, writing
-from .common import load_gaussian, open_for_model, open_image, started, without_redundant_bands
+from ..storage.writer import RasterFormat, writing
+from .common import (
+    load_gaussian,
+    map_layers,
+    open_for_model,
+    open_image,
+    started,
+    without_redundant_bands,
+)
 
 CONFIDENCE_FORMAT = RasterFormat(["Confidence"])
 
@@ -115,12 +122,6 @@ def map_gaussian(
     ):
         classify = partial(_classify_tile, model, reject, confidence is not None)
         write_tiles(classify, scene, [class_map, posteriors], job)
-
-
-def map_layers(legend: Legend, decisions: Array, posteriors: Array | None, valid: Array) -> Layers:
-    """Decisions and their confidence, as they are stored."""
-    codes = legend.encode(masked(decisions.reshape(valid.shape), valid, NODATA))
-    return codes, None if posteriors is None else masked(posteriors.reshape(valid.shape), valid)
 
 
 def _classify_tile(

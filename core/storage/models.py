@@ -22,6 +22,7 @@ from ..errors import FieldwiseError
 from ..methods.arrays import expect
 from ..methods.gaussian.classes import GaussianClasses
 from ..methods.legend import Legend, MapClass, tidy
+from ..methods.lookup.tables import LookupTables
 from ..run import Job
 from .gdal_calls import PathLike
 from .scene import Scene
@@ -30,7 +31,10 @@ FORMAT = "fieldwise-model"
 VERSION = 1
 
 # Each rule's name in the file, and the algorithm that makes it.
-_KINDS: dict[type, tuple[str, str]] = {GaussianClasses: ("gaussian", "classstatistics")}
+_KINDS: dict[type, tuple[str, str]] = {
+    GaussianClasses: ("gaussian", "classstatistics"),
+    LookupTables: ("look-up", "trainlookup"),
+}
 
 
 class Rule(Protocol):

@@ -7,7 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..methods.arrays import Array
+from ..methods.arrays import DECISION, NODATA, Array, chunks
+from ..methods.fillshrink import OUTSIDE
+from .grid import Grid, Window
+from .tiles import BLOCK, Layout
 
 
 class Spool:
@@ -34,3 +37,27 @@ class Spool:
                 for array in arrays:
                     file.readinto(array.ravel().data)
             yield arrays
+
+
+class ScratchMap:
+    """A map of decisions on disk: a sink and a source of tiles, and one array for the whole."""
+
+    def __init__(self, folder: Path, grid: Grid) -> None:
+        self.layout = Layout(grid, grid.window, (BLOCK, BLOCK), 1)
+        self._path, self._frame = folder / "map", grid.window.grown(1)
+        # Written in full now, because a full disk under a memory map would end the process.
+        blank = np.full(1 << 20, OUTSIDE, DECISION)
+        with self._path.open("wb") as file:
+            for part in chunks(self._frame.size, len(blank)):
+                file.write(blank[: part.stop - part.start].data)
+
+    def bordered(self) -> Array:
+        """The map with its border. Only the pages that are touched are brought into memory."""
+        return np.asarray(np.memmap(self._path, DECISION, "r+", shape=self._frame.shape))
+
+    def write(self, window: Window, values: Array) -> None:
+        self.bordered()[window.within(self._frame)] = values
+
+    def read(self, window: Window) -> tuple[Array, Array]:
+        decisions = self.bordered()[window.within(self._frame)].copy()
+        return decisions[None], decisions != NODATA

@@ -188,7 +188,8 @@ def _content(cell: object) -> str:
     if isinstance(cell, Marked):
         return _content(cell.content)
     if isinstance(cell, MapClass):
-        return f'<span class="class"><i style="background:{cell.colour}"></i>{escape(cell.label)}</span>'
+        swatch = f'<i style="background:{cell.colour}"></i>'
+        return f'<span class="class">{swatch}{escape(cell.label)}</span>'
     if isinstance(cell, (int, np.integer)):
         return f"{cell:,}"
     return number(float(cell)) if isinstance(cell, (float, np.floating)) else escape(str(cell))

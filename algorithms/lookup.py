@@ -1,0 +1,105 @@
+"""Table look-up."""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessingOutputNumber
+
+from .. import core
+from ..core.choices import MAX_BAND_PAIRS, MAX_LOOKUP_LEVELS
+from . import labelling
+from . import parameters as p
+from .base import Algorithm, Declarations, Group, Results
+from .parameters import Call
+from .prepare import grey_levels
+
+
+class TrainLookup(Algorithm):
+    """Builds look-up tables that say which classes each combination of two bands' levels allows.
+
+    No distribution is assumed, so classes can have any shape, but the tables need many training
+    pixels. With few, use fewer levels. The model holds its quantiser, so it can be applied to
+    another scene in the same units.
+    """
+
+    title = "Train look-up tables"
+    section = Group.LOOKUP
+    search_terms = "nonparametric, Haralick, Bayes table, supervised classification"
+
+    def declare(self) -> Declarations:
+        yield p.image()
+        yield from labelling.training()
+        yield p.text("PAIRS", "Band pairs", "Such as 1-4, 2-6. Leave empty to have them selected.")
+        yield p.integer(
+            "PAIR_COUNT",
+            "Number of pairs",
+            "How many pairs to select if none are given.",
+            3,
+            (1, MAX_BAND_PAIRS),
+        )
+        yield from grey_levels(32, MAX_LOOKUP_LEVELS)
+        yield p.number(
+            "ALPHA",
+            "Alpha",
+            "A cell allows its likeliest classes until they hold this share of its pixels. Leave "
+            "empty for the alpha that reserves the fewest pixels.",
+            None,
+            (0.001, 1),
+            advanced=True,
+        )
+        yield p.number(
+            "BETA",
+            "Beta",
+            "A class is also allowed in its likeliest cells, until they hold this share of it. "
+            "Leave empty for 0.07 alpha.",
+            None,
+            (0, 1),
+            advanced=True,
+        )
+        yield p.choice(
+            "RULE",
+            "Rule",
+            "Intersection needs all pairs to allow the class, and majority vote the most. A direct "
+            "table joins up to four of the pairs' bands.",
+            list(core.LookupRule),
+        )
+        yield p.integer(
+            "MINIMUM_PIXELS",
+            "Pixels needed in a cell",
+            "A cell of a direct table with fewer training pixels is reserved.",
+            2,
+            (1, None),
+            advanced=True,
+        )
+        yield p.model_output("The look-up model.")
+        yield p.report_output("Reserved decisions against alpha, and each pair's decision table.")
+        yield QgsProcessingOutputNumber("CHOSEN_ALPHA", "Alpha used")
+
+    def execute(self, call: Call) -> Results:
+        return {"CHOSEN_ALPHA": core.train_lookup(**call.arguments())}
+
+
+class TableLookup(Algorithm):
+    """Classifies an image with look-up tables.
+
+    A pixel for which no class or several are possible is left reserved. Run Fill and shrink
+    afterwards to decide those from their neighbours.
+    """
+
+    title = "Table look-up"
+    section = Group.LOOKUP
+    search_terms = "nonparametric, lookup, supervised classification"
+
+    def declare(self) -> Declarations:
+        yield p.image()
+        yield p.model("A model from Train look-up tables.")
+        yield p.extent()
+        yield p.map_output()
+        yield p.raster_output(
+            "REASONS",
+            "Reasons",
+            "0 where a class was assigned, 1 where none was possible, 2 where several were.",
+            optional=True,
+        )
+
+    def execute(self, call: Call) -> None:
+        core.table_lookup(**call.arguments())

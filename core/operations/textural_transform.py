@@ -1,0 +1,97 @@
+"""The textural transform."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ..choices import MAX_LEVELS, MAX_WINDOW, Quantizing, TransformFunction
+from ..errors import FieldwiseError, require_between
+from ..methods.arrays import Array
+from ..methods.samples import scrambled
+from ..methods.texture.quantizer import Quantizer, marked_levels
+from ..methods.texture.transform import count_pairs, function_tables, transform
+from ..methods.windows import window_mean
+from ..run import DEFAULT_RUN, Run
+from ..storage.gdal_calls import PathLike
+from ..storage.tiles import Layers, Tile, map_tiles, write_tiles
+from ..storage.writer import RasterFormat, masked, writing
+from .common import open_image, started
+from .filters import fit_quantizer, smoothed
+
+
+def textural_transform(
+    image: PathLike,
+    output: PathLike,
+    *,
+    band: int = 1,
+    function: TransformFunction | str = TransformFunction.PROBABILITY,
+    distance: int = 1,
+    levels: int = 32,
+    quantizer: Quantizing | str = Quantizing.EQUAL_PROBABILITY,
+    smooth_before: int = 3,
+    smooth_after: int = 3,
+    sample_percent: float = 100.0,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """Give each pixel the mean, over its neighbours, of a function of the scene's co-occurrence.
+
+    `smooth_before` and `smooth_after` are window sides, and 1 turns either off. The matrices are
+    counted on `sample_percent` of the rows.
+    """
+    function = TransformFunction(function)
+    require_between("DISTANCE", distance, 1, MAX_WINDOW // 2)
+    require_between("LEVELS", levels, 2, MAX_LEVELS)
+    require_between("SMOOTH_BEFORE", smooth_before, 1, MAX_WINDOW)
+    require_between("SMOOTH_AFTER", smooth_after, 1, MAX_WINDOW)
+    require_between("SAMPLE_PERCENT", sample_percent, 0.01, 100)
+    with started(run, image) as (job, outputs):
+        path = outputs.raster(output)
+        scene = open_image(image, job, [band])
+        source = smoothed(scene, smooth_before)
+        fitted = fit_quantizer(source, levels, Quantizing(quantizer), job.stage(0, 0.25))[0]
+
+        count = partial(
+            _count_tile, fitted, distance, _sampled_rows(scene.grid.rows, sample_percent)
+        )
+        counts = np.zeros((4, levels, levels), np.int64)
+        for _, found in map_tiles(count, source, job.stage(0.25, 0.55), distance):
+            counts += found
+        if not counts.any():
+            raise FieldwiseError(
+                f"No two pixels of '{scene.name}' with data are {distance} apart in the rows "
+                "sampled. Use a larger image, a smaller DISTANCE or a larger SAMPLE_PERCENT."
+            )
+
+        apply = partial(
+            _transform_tile, fitted, function_tables(counts, function), distance, smooth_after
+        )
+        form = RasterFormat([f"Texture of {scene.bands[0].label} ({function.value})"])
+        with writing(path, scene.grid, form) as writer:
+            write_tiles(
+                apply, source, [writer], job.stage(0.55, 1), distance + smooth_after // 2, 4
+            )
+
+
+def _sampled_rows(count: int, percent: float) -> Array:
+    ranks = scrambled(np.arange(count), np.zeros(count))
+    return ranks <= np.sort(ranks)[math.ceil(count * percent / 100) - 1]
+
+
+def _levels(quantizer: Quantizer, tile: Tile) -> Array:
+    return marked_levels(quantizer(tile.values)[0], tile.valid, quantizer.levels)
+
+
+def _count_tile(quantizer: Quantizer, distance: int, rows: Array, tile: Tile) -> Array:
+    counted = np.zeros(tile.valid.shape, bool)
+    counted[tile.inner] = rows[tile.core.top : tile.core.bottom, None]
+    return count_pairs(_levels(quantizer, tile), quantizer.levels, distance, counted)
+
+
+def _transform_tile(
+    quantizer: Quantizer, tables: Array, distance: int, side: int, tile: Tile
+) -> Layers:
+    texture, defined = transform(_levels(quantizer, tile), tables, distance)
+    return [masked(window_mean(texture[None], defined, side, side), defined)]
