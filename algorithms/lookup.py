@@ -33,7 +33,7 @@ class TrainLookup(Algorithm):
             "PAIR_COUNT",
             "Number of pairs",
             "How many pairs to select if none are given.",
-            3,
+            6,
             (1, MAX_BAND_PAIRS),
         )
         yield from grey_levels(32, MAX_LOOKUP_LEVELS)

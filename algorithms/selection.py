@@ -31,7 +31,7 @@ class SelectBandPairs(Algorithm):
             "COUNT",
             "Number of pairs",
             "More pairs need more training pixels.",
-            3,
+            6,
             (1, MAX_BAND_PAIRS),
         )
         yield from grey_levels(32, MAX_LOOKUP_LEVELS)

@@ -9,18 +9,19 @@ import numpy as np
 
 from ...run import checkpoint
 from ..arrays import Array
+from ..clustering import without_gaps
 from ..gaussian.fitting import Moments
 from ..samples import Samples, spatial_folds
 from ..texture.quantizer import Quantizer
-from .tables import WORD_BITS, bit_sets, cells_of, word_sizes
+from .tables import WORD_BITS, bit_sets, cells_of, decode
 from .training import BETA_PER_ALPHA, CellCounts
 
 # These bound the search: 24 bands make 276 candidates.
 MOST_BANDS = 24
 _MOST_SAMPLES = 40_000
 _ALPHAS = (0.5, 0.7, 0.85, 0.95)
-# Added to the share of pixels with a class, so that deciding only a handful cannot score well.
-_GUARD = 0.05
+# The side of the squares whose vote stands in for fill and shrink.
+_SQUARE = 4
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,9 @@ class PairRanking:
 def select_pairs(samples: Samples, quantizer: Quantizer, count: int) -> PairRanking:
     """Add, `count` times, the pair that leaves the least error on training areas held out.
 
-    A pixel that is left with n possible classes, its own among them, counts as 1/n right. One
-    with no possible class is left out, as the fill will decide it. Counting those as wrong would
-    favour pairs of near-identical bands, whose tables are full but say little.
+    The error is that of a vote among the decided pixels of each small square, because look-up
+    is followed by fill and shrink. Counting every reserved pixel as wrong would favour pairs of
+    near-identical bands, whose tables are full but say little.
     """
     words = -(-len(samples.legend) // WORD_BITS)
     samples = samples.thinned(max(_MOST_SAMPLES // (len(samples.legend) * words), 20))
@@ -51,14 +52,7 @@ def select_pairs(samples: Samples, quantizer: Quantizer, count: int) -> PairRank
     entries = {
         pair: _held_out_entries(samples, splits, pair, quantizer.levels) for pair in candidates
     }
-    truth = bit_sets(np.arange(len(samples.legend))[:, None] == samples.classes)
-    weights = (samples.counts / samples.sizes / samples.counts.sum())[samples.classes]
-
-    def error(possible: Array) -> float:
-        checkpoint()
-        sizes = word_sizes().take(possible).sum(axis=1)
-        right = ((possible & truth).any(axis=1) / np.maximum(sizes, 1)) @ weights
-        return float(100 - 100 * (right * (1 + _GUARD) / ((sizes > 0) @ weights + _GUARD)).max())
+    error = _VoteError(samples)
 
     ranking = PairRanking([], [], {pair: error(entries[pair]) for pair in candidates})
     possible = np.full_like(entries[candidates[0]], 2**WORD_BITS - 1)
@@ -70,6 +64,29 @@ def select_pairs(samples: Samples, quantizer: Quantizer, count: int) -> PairRank
         ranking.chosen.append(pair)
         ranking.errors_so_far.append(least)
     return ranking
+
+
+class _VoteError:
+    def __init__(self, samples: Samples) -> None:
+        corners = samples.rows // _SQUARE * (samples.columns.max() + 1) + samples.columns // _SQUARE
+        self._squares = without_gaps(corners)
+        self._shape = len(samples.legend), self._squares.max() + 1
+        weights = (samples.counts / samples.sizes / samples.counts.sum())[samples.classes]
+        self._truth = self._tally(samples.classes, self._squares, weights)
+
+    def __call__(self, possible: Array) -> float:
+        """The percentage wrong, at the alpha that reserves the fewest of (alpha, word, sample)."""
+        checkpoint()
+        by_alpha = decode(possible.swapaxes(0, 1))
+        decisions = by_alpha[(by_alpha >= 0).sum(axis=1).argmax()]
+        votes = self._tally(decisions[decisions >= 0], self._squares[decisions >= 0])
+        leading = votes == np.maximum(votes.max(axis=0), 1)
+        right = (leading * self._truth).sum(axis=0) / np.maximum(leading.sum(axis=0), 1)
+        return float(100 - 100 * right.sum())
+
+    def _tally(self, classes: Array, squares: Array, weights: Array | None = None) -> Array:
+        places = np.ravel_multi_index((classes, squares), self._shape)
+        return np.bincount(places, weights, np.prod(self._shape)).reshape(self._shape)
 
 
 def _held_out_entries(

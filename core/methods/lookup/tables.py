@@ -69,7 +69,7 @@ class LookupTables:
 
     def single_table(self, table: int) -> Array:
         """What one pair allows in each (level, level): a class, or minus the reason for none."""
-        return _decode(self._bit_sets[table]).reshape(self.quantizer.levels, -1)
+        return decode(self._bit_sets[table]).reshape(self.quantizer.levels, -1)
 
     # Each rule gives a class, or else minus the reason.
 
@@ -77,7 +77,7 @@ class LookupTables:
         possible = self._bit_sets[0].take(cells[0], axis=1)
         for table, where in zip(self._bit_sets[1:], cells[1:]):
             possible &= table.take(where, axis=1)
-        return _decode(possible)
+        return decode(possible)
 
     def _vote(self, cells: list[Array]) -> Array:
         votes = np.zeros((self.class_count, len(cells[0])), np.uint8)
@@ -85,7 +85,7 @@ class LookupTables:
             words = table.take(where, axis=1)
             for index, tally in enumerate(votes):
                 tally += words[index // WORD_BITS] & (1 << index % WORD_BITS) > 0
-        return _decode(bit_sets(votes == np.maximum(votes.max(axis=0), 1)))
+        return decode(bit_sets(votes == np.maximum(votes.max(axis=0), 1)))
 
     def _read_off(self, cells: list[Array]) -> Array:
         return self._direct_table.take(cells[0])
@@ -139,16 +139,6 @@ def bit_sets(allowed: Array) -> Array:
 
 
 @cache
-def word_sizes() -> Array:
-    """The number of bits set in each word."""
-    return (
-        np.unpackbits(np.arange(1 << WORD_BITS, dtype=np.uint16).view(np.uint8))
-        .reshape(-1, WORD_BITS)
-        .sum(axis=1, dtype=np.int16)
-    )
-
-
-@cache
 def _word_decisions() -> Array:
     table = np.full(1 << WORD_BITS, -SEVERAL_POSSIBLE, DECISION)
     table[0] = -NONE_POSSIBLE
@@ -156,7 +146,8 @@ def _word_decisions() -> Array:
     return table
 
 
-def _decode(sets: Array) -> Array:
+def decode(sets: Array) -> Array:
+    """The one class in each of (word, ...) bit sets, or minus the reason that there is not one."""
     decisions = _word_decisions().take(sets[0])
     for number, word in enumerate(sets[1:], 1):
         found = _word_decisions().take(word)

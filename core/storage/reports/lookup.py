@@ -42,9 +42,9 @@ def write_pairs_report(
     page.section(
         "Chosen pairs",
         "Each pair is the one that left the least error together with those before it, on training "
-        "areas held out whole and before any fill. A pixel with several possible classes counts as "
-        "a guess among them. One with none is left out, at a small penalty. Where the error rises "
-        "again, the training data is too sparse for more pairs or this many levels.",
+        "areas held out whole. The error is that of a vote within squares of 4 x 4 pixels, which "
+        "stands in for fill and shrink. Where it rises again, the training data is too sparse for "
+        "more pairs or this many levels.",
     )
     rows = ([*name(pair), error] for pair, error in zip(ranking.chosen, ranking.errors_so_far))
     page.table(["Pair", "Bands", "Error so far %"], rows, words=(0, 1))
