@@ -1,6 +1,6 @@
-"""One small adapter per algorithm, in a module for each group of the toolbox."""
+"""One small adapter per algorithm, in modules that follow the groups of the toolbox."""
 
-from . import assess, echo, lookup, prepare, selection, start, texture
+from . import assess, echo, fields, lookup, pattern, prepare, selection, split, start, texture
 from .base import Algorithm
 
 ALGORITHMS: tuple[type[Algorithm], ...] = (
@@ -8,14 +8,25 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     prepare.Stack,
     prepare.Quantize,
     prepare.Convolve,
+    split.SplitTraining,
     texture.TexturalTransform,
+    texture.WindowTexture,
+    texture.ThirdOrderTexture,
+    selection.SelectBands,
     selection.SelectBandPairs,
+    selection.DiscriminantFeatures,
+    selection.ApplyFeatures,
+    selection.SearchSpacing,
     echo.ClassStatistics,
     echo.MaximumLikelihood,
     echo.EchoCells,
     echo.SupervisedEcho,
+    fields.ExtractFields,
+    fields.ClassifyFields,
+    fields.ClusterFields,
     lookup.TrainLookup,
     lookup.TableLookup,
+    pattern.TrainClassifier,
     assess.FillShrink,
     assess.Accuracy,
 )

@@ -203,6 +203,12 @@ def text(
     )
 
 
+def seed() -> Parameter:
+    return integer(
+        "SEED", "Random seed", "The same seed gives the same result.", 0, (0, None), advanced=True
+    )
+
+
 def switch(name: str, label: str, explanation: str, **options: Any) -> Parameter:
     return described(
         QgsProcessingParameterBoolean(name, label, False), explanation, _as("Boolean"), **options

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingOutputString
+from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from .. import core
 from ..core.choices import MAX_BAND_PAIRS, MAX_LOOKUP_LEVELS
@@ -10,7 +10,115 @@ from . import labelling
 from . import parameters as p
 from .base import Algorithm, Declarations, Group, Results
 from .parameters import Call
+from .pattern import max_spacing, training_window
 from .prepare import grey_levels
+
+
+class SelectBands(Algorithm):
+    """Picks the few bands that best separate the classes.
+
+    Bands are added one at a time, each the one that most raises the mean separability of all
+    pairs of Gaussian classes. The list can be given to any algorithm's Bands.
+    """
+
+    title = "Select bands"
+    section = Group.SELECTION
+    search_terms = "hyperspectral, feature selection, Jeffries-Matusita, divergence, separability"
+
+    def declare(self) -> Declarations:
+        yield p.image()
+        yield from labelling.training()
+        yield p.integer(
+            "COUNT", "Number of bands", "The report shows where more stop helping.", 12, (1, None)
+        )
+        yield p.choice(
+            "MEASURE",
+            "Separability measure",
+            "Both run from 0 to 2. Divergence saturates sooner.",
+            list(core.Separability),
+        )
+        yield p.raster_output("OUTPUT", "Selected bands", "The chosen bands, in the image's order.")
+        yield p.report_output("Separability against the number of bands.")
+        yield QgsProcessingOutputString("SELECTED", "Band numbers")
+
+    def execute(self, call: Call) -> Results:
+        return {"SELECTED": ",".join(map(str, core.select_bands(**call.arguments())))}
+
+
+class DiscriminantFeatures(Algorithm):
+    """Combines many bands into the few features that best separate the classes.
+
+    Unlike principal components, these follow the differences between your classes and not the
+    scene's variance. They work even when classes have fewer pixels than there are bands.
+    """
+
+    title = "Discriminant features"
+    section = Group.SELECTION
+    search_terms = "hyperspectral, LDA, canonical analysis, dimensionality reduction, PCA, J1"
+
+    def declare(self) -> Declarations:
+        yield p.image()
+        yield from labelling.training()
+        yield p.integer(
+            "COUNT",
+            "Number of features",
+            "One fewer than the number of classes is usually enough.",
+            15,
+            (1, None),
+        )
+        yield p.raster_output("OUTPUT", "Features", "The features, best first.")
+        yield p.model_output("The transform, for Apply discriminant features.", optional=True)
+        yield p.report_output("The classes before and after the transform.")
+        yield QgsProcessingOutputNumber("J1", "J1, the separability kept")
+
+    def execute(self, call: Call) -> Results:
+        return {"J1": core.discriminant_features(**call.arguments())}
+
+
+class ApplyFeatures(Algorithm):
+    """Applies a saved discriminant transform to another image with the same bands."""
+
+    title = "Apply discriminant features"
+    section = Group.SELECTION
+    search_terms = "hyperspectral, LDA, transform, dimensionality reduction"
+
+    def declare(self) -> Declarations:
+        yield p.image()
+        yield p.model("A model from Discriminant features.")
+        yield p.raster_output("OUTPUT", "Features", "The features, best first.")
+
+    def execute(self, call: Call) -> None:
+        core.apply_features(**call.arguments())
+
+
+class SearchSpacing(Algorithm):
+    """Finds the co-occurrence displacement that best separates each pair of classes.
+
+    It tabulates the J1 criterion for every DX and DY. Use it to choose the displacement of the
+    window textures. Train a pattern classifier runs the same search itself.
+    """
+
+    title = "Search for the best spacing"
+    section = Group.SELECTION
+    search_terms = "GLCM, offset, displacement, J1, texture, radar"
+
+    def declare(self) -> Declarations:
+        yield p.image()
+        yield p.band()
+        yield from labelling.training()
+        yield p.choice(
+            "FEATURES",
+            "Features",
+            "Third order takes three pixels in a row, one spacing apart.",
+            list(core.PatternFeatures)[:2],
+        )
+        yield training_window()
+        yield max_spacing()
+        yield p.table_output("J1 for each pair of classes and spacing.")
+        yield p.report_output("Each pair's best spacing, and the whole table.")
+
+    def execute(self, call: Call) -> None:
+        core.search_spacing(**call.arguments())
 
 
 class SelectBandPairs(Algorithm):

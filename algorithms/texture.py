@@ -3,11 +3,45 @@
 from __future__ import annotations
 
 from .. import core
-from ..core.choices import MAX_LEVELS, MAX_WINDOW
+from ..core.choices import DEFAULT_WINDOW_FEATURES, MAX_LEVELS, MAX_THIRD_ORDER_LEVELS, MAX_WINDOW
 from . import parameters as p
 from .base import Algorithm, Declarations, Group
 from .parameters import Call
 from .prepare import grey_levels
+
+
+def _window(default: int) -> Declarations:
+    yield p.image()
+    yield p.band()
+    yield p.integer(
+        "WINDOW",
+        "Window",
+        "The side of the window. It shrinks at the border and beside nodata.",
+        default,
+        (2, MAX_WINDOW),
+    )
+    yield p.integer(
+        "STEP",
+        "Step",
+        "Above 1, writes a coarser grid with one value for this many pixels each way.",
+        1,
+        (1, MAX_WINDOW),
+        advanced=True,
+    )
+
+
+def _displacement(suffix: str, pixel: str, default: int) -> Declarations:
+    limits = (1 - MAX_WINDOW, MAX_WINDOW - 1)
+    yield p.integer(
+        f"DX{suffix}",
+        f"DX{suffix}",
+        f"Columns to the right, from the first pixel to the {pixel}.",
+        default,
+        limits,
+    )
+    yield p.integer(
+        f"DY{suffix}", f"DY{suffix}", f"Rows down, from the first pixel to the {pixel}.", 0, limits
+    )
 
 
 class TexturalTransform(Algorithm):
@@ -55,3 +89,73 @@ class TexturalTransform(Algorithm):
 
     def execute(self, call: Call) -> None:
         core.textural_transform(**call.arguments())
+
+
+class WindowTexture(Algorithm):
+    """Measures grey-level co-occurrence (GLCM) and histogram features in a sliding window.
+
+    The first six features are of the window's histogram, and the rest of its pairs of pixels.
+    Inertia is also known as contrast, absolute value as dissimilarity, inverse difference as
+    homogeneity, and pair energy as the angular second moment.
+    """
+
+    title = "Window texture (GLCM)"
+    section = Group.TEXTURE
+    search_terms = "GLCM, Haralick, co-occurrence, contrast, homogeneity, entropy, second order"
+
+    def declare(self) -> Declarations:
+        yield from _window(7)
+        yield from _displacement("", "second", 1)
+        yield p.switch(
+            "ALL_DIRECTIONS",
+            "Average all directions",
+            "Averages each feature over four directions at the same distance, so that rotation "
+            "matters less.",
+        )
+        yield from grey_levels(16, MAX_LEVELS, by_window=True)
+        yield p.choices(
+            "FEATURES",
+            "Features",
+            "Only those chosen are computed.",
+            list(core.WindowFeature),
+            len(DEFAULT_WINDOW_FEATURES),
+        )
+        yield p.raster_output("OUTPUT", "Texture", "One named band for each feature.")
+
+    def execute(self, call: Call) -> None:
+        core.window_texture(**call.arguments())
+
+
+class ThirdOrderTexture(Algorithm):
+    """Measures the co-occurrence of three pixels at a time in a sliding window.
+
+    Triples can tell apart textures whose pairs are alike. They need large windows, since there
+    are many more kinds of triple to count. The default is three pixels in a row.
+    """
+
+    title = "Third-order texture"
+    section = Group.TEXTURE
+    search_terms = "GLCM, co-occurrence, triples, radar, SAR, Hevenor"
+
+    def declare(self) -> Declarations:
+        yield from _window(32)
+        yield from _displacement("1", "second", 1)
+        yield from _displacement("2", "third", 2)
+        yield p.switch(
+            "SHARPEN",
+            "Sharpen first",
+            "Applies a 3 x 3 edge-enhancing mask before quantising.",
+            advanced=True,
+        )
+        yield from grey_levels(16, MAX_THIRD_ORDER_LEVELS, by_window=True)
+        yield p.choices(
+            "FEATURES",
+            "Features",
+            "Only those chosen are computed.",
+            list(core.TripleFeature),
+            len(core.TripleFeature),
+        )
+        yield p.raster_output("OUTPUT", "Texture", "One named band for each feature.")
+
+    def execute(self, call: Call) -> None:
+        core.third_order_texture(**call.arguments())

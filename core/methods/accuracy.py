@@ -46,7 +46,7 @@ class Accuracy:
     @property
     def mean_class_accuracy(self) -> float:
         """The unweighted mean of the class accuracies."""
-        return _defined_mean(self.class_accuracies)
+        return defined_mean(self.class_accuracies)
 
     @property
     def kappa(self) -> float:
@@ -73,19 +73,19 @@ class Accuracy:
     @property
     def misidentification(self) -> float:
         """The unweighted mean of the rows' error rates."""
-        return _defined_mean(self.misidentification_rates[0])
+        return defined_mean(self.misidentification_rates[0])
 
     @property
     def false_identification(self) -> float:
         """The unweighted mean of the columns' error rates."""
-        return _defined_mean(self.false_identification_rates[0])
+        return defined_mean(self.false_identification_rates[0])
 
     @property
     def proportion_rms(self) -> float:
         """The RMS difference between the classes' assigned and true shares of the reference."""
         reference, assigned = self._shares
         present = (reference > 0) | (assigned > 0)
-        return float(np.sqrt(_defined_mean((reference - assigned)[present] ** 2)))
+        return float(np.sqrt(defined_mean((reference - assigned)[present] ** 2)))
 
     @property
     def area_estimates(self) -> tuple[Array, Array]:
@@ -175,6 +175,6 @@ def _overall(table: Array) -> float:
     return float(percent(np.trace(table[:-1, :-1]), table[:-1].sum()))
 
 
-def _defined_mean(rates: Array) -> float:
+def defined_mean(rates: Array) -> float:
     defined = rates[~np.isnan(rates)]
     return float(defined.mean()) if len(defined) else float("nan")

@@ -21,6 +21,14 @@ def windows_at(padded: Array, side: int, rows: Array, columns: Array) -> Array:
     return sliding_window_view(padded, (side, side))[rows, columns]
 
 
+def reduce_boxes(
+    operation: np.ufunc, image: Array, box: tuple[int, int], steps: tuple[int, int] = (1, 1)
+) -> Array:
+    """The sum, or least, or greatest, in each box that fits in the image, every `steps` pixels."""
+    columns = _reduce_runs(operation, image, box[0])[:: steps[0]]
+    return _reduce_runs(operation, columns.T, box[1])[:: steps[1]].T
+
+
 def window_sum(image: Array, height: int, width: int) -> Array:
     """The sum over each pixel's window, with zeros beyond the border.
 
@@ -33,8 +41,9 @@ def window_sum(image: Array, height: int, width: int) -> Array:
     sums = np.empty_like(image)
     # Strips that stay in the processor's cache are summed several times faster.
     for part in chunks(rows, max((1 << 16) // columns, 2 * height)):
-        strip = _run_sums(padded[part.start : part.stop + height - 1], height)
-        sums[part] = _run_sums(strip.T, width).T
+        sums[part] = reduce_boxes(
+            np.add, padded[part.start : part.stop + height - 1], (height, width)
+        )
     return sums
 
 
@@ -59,16 +68,16 @@ def valid_counts(valid: Array, height: int, width: int) -> Array:
     return np.maximum(window_sum(valid.astype(np.float32), height, width), 1)
 
 
-def _run_sums(rows: Array, length: int) -> Array:
-    """The sums of `length` consecutive rows, from runs of 1, 2, 4, ... rows."""
+def _reduce_runs(operation: np.ufunc, rows: Array, length: int) -> Array:
+    """Reduce every `length` consecutive rows, from runs of 1, 2, 4, ... rows."""
     count = len(rows) - length + 1
     total, covered, run = None, 0, 1
     while True:
         if length & run:
             piece = rows[covered : covered + count]
-            total = piece if total is None else total + piece
+            total = piece if total is None else operation(total, piece)
             covered += run
             if covered == length:
                 return total
-        rows = rows[:-run] + rows[run:]
+        rows = operation(rows[:-run], rows[run:])
         run *= 2

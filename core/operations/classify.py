@@ -8,6 +8,7 @@ from typing import Any
 
 from ..methods.gaussian.classes import GaussianClasses
 from ..methods.lookup.tables import LookupTables
+from ..methods.pattern.classifier import PatternClassifier
 from ..run import DEFAULT_RUN, Job, Run
 from ..storage.gdal_calls import PathLike
 from ..storage.grid import Extent
@@ -16,10 +17,12 @@ from ..storage.scene import Scene
 from .common import open_for_model, started
 from .gaussian import map_gaussian
 from .lookup import map_lookup
+from .pattern import map_pattern
 
 _MAPPERS: dict[type, Callable[[Scene, Model[Any], Path, Job], None]] = {
     GaussianClasses: map_gaussian,
     LookupTables: map_lookup,
+    PatternClassifier: map_pattern,
 }
 
 

@@ -22,7 +22,9 @@ from ..errors import FieldwiseError
 from ..methods.arrays import expect
 from ..methods.gaussian.classes import GaussianClasses
 from ..methods.legend import Legend, MapClass, tidy
+from ..methods.linear import Projection
 from ..methods.lookup.tables import LookupTables
+from ..methods.pattern.classifier import PatternClassifier
 from ..run import Job
 from .gdal_calls import PathLike
 from .scene import Scene
@@ -34,6 +36,8 @@ VERSION = 1
 _KINDS: dict[type, tuple[str, str]] = {
     GaussianClasses: ("gaussian", "classstatistics"),
     LookupTables: ("look-up", "trainlookup"),
+    Projection: ("features", "discriminantfeatures"),
+    PatternClassifier: ("pattern", "trainclassifier"),
 }
 
 

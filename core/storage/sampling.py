@@ -23,6 +23,7 @@ _MOST_VALUES = 1 << 24
 _MOST_PER_CLASS = 200_000
 _MOST_SCENE_PIXELS = 1 << 20
 _NOT_WHOLE = 1 << 62
+_NO_DATA = "No pixel has data in all the bands used. Leave out bands with much nodata."
 
 
 class _Picks(NamedTuple):
@@ -57,12 +58,16 @@ def sample_windows(
     return _sample(source, labels, job, most, side, 1)
 
 
-def sample_scene(source: Source, job: Job, most: int = _MOST_SCENE_PIXELS) -> tuple[Array, Array]:
+def sample_scene(
+    source: Source, job: Job, most: int = _MOST_SCENE_PIXELS, if_empty: str = _NO_DATA
+) -> tuple[Array, Array]:
     """(band, pixel) from an even lattice of the valid pixels, and each band's true (min, max).
 
     A scene of up to `most` pixels is taken whole.
     """
     grid = source.layout.grid
+    if not grid.window.size:
+        raise FieldwiseError(if_empty)
     most = min(most, _MOST_VALUES // source.layout.depth)
     population = grid.window.size
     while True:
@@ -73,9 +78,7 @@ def sample_scene(source: Source, job: Job, most: int = _MOST_SCENE_PIXELS) -> tu
             if part
         ]
         if not parts:
-            raise FieldwiseError(
-                "No pixel has data in all the bands used. Leave out bands with much nodata."
-            )
+            raise FieldwiseError(if_empty)
         positions, values, ranges, counts = zip(*parts)
         # Where most of the scene is nodata, the first lattice was too coarse.
         if stride == 1 or sum(counts) > population // 4:

@@ -15,6 +15,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Optional, Protocol, TypeVar
 
+import numpy as np
+
 from ..methods.arrays import Array
 from ..run import Job, Run
 from .grid import Grid, Window
@@ -46,6 +48,13 @@ class Tile:
     def trim(self, array: Array) -> Array:
         rows, columns = self.inner
         return array[..., rows, columns]
+
+    def placed(self, image: Array, window: Window, outside: float) -> Array:
+        """An image of this tile, cut or padded to cover another window."""
+        result, shared = np.full(window.shape, outside, image.dtype), window.clipped(self.window)
+        if shared.size:
+            result[shared.within(window)] = image[shared.within(self.window)]
+        return result
 
 
 @dataclass(frozen=True)

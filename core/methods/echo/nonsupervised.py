@@ -38,9 +38,25 @@ def cell_moments(values: Array, width: int) -> Array:
     return moments.reshape(2 * bands, *moments.shape[2:])
 
 
-def variance_floors(steps: Array, variances: Array) -> Array:
-    """The least variance of each band: its rounding noise, or a tiny share if it has no step."""
-    return np.where(steps > 0, steps**2 / 12, np.where(variances > 0, 1e-9 * variances, 1.0))
+def scene_variances(moments: Array, width: int, steps: Array) -> tuple[Array, Array]:
+    """Each band's variance floor and typical cell variance, from (statistic, cell) moments.
+
+    The floor is the rounding noise of a band with steps, or else a tiny share of its variance.
+    """
+    means, squares = np.split(moments, 2)
+    variances = squares / (width * width - 1)
+    overall = means.var(axis=1) + variances.mean(axis=1)
+    continuous = np.maximum(1e-9 * overall, (1e-7 * np.abs(means).max(axis=1)) ** 2)
+    floors = np.where(steps > 0, steps**2 / 12, np.where(continuous > 0, continuous, 1.0))
+    return floors, np.maximum([_typical(band) for band in variances], floors)
+
+
+def _typical(variances: Array) -> float:
+    """The median. Where flat cells make that 0 but many others vary, the median of those."""
+    median, varying = np.median(variances), variances[variances > 0]
+    return float(
+        np.median(varying) if median == 0 and len(varying) > len(variances) / 5 else median
+    )
 
 
 def adaptive_limits(median_variances: Array, width: int, level: float) -> Array:

@@ -22,7 +22,7 @@ def discriminant_axes(moments: Moments, count: int) -> tuple[Projection, Array]:
     scale, centre = np.sqrt(moments.spread), moments.means.mean(axis=0)
     means = (moments.means - centre) / scale
     covariances = moments.covariances / np.outer(scale, scale)
-    whitening = _whitening(covariances.mean(axis=0), _freedom(moments))
+    whitening = _whitening(covariances.mean(axis=0), _freedom(moments.sizes))
 
     _, singular_values, directions = np.linalg.svd(means @ whitening)
     decided = min(len(means) - 1, len(scale))
@@ -43,16 +43,34 @@ def discriminant_axes(moments: Moments, count: int) -> tuple[Projection, Array]:
     return Projection(centre, scale, axes), eigenvalues[:count]
 
 
-def _freedom(moments: Moments) -> int:
+def pairwise_j1(moments: Moments, pairs: list[tuple[int, int]]) -> Array:
+    """The J1 of each pair of classes' two leading features: 4 plus their squared distance."""
+    scale = np.sqrt(moments.spread)
+    means, covariances = moments.means / scale, moments.covariances / np.outer(scale, scale)
+    squared = []
+    for first, second in pairs:
+        within = _invertible(
+            (covariances[first] + covariances[second]) / 2, _freedom(moments.sizes[[first, second]])
+        )
+        gap = means[first] - means[second]
+        squared.append(gap @ np.linalg.solve(within, gap))
+    return 4 + np.maximum(squared, 0)
+
+
+def _freedom(sizes: Array) -> int:
     """The degrees of freedom of an equally weighted mean of covariances (Satterthwaite)."""
-    freedom = moments.sizes[moments.sizes > 1] - 1
+    freedom = sizes[sizes > 1] - 1
     return int(len(freedom) ** 2 / (1 / freedom).sum()) if len(freedom) else 0
 
 
-def _whitening(within: Array, freedom: int) -> Array:
+def _invertible(within: Array, freedom: int) -> Array:
+    """Sw, drawn toward its diagonal as far as the sample is too small for it."""
     weight = shortfall(freedom, len(within)) ** 2
-    within = (1 - weight) * within + np.diag(weight * np.diag(within) + _RIDGE)
-    variances, directions = np.linalg.eigh(within)
+    return (1 - weight) * within + np.diag(weight * np.diag(within) + _RIDGE)
+
+
+def _whitening(within: Array, freedom: int) -> Array:
+    variances, directions = np.linalg.eigh(_invertible(within, freedom))
     return directions / np.sqrt(np.maximum(variances, _RIDGE))
 
 

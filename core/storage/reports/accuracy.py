@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import csv
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ...methods.accuracy import Accuracy, percent
+from ..tables import write_csv
 from .page import Marked, Page, number
 
 
 def write_table(path: Path, accuracy: Accuracy) -> None:
-    labels = [_inert(entry.label) for entry in accuracy.legend]
-    # The byte-order mark makes spreadsheets read the names as UTF-8.
-    with path.open("w", newline="", encoding="utf-8-sig") as file:
-        table = csv.writer(file)
-        table.writerow(["reference \\ assigned", "reserved", *labels])
-        for label, row in zip([*labels, "no reference"], accuracy.table):
-            table.writerow([label, *np.roll(row, 1)])
+    labels = [entry.label for entry in accuracy.legend]
+    rows = (
+        [label, *np.roll(row, 1)] for label, row in zip([*labels, "no reference"], accuracy.table)
+    )
+    write_csv(path, [["reference \\ assigned", "reserved", *labels], *rows])
 
 
 def write_accuracy_report(
@@ -43,11 +41,6 @@ def write_accuracy_report(
     _measures(page, accuracy)
     _areas(page, accuracy, pixel_hectares)
     page.save(path)
-
-
-def _inert(text: str) -> str:
-    """Keep a spreadsheet from reading a name as a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 
 
 def _contingency(page: Page, accuracy: Accuracy) -> None:

@@ -1,0 +1,105 @@
+"""Splitting training areas. QGIS writes these outputs, so that they keep every attribute."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from itertools import compress
+from pathlib import Path
+
+from qgis.core import (
+    QgsFeature,
+    QgsFeatureSink,
+    QgsProcessing,
+    QgsProcessingFeatureSource,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingParameterFeatureSink,
+)
+
+from .. import core
+from . import labelling
+from . import parameters as p
+from .base import Algorithm, Declarations, Group, Results
+from .parameters import Call
+
+_SETS = {"TRAIN_OUTPUT": "Training areas", "TEST_OUTPUT": "Test areas"}
+
+
+class SplitTraining(Algorithm):
+    """Sets aside some of each class's areas, to test a map on ground that it was not trained on.
+
+    Features are never cut, because neighbouring pixels are too alike to test each other. A
+    class of two or more features gets at least one in each set.
+    """
+
+    title = "Split training areas"
+    section = Group.PREPARE
+    search_terms = "train test split, validation, holdout, stratified sample"
+
+    def declare(self) -> Declarations:
+        yield from labelling.areas(
+            "TRAINING", "Labelled areas", "Polygons or points of known class."
+        )
+        yield p.number(
+            "TEST_PERCENT",
+            "Test share, %",
+            "The share of each class's features to set aside.",
+            30,
+            (1, 99),
+        )
+        yield p.seed()
+        for name, label in _SETS.items():
+            definition = QgsProcessingParameterFeatureSink(name, label)
+            yield p.described(
+                definition, "Whole features, with all their attributes.", _file_of, keyword=None
+            )
+
+    def execute(self, call: Call) -> Results:
+        from ..core.storage.outputs import Outputs
+
+        split = core.split_training(**call.arguments())
+        source = call.evaluate("Source", "TRAINING")
+        results = {}
+        with Outputs([split.training.source]) as outputs:
+            staged = [outputs.file(call[name]) for name in _SETS]
+            for name, path, testing in zip(_SETS, staged, (False, True)):
+                features = compress(
+                    labelling.features_of(source), (side == testing for side in split.in_test)
+                )
+                destination = self._write(call, name, path, source, features)
+                results[name] = call[name] or destination
+        return results
+
+    def _write(
+        self,
+        call: Call,
+        name: str,
+        path: Path | None,
+        source: QgsProcessingFeatureSource,
+        features: Iterable[QgsFeature],
+    ) -> str:
+        values = call.values if path is None else {name: str(path)}
+        sink, destination = self.parameterAsSink(
+            values, name, call.context, source.fields(), source.wkbType(), source.sourceCrs()
+        )
+        if sink is None or not (
+            sink.addFeatures(list(features), QgsFeatureSink.Flag.FastInsert) and sink.flushBuffer()
+        ):
+            raise core.FieldwiseError(
+                f"Cannot write {name}: {sink.lastError() if sink else 'it has no destination'}."
+            )
+        return destination
+
+
+def _file_of(call: Call, name: str) -> str | None:
+    """The path of a sink that is a plain file; None for one in memory or in a database."""
+    value = call.values.get(name)
+    if isinstance(value, QgsProcessingOutputLayerDefinition):
+        value = value.sink.valueAsString(call.context.expressionContext())[0]
+    if (
+        not isinstance(value, str)
+        or value in ("", QgsProcessing.TEMPORARY_OUTPUT)
+        or re.match(r"\w{2,}:", value)
+    ):
+        return None
+    return call.evaluate("OutputLayer", name)

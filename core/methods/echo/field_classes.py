@@ -1,0 +1,75 @@
+"""Classifying and clustering fields that are given as an image of numbers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import DECISION, Array, chunks
+from ..clustering import group_means, k_means, without_gaps
+from ..gaussian.classes import CHUNK, GaussianClasses
+from ..gaussian.fitting import Moments
+
+# Log-likelihoods are rounded to this step and floor. Their sums are then exact in Float64, and so
+# the same however the tiles cut a field.
+_STEP = 2.0**-10
+_FLOOR = -(2.0**20)
+_REFINEMENTS = 10
+
+
+def distinct(numbers: Array) -> tuple[Array, Array]:
+    """The different numbers, and where each of `numbers` is among them. Runs are sorted once."""
+    starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+    found, positions = np.unique(numbers[starts], return_inverse=True)
+    return found, np.repeat(positions, np.diff(starts, append=len(numbers)))
+
+
+def field_sums(classes: GaussianClasses, pixels: Array, fields: Array) -> Array:
+    """(spectral class, field) summed log-likelihoods, for fields numbered without gaps."""
+    sums = np.zeros((len(classes.means), fields.max(initial=-1) + 1))
+    for part in chunks(len(fields), 4 * CHUNK):
+        rounded = np.rint(np.maximum(classes.log_likelihoods(pixels[:, part]), _FLOOR) / _STEP)
+        for total, row in zip(sums, rounded):
+            total += np.bincount(fields[part], row, len(total))
+    return sums * _STEP
+
+
+class FieldTally:
+    """Adds up fields tile by tile, and keeps the sums only of those that later tiles still hold."""
+
+    def __init__(self, classes: GaussianClasses, numbers_by_tile: list[Array]) -> None:
+        self.numbers, self._tiles_left = np.unique(
+            np.concatenate(numbers_by_tile), return_counts=True
+        )
+        self.decisions = np.zeros(len(self.numbers), DECISION)
+        self._classes = classes
+        self._open, self._sums = np.empty(0, int), np.empty((len(classes.means), 0))
+
+    def add(self, numbers: Array, sums: Array) -> None:
+        arriving = np.searchsorted(self.numbers, numbers)
+        self._tiles_left[arriving] -= 1
+        fields = np.union1d(self._open, arriving)
+        totals = np.zeros((len(sums), len(fields)))
+        totals[:, np.searchsorted(fields, self._open)] = self._sums
+        totals[:, np.searchsorted(fields, arriving)] += sums
+        finished = self._tiles_left[fields] == 0
+        self.decisions[fields[finished]] = self._classes.classify_sums(totals[:, finished])[0]
+        self._open, self._sums = fields[~finished], totals[:, ~finished]
+
+
+def cluster(pixels: Array, fields: Array, count: int, seed: int) -> GaussianClasses:
+    """Up to `count` Gaussian classes for (band, pixel), each made of whole fields, darkest first.
+
+    k-means on the fields' means, weighted by size, gives the start. Classes are then fitted and
+    fields classified in turn, so that the model reproduces the clusters that it came from.
+    """
+    fields = without_gaps(fields)
+    standard = (pixels - pixels.mean(axis=1, keepdims=True)) / pixels.std(axis=1, keepdims=True)
+    clusters = k_means(group_means(standard, fields), np.bincount(fields), count, seed)
+    for _ in range(_REFINEMENTS):
+        classes = Moments.of(pixels, clusters[fields]).gaussians()
+        likeliest = classes.classify_sums(field_sums(classes, pixels, fields))[0]
+        if np.array_equal(likeliest, clusters) or len(np.unique(likeliest)) <= clusters.max():
+            break
+        clusters = likeliest
+    brightness = group_means(standard, clusters[fields]).sum(axis=0)
+    return Moments.of(pixels, np.argsort(np.argsort(brightness))[clusters][fields]).gaussians()

@@ -1,0 +1,166 @@
+"""The window features of Hevenor (1983, 1985). docs/methods.md gives the formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...choices import TripleFeature, WindowFeature
+from ..arrays import Array
+from .sliding import Offset, Tuples, Windows
+
+Formula = Callable[[Tuples], Array]
+
+
+@dataclass(frozen=True)
+class SecondOrder:
+    """Features of a window's histogram, and of its ordered pairs at `offset`.
+
+    With `all_directions`, those of pairs are the mean over the four symmetric matrices.
+    """
+
+    features: Sequence[WindowFeature]
+    offset: Offset
+    all_directions: bool = False
+
+    def __call__(self, windows: Windows) -> Array:
+        """Float32 (feature, row, column)."""
+        d = max(map(abs, self.offset))
+        offsets = [(d, 0), (d, d), (0, d), (-d, d)] if self.all_directions else [self.offset]
+        needs_pairs = any(feature in _OF_PAIRS for feature in self.features)
+        matrices = [
+            windows.tuples([offset], self.all_directions) for offset in offsets * needs_pairs
+        ]
+        values = np.empty((len(self.features), *windows.shape), np.float32)
+        for index, feature in enumerate(self.features):
+            if feature in _OF_PAIRS:
+                values[index] = _mean_of_defined([_OF_PAIRS[feature](pairs) for pairs in matrices])
+            else:
+                values[index] = _OF_HISTOGRAM[feature](windows.singles)
+        return values
+
+
+@dataclass(frozen=True)
+class ThirdOrder:
+    """Features of the triples i at a pixel, j at the first offset from it and k at the second."""
+
+    features: Sequence[TripleFeature]
+    offsets: tuple[Offset, Offset]
+
+    def __call__(self, windows: Windows) -> Array:
+        """Float32 (feature, row, column)."""
+        triples = windows.tuples(self.offsets)
+        return np.array([_OF_TRIPLES[feature](triples) for feature in self.features], np.float32)
+
+
+def _mean_of_defined(values: list[Array]) -> Array:
+    if len(values) == 1:
+        return values[0]
+    defined = sum(~np.isnan(each) for each in values)
+    return sum(map(np.nan_to_num, values)) / np.where(defined, defined, np.nan)
+
+
+def _standardised(tuples: Tuples, power: int, excess: float) -> Array:
+    variance = tuples.central_moment((0,), 2)
+    safe = np.where(variance == 0, 1, variance)
+    scale = safe * (np.sqrt(safe) if power == 3 else safe)
+    return np.where(variance == 0, 0, tuples.central_moment((0,), power) / scale - excess)
+
+
+def _energy(tuples: Tuples, *which: int) -> Array:
+    return tuples.joint_sums(*which).squares * (tuples.share * tuples.share)
+
+
+def _gap(tuples: Tuples, first: int = 0, second: int = 1) -> Array:
+    return np.abs(tuples.members[first] - tuples.members[second])
+
+
+def _covariance(pairs: Tuples) -> Array:
+    products = pairs.count * pairs.total(pairs.members[0] * pairs.members[1])
+    return (products - pairs.power_total((0,), 1) * pairs.power_total((1,), 1)) * (
+        pairs.share * pairs.share
+    )
+
+
+def _correlation(pairs: Tuples) -> Array:
+    """1 where either end is flat, as scikit-image has it."""
+    spread = np.sqrt(pairs.central_moment((0,), 2) * pairs.central_moment((1,), 2))
+    return np.where(spread == 0, 1, _covariance(pairs) / np.where(spread == 0, 1, spread))
+
+
+_OF_HISTOGRAM: dict[WindowFeature, Formula] = {
+    WindowFeature.MEAN: lambda t: t.power_total((0,), 1) * t.share,
+    WindowFeature.VARIANCE: lambda t: t.central_moment((0,), 2),
+    WindowFeature.SKEWNESS: lambda t: _standardised(t, 3, 0),
+    WindowFeature.KURTOSIS: lambda t: _standardised(t, 4, 3),
+    WindowFeature.ENERGY: lambda t: _energy(t, 0),
+    WindowFeature.ENTROPY: lambda t: t.joint_sums(0).entropy,
+}
+_OF_PAIRS: dict[WindowFeature, Formula] = {
+    WindowFeature.AUTOCORRELATION: lambda t: t.mean(t.members[0] * t.members[1]),
+    WindowFeature.COVARIANCE: _covariance,
+    WindowFeature.INERTIA: lambda t: t.mean(_gap(t) ** 2),
+    WindowFeature.ABSOLUTE_VALUE: lambda t: t.mean(_gap(t)),
+    WindowFeature.INVERSE_DIFFERENCE: lambda t: t.mean_weight(
+        1 / (1 + np.arange(t.level_count) ** 2), _gap(t)
+    ),
+    WindowFeature.PAIR_ENERGY: lambda t: _energy(t, 0, 1),
+    WindowFeature.PAIR_ENTROPY: lambda t: t.joint_sums(0, 1).entropy,
+    WindowFeature.PAIR_MEAN: lambda t: t.power_total((1,), 1) * t.share,
+    WindowFeature.PAIR_VARIANCE: lambda t: t.central_moment((1,), 2),
+    WindowFeature.CORRELATION: _correlation,
+    WindowFeature.SUM_ENTROPY: lambda t: (
+        t.count_sums(t.members[0] + t.members[1], 2 * t.level_count).entropy
+    ),
+    WindowFeature.DIFFERENCE_ENTROPY: lambda t: t.count_sums(_gap(t), t.level_count).entropy,
+    WindowFeature.CLUSTER_SHADE: lambda t: t.central_moment((0, 1), 3),
+    WindowFeature.CLUSTER_PROMINENCE: lambda t: t.central_moment((0, 1), 4),
+}
+
+
+def _radius(triples: Tuples) -> Array:
+    """i^2 + j^2 + k^2, with levels numbered from 1."""
+    i, j, k = (member + 1 for member in triples.members)
+    return i * i + j * j + k * k
+
+
+def _gaps(triples: Tuples, power: int) -> Array:
+    return (
+        _gap(triples, 0, 1) ** power + _gap(triples, 1, 2) ** power + _gap(triples, 0, 2) ** power
+    )
+
+
+def _low_emphasis(triples: Tuples) -> Array:
+    return triples.mean_weight(
+        1 / np.arange(3 * triples.level_count**2 + 1).clip(1), _radius(triples)
+    )
+
+
+def _differing_by(triples: Tuples, j_gap: int, k_gap: int) -> Array:
+    return triples.whole_count * triples.mean(
+        (_gap(triples, 0, 1) == j_gap) & (_gap(triples, 0, 2) == k_gap)
+    )
+
+
+# The counts of a clipped window are scaled to a whole one's: N = whole_count x the share.
+_OF_TRIPLES: dict[TripleFeature, Formula] = {
+    TripleFeature.ENERGY: lambda t: t.whole_count * _energy(t, 0, 1, 2),
+    TripleFeature.LOW_EMPHASIS: _low_emphasis,
+    TripleFeature.HIGH_EMPHASIS: lambda t: t.mean(_radius(t)),
+    TripleFeature.ENERGY_IJ: lambda t: t.whole_count * _energy(t, 0, 1),
+    TripleFeature.ENERGY_JK: lambda t: t.whole_count * _energy(t, 1, 2),
+    TripleFeature.ENERGY_IK: lambda t: t.whole_count * _energy(t, 0, 2),
+    TripleFeature.INERTIA: lambda t: t.whole_count * t.mean(_gaps(t, 2)),
+    TripleFeature.ENTROPY: lambda t: (
+        t.joint_sums(0, 1, 2).entropy * np.log10(2) - np.log10(t.whole_count)
+    ),
+    TripleFeature.CUBIC_ENERGY: lambda t: (
+        t.joint_sums(0, 1, 2).cubes * (t.whole_count * t.share) ** 2 * t.share
+    ),
+    TripleFeature.ABSOLUTE_VALUE: lambda t: t.mean(_gaps(t, 1)),
+    TripleFeature.DIFFERENCES_00: lambda t: _differing_by(t, 0, 0),
+    TripleFeature.DIFFERENCES_01: lambda t: _differing_by(t, 0, 1),
+    TripleFeature.DIFFERENCES_10: lambda t: _differing_by(t, 1, 0),
+}

@@ -1,0 +1,91 @@
+"""Taking a measure of every window of an image."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..arrays import Array, chunks, shifted
+from ..kernels import compiled
+from ..windows import reduce_boxes
+from .sliding import NO_LEVEL, Windows
+
+Measure = Callable[[Windows], Array]
+
+_PATCH_PIXELS = 1 << 19
+
+
+def strips_of(levels: Array, level_count: int, side: int, step: int) -> Iterator[Windows]:
+    """All the windows of padded levels, some rows at a time so that temporaries stay in cache."""
+    whole = Windows(levels, level_count, side, (step, step))
+    pixels = 1 << (16 if compiled() else 19)
+    for rows in chunks(whole.shape[0], max(pixels // levels.shape[1], 2 * side) // step):
+        yield Windows(
+            levels[rows.start * step : (rows.stop - 1) * step + side],
+            level_count,
+            side,
+            whole.steps,
+        )
+
+
+def measure_patches(measure: Measure, patches: Array, level_count: int, step: int = 1) -> Array:
+    """(feature, patch, window) for separate (patch, row, column) levels, each one window high."""
+    side = patches.shape[1]
+    stacks = (
+        patches[part].reshape(-1, patches.shape[2])
+        for part in chunks(len(patches), _PATCH_PIXELS // patches[0].size)
+    )
+    return np.concatenate(
+        [measure(Windows(stack, level_count, side, (side, step))) for stack in stacks], axis=1
+    )
+
+
+def measure_in_own_range(
+    measure: Measure, padded: Array, level_count: int, side: int, step: int
+) -> Array:
+    """Like measuring `strips_of`, with each window cut into equal intervals of its own range.
+
+    `padded` holds values, and NaN for nodata. Counts cannot slide past a change of range, so each
+    row is cut into short runs of windows that share one, and those slide.
+    """
+    low, high = (
+        reduce_boxes(extreme, padded, (side, side), (step, step)) for extreme in (np.fmin, np.fmax)
+    )
+    low, high = np.nan_to_num(low), np.nan_to_num(high)
+    longest = max(side // (2 * step), 1)
+    columns = np.arange(low.shape[1])
+    changed = (np.diff(low, prepend=np.nan) != 0) | (np.diff(high, prepend=np.nan) != 0)
+    places = (columns - np.maximum.accumulate(columns * changed, axis=1)) % longest
+    starts = np.nonzero(places == 0)
+
+    reach = (longest - 1) * step
+    runs = sliding_window_view(
+        np.pad(padded, ((0, 0), (0, reach)), constant_values=np.nan), (side, side + reach)
+    )
+    measured = []
+    for part in chunks(len(starts[0]), _PATCH_PIXELS // runs[0, 0].size):
+        at = starts[0][part], starts[1][part]
+        floor, span = low[at][:, None, None], (high[at] - low[at])[:, None, None]
+        levels = np.clip(
+            level_count * (runs[::step, ::step][at] - floor) / np.where(span > 0, span, np.inf),
+            0,
+            level_count - 1,
+        )
+        measured.append(
+            measure_patches(
+                measure, np.nan_to_num(levels, nan=NO_LEVEL).astype(np.int16), level_count, step
+            )
+        )
+    owners = np.cumsum(places == 0).reshape(places.shape) - 1
+    return np.concatenate(measured, axis=1)[:, owners, places]
+
+
+def sharpened(values: Array, valid: Array) -> Array:
+    """The mask of 5 at the centre and -1 at the four sides. A missing side counts as the centre."""
+    values = values.astype(float)
+    result = values.copy()
+    for step in ((-1, 0), (0, -1), (0, 1), (1, 0)):
+        result += (values - shifted(values, *step, 0)) * shifted(valid, *step, False)
+    return result

@@ -1,0 +1,18 @@
+"""CSV files in which users' text stays text."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    # The byte-order mark makes spreadsheets read names as UTF-8.
+    with path.open("w", newline="", encoding="utf-8-sig") as file:
+        csv.writer(file).writerows([_inert(cell) for cell in row] for row in rows)
+
+
+def _inert(cell: object) -> object:
+    """Keep a spreadsheet from reading a name as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
