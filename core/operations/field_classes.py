@@ -23,7 +23,7 @@ from ..storage.legends import class_map_format
 from ..storage.models import Model, ModelBands, save_model
 from ..storage.sampling import sample_scene
 from ..storage.scene import Scene
-from ..storage.tiles import Layers, Layout, map_windows, tiling, write_all
+from ..storage.tiles import Layers, Layout, map_tasks, tiling, write_all
 from ..storage.writer import has_format, writing
 from .common import load_gaussian, map_layers, open_for_model, open_image, started
 from .field_passes import FIELDS_KIND, NO_FIELD
@@ -146,16 +146,16 @@ def _map_fields(segmented: _Segmented, model: Model[GaussianClasses], path: Path
     windows = tiling(segmented.layout, job)
     present = [
         numbers
-        for _, numbers in map_windows(partial(_numbers_in, segmented), windows, job.stage(0, 0.15))
+        for _, numbers in map_tasks(partial(_numbers_in, segmented), windows, job.stage(0, 0.15))
     ]
     tally = FieldTally(model.rule, present)
-    for _, (numbers, sums) in map_windows(
+    for _, (numbers, sums) in map_tasks(
         partial(_sum_fields, segmented, model.rule), windows, job.stage(0.15, 0.7)
     ):
         tally.add(numbers, sums)
     paint = partial(_paint_fields, segmented, model, tally)
     with writing(path, segmented.scene.grid, class_map_format(model.legend)) as writer:
-        write_all(map_windows(paint, windows, job.stage(0.7, 1).locally()), [writer])
+        write_all(map_tasks(paint, windows, job.stage(0.7, 1).locally()), [writer])
 
 
 def _numbers_in(segmented: _Segmented, window: Window) -> Array:

@@ -43,7 +43,7 @@ from ..storage.reports.pattern import (
 )
 from ..storage.sampling import sample_training, sample_windows
 from ..storage.scene import Scene
-from ..storage.tiles import Derived, Layers, Tile, write_tiles
+from ..storage.tiles import Derived, Layers, Tile, map_tasks, write_tiles
 from ..storage.writer import writing
 from .common import map_layers, open_image, started, without_redundant_bands
 from .filters import fit_quantizer
@@ -51,9 +51,10 @@ from .window_texture import require_offsets
 
 _LEVELS = 16
 # Per class. Windows overlap, so more of them add little.
-_MOST_WINDOWS = 600
+_MOST_WINDOWS = 2000
 _FEWEST_WHOLE_WINDOWS = 40
 _MOST_PIXELS = 2000
+_BATCH_PIXELS = 1 << 17
 
 
 def search_spacing(
@@ -211,11 +212,12 @@ def _measure_textures(
             "smaller WINDOW."
         )
     samples = samples.take(whole | lacking[samples.classes])
-    measured = []
-    for done, spacing in enumerate(spacings, 1):
-        measured.append(measure_windows(kind, spacing, samples.values[0], _LEVELS))
-        job.stage(0.2, 1).progress(done / len(spacings))
-    return samples, Patterns(kind, spacings, np.array(measured), samples.classes), quantizer
+    batches = np.array_split(samples.values[0], -(-samples.values.size // _BATCH_PIXELS))
+    measure = partial(measure_windows, kind, spacings, _LEVELS)
+    measured = np.concatenate(
+        [part for _, part in map_tasks(measure, batches, job.stage(0.2, 1))], axis=2
+    )
+    return samples, Patterns(kind, spacings, measured, samples.classes), quantizer
 
 
 def _levels(quantizer: Quantizer, values: Array, valid: Array) -> Array:

@@ -15,7 +15,7 @@ from ..storage.aligned import Aligned
 from ..storage.gdal_calls import PathLike
 from ..storage.grid import Window
 from ..storage.scene import Scene
-from ..storage.tiles import Layers, map_windows, tiling, write_all
+from ..storage.tiles import Layers, map_tasks, tiling, write_all
 from ..storage.writer import RasterFormat, masked, writing
 from .common import open_image, started
 
@@ -37,7 +37,7 @@ def stack(layers: Sequence[PathLike], output: PathLike, *, run: Run = DEFAULT_RU
         names = _band_names(scenes)
         with writing(path, layout.grid, RasterFormat(names)) as writer:
             windows = tiling(layout, job, depth=2 * len(names))
-            write_all(map_windows(partial(_stack_window, sources), windows, job), [writer])
+            write_all(map_tasks(partial(_stack_window, sources), windows, job), [writer])
 
 
 def _band_names(scenes: Sequence[Scene]) -> list[str]:

@@ -15,14 +15,15 @@ from ..methods.windows import pad_for_windows, window_sum, windows_at
 from ..run import Job
 from .grid import Window
 from .labels import Labels, count_contested, warn_contested
-from .tiles import Source, Tile, map_tiles, map_windows, read_tile, tiling
+from .tiles import Source, Tile, map_tasks, map_tiles, read_tile, tiling
 
 # What a sample may hold in all, and for one class or band. Means and covariances from this many
 # pixels are within a fraction of a percent of those from all.
 _MOST_VALUES = 1 << 24
 _MOST_PER_CLASS = 200_000
 _MOST_SCENE_PIXELS = 1 << 20
-_NOT_WHOLE = 1 << 62
+# A window's rank has its foreign pixels above these bits, so the purest come first.
+_RANK_BITS = 46
 _NO_DATA = "No pixel has data in all the bands used. Leave out bands with much nodata."
 
 
@@ -53,7 +54,7 @@ def sample_windows(
 ) -> tuple[Samples, Array]:
     """Windows of grey levels around labelled pixels, and which lie wholly in their class.
 
-    Those are preferred. Values are (1, sample, row, column), and -1 where not valid.
+    The purest are preferred. Values are (1, sample, row, column), and -1 where not valid.
     """
     return _sample(source, labels, job, most, side, 1)
 
@@ -122,7 +123,7 @@ def _sample(
     counts, contested = np.zeros(len(labels.legend), int), 0
     held: list[_Picks] = []
     pick = partial(_pick, source, labels, most, side, clump)
-    for _, (picks, found, overlaps) in map_windows(pick, windows, job):
+    for _, (picks, found, overlaps) in map_tasks(pick, windows, job):
         counts += found
         contested += overlaps
         held += [picks] if picks else []
@@ -136,7 +137,7 @@ def _sample(
     classes, legend = np.searchsorted(present, picks.classes), labels.legend.subset(present)
     return Samples(
         values, classes, picks.rows, picks.columns, legend, counts[present]
-    ), picks.ranks < _NOT_WHOLE
+    ), picks.ranks >> _RANK_BITS == 0
 
 
 def _classes_present(counts: Array, labels: Labels, job: Job) -> Array:
@@ -171,8 +172,8 @@ def _pick(
 
     ranks = scrambled(rows // clump, columns // clump)
     if side:
-        whole = _wholly_inside(np.where(tile.valid, labels.read(tile.window), -1), side)
-        ranks[~whole[tuple(local)]] += _NOT_WHOLE
+        around = np.where(tile.valid, labels.read(tile.window), -1)
+        ranks = (_foreign_pixels(around, side, local) << _RANK_BITS) + (ranks >> 62 - _RANK_BITS)
     picks = _Picks(classes, ranks, rows, columns, local.T).take(tile.valid[tuple(local)])
     counts = np.bincount(picks.classes, minlength=len(labels.legend))
     picks = _merge([picks], most)
@@ -186,13 +187,13 @@ def _pick(
     return picks._replace(values=values), counts, count_contested(painted)
 
 
-def _wholly_inside(labels: Array, side: int) -> Array:
-    """Whether each pixel's window has its class throughout, which leaves it no variance."""
-    marks = np.maximum(labels, -1).astype(np.int64) + 1
-    area = side * side
-    return (window_sum(marks, side, side) == area * marks) & (
-        window_sum(marks**2, side, side) == area * marks**2
-    )
+def _foreign_pixels(labels: Array, side: int, places: Array) -> Array:
+    """How many pixels of the window at each (row, column) do not have its centre's class."""
+    own = np.zeros(labels.shape, np.int64)
+    for index in np.unique(labels[tuple(places)]):
+        members = labels == index
+        own += window_sum(members.astype(np.int32), side, side) * members
+    return side * side - own[tuple(places)]
 
 
 def _merge(parts: list[_Picks], most: int) -> _Picks:

@@ -21,6 +21,7 @@ from ..methods.arrays import Array
 from ..run import Job, Run
 from .grid import Grid, Window
 
+Task = TypeVar("Task")
 Result = TypeVar("Result")
 Layers = Sequence[Optional[Array]]
 
@@ -127,10 +128,10 @@ def tiling(
     ]
 
 
-def map_windows(
-    function: Callable[[Window], Result], windows: Sequence[Window], job: Job
-) -> Generator[tuple[Window, Result], None, None]:
-    """Yield each window with its result, in order. Only a few are under way at any time."""
+def map_tasks(
+    function: Callable[[Task], Result], tasks: Sequence[Task], job: Job
+) -> Generator[tuple[Task, Result], None, None]:
+    """Yield each task, usually a window, with its result, in order. Few are under way at once."""
     executor = job.run.executor
     # Feedback cannot follow a task to another process, so such a task gets a job of its own.
     theirs = job if executor is None else Job(Run(numba=job.run.numba))
@@ -140,11 +141,11 @@ def map_windows(
     ):
         pending: deque[Future[Result]] = deque()
         try:
-            for done, window in enumerate(windows):
-                for upcoming in windows[done + len(pending) : done + job.threads + 2]:
+            for done, task in enumerate(tasks):
+                for upcoming in tasks[done + len(pending) : done + job.threads + 2]:
                     pending.append(pool.submit(_work, theirs, function, upcoming))
-                yield window, _result(pending.popleft(), job)
-                job.progress((done + 1) / len(windows))
+                yield task, _result(pending.popleft(), job)
+                job.progress((done + 1) / len(tasks))
         finally:
             for future in pending:
                 future.cancel()
@@ -160,7 +161,7 @@ def map_tiles(
 ) -> Generator[tuple[Window, Result], None, None]:
     """Yield each tile's window, without its margin, and what the function made of the tile."""
     windows = tiling(source.layout, job, margin, depth, multiple)
-    return map_windows(partial(_on_tile, function, source, margin), windows, job)
+    return map_tasks(partial(_on_tile, function, source, margin), windows, job)
 
 
 def write_tiles(
@@ -204,10 +205,10 @@ def power_of_two(at_most: int) -> int:
     return 1 << (max(at_most, 1).bit_length() - 1)
 
 
-def _work(job: Job, function: Callable[[Window], Result], window: Window) -> Result:
+def _work(job: Job, function: Callable[[Task], Result], task: Task) -> Result:
     with job.active():
         job.checkpoint()
-        return function(window)
+        return function(task)
 
 
 def _result(future: Future[Result], job: Job) -> Result:

@@ -14,7 +14,7 @@ from fieldwise.core.storage.grid import Grid, Window
 from fieldwise.core.storage.labels import Labels
 from fieldwise.core.storage.sampling import sample_scene, sample_training
 from fieldwise.core.storage.scene import Scene
-from fieldwise.core.storage.tiles import Layout, map_windows, tiling
+from fieldwise.core.storage.tiles import Layout, map_tasks, tiling
 
 sides = st.integers(1, 1500)
 
@@ -49,7 +49,7 @@ def test_results_come_in_order_and_few_are_held():
     listener = Listener()
     windows = [Window(row, 0, row + 1, 1) for row in range(50)]
     for expected, (_, result) in enumerate(
-        map_windows(work, windows, Job(core.Run(listener, threads=3)))
+        map_tasks(work, windows, Job(core.Run(listener, threads=3)))
     ):
         assert result == expected
         assert len(started) <= expected + 5

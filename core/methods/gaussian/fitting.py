@@ -44,6 +44,11 @@ class Moments:
             covariances[group] = members @ members.T / max(size - 1, 1)
         return cls(sizes, means, covariances)
 
+    def toward_diagonal(self, weight: float) -> Moments:
+        """With every correlation reduced by this share."""
+        kept = 1 - weight * (1 - np.eye(self.means.shape[1]))
+        return Moments(self.sizes, self.means, self.covariances * kept)
+
     def bands(self, chosen: Array) -> Moments:
         return Moments(self.sizes, self.means[:, chosen], self.covariances[:, chosen][:, :, chosen])
 

@@ -23,7 +23,7 @@ class PairView:
 
 def view_pair(patterns: Patterns, trained: Trained, index: int) -> PairView:
     decider, pair = trained.decider, patterns.pairs[index]
-    spacing = trained.spacings[0 if decider.joint else decider.pairs[index].spacing]
+    spacing = trained.spacing_of(index)
     features, members = (
         patterns.features_for(decider.method)[spacing],
         np.isin(patterns.classes, pair),

@@ -27,7 +27,10 @@ from .classifier import (
     offsets_of,
     terms_of,
 )
-from .rules import RULES
+from .rules import DECORRELATION, RULES
+
+# The best of many spacings owes much to chance, so it must beat a shorter one by this factor.
+CLEAR_GAIN = 3
 
 
 def candidate_spacings(features: PatternFeatures, largest: int, window: int) -> list[Offset]:
@@ -40,12 +43,15 @@ def candidate_spacings(features: PatternFeatures, largest: int, window: int) -> 
 
 
 def measure_windows(
-    features: PatternFeatures, spacing: Offset, windows: Array, level_count: int
+    features: PatternFeatures, spacings: list[Offset], level_count: int, windows: Array
 ) -> Array:
-    """(feature, sample) of (sample, row, column) levels."""
-    return np.nan_to_num(
-        measure_patches(measure_of(features, spacing, BAYES_FEATURES), windows, level_count)[..., 0]
+    """(spacing, feature, sample) of (sample, row, column) levels."""
+    measures = [measure_of(features, spacing, BAYES_FEATURES) for spacing in spacings]
+    # One call for all spacings, so that they share the histogram's features.
+    measured = measure_patches(
+        lambda stack: np.concatenate([each(stack) for each in measures]), windows, level_count
     )
+    return np.nan_to_num(measured).reshape(len(spacings), -1, len(windows))
 
 
 @dataclass(frozen=True)
@@ -87,6 +93,9 @@ class Trained:
     decider: Decider
     spacings: list[int]
 
+    def spacing_of(self, pair: int) -> int:
+        return self.spacings[0 if self.decider.joint else self.decider.pairs[pair].spacing]
+
     def decide(self, patterns: Patterns) -> Array:
         features = patterns.features_for(self.decider.method)
         return self.decider.decide(lambda spacing: features[self.spacings[spacing]])
@@ -96,11 +105,11 @@ def train(patterns: Patterns, method: PatternMethod) -> Trained:
     features = patterns.features_for(method)
     if method not in RULES:
         # One spacing must serve all pairs. Logarithms keep the easy pairs from choosing it.
-        best = int(np.log(patterns.j1).mean(axis=1).argmax())
-        moments = Moments.of(features[best], patterns.classes)
+        best = int(_shortest_near_best(np.exp(np.log(patterns.j1).mean(axis=1))))
+        moments = Moments.of(features[best], patterns.classes).toward_diagonal(DECORRELATION)
         joint = moments.gaussians() if method is PatternMethod.BAYES else _nearest_mean(moments)
         return Trained(Decider(method, patterns.class_count, (), (joint,)), [best])
-    spacings, positions = np.unique(patterns.j1.argmax(axis=0), return_inverse=True)
+    spacings, positions = np.unique(_shortest_near_best(patterns.j1), return_inverse=True)
     rules = tuple(
         PairRule(
             *pair,
@@ -137,6 +146,11 @@ def pair_plane(features: Array, classes: Array, pair: tuple[int, int]) -> Projec
     return _standardised(plane, features[:, _balanced_order(classes, pair)])
 
 
+def _shortest_near_best(j1: Array) -> Array:
+    """The first spacing whose squared distance, J1 - 4, is not clearly beaten."""
+    return (CLEAR_GAIN * (j1 - 4) >= (j1 - 4).max(axis=0)).argmax(axis=0)
+
+
 def _train_pair(
     features: Array, classes: Array, pair: tuple[int, int], method: PatternMethod
 ) -> tuple[Projection, Array]:
@@ -154,7 +168,9 @@ def _train_pair(
 
 def _pair_moments(features: Array, classes: Array, pair: tuple[int, int]) -> Moments:
     members = np.isin(classes, pair)
-    return Moments.of(features[:, members], (classes[members] == pair[1]).astype(int))
+    return Moments.of(
+        features[:, members], (classes[members] == pair[1]).astype(int)
+    ).toward_diagonal(DECORRELATION)
 
 
 def _balanced_order(classes: Array, pair: tuple[int, int]) -> Array:

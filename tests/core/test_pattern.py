@@ -1,0 +1,220 @@
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import Listener, areas, box, farm, read, same_for_every_run, text, write, write_farm
+
+from fieldwise import core
+from fieldwise.core import PatternFeatures, PatternMethod
+from fieldwise.core.methods.linear import Projection
+from fieldwise.core.methods.pattern import rules
+from fieldwise.core.methods.pattern.classifier import Decider, PairRule
+from fieldwise.core.methods.pattern.training import Patterns, train
+from fieldwise.core.methods.samples import Samples, spatial_folds
+
+# Two samples, y = 2 in the first class and y = -1 in the second, so H = [[1, 2], [-1, 1]].
+TERMS, FIRST = np.array([[1.0, 2.0], [1.0, -1.0]]), np.array([True, False])
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        # H w = 1 has an exact solution.
+        (rules.pseudoinverse, [-1 / 3, 2 / 3]),
+        # (1, 2), then r - w'y = 1, whose sign adds (1, -1) / 2. Less the threshold.
+        (lambda *data: rules.increment_correction(*data, passes=1), [1.0, 1.5]),
+        # Again (1, 2) and (1.5, 1.5). Then errors of -3.5 over 3, and of -7/6 over 4.
+        (lambda *data: rules.least_mean_square(*data, passes=2), [1 / 24 - 1 / 2, -13 / 24]),
+        # 0.5 (1, 2) / 5 = (0.1, 0.2), then 0.5 x 0.9 x (-1, 1) / 2.
+        (lambda *data: rules.relaxation(*data, passes=1), [-0.125, 0.425]),
+        # H'H = [[2, 1], [1, 5]], whose largest eigenvalue is (7 + sqrt 13) / 2. H'1 = (0, 3).
+        (lambda *data: rules.widrow_hoff(*data, iterations=1), [0, 6 / (7 + 13**0.5)]),
+    ],
+)
+def test_rules_by_hand(rule, expected):
+    np.testing.assert_allclose(rule(TERMS, FIRST), expected, atol=1e-12)
+
+
+def test_ho_kashyap_by_hand():
+    terms, first = (
+        np.array([[1.0, 0], [1, 1], [1, 2], [1, 11]]),
+        np.array([False, True, True, True]),
+    )
+    # Least squares gives (1 + y) / 11 + 1 / 11, wrong at 0. Only the last margin is exceeded, by
+    # 2/11.
+    np.testing.assert_allclose(rules.ho_kashyap(terms, first, 1), np.array([2, 1]) / 11)
+    np.testing.assert_allclose(
+        rules.ho_kashyap(terms, first, 2), np.polyfit(terms[:, 1], [-1, 1, 1, 13 / 11], 1)[::-1]
+    )
+    np.testing.assert_array_equal(terms @ rules.ho_kashyap(terms, first) > 0, first)
+
+
+def test_fisher_by_hand():
+    # Sw = 8 + 2, the means differ by 6, and the gap between the classes is from 2 to 5.
+    terms = np.array([[1.0, 5], [1, 9], [1, 0], [1, 2]])
+    np.testing.assert_allclose(
+        rules.fisher(terms, np.array([True, True, False, False])), [-0.6 * 3.5, 0.6]
+    )
+
+
+def test_potential_functions_by_hand():
+    terms = rules.hermite_terms(np.array([[0.0, 1.0], [0.0, 0.0]])).T
+    root = 0.5**0.5
+    at_origin, at_one = (
+        np.array([1, 0, 0, -root, 0, -root]),
+        np.array([1, 2 * root, 0, root, 0, -root]) * np.exp(-0.5),
+    )
+    np.testing.assert_allclose(
+        rules.potential_functions(terms, FIRST, 1), (at_origin - at_one / 2) / np.sqrt(np.pi)
+    )
+
+
+def of_values(values, classes):
+    return Patterns(
+        PatternFeatures.BAND_VALUES, [(0, 0)], np.array(values, np.float32)[None], np.array(classes)
+    )
+
+
+@pytest.mark.parametrize(
+    # N(0, 1) and N(6, 9) are equally likely at 2.04 and -3.54. Their means are equally near at 3.
+    ("method", "expected"),
+    [
+        (PatternMethod.BAYES, [1, 0, 0, 1, 1, 1]),
+        (PatternMethod.MINIMUM_DISTANCE, [0, 0, 0, 0, 0, 1]),
+    ],
+)
+def test_the_joint_rules_by_hand(method, expected):
+    trained = train(of_values([[-1, -1, 0, 1, 1, 3, 3, 6, 9, 9]], [0] * 5 + [1] * 5), method)
+    assert (
+        trained.decide(of_values([[-3.6, -3.3, 1.8, 2.1, 2.9, 3.1]], [0] * 6)).tolist() == expected
+    )
+
+
+@pytest.mark.parametrize("method", list(PatternMethod))
+@pytest.mark.parametrize(("distance", "least"), [(12, 1.0), (2, 0.7)])
+def test_every_method_learns_separable_classes_and_stops_on_overlapping_ones(
+    method, distance, least
+):
+    classes = np.repeat([0, 1, 2], [150, 60, 100])
+    values = np.random.default_rng(0).normal(size=(4, 310)) + distance * np.eye(4)[:, classes]
+    patterns = of_values(values * [[1], [100], [0.01], [5]], classes)
+    assert (train(patterns, method).decide(patterns) == classes).mean() >= least
+
+
+def test_a_tied_vote_is_reserved():
+    identity = Projection(np.zeros(1), np.ones(1), np.eye(1))
+    pairs = [(0, 1, [1.0, 0]), (1, 2, [1.0, 0]), (0, 2, [0.0, 1])]
+    decider = Decider(
+        PatternMethod.FISHER,
+        3,
+        tuple(PairRule(a, b, 0, identity, np.array(w)) for a, b, w in pairs),
+        (),
+    )
+    assert decider.decide(lambda spacing: np.array([[1.0, -1.0]])).tolist() == [0, -1]
+
+
+def test_folds_keep_areas_whole_and_cut_only_a_lone_one():
+    labels = np.full((30, 40), -1)
+    labels[:4, :5] = labels[10:14, :5] = labels[20:, :5] = 0
+    labels[:, 20:30] = 1
+    labels[0, 39] = 2
+    rows, columns = np.nonzero(labels >= 0)
+    classes = labels[rows, columns]
+    folds = spatial_folds(
+        Samples(
+            rows[None],
+            classes,
+            rows,
+            columns,
+            core.Legend.of(dict.fromkeys(range(3), "")),
+            np.bincount(classes),
+        )
+    )
+    numbers = np.full(labels.shape, -1)
+    numbers[rows, columns] = folds.numbers
+    assert folds.areas.tolist() == [3, 1, 1]
+    assert sorted(
+        len(np.unique(numbers[area, :5])) for area in (slice(4), slice(10, 14), slice(20, 30))
+    ) == [1, 1, 1]
+    assert len(np.unique(numbers[labels == 0])) == 3
+    assert len(np.unique(numbers[labels == 1])) == 5
+    assert numbers[0, 39] == -1
+
+
+@pytest.fixture
+def textures():
+    """Three textures with one histogram: noise, and noise that repeats 3 right or 2 down."""
+    noise = np.random.default_rng(0).random((3, 48, 48))
+    repeats = np.tile(noise[1, :, :3], (1, 16)), np.tile(noise[2, :2], (24, 1))
+    write("image.tif", np.hstack([noise[0], *repeats]))
+    return areas(
+        *(
+            (box(2, 48 * n + 2, 22, 48 * n + 46), name)
+            for n, name in enumerate(["noise", "across", "down"])
+        )
+    )
+
+
+def test_the_search_finds_the_spacing_that_matters(textures):
+    best = core.search_spacing(
+        "image.tif", textures, window=12, max_spacing=3, table="table.csv", report="report.html"
+    )
+    assert (best[1, 3], best[2, 3]) == ((3, 0), (0, 2))
+    with Path("table.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 3 * 24
+    assert min(float(row["j1"]) for row in rows) > 4
+
+
+@pytest.mark.parametrize("features", ["second order", "third order"])
+def test_a_model_keeps_each_pairs_spacing_and_maps_every_pixel(textures, features):
+    core.train_classifier(
+        "image.tif", textures, "model.json", features=features, window=12, max_spacing=3
+    )
+    spacings = set(map(tuple, json.loads(text("model.json"))["rule"]["spacings"]))
+    assert spacings >= {(3, 0), (0, 2)} if features == "second order" else len(spacings) > 1
+    core.classify("image.tif", "model.json", "map.tif")
+    for start, code in ((0, 3), (48, 1), (96, 2)):
+        assert (read("map.tif")[28:42, start + 6 : start + 42] == code).mean() > 0.95
+    assert (read("map.tif") != 255).all()
+
+
+def test_small_areas_fall_back_with_a_warning_and_no_result_depends_on_how_it_is_run():
+    write_farm(holes=True)
+    listener = Listener()
+    core.train_classifier(
+        "image.tif", "labels.tif", "model.json", window=14, spacing="1, 1", run=listener.run
+    )
+    assert listener.heard("only centred there are used: 1, 2, 3.")
+
+    def job(run):
+        core.train_classifier(
+            "image.tif",
+            "labels.tif",
+            "model.json",
+            window=5,
+            max_spacing=1,
+            method="relaxation",
+            run=run,
+        )
+        core.classify("image.tif", "model.json", "map.tif", run=run)
+
+    same_for_every_run(job, "map.tif")
+
+
+def test_band_values_and_the_comparison():
+    write_farm()
+    core.train_classifier(
+        "image.tif",
+        "labels.tif",
+        "model.json",
+        features="band values",
+        compare=True,
+        report="report.html",
+    )
+    core.classify("image.tif", "model.json", "map.tif")
+    assert (read("map.tif") == farm()[1]).mean() > 0.8
+    assert all(method.value in text("report.html") for method in PatternMethod)
+    assert text("report.html").count("<img") == 3
