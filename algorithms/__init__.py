@@ -4,6 +4,7 @@ from . import assess, echo, fields, lookup, pattern, prepare, selection, split, 
 from .base import Algorithm
 
 ALGORITHMS: tuple[type[Algorithm], ...] = (
+    start.AutoClassify,
     start.Classify,
     prepare.Stack,
     prepare.Quantize,

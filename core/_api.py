@@ -4,6 +4,7 @@ from .methods.accuracy import Accuracy
 from .methods.echo.census import FieldCensus
 from .methods.legend import Legend, MapClass
 from .operations.assess import accuracy
+from .operations.auto import AutoResult, autoclassify
 from .operations.classify import classify
 from .operations.clean import fill_shrink
 from .operations.field_classes import classify_fields, cluster_fields

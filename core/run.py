@@ -73,7 +73,7 @@ class Job:
     run: Run
     warnings: list[str] = field(default_factory=list)
     _remarks: list[str] = field(default_factory=list)
-    _span: tuple[float, float] = (0.0, 1.0)
+    _span: tuple[float, float] | None = (0.0, 1.0)
 
     @property
     def threads(self) -> int:
@@ -81,14 +81,19 @@ class Job:
 
     def stage(self, start: float, stop: float) -> Job:
         """The part of this job between two fractions of its progress."""
-        return replace(self, _span=(self._overall(start), self._overall(stop)))
+        return replace(self, _span=self._span and (self._overall(start), self._overall(stop)))
+
+    def silent(self) -> Job:
+        """This job without a share of the progress bar, for work whose caller reports progress."""
+        return replace(self, _span=None)
 
     def locally(self) -> Job:
         """This job without its executor, for work on what only this process can read."""
         return replace(self, run=replace(self.run, executor=None))
 
     def progress(self, fraction: float) -> None:
-        self.run.feedback.progress(self._overall(fraction))
+        if self._span:
+            self.run.feedback.progress(self._overall(fraction))
         self.checkpoint()
 
     def checkpoint(self) -> None:
@@ -117,7 +122,7 @@ class Job:
             _active.reset(token)
 
     def _overall(self, fraction: float) -> float:
-        start, stop = self._span
+        start, stop = self._span or (0.0, 0.0)
         return start + fraction * (stop - start)
 
 

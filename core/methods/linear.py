@@ -51,11 +51,15 @@ def padded(weights: Array) -> Array:
     return np.ascontiguousarray(np.pad(weights, widths), np.float32)
 
 
+def block_width() -> int:
+    """Pixels for one lane loop: few enough to stay in cache, or enough to be worth a NumPy call."""
+    # Not a power of two, which would make a block's rows compete for the same cache lines.
+    return 528 if compiled() else 1 << 15
+
+
 def new_block(band_count: int) -> Array:
-    """Room for standardised pixels: enough to stay in cache, or to be worth a NumPy call."""
-    # Not a power of two, which would make the rows compete for the same cache lines.
-    width = 528 if compiled() else 1 << 15
-    return np.zeros((band_count + -band_count % TERMS, width), np.float32)
+    """Room for standardised pixels."""
+    return np.zeros((band_count + -band_count % TERMS, block_width()), np.float32)
 
 
 @kernel

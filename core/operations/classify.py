@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..methods.auto.recipe import Recipe
 from ..methods.gaussian.classes import GaussianClasses
 from ..methods.lookup.tables import LookupTables
 from ..methods.pattern.classifier import PatternClassifier
@@ -14,6 +15,7 @@ from ..storage.gdal_calls import PathLike
 from ..storage.grid import Extent
 from ..storage.models import Model, load_model
 from ..storage.scene import Scene
+from .auto import map_recipe
 from .common import open_for_model, started
 from .gaussian import map_gaussian
 from .lookup import map_lookup
@@ -23,6 +25,7 @@ _MAPPERS: dict[type, Callable[[Scene, Model[Any], Path, Job], None]] = {
     GaussianClasses: map_gaussian,
     LookupTables: map_lookup,
     PatternClassifier: map_pattern,
+    Recipe: map_recipe,
 }
 
 

@@ -20,6 +20,7 @@ import numpy as np
 
 from ..errors import FieldwiseError
 from ..methods.arrays import expect
+from ..methods.auto.recipe import Recipe
 from ..methods.gaussian.classes import GaussianClasses
 from ..methods.legend import Legend, MapClass, tidy
 from ..methods.linear import Projection
@@ -38,6 +39,7 @@ _KINDS: dict[type, tuple[str, str]] = {
     LookupTables: ("look-up", "trainlookup"),
     Projection: ("features", "discriminantfeatures"),
     PatternClassifier: ("pattern", "trainclassifier"),
+    Recipe: ("recipe", "autoclassify"),
 }
 
 

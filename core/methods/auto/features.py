@@ -1,0 +1,114 @@
+"""From bands to what a recipe sees: discriminant features, and their local means and variances."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, Floats, as_pixels, expect
+from ..gaussian.discriminant import discriminant_axes
+from ..gaussian.fitting import Moments
+from ..linear import Projection
+from ..samples import Samples
+from ..windows import valid_counts, window_sum
+
+WINDOWS = (3, 7, 15)
+_MOST_FEATURES = 16
+_CONTEXT_FEATURES = (6, 12)
+_MOST_GUIDES = 8
+# Features count in within-class deviations. The cap keeps Float32 variances sound beside an
+# outlier, and the floor keeps the logarithm of a flat window's variance in bounds.
+_LARGEST = 100
+_VARIANCE_FLOOR = np.float32(0.01)
+# How much better, in nats per pixel, classes must fit a compressed band for it to be compressed.
+_WORTH_COMPRESSING = 0.15
+
+
+@dataclass(frozen=True)
+class Features:
+    """A band with a positive knee first becomes asinh((value - origin) / knee), a safe logarithm.
+
+    context: how many of the projection's features get local means and variances.
+    """
+
+    origins: Floats
+    knees: Floats
+    projection: Projection
+    context: int
+
+    def __post_init__(self) -> None:
+        expect(
+            self.origins.shape == self.knees.shape == self.projection.centre.shape,
+            "a knee per band",
+        )
+        expect(0 < self.context <= len(self.projection.axes), "fewer context features")
+
+    @classmethod
+    def fit(cls, samples: Samples) -> Features:
+        origins = samples.values.min(axis=1).astype(float)
+        knees = np.array(
+            [_best_knee(band - origin, samples) for band, origin in zip(samples.values, origins)]
+        )
+        pixels = _compressed(samples.values, origins, knees)
+        projection = discriminant_axes(Moments.of(pixels, samples.classes), _MOST_FEATURES)[0]
+        moments = Moments.of(projection(pixels), samples.classes)
+        deviations = np.sqrt(np.maximum(np.diag(moments.pooled), 1e-3 * moments.spread))
+        context = min(int(np.clip(len(samples.legend) - 1, *_CONTEXT_FEATURES)), len(deviations))
+        return cls(
+            origins, knees, replace(projection, axes=projection.axes / deviations[:, None]), context
+        )
+
+    def count(self, scales: int) -> int:
+        """How many features there are with the first `scales` windows."""
+        return len(self.projection.axes) + 2 * self.context * scales
+
+    @property
+    def guides(self) -> slice:
+        """The 3 x 3 means by which smoothing sees edges."""
+        return slice(self.count(0), self.count(0) + min(self.context, _MOST_GUIDES))
+
+    def __call__(self, values: Array, valid: Array, scales: int = len(WINDOWS)) -> Array:
+        """(feature, row, column): the pixel's, then each window's means and log variances."""
+        own = self.projection(as_pixels(_compressed(values, self.origins, self.knees)))
+        features = np.empty((self.count(scales), *valid.shape), np.float32)
+        features[: len(own)] = np.clip(own, -_LARGEST, _LARGEST).reshape(-1, *valid.shape) * valid
+        for scale, side in enumerate(WINDOWS[:scales]):
+            counts = valid_counts(valid, side, side)
+            means, variances = np.split(features[self.count(scale) : self.count(scale + 1)], 2)
+            for feature, mean, variance in zip(features, means, variances):
+                mean[:] = window_sum(feature, side, side) / counts
+                squares = window_sum(feature * feature, side, side) / counts
+                variance[:] = np.log(np.maximum(squares - mean * mean, 0) + _VARIANCE_FLOOR)
+        return features
+
+
+def _compressed(values: Array, origins: Array, knees: Array) -> Array:
+    if not (knees > 0).any():
+        return values
+    result = values.astype(float)
+    for band in np.flatnonzero(knees > 0):
+        result[band] = np.arcsinh((result[band] - origins[band]) / knees[band])
+    return result
+
+
+def _best_knee(band: Array, samples: Samples) -> float:
+    """The knee at which the classes are most nearly normal, as in a Box-Cox fit; 0 for none."""
+
+    def fit(values: Array, log_slopes: Array | float) -> float:
+        means = np.bincount(samples.classes, values) / sizes
+        variances = np.bincount(samples.classes, (values - means[samples.classes]) ** 2) / sizes
+        return float(
+            np.mean(log_slopes)
+            - np.log(variances + 1e-4 * values.var()) @ sizes / (2 * len(values))
+        )
+
+    sizes, above = samples.sizes, band[band > 0].astype(float)
+    if not len(above):
+        return 0.0
+    fits = {
+        float(knee): fit(np.arcsinh(band / knee), -np.log(np.hypot(band, knee)))
+        for knee in np.quantile(above, [0.01, 0.1, 0.5])
+    }
+    fits[0.0] = fit(band.astype(float), 0.0) + _WORTH_COMPRESSING
+    return max(fits, key=lambda knee: fits[knee])

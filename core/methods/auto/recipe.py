@@ -1,0 +1,111 @@
+"""A fitted recipe: features, classifiers whose probabilities are averaged, smoothing and priors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import DECISION, Array, Floats, as_pixels, chunks, expect
+from ..gaussian.classes import CHUNK, GaussianClasses
+from .features import WINDOWS, Features
+from .network import Network
+from .smoothing import LARGEST_RADIUS, smooth
+
+
+@dataclass(frozen=True)
+class Voter:
+    """One classifier, of either kind, that sees the first `scales` windows.
+
+    Its log-likelihoods are divided by `temperature`, which makes it as sure as it was right on
+    areas held out. Otherwise the most overconfident voter would always win.
+    """
+
+    scales: int
+    temperature: float
+    gaussians: tuple[GaussianClasses, ...] = ()
+    networks: tuple[Network, ...] = ()
+
+    def __post_init__(self) -> None:
+        expect(len(self.gaussians) + len(self.networks) == 1, "one classifier a voter")
+        expect(
+            all((each.owners == np.arange(len(each.owners))).all() for each in self.gaussians),
+            "no subclasses",
+        )
+        expect(
+            0 <= self.scales <= len(WINDOWS) and 1e-3 < self.temperature < 1e3,
+            "a scale and temperature",
+        )
+
+    @property
+    def classifier(self) -> GaussianClasses | Network:
+        return self.gaussians[0] if self.gaussians else self.networks[0]
+
+    def log_likelihoods(self, features: Features, measured: Array) -> Array:
+        return self.classifier.log_likelihoods(measured[: features.count(self.scales)])
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`radius` and `guide_gain` are the smoothing's, and `priors` weigh the classes after it."""
+
+    features: Features
+    voters: tuple[Voter, ...]
+    radius: int
+    guide_gain: float
+    priors: Floats
+
+    def __post_init__(self) -> None:
+        expect(self.voters and 0 <= self.radius <= LARGEST_RADIUS, "voters and a radius")
+        expect(
+            self.priors.ndim == 1 and (self.priors > 0).all() and 0 < self.guide_gain < 1e6,
+            "positive weights",
+        )
+
+    def fits(self, band_count: int, class_count: int) -> bool:
+        voters_fit = all(
+            voter.classifier.fits(self.features.count(voter.scales), class_count)
+            for voter in self.voters
+        )
+        return (
+            voters_fit
+            and len(self.priors) == class_count
+            and len(self.features.knees) == band_count
+        )
+
+    @property
+    def scales(self) -> int:
+        """How many windows are measured. Smoothing needs the first for its guides."""
+        return max(self.radius > 0, *(voter.scales for voter in self.voters))
+
+    @property
+    def margin(self) -> int:
+        return self.radius + (WINDOWS[self.scales - 1] // 2 if self.scales else 0)
+
+    def classify(self, values: Array, valid: Array) -> tuple[Array, Array]:
+        """The decision at each pixel of (band, row, column), and its probability."""
+        measured = self.features(values, valid, self.scales)
+        votes = np.zeros((len(self.priors), *valid.shape), np.float32)
+        for part in chunks(valid.size, CHUNK):
+            pixels = np.ascontiguousarray(as_pixels(measured)[:, part])
+            for voter in self.voters:
+                as_pixels(votes)[:, part] += tempered(
+                    voter.log_likelihoods(self.features, pixels), voter.temperature
+                )
+        if self.radius:
+            votes = smooth(
+                votes * valid,
+                measured[self.features.guides] * np.float32(self.guide_gain),
+                self.radius,
+            )
+        votes *= self.priors.astype(np.float32)[:, None, None]
+        total = np.maximum(sum(votes), np.finfo(np.float32).tiny)
+        return votes.argmax(axis=0).astype(DECISION), votes.max(axis=0) / total
+
+
+def tempered(log_likelihoods: Array, temperature: float) -> Array:
+    """Probabilities, under equal priors, from (class, pixel)."""
+    scaled = (log_likelihoods - log_likelihoods.max(axis=0)) / np.float32(temperature)
+    # The floor keeps out denormal numbers, on which arithmetic is very slow.
+    odds = np.exp(np.maximum(scaled, np.float32(-30)))
+    return odds / sum(odds)

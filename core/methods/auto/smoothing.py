@@ -1,0 +1,78 @@
+"""Averaging class probabilities among the neighbours that look alike, so that edges stay sharp."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..kernels import kernel, lanes
+from ..linear import block_width
+
+LARGEST_RADIUS = 7
+# The squared difference, in multiples of the usual one within a class, that cuts a weight to 1/16.
+_TOLERANCE = 12
+_ONE = np.float32(1)
+
+
+def disc(radius: int) -> Array:
+    """The (down, right) of each pixel within a radius."""
+    steps = np.argwhere(np.ones((2 * radius + 1,) * 2)) - radius
+    return steps[(steps**2).sum(axis=1) <= radius * (radius + 1)]
+
+
+def guide_gain(squared_differences: Array) -> float:
+    """What to multiply guides by, given how they differ between nearby pixels of one class."""
+    usual = np.median(squared_differences) if len(squared_differences) else 1.0
+    return float(1 / np.sqrt(_TOLERANCE * max(usual, 1e-3)))
+
+
+def affinity(squared_difference: Array) -> Array:
+    """A neighbour's weight. It falls much as a Gaussian does, and needs no exponential."""
+    inverse = _ONE / (_ONE + squared_difference)
+    squared = inverse * inverse
+    return squared * squared
+
+
+_affinity = kernel(affinity)
+
+
+def smooth(probabilities: Array, guides: Array, radius: int) -> Array:
+    """Weighted sums of Float32 (class, row, column), which must be 0 at nodata."""
+    padding = ((0, 0), (radius, radius), (radius, radius))
+    padded = np.pad(probabilities, padding)
+    flat, guides = padded.reshape(len(padded), -1), np.pad(guides, padding).reshape(len(guides), -1)
+    offsets = disc(radius) @ [padded.shape[2], 1]
+    sums, weights = np.zeros_like(flat), np.empty(block_width(), np.float32)
+    first = radius * (padded.shape[2] + 1)
+    for part in chunks(flat.shape[1] - 2 * first, 1 << 15):
+        _smooth(flat, guides, offsets, first + part.start, first + part.stop, weights, sums)
+    rows, columns = probabilities.shape[1:]
+    return sums.reshape(padded.shape)[:, radius : radius + rows, radius : radius + columns]
+
+
+@kernel
+def _smooth(
+    probabilities: Array,
+    guides: Array,
+    offsets: Array,
+    begin: int,
+    end: int,
+    weights: Array,
+    sums: Array,
+) -> None:
+    for start in range(begin, end, len(weights)):
+        count = min(len(weights), end - start)
+        for offset in offsets:
+            for p in lanes(count):
+                weights[p] = 0
+            for guide in range(len(guides)):
+                here, there = guides[guide, start:], guides[guide, start + offset :]
+                for p in lanes(count):
+                    difference = here[p] - there[p]
+                    weights[p] += difference * difference
+            for p in lanes(count):
+                weights[p] = _affinity(weights[p])
+            for index in range(len(sums)):
+                total, there = sums[index, start:], probabilities[index, start + offset :]
+                for p in lanes(count):
+                    total[p] += weights[p] * there[p]
