@@ -1,17 +1,14 @@
 """Making and reading test files with GDAL alone, so that no check leans on the code under test."""
 
-import os
 from pathlib import Path
 
 import numpy as np
 import pytest
+from checkout import SCENES, scene_files
 from osgeo import gdal, gdal_array, ogr, osr
 
 from fieldwise import core
 
-ROOT = Path(__file__).resolve().parents[1]
-SAMPLE = ROOT / "sample"
-SCENES = Path(os.environ.get("FIELDWISE_SCENES", ROOT.parent / "shared" / "scenes"))
 TRANSFORM = (500000.0, 10.0, 0.0, 4000000.0, 0.0, -10.0)
 UTM = "EPSG:32633"
 # Ways to run that must all give the same result.
@@ -149,16 +146,9 @@ def write_farm(holes=False):
 
 def scene(name):
     """The image, training and test data of a real scene."""
-    folder = SCENES / name
-    if not folder.is_dir():
+    if not (SCENES / name).is_dir():
         pytest.skip(f"The real scene {name} is not in {SCENES}; set FIELDWISE_SCENES.")
-    if (folder / "train.tif").exists():
-        return folder / "image.tif", folder / "train.tif", folder / "test.tif"
-    splits = (
-        core.Areas.read(folder / "polygons.gpkg", "class", where=f"split = '{s}'")
-        for s in ("train", "test")
-    )
-    return folder / "image.tif", *splits
+    return scene_files(name)
 
 
 def same_for_every_run(operation, *outputs):

@@ -1,27 +1,15 @@
 """A real, headless QGIS with the plugin loaded."""
 
-import os
-import sys
 from pathlib import Path
 
 import pytest
-
-import fieldwise
+from checkout import load_plugin, start_qgis
 
 
 @pytest.fixture(scope="session", autouse=True)
-def plugin(tmp_path_factory):
-    os.environ["QGIS_CUSTOM_CONFIG_PATH"] = str(tmp_path_factory.mktemp("profile"))
-    from qgis.core import QgsApplication
-    from qgis.testing import start_app
-
-    start_app()
-    sys.path.append(str(Path(QgsApplication.pkgDataPath()) / "python" / "plugins"))
-    from processing.core.Processing import Processing
-
-    Processing.initialize()
-    loaded = fieldwise.classFactory(None)
-    loaded.initProcessing()
+def plugin():
+    start_qgis()
+    loaded = load_plugin()
     yield loaded
     loaded.unload()
 

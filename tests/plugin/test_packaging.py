@@ -7,9 +7,10 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from checkout import ROOT, SAMPLE
 from demo import map_sample
 from qgis_cli import Profile
-from support import ROOT, SAMPLE, text
+from support import text
 
 pytestmark = pytest.mark.once
 

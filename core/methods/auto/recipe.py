@@ -10,7 +10,7 @@ from ..arrays import DECISION, Array, Floats, as_pixels, chunks, expect
 from ..gaussian.classes import CHUNK, GaussianClasses
 from .features import WINDOWS, Features
 from .network import Network
-from .smoothing import LARGEST_RADIUS, smooth
+from .smoothing import LARGEST_RADIUS, smooth, with_detail
 
 
 @dataclass(frozen=True)
@@ -47,16 +47,21 @@ class Voter:
 
 @dataclass(frozen=True)
 class Recipe:
-    """`radius` and `guide_gain` are the smoothing's, and `priors` weigh the classes after it."""
+    """`radius` and `guide_gain` are the smoothing's, and `priors` weigh the classes after it.
+
+    detail: the voters that see the pixel alone have a second say, after the smoothing.
+    """
 
     features: Features
     voters: tuple[Voter, ...]
     radius: int
     guide_gain: float
+    detail: bool
     priors: Floats
 
     def __post_init__(self) -> None:
         expect(self.voters and 0 <= self.radius <= LARGEST_RADIUS, "voters and a radius")
+        expect(not self.detail or not all(voter.scales for voter in self.voters), "a pixel voter")
         expect(
             self.priors.ndim == 1 and (self.priors > 0).all() and 0 < self.guide_gain < 1e6,
             "positive weights",
@@ -85,19 +90,21 @@ class Recipe:
     def classify(self, values: Array, valid: Array) -> tuple[Array, Array]:
         """The decision at each pixel of (band, row, column), and its probability."""
         measured = self.features(values, valid, self.scales)
-        votes = np.zeros((len(self.priors), *valid.shape), np.float32)
+        votes, pixel_votes = np.zeros((2, len(self.priors), *valid.shape), np.float32)
         for part in chunks(valid.size, CHUNK):
             pixels = np.ascontiguousarray(as_pixels(measured)[:, part])
             for voter in self.voters:
-                as_pixels(votes)[:, part] += tempered(
-                    voter.log_likelihoods(self.features, pixels), voter.temperature
-                )
+                vote = tempered(voter.log_likelihoods(self.features, pixels), voter.temperature)
+                as_pixels(votes if voter.scales else pixel_votes)[:, part] += vote
+        votes += pixel_votes
         if self.radius:
             votes = smooth(
                 votes * valid,
                 measured[self.features.guides] * np.float32(self.guide_gain),
                 self.radius,
             )
+        if self.detail:
+            votes = with_detail(votes, pixel_votes)
         votes *= self.priors.astype(np.float32)[:, None, None]
         total = np.maximum(sum(votes), np.finfo(np.float32).tiny)
         return votes.argmax(axis=0).astype(DECISION), votes.max(axis=0) / total

@@ -23,7 +23,7 @@ from ..samples import Folds, Samples
 from .features import Features
 from .network import Network
 from .recipe import Recipe, Voter, tempered
-from .smoothing import guide_gain
+from .smoothing import guide_gain, with_detail
 from .surroundings import Surroundings, reference_differences
 
 # Gives the (feature, position) at some (row, column) of the scene, and which are valid.
@@ -46,7 +46,7 @@ PANELS = {
     "The pixel and windows up to 15 x 15": (_G3, _N3, _G1, _N0),
     "Windows up to 15 x 15, without a vote for the pixel": (_G3, _N3),
 }
-RADII = (2, 0, 4, 7)
+RADII = (2, 0, 4, 7, 11)
 # A preferred recipe wins if it is within this many points of the best.
 _NEAR_TIE = 0.2
 # The share of its error that a recipe is forgiven for each classifier that it averages.
@@ -57,7 +57,7 @@ _SHRINKAGES = (0.0, 0.1, 0.3, 0.7, 1.0)
 _TEMPERATURES = (1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 32.0)
 _PRIOR_POWERS = (0.0, 0.25, 0.5, 1.0, -0.25)
 _OVERALL_WEIGHT = {Objective.COMPROMISE: 0.5, Objective.OVERALL: 1.0, Objective.PER_CLASS: 0.0}
-_MOST_SURROUNDINGS = 80_000
+_MOST_SURROUNDINGS = 100_000
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class Trial:
 
     panel: str
     radius: int
+    detail: bool
     prior_power: float
     table: Array
     overall: float
@@ -79,7 +80,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`trials` has each panel at each radius, with its best priors."""
+    """`trials` has each panel at each radius, with its best priors and detail."""
 
     recipe: Recipe
     chosen: Trial
@@ -106,23 +107,16 @@ def search(
     truth = np.concatenate([each.truth for each in rounds])
     tunings = {member: _tune(member, rounds, truth) for member in _MEMBERS}
     gain = guide_gain(np.concatenate([reference_differences(each.differences) for each in rounds]))
-    smoothed = [each.smoothed_votes(tunings, gain) for each in rounds]
+    by_round = [each.smoothed_votes(tunings, gain) for each in rounds]
+    votes = {key: np.hstack([each[key] for each in by_round]) for key in by_round[0]}
     progress(0.85)
 
     judge = _Judge(truth, samples.counts / samples.counts.sum(), objective)
-    trials = [
-        judge.best(
-            name,
-            radius,
-            np.hstack([sum(votes[member, radius] for member in panel) for votes in smoothed]),
-        )
-        for name, panel in PANELS.items()
-        for radius in RADII
-    ]
+    trials = [judge.best(panel, radius, votes) for panel in PANELS for radius in RADII]
     best = max(trial.merit for trial in trials)
     chosen = next(trial for trial in trials if trial.merit >= best - _NEAR_TIE)
     baseline = judge.trial(
-        "Maximum likelihood", 0, 0.0, np.concatenate([each.baseline for each in rounds])
+        "Maximum likelihood", 0, False, 0.0, np.concatenate([each.baseline for each in rounds])
     )
 
     features = Features.fit(samples)
@@ -134,12 +128,9 @@ def search(
         )
         for member in PANELS[chosen.panel]
     )
-    return Outcome(
-        Recipe(features, voters, chosen.radius, gain, judge.shares**chosen.prior_power),
-        chosen,
-        baseline,
-        trials,
-    )
+    priors = judge.shares**chosen.prior_power
+    recipe = Recipe(features, voters, chosen.radius, gain, chosen.detail, priors)
+    return Outcome(recipe, chosen, baseline, trials)
 
 
 class _Tuning(NamedTuple):
@@ -248,14 +239,28 @@ class _Judge:
     shares: Array
     objective: Objective
 
-    def best(self, panel: str, radius: int, votes: Array) -> Trial:
+    def best(self, panel: str, radius: int, votes: dict[tuple[Member, int], Array]) -> Trial:
+        """With detail, unless that costs more than a near tie."""
+        smoothed = np.sum([votes[member, radius] for member in PANELS[panel]], axis=0)
+        plain = self._with_best_priors(panel, radius, False, smoothed)
+        of_pixel = [votes[member, 0] for member in PANELS[panel] if not member.scales]
+        if not (radius and of_pixel):
+            return plain
+        detailed = self._with_best_priors(
+            panel, radius, True, with_detail(smoothed, np.sum(of_pixel, axis=0))
+        )
+        return detailed if detailed.score >= plain.score - _NEAR_TIE else plain
+
+    def _with_best_priors(self, panel: str, radius: int, detail: bool, votes: Array) -> Trial:
         trials = (
-            self.trial(panel, radius, power, (votes * self.shares[:, None] ** power).argmax(axis=0))
+            self.trial(
+                panel, radius, detail, power, (votes * self.shares[:, None] ** power).argmax(axis=0)
+            )
             for power in _PRIOR_POWERS
         )
         return max(trials, key=lambda trial: trial.score)
 
-    def trial(self, panel: str, radius: int, power: float, decisions: Array) -> Trial:
+    def trial(self, panel: str, radius: int, detail: bool, power: float, decisions: Array) -> Trial:
         table = contingency(self.truth, decisions, len(self.shares))[:-1, :-1]
         tested = table.any(axis=1)
         accuracies = 100 * np.diag(table)[tested] / table.sum(axis=1)[tested]
@@ -267,6 +272,7 @@ class _Judge:
         return Trial(
             panel,
             radius,
+            detail,
             power,
             table,
             overall,

@@ -8,16 +8,25 @@ from ..arrays import Array, chunks
 from ..kernels import kernel, lanes
 from ..linear import block_width
 
-LARGEST_RADIUS = 7
+LARGEST_RADIUS = 11
 # The squared difference, in multiples of the usual one within a class, that cuts a weight to 1/16.
 _TOLERANCE = 12
 _ONE = np.float32(1)
 
 
 def disc(radius: int) -> Array:
-    """The (down, right) of each pixel within a radius."""
+    """The (down, right) of the neighbours in a radius. Past the nearest, every other will do."""
     steps = np.argwhere(np.ones((2 * radius + 1,) * 2)) - radius
-    return steps[(steps**2).sum(axis=1) <= radius * (radius + 1)]
+    return steps[within(steps, radius) & (within(steps, 2) | (steps.sum(axis=1) % 2 == 0))]
+
+
+def within(steps: Array, radius: int) -> Array:
+    return (steps**2).sum(axis=1) <= radius * (radius + 1)
+
+
+def with_detail(smoothed: Array, pixel_votes: Array) -> Array:
+    """Give the pixel itself a small say, enough for an unmistakable pond or road to survive."""
+    return smoothed * np.sqrt(np.sqrt(np.sqrt(pixel_votes)))
 
 
 def guide_gain(squared_differences: Array) -> float:

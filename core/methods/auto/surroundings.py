@@ -9,11 +9,11 @@ from scipy.sparse import csr_matrix
 
 from ..arrays import Array
 from ..samples import Samples
-from .smoothing import LARGEST_RADIUS, affinity, disc
+from .smoothing import LARGEST_RADIUS, affinity, disc, within
 
 _STEPS = disc(LARGEST_RADIUS)
 # Three pixels apart, 3 x 3 means share no pixel.
-_REFERENCE_STEPS = np.flatnonzero((np.abs(_STEPS).sum(axis=1) == 3) & (_STEPS.prod(axis=1) == 0))
+_REFERENCE_STEPS = np.flatnonzero(np.abs(_STEPS).prod(axis=1) == 3)
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,11 @@ class Surroundings:
 
     def smoother(self, differences: Array, gain: float, radius: int) -> csr_matrix:
         """The matrix that does what `smooth` does, from values at `positions` to the samples."""
-        within = (_STEPS**2).sum(axis=1) <= radius * (radius + 1)
-        weights = affinity(differences[:, within] * np.float32(gain**2))
-        starts = np.arange(len(weights) + 1) * within.sum()
+        near = within(_STEPS, radius)
+        weights = affinity(differences[:, near] * np.float32(gain**2))
+        starts = np.arange(len(weights) + 1) * near.sum()
         shape = len(weights), self.positions.shape[1]
-        return csr_matrix((weights.ravel(), self.neighbours[:, within].ravel(), starts), shape)
+        return csr_matrix((weights.ravel(), self.neighbours[:, near].ravel(), starts), shape)
 
 
 def reference_differences(differences: Array) -> Array:

@@ -91,6 +91,8 @@ def _choice(page: Page, scene: Scene, outcome: Outcome) -> None:
             f"The probabilities of {len(outcome.recipe.voters)} classifiers, Gaussian and neural, "
             "are averaged."
         )
+    if chosen.detail:
+        steps.append("A pixel that is unmistakable can overrule its neighbours.")
     favoured = "common" if chosen.prior_power > 0 else "rare"
     steps.append(
         f"Close calls lean toward the classes that are {favoured} in training."

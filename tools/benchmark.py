@@ -1,0 +1,254 @@
+"""Times Fieldwise beside GRASS, Orfeo ToolBox and a plain copy, file to file, on two threads."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from benchmark_inputs import COMPRESSED, STRIPED, TILED, mirrored_scene
+from checkout import ROOT, core, print_table
+from osgeo import gdal
+
+RUN = core.Run(threads=2)
+# Peak memory is taken from the process itself: what a parent is told includes its own.
+CHILD = """
+import json, re, sys, time, warnings
+from checkout import core
+warnings.simplefilter("ignore")
+name, arguments = json.loads(sys.argv[1])
+operation = getattr(core, name)
+start = time.perf_counter()
+operation(*arguments, run=core.Run(threads=2))
+seconds = time.perf_counter() - start
+print(seconds, int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024)
+"""
+LOAD_PLUGIN = """
+import time, checkout
+checkout.start_qgis()
+start = time.perf_counter()
+plugin = checkout.load_plugin()
+print(time.perf_counter() - start, flush=True)
+"""
+
+
+def seconds(job: Callable[[], object], repeats: int = 3) -> float:
+    """The best of a few runs, which leaves out compiling and a cold disk cache."""
+    times = []
+    for _ in range(repeats):
+        for stale in Path().glob("out.*"):
+            stale.unlink()
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def shell(*words: object, **environment: str) -> str:
+    environment = {
+        **os.environ,
+        "PYTHONPATH": str(ROOT / "tools"),
+        "PATH": "/usr/bin:/bin",
+        **environment,
+    }
+    return subprocess.run(
+        list(map(str, words)), env=environment, check=True, capture_output=True, text=True
+    ).stdout
+
+
+def in_new_process(name: str, *arguments: object, **environment: str) -> list[float]:
+    """The seconds and peak megabytes of one operation."""
+    call = json.dumps([name, list(map(str, arguments))])
+    return list(map(float, shell(sys.executable, "-c", CHILD, call, **environment).split()))
+
+
+def grass_seconds(image: Path, labels: Path) -> tuple[float, float]:
+    """i.maxlik and i.smap alone, on rasters that are already imported."""
+    shell("grass", "-c", image, "-e", "grass")
+    grass = partial(shell, "grass", "grass/PERMANENT", "--exec")
+    group = "group=band", "subgroup=band"
+    grass("r.in.gdal", f"input={image}", "output=band")
+    grass("r.in.gdal", f"input={labels}", "output=labels")
+    grass("r.null", "map=labels", "setnull=0")
+    grass("i.group", *group, "input=" + ",".join(f"band.{n + 1}" for n in range(6)))
+    launch = seconds(lambda: grass("true"))
+    times = []
+    for trainer, module, repeats in (("i.gensig", "i.maxlik", 2), ("i.gensigset", "i.smap", 1)):
+        grass(trainer, "trainingmap=labels", *group, "signaturefile=classes")
+        times.append(
+            seconds(
+                partial(
+                    grass, module, *group, "signaturefile=classes", "output=map", "--overwrite"
+                ),
+                repeats,
+            )
+            - launch
+        )
+    return times[0], times[1]
+
+
+def otb_seconds(band: str, window: int) -> float:
+    values = gdal.Open(band).ReadAsArray()
+    low, high = values.min(), values.max()
+    options = {
+        "xrad": window // 2,
+        "yrad": window // 2,
+        "xoff": 1,
+        "yoff": 0,
+        "nbbin": 16,
+        "min": low,
+        "max": high,
+    }
+    words = [word for name, value in options.items() for word in (f"-parameters.{name}", value)]
+    command = (
+        "otbcli_HaralickTextureExtraction",
+        "-in",
+        band,
+        "-texture",
+        "simple",
+        "-out",
+        "out.tif",
+        *words,
+    )
+    return seconds(lambda: shell(*command, ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS="2"), 1)
+
+
+def speed() -> None:
+    image, labels = mirrored_scene(Path(), 4096, 6, 7, STRIPED)
+    gdal.Translate("band.tif", str(image), bandList=[4], srcWin=(0, 0, 1024, 1024))
+    core.class_statistics(image, labels, "gaussian.json")
+    core.train_lookup(image, labels, "lookup.json")
+    core.table_lookup(image, "lookup.json", "looked-up.tif")
+
+    def ours(operation: Callable[..., object], *inputs: object, **options: object) -> float:
+        return seconds(lambda: operation(*inputs, "out.tif", run=RUN, **options))
+
+    maxlik, smap = grass_seconds(image, labels)
+    copy = "gdal_translate", seconds(lambda: shell("gdal_translate", image, "out.tif"))
+    per_pixel, echo = (
+        ours(each, image, "gaussian.json")
+        for each in (core.maximum_likelihood, core.supervised_echo)
+    )
+    narrow, wide, second = (
+        ours(core.window_texture, "band.tif", window=side) for side in (7, 31, 32)
+    )
+    jobs = [
+        ("maximumlikelihood", per_pixel, "GRASS i.maxlik", maxlik),
+        ("supervisedecho", echo, "GRASS i.maxlik", maxlik),
+        ("supervisedecho", echo, "GRASS i.smap", smap),
+        ("supervisedecho", echo, "our maximumlikelihood", per_pixel),
+        ("windowtexture, window 7", narrow, "OTB Haralick", otb_seconds("band.tif", 7)),
+        ("windowtexture, window 31", wide, "OTB Haralick", otb_seconds("band.tif", 31)),
+        (
+            "thirdordertexture, window 32",
+            ours(core.third_order_texture, "band.tif"),
+            "our windowtexture",
+            second,
+        ),
+        ("texturaltransform", ours(core.textural_transform, image), *copy),
+        ("tablelookup", ours(core.table_lookup, image, "lookup.json"), *copy),
+        ("fillshrink", ours(core.fill_shrink, "looked-up.tif"), *copy),
+        ("extractfields", ours(core.extract_fields, image), *copy),
+    ]
+    rows = [
+        [job, f"{us:.2f}", peer, f"{them:.2f}", _ratio(us, them)] for job, us, peer, them in jobs
+    ]
+    print_table(["job", "seconds", "compared with", "seconds", "ratio"], rows)
+
+
+def _ratio(ours: float, theirs: float) -> str:
+    return (
+        f"{theirs / ours:.1f} times faster"
+        if ours < theirs
+        else f"{ours / theirs:.1f} times as long"
+    )
+
+
+def _small_jobs() -> dict[str, tuple[object, ...]]:
+    image, labels = mirrored_scene(Path(), 2000, 6, 7, STRIPED)
+    gdal.Translate("band.tif", str(image), bandList=[4], srcWin=(0, 0, 512, 512))
+    core.class_statistics(image, labels, "gaussian.json")
+    return {
+        "autoclassify, 2000 x 2000 x 6": ("autoclassify", image, labels, "out.tif"),
+        "supervisedecho, same": ("supervised_echo", image, "gaussian.json", "out.tif"),
+        "maximumlikelihood, same": ("maximum_likelihood", image, "gaussian.json", "out.tif"),
+        "extractfields, same": ("extract_fields", image, "out.tif"),
+        "windowtexture, 512 x 512, window 7": ("window_texture", "band.tif", "out.tif"),
+    }
+
+
+def numba() -> None:
+    rows = []
+    for label, call in _small_jobs().items():
+        with tempfile.TemporaryDirectory() as empty:
+            first, second = (in_new_process(*call, XDG_CACHE_HOME=empty)[0] for _ in range(2))
+        rows.append(
+            [
+                label,
+                *(
+                    f"{each:.1f}"
+                    for each in (first, second, in_new_process(*call, FIELDWISE_NUMBA="0")[0])
+                ),
+            ]
+        )
+    print_table(
+        ["seconds, in a new process", "first ever run", "later runs", "without numba"], rows
+    )
+    load = min(float(shell(sys.executable, "-c", LOAD_PLUGIN).split()[-1]) for _ in range(3))
+    print(f"Loading the plugin takes {load:.2f} s.\n")
+
+
+def scale() -> None:
+    results: dict[str, list[str]] = {}
+    columns = []
+    for layout, options in (("tiled", TILED), ("striped", STRIPED)):
+        for side in (3472, 10980):
+            image, labels = mirrored_scene(
+                Path(), side, 10, 12, options + COMPRESSED, labelled=side
+            )
+            core.class_statistics(image, labels, "gaussian.json")
+            if not columns:
+                core.autoclassify(
+                    image,
+                    labels,
+                    "out.tif",
+                    model="recipe.json",
+                    extent=(500000, 4499000, 501000, 4500000),
+                )
+            jobs = {
+                "classstatistics": ("class_statistics", image, labels, "out.json"),
+                "supervisedecho": ("supervised_echo", image, "gaussian.json", "map.tif"),
+                "extractfields": ("extract_fields", image, "out.tif"),
+                "fillshrink": ("fill_shrink", "map.tif", "out.tif"),
+                "accuracy": ("accuracy", "map.tif", labels),
+                "classify, autoclassify's model": ("classify", image, "recipe.json", "out.tif"),
+            }
+            columns.append(f"{side * side // 10**6} Mpx, {layout}")
+            for label, call in jobs.items():
+                results.setdefault(label, []).append(
+                    "{:.1f} s, {:.0f} MB".format(*in_new_process(*call, GDAL_CACHEMAX="256"))
+                )
+    print_table(["job", *columns], [[label, *cells] for label, cells in results.items()])
+
+
+def main() -> None:
+    gdal.UseExceptions()
+    warnings.simplefilter("ignore", core.FieldwiseWarning)
+    parts = {part.__name__: part for part in (speed, numba, scale)}
+    (ROOT / "build").mkdir(exist_ok=True)
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory(dir=ROOT / "build") as folder:
+            os.chdir(folder)
+            parts[name]()
+            os.chdir(ROOT)
+
+
+if __name__ == "__main__":
+    main()

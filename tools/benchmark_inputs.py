@@ -1,0 +1,56 @@
+"""Large scenes for the benchmarks, made by mirroring the sample out to size."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from checkout import SAMPLE
+from osgeo import gdal, osr
+
+STRIPED: list[str] = []
+COMPRESSED = ["COMPRESS=DEFLATE", "ZLEVEL=1", "NUM_THREADS=2"]
+TILED = ["TILED=YES", "BLOCKXSIZE=512", "BLOCKYSIZE=512"]
+
+
+def mirrored_scene(
+    folder: Path, side: int, bands: int, classes: int, options: list[str], labelled: int = 600
+) -> tuple[Path, Path]:
+    """An image, and labels of its commonest classes within a square of side `labelled`."""
+    sample = gdal.Open(str(SAMPLE / "indian_pines.tif"))
+    values = sample.ReadAsArray()[np.linspace(0, sample.RasterCount - 1, bands).astype(int)]
+    truth = gdal.Rasterize(
+        "",
+        str(SAMPLE / "training.gpkg"),
+        format="MEM",
+        attribute="class_id",
+        outputType=gdal.GDT_Byte,
+        outputBounds=(0, 0, 2900, 2900),
+        xRes=20,
+        yRes=20,
+    ).ReadAsArray()
+    codes = np.zeros(truth.max() + 1, np.uint8)
+    codes[1 + np.argsort(-np.bincount(truth.ravel())[1:])[:classes]] = np.arange(1, classes + 1)
+    image, labels = folder / "image.tif", folder / "labels.tif"
+    _write_mirrored(image, values, side, side, options)
+    _write_mirrored(labels, codes[truth][None], side, labelled, COMPRESSED)
+    return image, labels
+
+
+def _write_mirrored(
+    path: Path, values: np.ndarray, side: int, filled: int, options: list[str]
+) -> None:
+    kind = gdal.GDT_Byte if values.dtype == np.uint8 else gdal.GDT_UInt16
+    dataset = gdal.GetDriverByName("GTiff").Create(
+        str(path), side, side, len(values), kind, options
+    )
+    system = osr.SpatialReference()
+    system.ImportFromEPSG(32616)
+    dataset.SetSpatialRef(system)
+    dataset.SetGeoTransform((500000, 20, 0, 4500000, 0, -20))
+    places = np.pad(np.arange(values.shape[1]), (0, side), "symmetric")[: min(side, filled)]
+    wide = values[:, :, places]
+    for top in range(0, len(places), 512):
+        rows = wide[:, places[top : top + 512]]
+        dataset.WriteRaster(0, top, rows.shape[2], rows.shape[1], rows.tobytes())
+        dataset.FlushCache()

@@ -1,0 +1,65 @@
+"""Makes this checkout importable as `fieldwise`, whatever its folder is called."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+SAMPLE = ROOT / "sample"
+# The labelled scenes of docs/accuracy.md, which are not part of the project.
+SCENES = Path(os.environ.get("FIELDWISE_SCENES", ROOT.parent / "shared" / "scenes"))
+
+
+def _register() -> Any:
+    spec = importlib.util.spec_from_file_location(
+        "fieldwise", ROOT / "__init__.py", submodule_search_locations=[str(ROOT)]
+    )
+    sys.modules["fieldwise"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules["fieldwise"])
+    return sys.modules["fieldwise"]
+
+
+fieldwise = _register()
+core = importlib.import_module("fieldwise.core")
+
+
+def start_qgis() -> None:
+    """Start a headless QGIS with Processing."""
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    from qgis.core import QgsApplication
+    from qgis.testing import start_app
+
+    start_app()  # With a temporary profile.
+    sys.path.append(str(Path(QgsApplication.pkgDataPath()) / "python" / "plugins"))
+    from processing.core.Processing import Processing
+
+    Processing.initialize()
+
+
+def load_plugin() -> Any:
+    plugin = fieldwise.classFactory(None)
+    plugin.initProcessing()
+    return plugin
+
+
+def scene_files(name: str) -> tuple[Path, Any, Any]:
+    """The image, training data and test data of a scene."""
+    folder = SCENES / name
+    if (folder / "train.tif").exists():
+        return folder / "image.tif", folder / "train.tif", folder / "test.tif"
+    training, test = (
+        core.Areas.read(folder / "polygons.gpkg", "class", where=f"split = '{split}'")
+        for split in ("train", "test")
+    )
+    return folder / "image.tif", training, test
+
+
+def print_table(header: list[str], rows: list[list[object]]) -> None:
+    """Print Markdown, to paste into the manual."""
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)

@@ -1,0 +1,207 @@
+"""Write the model-builder chains in provider/chains. Run it on the oldest QGIS that is supported."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from checkout import ROOT, load_plugin, start_qgis
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProcessingModelOutput,
+    QgsProcessingModelParameter,
+    QgsProcessingParameterDefinition,
+)
+from qgis.PyQt.QtCore import QPointF
+
+Source = QgsProcessingModelChildParameterSource
+
+
+class From(NamedTuple):
+    """An earlier step's output."""
+
+    step: str
+    output: str = "OUTPUT"
+
+
+class Builder:
+    """Inputs run along the top of the diagram, and steps down a staircase."""
+
+    def __init__(self, title: str, explanation: str) -> None:
+        self.model = QgsProcessingModelAlgorithm(title, "9 Ready-made chains")
+        self._help = {
+            "ALG_DESC": explanation,
+            "SHORT_DESCRIPTION": explanation.split(". ")[0] + ".",
+        }
+        self._order: list[str] = []
+        self.image = self.ask("classstatistics", "INPUT")
+        self.training = self._labelling("classstatistics", "TRAINING", "FIELD")
+        self.reference = self._labelling("accuracy", "REFERENCE", "REFERENCE_FIELD")
+
+    def ask(self, algorithm: str, parameter: str, name: str = "", **changes: Any) -> Source:
+        """An input of the chain, copied from an algorithm's parameter."""
+        definition: QgsProcessingParameterDefinition = (
+            _algorithm(algorithm).parameterDefinition(parameter).clone()
+        )
+        definition.setName(name or parameter)
+        for setting, value in changes.items():
+            getattr(definition, f"set{setting}")(value)
+        component, place = QgsProcessingModelParameter(definition.name()), len(self._order)
+        component.setPosition(QPointF(130 + 240 * (place % 5), 50 + 80 * (place // 5)))
+        self._order.append(definition.name())
+        self._help[definition.name()] = definition.help()
+        self.model.addModelParameter(definition, component)
+        return Source.fromModelParameter(definition.name())
+
+    def step(
+        self, algorithm: str, outputs: dict[str, str] | None = None, **parameters: Any
+    ) -> From:
+        """`outputs` gives the chain's names for those of this step's outputs that it offers."""
+        child, place = (
+            QgsProcessingModelChildAlgorithm(f"fieldwise:{algorithm}"),
+            len(self.model.childAlgorithms()),
+        )
+        child.setChildId(algorithm)
+        child.setDescription(_algorithm(algorithm).displayName())
+        x, y = 160 + 110 * place, 270 + 105 * place
+        child.setPosition(QPointF(x, y))
+        for name, value in parameters.items():
+            child.addParameterSources(
+                name, [_source(each) for each in (value if isinstance(value, list) else [value])]
+            )
+        offered = {}
+        for row, (name, label) in enumerate((outputs or {}).items()):
+            offered[label] = QgsProcessingModelOutput(label, label)
+            offered[label].setChildId(algorithm)
+            offered[label].setChildOutputName(name)
+            offered[label].setPosition(QPointF(x + 380, y + 45 * row))
+        child.setModelOutputs(offered)
+        self.model.addChildAlgorithm(child)
+        return From(algorithm)
+
+    def finish(self, name: str, class_map: From) -> None:
+        reference = {
+            key.replace("REFERENCE_FIELD", "FIELD"): value for key, value in self.reference.items()
+        }
+        self.step("accuracy", {"REPORT": "Accuracy report"}, INPUT=class_map, **reference)
+        self.model.setParameterOrder(self._order)
+        self.model.setHelpContent(self._help)
+        self.model.updateDestinationParameters()
+        self.model.toFile(str(ROOT / "provider" / "chains" / f"{name}.model3"))
+
+    def _labelling(self, algorithm: str, layer: str, field: str) -> dict[str, Source]:
+        label = f"{layer.capitalize()} class field"
+        return {
+            layer: self.ask(algorithm, layer),
+            field: self.ask(
+                algorithm, "FIELD", field, ParentLayerParameterName=layer, Description=label
+            ),
+            f"{layer}_RASTER": self.ask(algorithm, f"{layer}_RASTER"),
+        }
+
+
+def _algorithm(name: str) -> Any:
+    return QgsApplication.processingRegistry().algorithmById(f"fieldwise:{name}")
+
+
+def _source(value: Any) -> Source:
+    if isinstance(value, From):
+        return Source.fromChildOutput(*value)
+    return value if isinstance(value, Source) else Source.fromStaticValue(value)
+
+
+MAP = {"OUTPUT": "Class map"}
+
+
+def lookup_chain() -> None:
+    chain = Builder(
+        "Texture, table look-up, fill and shrink",
+        "Haralick and Bryant's whole experiment, from an image to a cleaned, assessed map. The "
+        "smoothed bands and one band's texture are stacked, the best band pairs are chosen, and "
+        "the pixels that look-up leaves undecided are filled from their neighbours.",
+    )
+    band = chain.ask("texturaltransform", "BAND", Description="Band for texture")
+    side = chain.ask(
+        "convolve",
+        "WIDTH",
+        "SMOOTHING",
+        Description="Smoothing of the bands",
+        Help="The side of the window that is averaged. 1 is off.",
+    )
+    texture = chain.step("texturaltransform", INPUT=chain.image, BAND=band)
+    smoothed = chain.step("convolve", INPUT=chain.image, WIDTH=side, HEIGHT=side)
+    stack = chain.step("stack", LAYERS=[smoothed, texture])
+    chain.step("selectbandpairs", INPUT=stack, **chain.training)
+    chain.step(
+        "trainlookup",
+        {"REPORT": "Look-up report"},
+        INPUT=stack,
+        PAIRS=From("selectbandpairs", "PAIRS"),
+        **chain.training,
+    )
+    raw = chain.step("tablelookup", INPUT=stack, MODEL=From("trainlookup", "MODEL"))
+    chain.finish("lookupchain", chain.step("fillshrink", MAP, INPUT=raw))
+
+
+def fields_chain() -> None:
+    chain = Builder(
+        "Nonsupervised ECHO, from image to assessed map",
+        "Finds fields without regard to the classes, classifies each as one sample, and assesses "
+        "the map. The training data is used for the classes only.",
+    )
+    chain.step("extractfields", INPUT=chain.image)
+    chain.step("classstatistics", INPUT=chain.image, **chain.training)
+    class_map = chain.step(
+        "classifyfields",
+        MAP,
+        INPUT=chain.image,
+        FIELDS=From("extractfields", "FIELDS"),
+        MODEL=From("classstatistics", "MODEL"),
+    )
+    chain.finish("fieldschain", class_map)
+
+
+def discriminant_chain() -> None:
+    chain = Builder(
+        "Discriminant features into supervised ECHO",
+        "Reduces many bands to a few discriminant features, classifies those by fields, and "
+        "assesses the map. It suits hyperspectral images and long time series.",
+    )
+    features = chain.step(
+        "discriminantfeatures",
+        INPUT=chain.image,
+        COUNT=chain.ask("discriminantfeatures", "COUNT"),
+        **chain.training,
+    )
+    chain.step("classstatistics", INPUT=features, **chain.training)
+    chain.finish(
+        "discriminantchain",
+        chain.step("supervisedecho", MAP, INPUT=features, MODEL=From("classstatistics", "MODEL")),
+    )
+
+
+def radar_chain() -> None:
+    chain = Builder(
+        "Radar terrain, from one band to assessed map",
+        "Classifies one radar band by its texture, cleans the map, and assesses it. Training areas "
+        "should be well over one window wide.",
+    )
+    settings = {name: chain.ask("trainclassifier", name) for name in ("BAND", "WINDOW", "METHOD")}
+    chain.step(
+        "trainclassifier",
+        {"REPORT": "Training report"},
+        INPUT=chain.image,
+        **settings,
+        **chain.training,
+    )
+    raw = chain.step("classify", INPUT=chain.image, MODEL=From("trainclassifier", "MODEL"))
+    chain.finish("radarchain", chain.step("fillshrink", MAP, INPUT=raw))
+
+
+if __name__ == "__main__":
+    start_qgis()
+    plugin = load_plugin()
+    for write in (lookup_chain, fields_chain, discriminant_chain, radar_chain):
+        write()
