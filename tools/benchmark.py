@@ -95,16 +95,15 @@ def grass_seconds(image: Path, labels: Path) -> tuple[float, float]:
 
 
 def otb_seconds(band: str, window: int) -> float:
-    values = gdal.Open(band).ReadAsArray()
-    low, high = values.min(), values.max()
+    high = gdal.Open(band).ReadAsArray().max()
     options = {
         "xrad": window // 2,
         "yrad": window // 2,
         "xoff": 1,
         "yoff": 0,
         "nbbin": 16,
-        "min": low,
         "max": high,
+        "min": 0,
     }
     words = [word for name, value in options.items() for word in (f"-parameters.{name}", value)]
     command = (

@@ -1,4 +1,4 @@
-"""Write the model-builder chains in provider/chains. Run it on the oldest QGIS that is supported."""
+"""Write the model-builder chains in provider/chains. Run it on the oldest QGIS supported."""
 
 from __future__ import annotations
 

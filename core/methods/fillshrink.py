@@ -18,7 +18,7 @@ from .arrays import NODATA, RESERVED, Array, chunks
 OUTSIDE = -3
 # Subtracted from a pixel that waits on the frontier, so that it is queued once.
 _QUEUED = 3
-_CHUNK = 1 << 15
+_CHUNK = 1 << 17
 
 
 class Step(NamedTuple):

@@ -4,6 +4,7 @@ A loop over `lanes(n)` is written for one element. Compiled, it is `range(n)` an
 vectorises it. Uncompiled, it runs once with a slice, so NumPy does all elements together. The
 operations and their order are the same, which makes the results equal to the last bit. Such a
 loop must not branch on its data (use `select`), and its elements must not depend on each other.
+Give it a kernel of its own, too: LLVM 14 does not vectorise one that is nested in another loop.
 """
 
 from __future__ import annotations

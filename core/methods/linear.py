@@ -68,19 +68,28 @@ def load_block(
 ) -> None:
     """Standardise in Float64, so that a large offset costs no precision, and keep Float32."""
     for band in range(len(centre)):
-        source, shift, factor = pixels[band, start : start + count], centre[band], gain[band]
-        for p in lanes(count):
-            block[band, p] = (np.float64(source[p]) - shift) * factor
+        _standardise(pixels[band, start:], centre[band], gain[band], block[band], count)
+
+
+@kernel
+def _standardise(source: Array, centre: float, gain: float, target: Array, count: int) -> None:
+    for p in lanes(count):
+        target[p] = (np.float64(source[p]) - centre) * gain
 
 
 @kernel
 def add_weighted(total: Array, weights: Array, terms: int, block: Array, count: int) -> None:
     """Add the first `terms` rows of a block, each times its weight."""
     for first in range(0, terms, TERMS):
-        a, b, c, d = block[first], block[first + 1], block[first + 2], block[first + 3]
-        wa, wb, wc, wd = weights[first], weights[first + 1], weights[first + 2], weights[first + 3]
-        for p in lanes(count):
-            total[p] += (wa * a[p] + wb * b[p]) + (wc * c[p] + wd * d[p])
+        _add_four(total, weights[first:], block[first:], count)
+
+
+@kernel
+def _add_four(total: Array, weights: Array, block: Array, count: int) -> None:
+    a, b, c, d = block[0], block[1], block[2], block[3]
+    wa, wb, wc, wd = weights[0], weights[1], weights[2], weights[3]
+    for p in lanes(count):
+        total[p] += (wa * a[p] + wb * b[p]) + (wc * c[p] + wd * d[p])
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, chunks
 from ..kernels import kernel, lanes
 from ..linear import block_width
+from ..rows import add_products, add_squared_differences, fill
 
 LARGEST_RADIUS = 11
 # The squared difference, in multiples of the usual one within a class, that cuts a weight to 1/16.
@@ -72,16 +73,18 @@ def _smooth(
     for start in range(begin, end, len(weights)):
         count = min(len(weights), end - start)
         for offset in offsets:
-            for p in lanes(count):
-                weights[p] = 0
+            there = start + offset
+            fill(weights, np.float32(0), count)
             for guide in range(len(guides)):
-                here, there = guides[guide, start:], guides[guide, start + offset :]
-                for p in lanes(count):
-                    difference = here[p] - there[p]
-                    weights[p] += difference * difference
-            for p in lanes(count):
-                weights[p] = _affinity(weights[p])
+                add_squared_differences(
+                    weights, guides[guide, start:], guides[guide, there:], count
+                )
+            _to_affinities(weights, count)
             for index in range(len(sums)):
-                total, there = sums[index, start:], probabilities[index, start + offset :]
-                for p in lanes(count):
-                    total[p] += weights[p] * there[p]
+                add_products(sums[index, start:], weights, probabilities[index, there:], count)
+
+
+@kernel
+def _to_affinities(weights: Array, count: int) -> None:
+    for p in lanes(count):
+        weights[p] = _affinity(weights[p])

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import chdtri, stdtrit
 
 from ...choices import CellTest
-from ..arrays import Array, chunks
-from ..kernels import kernel
-from .cells import cell_members
+from ...run import checkpoint
+from ..arrays import Array
+from ..kernels import kernel, lanes
+from ..rows import add, add_squared_differences
 from .scan import CELLS, SUMS, scan_rows
 
 # Critical values are tabulated for fields of up to this many cells. Beyond it they are linear
@@ -25,16 +26,9 @@ def cell_moments(values: Array, width: int) -> Array:
     """Each band's cell means, then each band's sums of squared deviations from them."""
     bands, rows, columns = values.shape
     moments = np.zeros((2, bands, rows // width, columns // width))
-    for band in chunks(bands, 1):
-        means, squares = moments[:, band]
-        members = [member.astype(float) for member in cell_members(values[band], width)]
-        for member in members:
-            means += member
-        means /= len(members)
-        for member in members:
-            member -= means
-            member *= member
-            squares += member
+    for band, means, squares in zip(np.ascontiguousarray(values), *moments):
+        checkpoint()
+        _cell_moments(band, width, means, squares)
     return moments.reshape(2 * bands, *moments.shape[2:])
 
 
@@ -112,6 +106,20 @@ def _f_critical(freedom: Array, level: float) -> Array:
     if level == 0:
         return np.full(len(freedom), np.finfo(float).max)
     return np.maximum(stdtrit(freedom, level / 2) ** 2, np.finfo(float).tiny)
+
+
+@kernel
+def _cell_moments(band: Array, width: int, means: Array, squares: Array) -> None:
+    count = means.shape[1]
+    for row in range(len(means)):
+        mean = means[row]
+        for member in range(width * width):
+            add(mean, band[row * width + member // width, member % width :: width], count)
+        for p in lanes(count):
+            mean[p] /= width * width
+        for member in range(width * width):
+            pixels = band[row * width + member // width, member % width :: width]
+            add_squared_differences(squares[row], pixels, mean, count)
 
 
 @kernel

@@ -10,7 +10,8 @@ from scipy.special import chdtri
 
 from ..arrays import Array, as_pixels, chunks
 from ..gaussian.classes import CHUNK, GaussianClasses, likeliest
-from ..kernels import kernel, lanes
+from ..kernels import kernel
+from ..rows import add
 from .cells import whole_cells
 from .scan import SUMS, scan_rows
 
@@ -59,13 +60,14 @@ class LikelihoodRule:
 
 @kernel
 def _add_cells(distances: Array, width: int, sums: Array) -> None:
+    """Add each cell's rows together in its first, and then that row's columns."""
     for index in range(len(sums)):
-        for row in range(sums.shape[1] * width):
-            total = sums[index, row // width]
+        for row in range(sums.shape[1]):
+            first = distances[index, row * width]
+            for other in range(1, width):
+                add(first, distances[index, row * width + other], len(first))
             for column in range(width):
-                members = distances[index, row, column::width]
-                for p in lanes(len(total)):
-                    total[p] += members[p]
+                add(sums[index, row], first[column::width], sums.shape[2])
 
 
 @kernel
@@ -84,8 +86,7 @@ def _misfit(field: Array, cell: Array, limit: float) -> float:
 
 @kernel
 def _absorb(field: Array, cell: Array, limit: float) -> None:
-    for p in lanes(len(cell)):
-        field[SUMS:][p] += cell[p]
+    add(field[SUMS:], cell, len(cell))
 
 
 @kernel

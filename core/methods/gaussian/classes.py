@@ -12,6 +12,7 @@ from scipy.special import chdtri
 from ..arrays import DECISION, RESERVED, Array, Floats, Integers, chunks, expect
 from ..kernels import kernel, lanes, select
 from ..linear import add_weighted, load_block, new_block, padded
+from ..rows import add_products, fill
 
 # Pixels scored at a time: few enough for their scores to stay in the processor's cache.
 CHUNK = 1 << 15
@@ -154,15 +155,11 @@ def _distances(
         load_block(pixels, start, count, centre, gain, block)
         for index in range(len(out)):
             total = out[index, start : start + count]
-            for p in lanes(count):
-                total[p] = 0
+            fill(total, np.float32(0), count)
             for band in range(len(centre)):
-                shift = shifts[index, band]
-                for p in lanes(count):
-                    residual[p] = shift
+                fill(residual, shifts[index, band], count)
                 add_weighted(residual, weights[index, band], band + 1, block, count)
-                for p in lanes(count):
-                    total[p] += residual[p] * residual[p]
+                add_products(total, residual, residual, count)
 
 
 @kernel
@@ -170,10 +167,16 @@ def _likeliest(
     distances: Array, penalties: Array, winners: Array, costs: Array, nearest: Array
 ) -> None:
     for index in range(len(distances)):
-        row, penalty = distances[index], penalties[index]
-        for p in lanes(len(row)):
-            cost = row[p] + penalty
-            better = cost < costs[p]
-            winners[p] = select(better, np.int32(index), winners[p])
-            nearest[p] = select(better, row[p], nearest[p])
-            costs[p] = select(better, cost, costs[p])
+        _keep_better(distances[index], penalties[index], np.int32(index), winners, costs, nearest)
+
+
+@kernel
+def _keep_better(
+    row: Array, penalty: float, index: np.int32, winners: Array, costs: Array, nearest: Array
+) -> None:
+    for p in lanes(len(row)):
+        cost = row[p] + penalty
+        better = cost < costs[p]
+        winners[p] = select(better, index, winners[p])
+        nearest[p] = select(better, row[p], nearest[p])
+        costs[p] = select(better, cost, costs[p])

@@ -95,5 +95,10 @@ def marked_levels(levels: Array, valid: Array, mark: int) -> Array:
 @kernel
 def _count_reached(values: Array, boundaries: Array, levels: Array) -> None:
     for boundary in boundaries:
-        for p in lanes(len(values)):
-            levels[p] += values[p] >= boundary
+        _count_one(values, boundary, levels)
+
+
+@kernel
+def _count_one(values: Array, boundary: float, levels: Array) -> None:
+    for p in lanes(len(values)):
+        levels[p] += np.uint8(values[p] >= boundary)
