@@ -126,9 +126,9 @@ def rasters(name: str, label: str, explanation: str) -> Parameter:
 
 
 def band(explanation: str = "The band to measure.") -> Parameter:
-    return described(
-        QgsProcessingParameterBand("BAND", "Band", 1, "INPUT"), explanation, _as("Int")
-    )
+    # Optional, because QGIS refuses a required band that is left out even if it has a default.
+    definition = QgsProcessingParameterBand("BAND", "Band", 1, "INPUT", optional=True)
+    return described(definition, explanation, lambda call, name: max(call.evaluate("Int", name), 1))
 
 
 def bands() -> Parameter:

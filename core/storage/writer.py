@@ -111,7 +111,16 @@ def _create(path: Path, grid: Grid, form: RasterFormat) -> Any:
     # Measurements barely compress, and compressing them would take longer than making them.
     compress = form.dtype.kind != "f"
     if driver == "GTiff":
-        options = ["TILED=YES", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER", "SPARSE_OK=TRUE"]
+        rows, columns = (min(side + -side % 16, BLOCK) for side in grid.shape)
+        options = [
+            "TILED=YES",
+            f"BLOCKXSIZE={columns}",
+            f"BLOCKYSIZE={rows}",
+            "INTERLEAVE=BAND",
+            "BIGTIFF=IF_SAFER",
+        ]
+        # A cancelled file need not be filled before it closes, but a finished one has every block.
+        options += ["SPARSE_OK=TRUE", "@WRITE_EMPTY_TILES_SYNCHRONOUSLY=YES"]
         options += ["COMPRESS=DEFLATE", "ZLEVEL=1"] if compress else []
         # GDAL would take three or four Byte bands for colour and transparency.
         options += ["PHOTOMETRIC=MINISBLACK"] if len(form.band_names) > 1 else []

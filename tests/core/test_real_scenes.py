@@ -36,3 +36,36 @@ def test_200_bands_with_small_classes():
 def test_nodata_that_differs_by_band():
     assert round(gaussian_scores("north_carolina")[0], 1) == 42.6
     assert ((read("echo.tif") == 255) == (read(scene("north_carolina")[0]) == 0).any(axis=0)).all()
+
+
+def test_nonsupervised_echo_on_radar():
+    image, training, test = scene("san_francisco_sar")
+    assert core.extract_fields(image, "fields.tif").field_count == pytest.approx(43_600, rel=0.01)
+    core.class_statistics(image, training, "model.json")
+    core.classify_fields(image, "fields.tif", "model.json", "map.tif")
+    assert core.accuracy("map.tif", test).overall_accuracy >= 83
+
+
+def test_discriminant_features_into_supervised_echo():
+    image, training, test = scene("indian_pines")
+    core.discriminant_features(image, training, "features.tif", count=15)
+    core.class_statistics("features.tif", training, "model.json")
+    core.supervised_echo("features.tif", "model.json", "map.tif")
+    assert core.accuracy("map.tif", test).overall_accuracy >= 66
+
+
+@pytest.mark.parametrize(
+    ("name", "floor"), [("indian_pines", 78), ("north_carolina", 60.5), ("san_francisco_sar", 93)]
+)
+def test_autoclassify_beats_the_other_tools(name, floor):
+    image, training, test = scene(name)
+    core.autoclassify(image, training, "map.tif")
+    found = core.accuracy("map.tif", test)
+    assert (found.overall_accuracy + found.mean_class_accuracy) / 2 >= floor
+
+
+@pytest.mark.parametrize("name", ["landsat5_amazon", "sentinel2_amazon"])
+def test_autoclassify_does_not_lose_to_the_per_pixel_rule(name):
+    image, training, test = scene(name)
+    core.autoclassify(image, training, "map.tif")
+    assert core.accuracy("map.tif", test).overall_accuracy >= gaussian_scores(name)[0] - 0.5

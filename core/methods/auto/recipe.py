@@ -8,9 +8,10 @@ import numpy as np
 
 from ..arrays import DECISION, Array, Floats, as_pixels, chunks, expect
 from ..gaussian.classes import CHUNK, GaussianClasses
+from ..windows import window_sum
 from .features import WINDOWS, Features
 from .network import Network
-from .smoothing import LARGEST_RADIUS, smooth, with_detail
+from .smoothing import LARGEST_RADIUS, smooth, unmistakable, with_detail
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,14 @@ class Voter:
 class Recipe:
     """`radius` and `guide_gain` are the smoothing's, and `priors` weigh the classes after it.
 
-    detail: the voters that see the pixel alone have a second say, after the smoothing.
+    detail: how much say the voters that see the pixel alone have, after the smoothing.
     """
 
     features: Features
     voters: tuple[Voter, ...]
     radius: int
     guide_gain: float
-    detail: bool
+    detail: int
     priors: Floats
 
     def __post_init__(self) -> None:
@@ -85,7 +86,7 @@ class Recipe:
 
     @property
     def margin(self) -> int:
-        return self.radius + (WINDOWS[self.scales - 1] // 2 if self.scales else 0)
+        return self.radius + (WINDOWS[self.scales - 1] // 2 if self.scales else 1)
 
     def classify(self, values: Array, valid: Array) -> tuple[Array, Array]:
         """The decision at each pixel of (band, row, column), and its probability."""
@@ -104,7 +105,9 @@ class Recipe:
                 self.radius,
             )
         if self.detail:
-            votes = with_detail(votes, pixel_votes)
+            sure = (unmistakable(pixel_votes) & valid).view(np.uint8)
+            nearby = np.array([window_sum(each, 3, 3) for each in sure])
+            votes = with_detail(votes, pixel_votes, nearby, self.detail)
         votes *= self.priors.astype(np.float32)[:, None, None]
         total = np.maximum(sum(votes), np.finfo(np.float32).tiny)
         return votes.argmax(axis=0).astype(DECISION), votes.max(axis=0) / total

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, Optional
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from ..samples import Folds, Samples
 from .features import Features
 from .network import Network
 from .recipe import Recipe, Voter, tempered
-from .smoothing import guide_gain, with_detail
+from .smoothing import DETAIL_LEVELS, guide_gain, unmistakable, with_detail
 from .surroundings import Surroundings, reference_differences
 
 # Gives the (feature, position) at some (row, column) of the scene, and which are valid.
@@ -34,6 +35,9 @@ class Member(NamedTuple):
     network: bool
     scales: int
 
+
+# (class, sample) for each member and radius. Under None, (class, 3 x 3 neighbour, sample).
+_Votes = dict[tuple[Member, Optional[int]], Array]
 
 _G0, _G1, _G2, _G3 = (Member(False, scales) for scales in range(4))
 _N0, _N1, _N3 = (Member(True, scales) for scales in (0, 1, 3))
@@ -66,7 +70,7 @@ class Trial:
 
     panel: str
     radius: int
-    detail: bool
+    detail: int
     prior_power: float
     table: Array
     overall: float
@@ -107,8 +111,8 @@ def search(
     truth = np.concatenate([each.truth for each in rounds])
     tunings = {member: _tune(member, rounds, truth) for member in _MEMBERS}
     gain = guide_gain(np.concatenate([reference_differences(each.differences) for each in rounds]))
-    by_round = [each.smoothed_votes(tunings, gain) for each in rounds]
-    votes = {key: np.hstack([each[key] for each in by_round]) for key in by_round[0]}
+    by_round = [each.votes(tunings, gain) for each in rounds]
+    votes = {key: np.concatenate([each[key] for each in by_round], axis=-1) for key in by_round[0]}
     progress(0.85)
 
     judge = _Judge(truth, samples.counts / samples.counts.sum(), objective)
@@ -116,7 +120,7 @@ def search(
     best = max(trial.merit for trial in trials)
     chosen = next(trial for trial in trials if trial.merit >= best - _NEAR_TIE)
     baseline = judge.trial(
-        "Maximum likelihood", 0, False, 0.0, np.concatenate([each.baseline for each in rounds])
+        "Maximum likelihood", 0, 0, 0.0, np.concatenate([each.baseline for each in rounds])
     )
 
     features = Features.fit(samples)
@@ -172,14 +176,11 @@ class _Round:
             [voter.log_likelihoods(self._features, measured) for voter in self._voters[member]]
         )
 
-    def smoothed_votes(
-        self, tunings: dict[Member, _Tuning], gain: float
-    ) -> dict[tuple[Member, int], Array]:
-        """(class, held-out sample) for each member and radius."""
+    def votes(self, tunings: dict[Member, _Tuning], gain: float) -> _Votes:
         smoothers = {
             radius: self._around.smoother(self.differences, gain, radius) for radius in RADII
         }
-        votes: dict[tuple[Member, int], Array] = {}
+        votes: _Votes = {}
         for member, (variant, temperature) in tunings.items():
             voter = self._voters[member][variant]
             parts = (self._measured[:, part] for part in chunks(self._measured.shape[1], CHUNK))
@@ -193,6 +194,8 @@ class _Round:
                 (member, radius): (smoother @ probabilities.T).T
                 for radius, smoother in smoothers.items()
             }
+            if not member.scales:
+                votes[member, None] = self._around.nearest(probabilities, self.differences)
         return votes
 
 
@@ -239,19 +242,20 @@ class _Judge:
     shares: Array
     objective: Objective
 
-    def best(self, panel: str, radius: int, votes: dict[tuple[Member, int], Array]) -> Trial:
-        """With detail, unless that costs more than a near tie."""
+    def best(self, panel: str, radius: int, votes: _Votes) -> Trial:
+        """With as much detail as costs no more than a near tie."""
         smoothed = np.sum([votes[member, radius] for member in PANELS[panel]], axis=0)
-        plain = self._with_best_priors(panel, radius, False, smoothed)
-        of_pixel = [votes[member, 0] for member in PANELS[panel] if not member.scales]
-        if not (radius and of_pixel):
-            return plain
-        detailed = self._with_best_priors(
-            panel, radius, True, with_detail(smoothed, np.sum(of_pixel, axis=0))
-        )
-        return detailed if detailed.score >= plain.score - _NEAR_TIE else plain
+        of_pixel = [votes[member, None] for member in PANELS[panel] if not member.scales]
+        if not of_pixel:
+            return self._with_best_priors(panel, radius, 0, smoothed)
+        nearest = np.sum(of_pixel, axis=0)
+        detailed = partial(with_detail, smoothed, nearest[:, 4], unmistakable(nearest).sum(axis=1))
+        trials = [
+            self._with_best_priors(panel, radius, level, detailed(level)) for level in DETAIL_LEVELS
+        ]
+        return next(trial for trial in trials if trial.score >= trials[-1].score - _NEAR_TIE)
 
-    def _with_best_priors(self, panel: str, radius: int, detail: bool, votes: Array) -> Trial:
+    def _with_best_priors(self, panel: str, radius: int, detail: int, votes: Array) -> Trial:
         trials = (
             self.trial(
                 panel, radius, detail, power, (votes * self.shares[:, None] ** power).argmax(axis=0)
@@ -260,7 +264,7 @@ class _Judge:
         )
         return max(trials, key=lambda trial: trial.score)
 
-    def trial(self, panel: str, radius: int, detail: bool, power: float, decisions: Array) -> Trial:
+    def trial(self, panel: str, radius: int, detail: int, power: float, decisions: Array) -> Trial:
         table = contingency(self.truth, decisions, len(self.shares))[:-1, :-1]
         tested = table.any(axis=1)
         accuracies = 100 * np.diag(table)[tested] / table.sum(axis=1)[tested]

@@ -12,6 +12,8 @@ from ..rows import add_products, add_squared_differences, fill
 LARGEST_RADIUS = 11
 # The squared difference, in multiples of the usual one within a class, that cuts a weight to 1/16.
 _TOLERANCE = 12
+DETAIL_LEVELS = (2, 1, 0)
+_UNMISTAKABLE = 0.95
 _ONE = np.float32(1)
 
 
@@ -25,9 +27,23 @@ def within(steps: Array, radius: int) -> Array:
     return (steps**2).sum(axis=1) <= radius * (radius + 1)
 
 
-def with_detail(smoothed: Array, pixel_votes: Array) -> Array:
-    """Give the pixel itself a small say, enough for an unmistakable pond or road to survive."""
-    return smoothed * np.sqrt(np.sqrt(np.sqrt(pixel_votes)))
+def unmistakable(pixel_votes: Array) -> Array:
+    """For each class, the pixels whose own values leave no doubt. Never those with no votes."""
+    return pixel_votes > _UNMISTAKABLE * sum(pixel_votes)
+
+
+def with_detail(smoothed: Array, pixel_votes: Array, sure_nearby: Array, level: int) -> Array:
+    """Let ponds, rivers and roads survive, which windows and smoothing would vote away.
+
+    `sure_nearby` counts the unmistakable pixels in each 3 x 3 window. From level 1, such a pixel
+    wins if two of its neighbours agree, as in a line but seldom in speckle. At level 2, every
+    pixel also has a small say.
+    """
+    if level > 1:
+        smoothed = smoothed * np.sqrt(np.sqrt(np.sqrt(pixel_votes)))
+    if level > 0:
+        smoothed = smoothed + (unmistakable(pixel_votes) & (sure_nearby >= 3)) * sum(smoothed)
+    return smoothed
 
 
 def guide_gain(squared_differences: Array) -> float:

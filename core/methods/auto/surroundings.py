@@ -39,6 +39,11 @@ class Surroundings:
     def centres(self) -> Array:
         return self.neighbours[:, len(_STEPS) // 2]
 
+    def nearest(self, values: Array, differences: Array) -> Array:
+        """(..., position) values as (..., 3 x 3 neighbour, sample), and 0 at nodata."""
+        near = within(_STEPS, 1)
+        return values[..., self.neighbours[:, near].T] * np.isfinite(differences[:, near].T)
+
     def differences(self, guides: Array, valid: Array) -> Array:
         """(sample, step) squared differences of the guides, infinite toward nodata."""
         squared = np.zeros(self.neighbours.shape, np.float32)

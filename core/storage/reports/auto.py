@@ -92,7 +92,7 @@ def _choice(page: Page, scene: Scene, outcome: Outcome) -> None:
             "are averaged."
         )
     if chosen.detail:
-        steps.append("A pixel that is unmistakable can overrule its neighbours.")
+        steps.append("Lines of unmistakable pixels, such as rivers, overrule their surroundings.")
     favoured = "common" if chosen.prior_power > 0 else "rare"
     steps.append(
         f"Close calls lean toward the classes that are {favoured} in training."

@@ -1,0 +1,283 @@
+"""The imagery that users bring, against every algorithm that reads imagery."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from jobs import JOBS, ON_IMAGES, WITH_LABELS, WITH_MODELS, output_of, perform, prepare
+from osgeo import gdal
+from support import Listener, farm, read, text, write
+
+from fieldwise import core
+
+# autoclassify takes seconds, so it runs only the first variant of each kind.
+SLOW = "autoclassify"
+
+
+def result(name, image="image.tif", **options):
+    """What a job gives, in a form that can be compared."""
+    returned = perform(name, {"image.tif": image}, **options)
+    output = None if name == "selectbandpairs" else output_of(name)
+    if output == "out.tif":
+        return read(output)
+    return (
+        json.loads(text(output))["rule"]
+        if output == "out.json"
+        else text(output)
+        if output
+        else returned
+    )
+
+
+def check_variants(name, variants):
+    expected = result(name)
+    for variant in variants[: 1 if name == SLOW else None]:
+        np.testing.assert_equal(result(name, variant), expected, err_msg=variant)
+
+
+def with_holes(path, image, valid, dtype, filler, nodata):
+    return write(path, np.where(valid, image, filler).astype(dtype), nodata)
+
+
+@pytest.mark.parametrize("name", ON_IMAGES)
+def test_every_form_of_nodata(name):
+    image, valid = prepare(holes=True)
+    with_holes("image.tif", image, valid, np.uint16, 0, 0)
+    write("alpha.tif", np.concatenate([image, valid[None] * np.uint16(255)]))
+    alpha = gdal.Open("alpha.tif", gdal.GA_Update)
+    alpha.GetRasterBand(4).SetColorInterpretation(gdal.GCI_AlphaBand)
+    masked = gdal.Open(write("mask.tif", image), gdal.GA_Update)
+    masked.CreateMaskBand(gdal.GMF_PER_DATASET)
+    masked.GetRasterBand(1).GetMaskBand().WriteArray(valid * 255)
+    own = [with_holes(f"{n}.tif", image[n], valid, np.int16, -n - 1, -n - 1) for n in range(3)]
+    by_band = gdal.BuildVRT("by_band.vrt", own, separate=True)
+    del alpha, masked, by_band
+    check_variants(
+        name,
+        [
+            "alpha.tif",
+            "mask.tif",
+            "by_band.vrt",
+            with_holes("int.tif", image, valid, np.int16, -9999, -9999),
+        ],
+    )
+
+    # Floats have another variance floor and smoothing precision, so they are compared with floats.
+    with_holes("image.tif", image, valid, np.float32, -9999, -9999)
+    fillers = {
+        "nan.tif": (np.nan, None),
+        "inf.tif": (-np.inf, None),
+        "huge.tif": (np.finfo(np.float32).min, -3.4e38),
+    }
+    variants = [with_holes(path, image, valid, np.float32, *each) for path, each in fillers.items()]
+    if name != SLOW:
+        check_variants(name, variants)
+        if name.endswith(("likelihood", "convolve", "texture", "transform")):
+            assert np.isin(np.nan_to_num(read("out.tif")[..., ~valid], nan=255), 255).all()
+
+
+@pytest.mark.parametrize("name", ON_IMAGES)
+def test_formats_types_and_paths(name):
+    image, _ = prepare()
+    formats = {"cog.tif": "COG", "envi.dat": "ENVI", "virtual.vrt": "VRT"}
+    for path, driver in formats.items():
+        gdal.Translate(path, "image.tif", format=driver)
+    gdal.Translate("lossless.jp2", "image.tif", creationOptions=["REVERSIBLE=YES", "QUALITY=100"])
+    with zipfile.ZipFile("scene.zip", "w") as archive:
+        archive.write("image.tif")
+    Path("données 土地").mkdir()
+    odd = [
+        write("données 土地/é 1.tif", image),
+        "/vsizip/scene.zip/image.tif",
+        "lossless.jp2",
+        *formats,
+    ]
+    typed = [
+        write("byte.tif", image.astype(np.uint8), nodata=-9999),
+        write("int16.tif", image.astype(np.int16)),
+    ]
+    check_variants(name, odd + typed)
+
+
+def test_a_netcdf_subdataset():
+    image, _ = prepare()
+    gdal.Translate("scene.nc", write("int.tif", image.astype(np.int16)), format="netCDF")
+    core.stack([f'NETCDF:"scene.nc":Band{n}' for n in (1, 2, 3)], "stack.tif")
+    np.testing.assert_array_equal(read("stack.tif"), image)
+    with pytest.raises(core.FieldwiseError, match="Open one of its subdatasets"):
+        core.convolve("scene.nc", "out.tif")
+
+
+def test_signed_bytes_keep_their_sign():
+    signed = np.array([[-100, -1, 100]], np.int8)
+    if hasattr(gdal, "GDT_Int8"):
+        write("image.tif", signed, nodata=-1)
+    else:
+        write("image.tif", signed.view(np.uint8), nodata=-1, options=["PIXELTYPE=SIGNEDBYTE"])
+    core.stack(["image.tif"], "stack.tif")
+    np.testing.assert_array_equal(read("stack.tif"), [[-100, np.nan, 100]])
+
+
+def train_and_map(chain, image):
+    if chain == "auto":
+        core.autoclassify(image, "labels.tif", "out.tif")
+    elif chain == "echo":
+        core.class_statistics(image, "labels.tif", "model.json")
+        core.supervised_echo(image, "model.json", "out.tif")
+    elif chain == "clusters":
+        core.extract_fields(image, "found.tif")
+        core.cluster_fields(image, "found.tif", "out.tif", count=3)
+    else:
+        perform(chain, {"image.tif": image})
+        core.classify(image, "out.json", "out.tif")
+    return read("out.tif")
+
+
+@pytest.mark.parametrize(
+    "chain", ["classstatistics", "echo", "clusters", "trainlookup", "trainclassifier", "auto"]
+)
+def test_the_same_map_whatever_the_units(chain):
+    image, _ = prepare()
+    scaled = gdal.Open(write("scaled.tif", image), gdal.GA_Update)
+    for number in (1, 2, 3):
+        scaled.GetRasterBand(number).SetScale(2.75e-5)
+        scaled.GetRasterBand(number).SetOffset(-0.2)
+    del scaled
+    variants = [
+        "scaled.tif",
+        write("reflectance.tif", (image / 1e4).astype(np.float32)),
+        write("decibels.tif", image / 8 - 35),
+    ]
+    variants.append(write("offset.tif", image.astype(np.int32) + 10**9))
+    expected = train_and_map(chain, "image.tif")
+    for variant in variants[: 1 if chain == "auto" else None]:
+        assert (train_and_map(chain, variant) == expected).mean() >= 0.998, variant
+
+
+@pytest.mark.parametrize("name", [name for name in ON_IMAGES if name not in WITH_MODELS])
+def test_constant_and_repeated_bands_work(name):
+    image, _ = prepare()
+    write("more.tif", np.concatenate([image, image[:1], np.full_like(image[:1], 7)]))
+    found = result(name, "more.tif")
+    if name in (
+        "classstatistics",
+        "discriminantfeatures",
+        "extractfields",
+        "clusterfields",
+        "windowtexture",
+    ):
+        np.testing.assert_equal(found, result(name))
+    elif name == SLOW:
+        assert (found == farm()[1]).mean() > 0.95
+    else:
+        assert len(found)
+
+
+@pytest.mark.parametrize("name", ON_IMAGES)
+def test_unusable_images_are_named(name):
+    image, _ = prepare()
+    write("empty band.tif", image * np.array([0, 1, 1], np.uint16)[:, None, None], nodata=0)
+    write("empty.tif", 0 * image, nodata=0)
+    write("complex.tif", image.astype(np.complex64))
+    Path("text.tif").write_text("no image")
+    problems = {
+        "empty band.tif": "Band 1 of 'empty band.tif' holds only nodata",
+        "empty.tif": "'empty.tif' holds only nodata",
+        "complex.tif": "Take the amplitude",
+        "text.tif": "Cannot open the raster 'text.tif'",
+        "missing.tif": "Cannot open the raster 'missing.tif'",
+    }
+    for path, message in problems.items():
+        with pytest.raises(core.FieldwiseError, match=message):
+            perform(name, {"image.tif": path})
+
+
+@pytest.mark.parametrize("name", JOBS)
+@pytest.mark.parametrize("shape", [(1, 1), (1, 6), (5, 1), (3, 3), "flat"])
+def test_tiny_or_flat_images_give_a_result_or_our_error(name, shape):
+    image, _ = prepare()
+    if shape == "flat":
+        write("image.tif", np.full_like(image, 9))
+    else:
+        write("image.tif", image[:, : shape[0], : shape[1]])
+        for path in ("labels.tif", "map.tif", "fields.tif"):
+            write(path, (np.arange(np.prod(shape)) % 2 + 1).reshape(shape).astype(np.uint8))
+    before = set(Path().iterdir())
+    report = (
+        {"report": "out.html"}
+        if name in WITH_LABELS or name in ("supervisedecho", "extractfields")
+        else {}
+    )
+    try:
+        perform(name, **report)
+    except core.FieldwiseError:
+        assert set(Path().iterdir()) == before
+    else:
+        assert set(Path().iterdir()) > before
+
+
+@pytest.mark.parametrize("name", WITH_MODELS)
+def test_a_model_and_image_that_disagree(name):
+    image, _ = prepare()
+    with pytest.raises(core.FieldwiseError, match=r"image of 3 bands, but 'two\.tif' has 2"):
+        perform(name, {"image.tif": write("two.tif", image[:2])})
+    model = Path(JOBS[name][1]["MODEL"])
+    model.write_text(
+        text(model).replace('"names": ["", "", ""]', '"names": ["b", "g", "r"]'), encoding="utf-8"
+    )
+    listener = Listener()
+    perform(
+        name,
+        {"image.tif": write("renamed.tif", image, names=["red", "green", "blue"])},
+        run=listener.run,
+    )
+    assert (
+        len(
+            listener.heard("but 'b' in the model")
+            + listener.heard("but 'g' in")
+            + listener.heard("but 'r' in")
+        )
+        == 1
+    )
+
+
+def test_control_points_pass_to_the_output():
+    prepare()
+    points = [gdal.GCP(10 + x / 100, 50 - y / 100, 0, x, y) for x, y in ((0, 0), (47, 0), (0, 41))]
+    gdal.Translate("swath.tif", "image.tif", GCPs=points, outputSRS="EPSG:4326")
+    core.classify("swath.tif", "gaussian.json", "out.tif")
+    assert [point.GCPX for point in gdal.Open("out.tif").GetGCPs()] == [10, 10.47, 10]
+    with pytest.raises(core.FieldwiseError, match="Warp it first"):
+        core.class_statistics("swath.tif", core.Areas.read("areas.gpkg", "class"), "out.json")
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("windowtexture", {"window": 256}, "WINDOW must be between 2 and 255"),
+        ("windowtexture", {"dx": 7}, "a WINDOW of 7 cannot hold"),
+        ("windowtexture", {"dx": 0}, r"no displacement can be \(0, 0\)"),
+        ("windowtexture", {"features": []}, "at least one of the FEATURES"),
+        ("windowtexture", {"band": 4}, "has no band 4"),
+        ("thirdordertexture", {"levels": 65}, "LEVELS must be between 2 and 64"),
+        ("quantize", {"levels": 257}, "LEVELS must be between 2 and 256"),
+        ("quantize", {"minimum": 5, "maximum": 5}, "less than MAXIMUM"),
+        ("quantize", {"quantizer": "equal"}, "Use one of 'equal probability'"),
+        ("convolve", {"width": 0}, "WIDTH must be between 1 and 255"),
+        ("trainlookup", {"pairs": "1-9"}, "has no band 9"),
+        ("trainlookup", {"alpha": 60}, "ALPHA must be between"),
+        ("supervisedecho", {"cell_width": 33}, "CELL_WIDTH must be between 1 and 32"),
+        ("supervisedecho", {"annexation": float("nan")}, "ANNEXATION must be at least 0"),
+        ("maximumlikelihood", {"extent": (0, 0, 1, 1)}, "EXTENT does not overlap"),
+        ("extractfields", {"cell_width": 1}, "CELL_WIDTH must be between 2 and 32"),
+        ("clusterfields", {"count": 1001}, "COUNT must be between 2 and 1000"),
+        ("trainclassifier", {"spacing": "9, 0"}, "a WINDOW of 5 cannot hold"),
+        ("fillshrink", {"protect": "1:9"}, "PROTECT names the class '9'"),
+    ],
+)
+def test_settings_past_a_limit_are_refused_with_it(name, options, message):
+    prepare()
+    with pytest.raises(core.FieldwiseError, match=message):
+        perform(name, **options)

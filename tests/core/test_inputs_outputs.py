@@ -1,0 +1,185 @@
+"""Where outputs go and how runs fail, against every algorithm that writes a file."""
+
+import errno
+import resource
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from jobs import JOBS, ON_IMAGES, WITH_OUTPUT, WITH_RASTER_OUTPUT, output_of, perform, prepare
+from osgeo import gdal
+from support import Listener, categories, read, write
+
+from fieldwise import core
+
+QUICK = [name for name in WITH_RASTER_OUTPUT if name != "autoclassify"]
+
+
+def folder_contents():
+    return {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
+
+
+def fails_leaving_all_as_it_was(name, message, swaps=(), error=core.FieldwiseError, **options):
+    before = folder_contents()
+    with pytest.raises(error, match=message):
+        perform(name, swaps, **options)
+    assert folder_contents() == before
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_the_format_follows_the_name(name):
+    prepare(holes=True)
+    perform(name)
+    for path, driver in (
+        ("new folder/é 土.TIFF", "GTiff"),
+        ("erdas.img", "HFA"),
+        ("bare", "GTiff"),
+    ):
+        perform(name, {"out.tif": path})
+        assert gdal.Open(path).GetDriver().ShortName == driver
+        np.testing.assert_array_equal(read(path), read("out.tif"))
+        assert categories(path) == categories("out.tif")
+    fails_leaving_all_as_it_was(name, r"End the name in one of \.tif", {"out.tif": "out.vrt"})
+
+
+@pytest.mark.parametrize("name", WITH_OUTPUT)
+def test_an_input_is_never_overwritten_and_a_bad_folder_is_named(name):
+    prepare()
+    output = output_of(name)
+    for source in {"image.tif", "map.tif", "labels.tif", "fields.tif"} & set(
+        str(JOBS[name][1]).split("'")
+    ):
+        Path(f"link to {source}").symlink_to(source)
+        fails_leaving_all_as_it_was(name, "is also an input", {output: f"link to {source}"})
+    if name in ON_IMAGES:
+        gdal.Translate("virtual.vrt", "image.tif")
+        fails_leaving_all_as_it_was(
+            name, "is also an input", {"image.tif": "virtual.vrt", output: "image.tif"}
+        )
+    fails_leaving_all_as_it_was(
+        name, "Cannot write in the folder", {output: f"areas.gpkg/{output}"}
+    )
+
+
+def test_blocks_of_nodata_are_written_for_readers_that_need_them():
+    values = np.zeros((10, 600), np.uint8)
+    values[:, 0] = 1
+    core.stack([write("image.tif", values, nodata=0)], "out.tif")
+    dataset = gdal.Open("out.tif")
+    assert dataset.GetRasterBand(1).GetMetadataItem("BLOCK_OFFSET_1_0", "TIFF")
+
+
+def test_two_outputs_cannot_share_a_name():
+    prepare()
+    fails_leaving_all_as_it_was("supervisedecho", "Two outputs", fields="out.tif")
+
+
+class Canceller(Listener):
+    def __init__(self, after):
+        super().__init__()
+        self._after = after
+
+    def cancelled(self):
+        return bool(self.fractions) and self.fractions[-1] >= self._after
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_cancelling_leaves_older_files_intact(name):
+    prepare()
+    for ending in ("tif", "json", "csv", "qml"):
+        Path(f"out.{ending}").write_text("older")
+    for after in (0, 0.5, 1)[: 1 if name == "autoclassify" else None]:
+        fails_leaving_all_as_it_was(
+            name, "Cancelled", error=core.Cancelled, run=core.Run(Canceller(after), tile_size=16)
+        )
+
+
+@pytest.mark.parametrize("name", [name for name in JOBS if name != "autoclassify"])
+def test_progress_only_rises_and_ends_at_one(name):
+    prepare()
+    listener = Listener()
+    perform(name, run=core.Run(listener, tile_size=16))
+    assert (np.diff(listener.fractions) > -1e-9).all()
+    assert listener.fractions[-1] == 1
+
+
+@pytest.mark.parametrize("name", [name for name in WITH_OUTPUT if name != "autoclassify"])
+def test_a_full_disk(name):
+    prepare()
+    perform(name)
+    limits, handler = (
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN),
+    )
+    resource.setrlimit(
+        resource.RLIMIT_FSIZE, (Path(output_of(name)).stat().st_size - 20, limits[1])
+    )
+    try:
+        fails_leaving_all_as_it_was(name, "Cannot write")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+
+
+@pytest.mark.parametrize("name", ON_IMAGES)
+def test_an_unreadable_tile(name):
+    image, _ = prepare()
+    write(
+        "image.tif",
+        image,
+        options=["COMPRESS=DEFLATE", "TILED=YES", "BLOCKXSIZE=16", "BLOCKYSIZE=16"],
+    )
+    dataset = gdal.Open("image.tif")
+    with Path("image.tif").open("r+b") as file:
+        file.seek(int(dataset.GetRasterBand(1).GetMetadataItem("BLOCK_OFFSET_2_2", "TIFF")))
+        file.write(b"\xff" * 40)
+    fails_leaving_all_as_it_was(name, r"Cannot read part of 'image\.tif'")
+
+
+def test_a_failed_move_restores_every_older_file(monkeypatch):
+    prepare()
+    perform("supervisedecho", fields="numbers.tif", annexation=0)
+    replace = Path.replace
+
+    def refuse_one(source, target):
+        if source.parent.name == "new" and source.name == "numbers.tif":
+            raise PermissionError(errno.EACCES, "In use")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", refuse_one)
+    fails_leaving_all_as_it_was("supervisedecho", "In use", fields="numbers.tif", classes="1, 2")
+
+
+def test_an_older_rasters_sidecars_do_not_outlive_it():
+    prepare()
+    perform("maximumlikelihood")
+    gdal.Open("out.tif").BuildOverviews("NEAREST", [2])
+    perform("convolve")
+    assert [path.name for path in Path().glob("out.*")] == ["out.tif"]
+
+
+def test_operations_run_side_by_side_and_leave_gdal_as_they_found_it():
+    prepare()
+    settings = gdal.GetUseExceptions(), gdal.GetCacheMax(), np.geterr()
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda name: perform(name, {"out.tif": f"{name}.tif"}), QUICK))
+    for name in QUICK:
+        perform(name)
+        np.testing.assert_array_equal(read(f"{name}.tif"), read("out.tif"))
+    assert (gdal.GetUseExceptions(), gdal.GetCacheMax(), np.geterr()) == settings
+
+
+def test_errors_are_ours_when_the_host_uses_gdals_exceptions():
+    prepare()
+    before = gdal.GetUseExceptions()
+    gdal.UseExceptions()
+    try:
+        perform("supervisedecho", report="out.html")
+        fails_leaving_all_as_it_was(
+            "convolve", "Cannot open the raster", {"image.tif": "missing.tif"}
+        )
+    finally:
+        if not before:
+            gdal.DontUseExceptions()

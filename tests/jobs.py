@@ -1,0 +1,87 @@
+"""One small job for every algorithm, for the tests that go through them all.
+
+Each takes its image, training and other inputs from the current folder, by their usual names.
+"""
+
+import shutil
+from pathlib import Path
+
+from support import FEATURES, write_areas, write_farm
+
+from fieldwise import core
+
+IMAGE, TRAINING = {"INPUT": "image.tif"}, {"TRAINING_RASTER": "labels.tif"}
+TRAINED, REPORT = IMAGE | TRAINING, {"REPORT": "out.html"}
+RASTER, MODEL = {"OUTPUT": "out.tif"}, {"MODEL": "out.json"}
+GAUSSIAN = IMAGE | {"MODEL": "gaussian.json"}
+
+# By algorithm id: the operation, and the parameters under their Processing names.
+JOBS = {
+    "autoclassify": (core.autoclassify, TRAINED | RASTER),
+    "classify": (core.classify, IMAGE | {"MODEL": "recipe.json"} | RASTER),
+    "stack": (core.stack, {"LAYERS": ["image.tif"]} | RASTER),
+    "quantize": (core.quantize, IMAGE | RASTER),
+    "convolve": (core.convolve, IMAGE | RASTER),
+    "texturaltransform": (core.textural_transform, IMAGE | RASTER),
+    "windowtexture": (core.window_texture, IMAGE | RASTER),
+    "thirdordertexture": (core.third_order_texture, IMAGE | {"WINDOW": 6} | RASTER),
+    "selectbands": (core.select_bands, TRAINED | {"COUNT": 2} | RASTER),
+    "selectbandpairs": (core.select_band_pairs, TRAINED | {"LEVELS": 6}),
+    "discriminantfeatures": (core.discriminant_features, TRAINED | {"COUNT": 2} | RASTER),
+    "applyfeatures": (core.apply_features, IMAGE | {"MODEL": "features.json"} | RASTER),
+    "searchspacing": (
+        core.search_spacing,
+        TRAINED | {"WINDOW": 5, "MAX_SPACING": 1, "TABLE": "out.csv"},
+    ),
+    "classstatistics": (core.class_statistics, TRAINED | MODEL),
+    "maximumlikelihood": (core.maximum_likelihood, GAUSSIAN | RASTER),
+    "echocells": (core.echo_cells, GAUSSIAN | {"CELLS": "out.tif"}),
+    "supervisedecho": (core.supervised_echo, GAUSSIAN | RASTER),
+    "extractfields": (core.extract_fields, IMAGE | {"FIELDS": "out.tif"}),
+    "classifyfields": (core.classify_fields, GAUSSIAN | {"FIELDS": "fields.tif"} | RASTER),
+    "clusterfields": (core.cluster_fields, IMAGE | {"FIELDS": "fields.tif", "COUNT": 3} | RASTER),
+    "trainlookup": (core.train_lookup, TRAINED | {"LEVELS": 6} | MODEL),
+    "tablelookup": (core.table_lookup, IMAGE | {"MODEL": "lookup.json"} | RASTER),
+    "trainclassifier": (core.train_classifier, TRAINED | {"WINDOW": 5, "MAX_SPACING": 1} | MODEL),
+    "fillshrink": (core.fill_shrink, {"INPUT": "map.tif"} | RASTER),
+    "accuracy": (
+        core.accuracy,
+        {"INPUT": "map.tif", "REFERENCE_RASTER": "labels.tif", "TABLE": "out.csv"},
+    ),
+}
+ON_IMAGES = [name for name, (_, given) in JOBS.items() if "image.tif" in str(given)]
+WITH_LABELS = [name for name, (_, given) in JOBS.items() if "labels.tif" in given.values()]
+WITH_MODELS = [
+    name for name, (_, given) in JOBS.items() if given.get("MODEL", "out.json") != "out.json"
+]
+WITH_RASTER_OUTPUT = [name for name, (_, given) in JOBS.items() if "out.tif" in given.values()]
+WITH_OUTPUT = [name for name, (_, given) in JOBS.items() if "'out." in str(given)]
+
+STORED = Path(__file__).parent / "formats" / "1"
+_KEYWORDS = {"INPUT": "image", "TRAINING_RASTER": "training", "REFERENCE_RASTER": "reference"}
+
+
+def prepare(holes=False):
+    """Write the farm, with the stored models, fields and map that were made from it."""
+    for path in STORED.iterdir():
+        shutil.copy(path, path.name)
+    write_areas("areas.gpkg", FEATURES)
+    return write_farm(holes)
+
+
+def perform(name, swaps=(), **options):
+    """Run a job through `fieldwise.core`, with other files in place of the usual ones."""
+    operation, given = JOBS[name]
+    swaps, arguments = dict(swaps), {}
+    for parameter, value in given.items():
+        keyword = "class_map" if value == "map.tif" else _KEYWORDS.get(parameter, parameter.lower())
+        arguments[keyword] = (
+            [swaps.get(each, each) for each in value]
+            if parameter == "LAYERS"
+            else swaps.get(value, value)
+        )
+    return operation(**arguments | options)
+
+
+def output_of(name):
+    return next(value for value in JOBS[name][1].values() if str(value).startswith("out."))

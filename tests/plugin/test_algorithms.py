@@ -1,0 +1,185 @@
+"""Every algorithm, by its id, in real QGIS."""
+
+import inspect
+from pathlib import Path
+
+import numpy as np
+import pytest
+from checkout import ROOT, SAMPLE, fieldwise
+from jobs import JOBS, WITH_RASTER_OUTPUT, perform, prepare
+from make_reference import reference_page
+from qgis.core import QgsApplication, QgsProcessingException, QgsProcessingModelAlgorithm
+from support import read, text
+
+from fieldwise import core
+
+CHAINS = ["discriminantchain", "fieldschain", "lookupchain", "radarchain"]
+
+
+def algorithm(name):
+    return QgsApplication.processingRegistry().algorithmById(f"fieldwise:{name}")
+
+
+def everything():
+    return QgsApplication.processingRegistry().providerById("fieldwise").algorithms()
+
+
+def interface(each):
+    """One line for each thing that a script can depend on."""
+    for definition in each.parameterDefinitions():
+        choices = definition.options() if definition.type() == "enum" else []
+        yield from (
+            f"{each.name()} {definition.name()} {index} {label}"
+            for index, label in enumerate(choices)
+        )
+        yield f"{each.name()} {definition.name()} {definition.type()}"
+    yield from (
+        f"{each.name()} {output.name()} {output.type()}" for output in each.outputDefinitions()
+    )
+
+
+def test_released_ids_names_and_choices_remain():
+    assert {each.name() for each in everything()} == {*JOBS, *CHAINS, "splittraining"}
+    released = set(text(Path(__file__).with_name("released_interface.txt")).splitlines())
+    assert released - {line for each in everything() for line in interface(each)} == set()
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_it_runs_with_all_its_outputs_and_equals_core(run, name):
+    prepare(holes=True)
+    destinations = {
+        each.name(): "TEMPORARY_OUTPUT"
+        for each in algorithm(name).destinationParameterDefinitions()
+    }
+    results = run(name, **destinations | JOBS[name][1])
+    assert set(results) == {output.name() for output in algorithm(name).outputDefinitions()}
+    assert all(Path(results[output]).stat().st_size for output in destinations)
+    if name in WITH_RASTER_OUTPUT:
+        perform(name, {"out.tif": "core.tif"})
+        np.testing.assert_array_equal(read("out.tif"), read("core.tif"))
+
+
+@pytest.mark.parametrize("name", [*JOBS, "splittraining"])
+def test_help_and_defaults(name):
+    signature = inspect.signature(JOBS[name][0] if name in JOBS else core.split_training)
+    assert len(algorithm(name).shortDescription()) > 30
+    assert Path(algorithm(name).svgIconPath()).is_file()
+    for definition in algorithm(name).parameterDefinitions():
+        assert definition.help().endswith("."), definition.name()
+        argument, default = (
+            signature.parameters.get(definition.name().lower()),
+            definition.defaultValue(),
+        )
+        if argument and definition.type() == "enum":
+            labels = [definition.options()[index].lower() for index in np.atleast_1d(default)]
+            assert labels == [
+                each.value.lower()
+                for each in (argument.default if definition.allowMultiple() else [argument.default])
+            ]
+        elif argument and definition.type() in ("number", "string", "boolean"):
+            assert (default or None) == (argument.default or None), definition.name()
+
+
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [
+        ("GLCM", "windowtexture"),
+        ("segmentation", "extractfields"),
+        ("maximum likelihood", "maximumlikelihood"),
+        ("confusion matrix", "accuracy"),
+    ],
+)
+def test_the_toolbox_search_finds_us(words, name):
+    from qgis.gui import QgsProcessingToolboxProxyModel
+
+    def names(parent):
+        for row in range(model.rowCount(parent)):
+            index = model.index(row, 0, parent)
+            yield model.data(index)
+            yield from names(index)
+
+    model = QgsProcessingToolboxProxyModel()
+    model.setFilterString(words)
+    found = list(names(model.index(-1, -1)))
+    assert algorithm(name).displayName() in found
+    assert algorithm("stack").displayName() not in found
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "message"),
+    [
+        ("windowtexture", {"WINDOW": 999}, "WINDOW must be between 2 and 255, not 999."),
+        (
+            "classstatistics",
+            {"TRAINING_RASTER": None},
+            "Give either TRAINING areas with their class FIELD, or a TRAINING_RASTER.",
+        ),
+        (
+            "classstatistics",
+            {"TRAINING_RASTER": None, "TRAINING": "areas.gpkg"},
+            "Choose the FIELD of 'areas' that holds the classes.",
+        ),
+        ("fillshrink", {"SEQUENCE": "fil"}, "Cannot read 'fil' in SEQUENCE."),
+    ],
+)
+def test_an_error_is_one_plain_message(run, name, parameters, message):
+    prepare()
+    with pytest.raises(QgsProcessingException) as caught:
+        run(name, **JOBS[name][1] | parameters)
+    assert message in str(caught.value)
+    assert "Traceback" not in str(caught.value)
+
+
+def test_selected_bands_can_be_given_as_bands_and_an_extent_in_any_crs(run):
+    prepare()
+    selected = run("selectbands", **JOBS["selectbands"][1])["SELECTED"]
+    run("convolve", INPUT="image.tif", BANDS=selected, WIDTH=1, HEIGHT=1, OUTPUT="same.tif")
+    np.testing.assert_array_equal(read("same.tif"), read("out.tif"))
+    run(
+        "maximumlikelihood",
+        **JOBS["maximumlikelihood"][1],
+        EXTENT="15.0,15.001,36.1440,36.1450 [EPSG:4326]",
+    )
+    assert read("out.tif").shape == (8, 9)
+
+
+@pytest.mark.once
+@pytest.mark.parametrize(("name", "floor"), list(zip(CHAINS, (75, 65, 55, 20))))
+def test_a_chain_runs_from_its_file_and_from_the_toolbox(run, name, floor):
+    import processing
+
+    from_file = QgsProcessingModelAlgorithm()
+    assert from_file.fromFile(str(ROOT / "provider" / "chains" / f"{name}.model3"))
+    parameters = {
+        "INPUT": str(SAMPLE / "indian_pines.tif"),
+        "TRAINING": str(SAMPLE / "training.gpkg"),
+        "FIELD": "class",
+    }
+    parameters |= {"REFERENCE": str(SAMPLE / "test.gpkg"), "REFERENCE_FIELD": "class"}
+    # The sample is no radar image, so for that chain the floor is only well above chance.
+    parameters |= {"WINDOW": 3, "BAND": 7} if name == "radarchain" else {}
+    parameters |= {
+        each.name(): "TEMPORARY_OUTPUT" for each in from_file.destinationParameterDefinitions()
+    }
+    maps = []
+    for results in (processing.run(from_file, parameters), run(name, **parameters)):
+        (class_map,) = (
+            value
+            for key, value in results.items()
+            if key.lower().replace("_", " ").endswith("class map")
+        )
+        assert results["CHILD_RESULTS"]["accuracy"]["OVERALL_ACCURACY"] > floor
+        maps.append(read(class_map))
+    np.testing.assert_array_equal(*maps)
+
+
+def test_the_plugin_can_be_disabled_and_enabled_again(plugin):
+    plugin.unload()
+    assert algorithm("accuracy") is None
+    plugin.initGui()
+    assert all(each.canExecute()[0] for each in everything())
+    assert type(fieldwise.classFactory(None)) is type(plugin)
+
+
+def test_the_reference_page_is_current():
+    assert text(ROOT / "docs" / "reference.md") == reference_page(), "Run tools/make_reference.py"

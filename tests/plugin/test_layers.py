@@ -1,0 +1,219 @@
+"""What QGIS shows is what is used, and what we write shows well."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from jobs import JOBS, WITH_LABELS, output_of, prepare
+from qgis.core import (
+    QgsApplication,
+    QgsFeature,
+    QgsGeometry,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingFeedback,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
+from support import FEATURES, areas, box, farm, read, text, write, write_areas
+
+from fieldwise import core
+
+WRONG = (box(30, 2, 40, 12), 3)
+
+
+@pytest.fixture
+def project():
+    prepare()
+    yield QgsProject.instance()
+    QgsProject.instance().clear()
+
+
+def in_memory(features):
+    layer = QgsVectorLayer("Polygon?crs=EPSG:32633&field=class:double", "drawn", "memory")
+    layer.startEditing()
+    for wkt, value in features:
+        feature = QgsFeature(layer.fields())
+        feature.setGeometry(QgsGeometry.fromWkt(wkt))
+        feature.setAttributes([value])
+        layer.addFeature(feature)
+    return layer
+
+
+def layers_that_show_the_boxes(project):
+    filtered = QgsVectorLayer(
+        write_areas(Path("filtered.gpkg").resolve(), [*FEATURES, (WRONG[0], 9)], "EPSG:4326")
+    )
+    filtered.setSubsetString("class < 9")
+    edited = QgsVectorLayer(
+        write_areas(Path("edited.shp").resolve(), [WRONG, *FEATURES], "EPSG:3857", "ESRI Shapefile")
+    )
+    edited.startEditing()
+    edited.deleteFeature(0)
+    selected = project.addMapLayer(
+        QgsVectorLayer(
+            write_areas(
+                Path("selected.geojson").resolve(), [*FEATURES, WRONG], "EPSG:4326", "GeoJSON"
+            )
+        )
+    )
+    selected.selectByIds([0, 1, 2])
+    labels = farm()[2]
+    lines = (
+        f"{500005 + 10 * c},{3999995 - 10 * r},{labels[r, c]}\n" for r, c in np.argwhere(labels)
+    )
+    Path("points.csv").write_text("x,y,class\n" + "".join(lines))
+    points = QgsVectorLayer(
+        f"{Path('points.csv').resolve().as_uri()}?xField=x&yField=y&crs=EPSG:32633",
+        "points",
+        "delimitedtext",
+    )
+    invalid = "POLYGON((0 0,9 9,9 0,0 9,0 0))"
+    drawn = in_memory([*FEATURES, (WRONG[0], None), (invalid, 1), ("", 2)])
+    return [
+        drawn,
+        filtered,
+        edited,
+        QgsProcessingFeatureSourceDefinition(selected.id(), True),
+        points,
+    ]
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in WITH_LABELS if name not in ("autoclassify", "selectbandpairs")]
+)
+def test_filtered_selected_edited_and_other_layers(run, project, name):
+    key, output = "REFERENCE" if name == "accuracy" else "TRAINING", output_of(name)
+    contents = read if output == "out.tif" else text
+    run(name, **JOBS[name][1])
+    expected = contents(output)
+    for layer in layers_that_show_the_boxes(project):
+        run(name, **JOBS[name][1] | {f"{key}_RASTER": None, key: layer, "FIELD": "class"})
+        np.testing.assert_equal(contents(output), expected)
+
+
+def test_areas_drawn_over_an_image_with_no_georeferencing(run, project):
+    image = QgsRasterLayer(write(Path("bare.tif").resolve(), farm()[0], transform=None))
+    extent = image.extent()
+    assert (extent.yMinimum(), extent.yMaximum()) == (-41, 0)
+    polygons = QgsVectorLayer(
+        run("extractfields", INPUT=image, FIELDS="found.tif", POLYGONS="found.gpkg")["POLYGONS"]
+    )
+    assert extent.contains(polygons.extent())
+    drawn = in_memory(
+        [(box(2, 1, 22, 14, (0, 1, 0, 0, 0, -1)), 1), (box(10, 17, 30, 30, (0, 1, 0, 0, 0, -1)), 2)]
+    )
+    run("classstatistics", INPUT=image, TRAINING=drawn, FIELD="class", MODEL="out.json")
+    assert '"pixels": [260, 260]' in text("out.json")
+
+
+def test_a_web_layer_is_refused(run, project):
+    tiles = QgsRasterLayer(
+        f"type=xyz&url={Path.cwd().as_uri()}/{{z}}/{{x}}/{{y}}.png", "Tiles", "wms"
+    )
+    with pytest.raises(QgsProcessingException, match=r"'Tiles' is not a file.*Export it"):
+        run("convolve", INPUT=tiles, OUTPUT="out.tif")
+
+
+def legend_of(layer):
+    return [
+        (int(entry.value), entry.label, entry.color.name()) for entry in layer.renderer().classes()
+    ]
+
+
+@pytest.mark.parametrize("codes", [(1, 2, 3), (5, 311, 70000)])
+def test_a_map_opens_coloured_with_its_names(project, codes):
+    import processing
+
+    names = ["<b>x</b> & y", "forêt", "water"]
+    core.class_statistics("image.tif", areas(*zip(dict(FEATURES), codes, names)), "model.json")
+    paths = {"INPUT": str(Path("image.tif").resolve()), "MODEL": str(Path("model.json").resolve())}
+    output = processing.runAndLoadResults(
+        "fieldwise:classify", paths | {"OUTPUT": "TEMPORARY_OUTPUT"}
+    )["OUTPUT"]
+    (loaded,) = project.mapLayers().values()
+    expected = [
+        *zip(codes, names, ["#e6a532", "#c8453c", "#3b7dd8"]),
+        (0, "Reserved (undecided)", "#202020"),
+    ]
+    assert legend_of(loaded) == legend_of(QgsRasterLayer(output)) == expected
+
+
+@pytest.mark.parametrize("destination", ["test.gpkg", "test.shp", "TEMPORARY_OUTPUT"])
+def test_splitting_keeps_features_whole_and_never_replaces_its_input(run, project, destination):
+    write_areas("many.gpkg", [(box(n, 0, n + 1, 5), "ab"[n % 2]) for n in range(20)])
+    given = {"TRAINING": "many.gpkg", "FIELD": "class", "TRAIN_OUTPUT": "train.gpkg"}
+    results = run("splittraining", **given, TEST_OUTPUT=destination)
+    layers = [
+        QgsVectorLayer(each) if isinstance(each, str) else each
+        for each in (results["TRAIN_OUTPUT"], results["TEST_OUTPUT"])
+    ]
+    assert [sorted(feature["class"] for feature in layer.getFeatures()) for layer in layers] == [
+        list("aaaaaaabbbbbbb"),
+        list("aaabbb"),
+    ]
+    assert (
+        len(
+            {
+                feature.geometry().boundingBox().yMinimum()
+                for layer in layers
+                for feature in layer.getFeatures()
+            }
+        )
+        == 20
+    )
+    with pytest.raises(QgsProcessingException, match="is also an input"):
+        run("splittraining", **given, TEST_OUTPUT="many.gpkg")
+
+
+def run_as_tasks(names, cancel=False):
+    """Start algorithms together in background tasks, and return whether each succeeded."""
+    finished, alive = {}, []
+    for name in names:
+        parameters = {
+            key: str(Path(value.replace("out", name)).resolve())
+            for key, value in JOBS[name][1].items()
+        }
+        context, feedback = QgsProcessingContext(), QgsProcessingFeedback()
+        if cancel:
+            feedback.progressChanged.connect(feedback.cancel)
+        algorithm = QgsApplication.processingRegistry().algorithmById(f"fieldwise:{name}")
+        task = QgsProcessingAlgRunnerTask(algorithm, parameters, context, feedback)
+        task.executed.connect(
+            lambda succeeded, results, name=name: finished.update({name: succeeded})
+        )
+        alive.append((task, context, feedback))
+        QgsApplication.taskManager().addTask(task)
+    deadline = time.monotonic() + 300  # Only so that a hang ends the test.
+    while len(finished) < len(names) and time.monotonic() < deadline:
+        QgsApplication.processEvents()
+        time.sleep(0.005)
+    return finished
+
+
+def test_two_tasks_at_once_and_a_cancelled_one(run, project):
+    names = ["supervisedecho", "windowtexture"]
+    assert run_as_tasks(names) == dict.fromkeys(names, True)
+    for name in names:
+        run(name, **JOBS[name][1])
+        np.testing.assert_array_equal(read(f"{name}.tif"), read("out.tif"))
+    before = set(Path().iterdir())
+    assert run_as_tasks(["autoclassify"], cancel=True) == {"autoclassify": False}
+    assert set(Path().iterdir()) == before
+
+
+def test_the_provider_setting_turns_numba_off(run, project, monkeypatch):
+    from processing.core.ProcessingConfig import ProcessingConfig
+
+    seen = []
+    monkeypatch.setattr(
+        core, "convolve", lambda run, **others: seen.append(run.numba), raising=False
+    )
+    for value in (False, True):
+        ProcessingConfig.setSettingValue("FIELDWISE_USE_NUMBA", value)
+        run("convolve", **JOBS["convolve"][1])
+    assert seen == [False, True]
