@@ -76,6 +76,20 @@ def compiled() -> bool:
     return available
 
 
+def block_width() -> int:
+    """Pixels for one lane loop: few enough for the first-level cache, or a whole chunk."""
+    # Not a power of two, which would make a block's rows compete for the same cache lines.
+    return 528 if compiled() else chunk_width()
+
+
+def chunk_width() -> int:
+    """Pixels to take through several steps at once, so that their results stay in cache.
+
+    Uncompiled, each NumPy call must also be long enough to outweigh handing over the GIL.
+    """
+    return 1 << (15 if compiled() else 17)
+
+
 class _Kernel:
     def __init__(self, source: Any, inline: bool) -> None:
         functools.update_wrapper(self, source)

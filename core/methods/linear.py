@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array, Floats, chunks, expect
-from .kernels import compiled, kernel, lanes
+from .kernels import block_width, chunk_width, kernel, lanes
 
 # Terms added per pass over a block. Four keep the processor's multipliers busy.
 TERMS = 4
@@ -37,8 +37,8 @@ class Projection:
         """(band, pixel) to Float32 (feature, pixel)."""
         pixels = np.ascontiguousarray(pixels)
         features = np.zeros((len(self.axes), pixels.shape[1]), np.float32)
-        axes, block = padded(self.axes), new_block(len(pixels))
-        for part in chunks(pixels.shape[1], 1 << 16):
+        axes, block = padded(self.axes), new_block(*pixels.shape)
+        for part in chunks(pixels.shape[1], chunk_width()):
             _project(
                 pixels, part.start, part.stop, self.centre, 1 / self.scale, axes, block, features
             )
@@ -51,15 +51,11 @@ def padded(weights: Array) -> Array:
     return np.ascontiguousarray(np.pad(weights, widths), np.float32)
 
 
-def block_width() -> int:
-    """Pixels for one lane loop: few enough to stay in cache, or enough to be worth a NumPy call."""
-    # Not a power of two, which would make a block's rows compete for the same cache lines.
-    return 528 if compiled() else 1 << 15
-
-
-def new_block(band_count: int) -> Array:
+def new_block(band_count: int, pixel_count: int) -> Array:
     """Room for standardised pixels."""
-    return np.zeros((band_count + -band_count % TERMS, block_width()), np.float32)
+    return np.zeros(
+        (band_count + -band_count % TERMS, min(block_width(), pixel_count + 1)), np.float32
+    )
 
 
 @kernel

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import DECISION, Array, Floats, as_pixels, chunks, expect
-from ..gaussian.classes import CHUNK, GaussianClasses
+from ..gaussian.classes import GaussianClasses
+from ..kernels import chunk_width
 from ..windows import window_sum
 from .features import WINDOWS, Features
 from .network import Network
@@ -92,7 +93,7 @@ class Recipe:
         """The decision at each pixel of (band, row, column), and its probability."""
         measured = self.features(values, valid, self.scales)
         votes, pixel_votes = np.zeros((2, len(self.priors), *valid.shape), np.float32)
-        for part in chunks(valid.size, CHUNK):
+        for part in chunks(valid.size, chunk_width()):
             pixels = np.ascontiguousarray(as_pixels(measured)[:, part])
             for voter in self.voters:
                 vote = tempered(voter.log_likelihoods(self.features, pixels), voter.temperature)

@@ -18,8 +18,8 @@ from ...choices import Objective
 from ...errors import FieldwiseError
 from ..accuracy import contingency
 from ..arrays import Array, chunks
-from ..gaussian.classes import CHUNK
 from ..gaussian.fitting import Moments
+from ..kernels import chunk_width
 from ..samples import Folds, Samples
 from .features import Features
 from .network import Network
@@ -183,7 +183,9 @@ class _Round:
         votes: _Votes = {}
         for member, (variant, temperature) in tunings.items():
             voter = self._voters[member][variant]
-            parts = (self._measured[:, part] for part in chunks(self._measured.shape[1], CHUNK))
+            parts = (
+                self._measured[:, part] for part in chunks(self._measured.shape[1], chunk_width())
+            )
             probabilities = np.hstack(
                 [
                     tempered(voter.log_likelihoods(self._features, part), temperature)

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, chunks
-from ..kernels import kernel, lanes
-from ..linear import block_width
+from ..kernels import block_width, chunk_width, kernel, lanes
 from ..rows import add_products, add_squared_differences, fill
 
 LARGEST_RADIUS = 11
@@ -70,7 +69,7 @@ def smooth(probabilities: Array, guides: Array, radius: int) -> Array:
     offsets = disc(radius) @ [padded.shape[2], 1]
     sums, weights = np.zeros_like(flat), np.empty(block_width(), np.float32)
     first = radius * (padded.shape[2] + 1)
-    for part in chunks(flat.shape[1] - 2 * first, 1 << 15):
+    for part in chunks(flat.shape[1] - 2 * first, chunk_width()):
         _smooth(flat, guides, offsets, first + part.start, first + part.stop, weights, sums)
     rows, columns = probabilities.shape[1:]
     return sums.reshape(padded.shape)[:, radius : radius + rows, radius : radius + columns]

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..arrays import DECISION, Array, chunks
 from ..clustering import group_means, k_means, without_gaps
-from ..gaussian.classes import CHUNK, GaussianClasses
+from ..gaussian.classes import GaussianClasses
 from ..gaussian.fitting import Moments
+from ..kernels import chunk_width
 
 # Log-likelihoods are rounded to this step and floor. Their sums are then exact in Float64, and so
 # the same however the tiles cut a field.
@@ -26,7 +27,7 @@ def distinct(numbers: Array) -> tuple[Array, Array]:
 def field_sums(classes: GaussianClasses, pixels: Array, fields: Array) -> Array:
     """(spectral class, field) summed log-likelihoods, for fields numbered without gaps."""
     sums = np.zeros((len(classes.means), fields.max(initial=-1) + 1))
-    for part in chunks(len(fields), 4 * CHUNK):
+    for part in chunks(len(fields), 4 * chunk_width()):
         rounded = np.rint(np.maximum(classes.log_likelihoods(pixels[:, part]), _FLOOR) / _STEP)
         for total, row in zip(sums, rounded):
             total += np.bincount(fields[part], row, len(total))

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import Array, as_pixels, chunks
-from ..gaussian.classes import CHUNK, GaussianClasses, likeliest
-from ..kernels import kernel
+from ..gaussian.classes import GaussianClasses, likeliest
+from ..kernels import chunk_width, kernel
 from ..rows import add
 from .cells import whole_cells
 from .scan import SUMS, scan_rows
@@ -32,7 +32,7 @@ def cell_likelihoods(
     homogeneous = whole_cells(valid, width)
     cells = np.zeros((len(classes.means), *homogeneous.shape), np.float32)
     heights = width * width * classes.log_heights
-    for rows in chunks(len(homogeneous), CHUNK // (width * values.shape[2])):
+    for rows in chunks(len(homogeneous), chunk_width() // (width * values.shape[2])):
         pixels = values[:, rows.start * width : rows.stop * width]
         distances = classes.distances(as_pixels(pixels)).reshape(len(cells), *pixels.shape[1:])
         sums = np.zeros(cells[:, rows].shape, np.float32)

@@ -10,12 +10,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import DECISION, RESERVED, Array, Floats, Integers, chunks, expect
-from ..kernels import kernel, lanes, select
+from ..kernels import chunk_width, kernel, lanes, select
 from ..linear import add_weighted, load_block, new_block, padded
 from ..rows import add_products, fill
-
-# Pixels scored at a time: few enough for their scores to stay in the processor's cache.
-CHUNK = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -60,7 +57,7 @@ class GaussianClasses:
         """Squared Mahalanobis distances, Float32 (spectral class, pixel), of (band, pixel)."""
         pixels = np.ascontiguousarray(pixels)
         out = np.empty((len(self.means), pixels.shape[1]), np.float32)
-        block = new_block(self.band_count)
+        block = new_block(*pixels.shape)
         residual = np.empty(block.shape[1], np.float32)
         # Uncompiled, many bands make even one block slow, so cancelling is checked per class.
         for part in chunks(len(out), max(1, (1 << 30) // (self.band_count * pixels.size + 1))):
@@ -84,7 +81,7 @@ class GaussianClasses:
         decisions = np.empty(pixels.shape[1], DECISION)
         posteriors = np.empty(pixels.shape[1], np.float32) if confidence else None
         offsets = self.log_heights + np.log(self.priors)
-        for part in chunks(pixels.shape[1], CHUNK):
+        for part in chunks(pixels.shape[1], chunk_width()):
             distances = self.distances(pixels[:, part])
             winners, nearest = likeliest(distances, offsets)
             decisions[part] = self._owner_decisions.take(winners)
