@@ -40,7 +40,7 @@ def accuracy(
         table_path, report_path = outputs.file(table), outputs.file(report)
         labels = Labels.open(reference, Scene.open(class_map).layout, job.stage(0, 0.2))
         mapped = ClassMap.open(
-            class_map, job.stage(0.2, 0.4), zero_is_class=0 in labels.legend.codes
+            class_map, job.stage(0.2, 0.4), zero_is_class=0 in labels.legend.codes or None
         )
         legend, of_map, of_reference = match_classes(
             mapped.legend, labels.legend, _by_name(mapped, labels, job)

@@ -47,7 +47,7 @@ def fill_shrink(
     steps, protected = [Step(*step) for step in parse_sequence(sequence)], parse_protected(protect)
     with started(run, class_map) as (job, outputs):
         path = outputs.raster(output)
-        mapped = ClassMap.open(class_map, job.stage(0, 0.1), zero_is_class)
+        mapped = ClassMap.open(class_map, job.stage(0, 0.1), zero_is_class or None)
         mapped.scene.require_data(job)
         if mapped.guessed_zero:
             job.warn(

@@ -47,8 +47,8 @@ class ClassMap:
     guessed_zero: bool = False
 
     @classmethod
-    def open(cls, path: PathLike, job: Job, zero_is_class: bool = False) -> ClassMap:
-        """In another tool's map, 0 is reserved unless it has a name or is said to be a class."""
+    def open(cls, path: PathLike, job: Job, zero_is_class: bool | None = None) -> ClassMap:
+        """Unless told, another tool's 0 is a class if it has a name, and otherwise reserved."""
         scene = Scene.open(path)
         if scene.band_count > 1:
             raise FieldwiseError(
@@ -63,7 +63,8 @@ class ClassMap:
             reserved = own[1]
         else:
             names, colours = foreign_legend(scene)
-            reserved = None if zero_is_class or fold(names.get(0, "")) not in _NO_CLASS else 0
+            named = fold(names.get(0, "")) not in _NO_CLASS
+            reserved = None if (named if zero_is_class is None else zero_is_class) else 0
         listed = set(names) if len(names) + len(codes) <= MAX_CLASSES else set()
         classes = (codes | listed - {scene.bands[0].nodata}) - {reserved}
         legend = Legend.of({code: names.get(code, "") for code in classes}, colours)

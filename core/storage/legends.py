@@ -15,6 +15,7 @@ import numpy as np
 from ..errors import FieldwiseError
 from ..methods.legend import RESERVED_COLOUR, RESERVED_LABEL, Legend, MapClass, tidy, whole_number
 from .gdal_calls import gdal, open_raster
+from .outputs import STYLE_MARK
 from .scene import Scene
 from .writer import RasterFormat, format_tag, has_format
 
@@ -22,6 +23,7 @@ _KIND = "class map"
 _CLASSES_KEY = "FIELDWISE_CLASSES"
 _RESERVED_KEY = "FIELDWISE_RESERVED"
 _STYLE = """<!DOCTYPE qgis>
+{mark}
 <qgis version="3.22" styleCategories="Symbology">
   <pipe>
     <rasterrenderer type="paletted" band="1" opacity="1" alphaBand="-1">
@@ -101,7 +103,9 @@ def _decorate(entries: dict[int, MapClass], dataset: Any, path: Path) -> None:
         f'label="{html.escape(entry.label)}"/>'
         for code, entry in entries.items()
     )
-    path.with_suffix(".qml").write_text(_STYLE.format(entries="\n".join(lines)), encoding="utf-8")
+    path.with_suffix(".qml").write_text(
+        _STYLE.format(mark=STYLE_MARK, entries="\n".join(lines)), encoding="utf-8"
+    )
 
 
 def _hex(rgb: tuple[int, ...]) -> str:

@@ -16,6 +16,7 @@ from .gdal_calls import PathLike, failing_as, gdal
 
 RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".img": "HFA", "": "GTiff"}
 VECTOR_DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON", "": "GPKG"}
+STYLE_MARK = "<!-- Written by Fieldwise -->"
 
 
 class Outputs:
@@ -24,6 +25,7 @@ class Outputs:
     def __init__(self, inputs: Iterable[PathLike]) -> None:
         self._inputs = {file for path in inputs for file in _files_of(os.fspath(path))}
         self._folders: dict[Path, Path] = {}
+        self._spared: set[Path] = set()
         self._companions: dict[Path, list[Path]] = {}
 
     @overload
@@ -53,10 +55,21 @@ class Outputs:
     def raster(self, path: PathLike | None) -> Path | None: ...
     def raster(self, path: PathLike | None) -> Path | None:
         """Like `file`. An older raster's statistics, overviews and style go with it."""
-        if path is not None and Path(path).is_file():
+        if path is not None:
             target = Path(path).resolve()
-            sidecars = [Path(f"{target}{ending}") for ending in (".aux.xml", ".ovr", ".msk")]
-            self._companions[target] = [*sidecars, target.with_suffix(".qml")]
+            self._companions[target] = [
+                Path(f"{target}{ending}") for ending in (".aux.xml", ".ovr", ".msk")
+            ]
+            style = target.with_suffix(".qml")
+            # Beside no raster of this name, it styles another layer, such as NAME.shp.
+            if (
+                style.is_file()
+                and not target.exists()
+                and STYLE_MARK.encode() not in style.read_bytes()
+            ):
+                self._spared.add(style)
+            else:
+                self._companions[target].append(style)
         return self.file(path, RASTER_DRIVERS)
 
     def scratch(self) -> Path:
@@ -104,6 +117,7 @@ class Outputs:
         aside, arriving = [], []
         for target, folder in self._folders.items():
             new = [(file, target.parent / file.name) for file in (folder / "new").iterdir()]
+            new = [move for move in new if move[1] not in self._spared]
             older = {*self._companions.get(target, ()), *(destination for _, destination in new)}
             aside += [(file, folder / f"old-{file.name}") for file in older]
             arriving += new

@@ -160,6 +160,17 @@ def test_an_older_rasters_sidecars_do_not_outlive_it():
     assert [path.name for path in Path().glob("out.*")] == ["out.tif"]
 
 
+def test_another_layers_style_is_spared_but_our_stale_one_is_not():
+    prepare()
+    Path("areas.qml").write_text("the polygons' style")
+    perform("maximumlikelihood", {"out.tif": "areas.tif"})
+    assert Path("areas.qml").read_text() == "the polygons' style"
+    perform("maximumlikelihood")
+    Path("out.tif").unlink()
+    perform("convolve")
+    assert not Path("out.qml").exists()
+
+
 def test_operations_run_side_by_side_and_leave_gdal_as_they_found_it():
     prepare()
     settings = gdal.GetUseExceptions(), gdal.GetCacheMax(), np.geterr()

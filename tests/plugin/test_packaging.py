@@ -67,7 +67,12 @@ def test_the_main_job_runs_in_an_empty_profile(repository, tmp_path, way):
         shell("git", "clone", "--quiet", repository, profile.plugins / folder)
     profile.command("plugins", "enable", folder)
     scores = map_sample(profile, profile.plugins / folder / "sample", tmp_path)
-    assert scores["supervisedecho"][0] > scores["maximumlikelihood"][0] + 5 > 65
+    assert (
+        scores["autoclassify"][0]
+        > scores["supervisedecho"][0]
+        > scores["maximumlikelihood"][0] + 5
+        > 65
+    )
     assert "soybean no-till" in text("supervisedecho-accuracy.html")
 
 

@@ -147,7 +147,11 @@ def _classes(page: Page, samples: Samples, folds: Folds, chosen: Trial) -> None:
         confusions = ", ".join(
             f"{samples.legend[other].label} ({shares[other]:.0f}%)" for other in rivals
         )
-        scarce = folds.areas[index] < _FEWEST_AREAS or samples.counts[index] < _FEWEST_PIXELS
+        # Areas of a class so large that it was sampled run together, and are undercounted.
+        counted = samples.sizes[index] == samples.counts[index]
+        scarce = counted and (
+            folds.areas[index] < _FEWEST_AREAS or samples.counts[index] < _FEWEST_PIXELS
+        )
         advice = (
             "Add training areas"
             if scarce
@@ -166,5 +170,7 @@ def _classes(page: Page, samples: Samples, folds: Folds, chosen: Trial) -> None:
             ]
         )
     page.table(
-        ["Class", "Areas", "Pixels", "Right %", "Taken for", "Advice"], rows, words=(0, 4, 5)
+        ["Class", "Areas, at least", "Pixels", "Right %", "Taken for", "Advice"],
+        rows,
+        words=(0, 4, 5),
     )
