@@ -105,6 +105,12 @@ class Job:
             self._remarks.append(message)
             self.run.feedback.info(message)
 
+    def advise(self, message: str) -> None:
+        """Warn once about the computer and not the data, so that no report repeats it."""
+        if message not in self._remarks:
+            self._remarks.append(message)
+            self.run.feedback.warn(message)
+
     def warn(self, *messages: str) -> None:
         """Pass each warning on once, and keep it for the report."""
         for message in messages:

@@ -69,7 +69,7 @@ def compiled() -> bool:
         available = _numba() is not None
     if not available and job is not None:
         remedy = _HOW_TO_INSTALL.get(sys.platform, _HOW_TO_INSTALL["linux"])
-        job.warn(
+        job.advise(
             "numba is not available, so this runs more slowly, with the same result. "
             f"To install it, {remedy.format(numpy=np.__version__)}, then restart QGIS."
         )

@@ -206,10 +206,9 @@ def _measure_textures(
     lacking = np.bincount(samples.classes, whole) < _FEWEST_WHOLE_WINDOWS
     if lacking.any():
         job.warn(
-            f"These classes have fewer than {_FEWEST_WHOLE_WINDOWS} whole {window} x {window} "
-            "windows in their areas, so windows that are only centred there are used: "
-            f"{samples.legend.listing(np.flatnonzero(lacking))}. Draw larger areas, or use a "
-            "smaller WINDOW."
+            f"The areas of class {samples.legend.listing(np.flatnonzero(lacking))} hold fewer than "
+            f"{_FEWEST_WHOLE_WINDOWS} whole {window} x {window} windows, so windows that are only "
+            "centred there are used. Draw larger areas, or use a smaller WINDOW."
         )
     samples = samples.take(whole | lacking[samples.classes])
     batches = np.array_split(samples.values[0], -(-samples.values.size // _BATCH_PIXELS))

@@ -187,7 +187,7 @@ def test_small_areas_fall_back_with_a_warning_and_no_result_depends_on_how_it_is
     core.train_classifier(
         "image.tif", "labels.tif", "model.json", window=14, spacing="1, 1", run=listener.run
     )
-    assert listener.heard("only centred there are used: 1, 2, 3.")
+    assert listener.heard("The areas of class 1, 2, 3 hold fewer than 40")
 
     def job(run):
         core.train_classifier(

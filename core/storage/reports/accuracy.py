@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -137,20 +138,23 @@ def _areas(page: Page, accuracy: Accuracy, pixel_hectares: float | None) -> None
         "the estimates may be biased, and the intervals are far too narrow.",
     )
     total, mapped = accuracy.table.sum(), accuracy.table.sum(axis=0)[:-1]
-    unit, size = ("ha", pixel_hectares) if pixel_hectares else ("pixels", 1.0)
+    unit, size, digits = ("ha", pixel_hectares, 1) if pixel_hectares else ("pixels", 1.0, 0)
     shares, margins = accuracy.area_estimates
-    areas = map(_spread, shares / 100 * total * size, margins / 100 * total * size)
+    one_percent = total * size / 100
+    areas = map(partial(_spread, digits=digits), shares * one_percent, margins * one_percent)
     page.table(
         ["Class", "Mapped %", "Estimated %", f"Mapped {unit}", f"Estimated {unit}"],
         zip(
             accuracy.legend,
             percent(mapped, total),
             map(_spread, shares, margins),
-            mapped * size,
+            (number(area, digits) for area in mapped * size),
             areas,
         ),
     )
 
 
-def _spread(value: float, margin: float) -> str:
-    return number(value) if np.isnan(value) else f"{number(value)} ± {number(margin)}"
+def _spread(value: float, margin: float, digits: int = 1) -> str:
+    if np.isnan(value):
+        return number(value)
+    return f"{number(value, digits)} ± {number(margin, digits)}"

@@ -100,7 +100,7 @@ def _alpha_search(page: Page, alpha: float, reasons: Array) -> None:
     def draw(axes: Any) -> None:
         axes.plot(ALPHAS, none, color="#3b7dd8", label="None possible")
         axes.plot(ALPHAS, several, color="#e6a532", label="Several possible")
-        axes.plot(ALPHAS, none + several, color="#1d2733", lw=2.2, label="Both")
+        axes.plot(ALPHAS, none + several, color="#b9c2cc", lw=5, zorder=1, label="Both")
         axes.axvline(alpha, color="#7f7f7f", ls=":", label="Alpha used")
         axes.set(xlabel="Alpha", ylabel="Reserved, % of the scene", ylim=(0, None))
         axes.legend(frameon=False)
@@ -127,10 +127,14 @@ def _decision_tables(page: Page, scene: Scene, model: Model[LookupTables]) -> No
     ]
     colours = rgb_of(entry.colour for entry in entries)
     page.section(
-        "Decision tables", "What each pair allows by itself. Levels rise to the right and upward."
+        "Decision tables",
+        "What each pair allows by itself. Levels rise to the right and upward, and those that "
+        "allow no class are left out.",
     )
     for table, (across, up) in enumerate(model.rule.groups):
-        picture = colours[model.rule.single_table(table).T[::-1]]
+        cells = model.rule.single_table(table).T[::-1]
+        allowed = cells != -NONE_POSSIBLE
+        picture = colours[cells[np.ix_(allowed.any(axis=1), allowed.any(axis=0))]]
         page.picture(
             picture, f"{scene.bands[across].label} across, {scene.bands[up].label} up", 290
         )

@@ -41,6 +41,11 @@ thead th{background:#f1f5f9;vertical-align:bottom}
 .good{background:#dff1e2;font-weight:600}
 .bad{background:#fbe3df}
 .class{white-space:nowrap}
+.crowded{font-size:.82rem}
+.crowded th,.crowded td{padding:.2rem .3rem}
+.crowded th:not(.text) .class{display:inline-block;writing-mode:vertical-rl;
+  transform:rotate(180deg)}
+.crowded th:not(.text) .class i{margin:0 0 .35em}
 .class i{display:inline-block;width:.8em;height:.8em;margin-right:.35em;border-radius:2px}
 .key{display:flex;flex-wrap:wrap;gap:.1rem 1.1rem;margin:.4rem 0}
 figure{display:inline-block;vertical-align:top;margin:.5rem 1rem .5rem 0;max-width:100%;
@@ -48,8 +53,10 @@ figure{display:inline-block;vertical-align:top;margin:.5rem 1rem .5rem 0;max-wid
 figcaption{font-size:.88rem;width:0;min-width:100%}
 img{max-width:100%}
 img.pixels{image-rendering:pixelated;border:1px solid #d5dbe3}
-@media print{*{print-color-adjust:exact}h2{break-after:avoid}}
+@media print{*{print-color-adjust:exact}h2{break-after:avoid}.scroll{overflow:visible}}
 """
+# Past this many letters of class names across a table's head, they are turned upright to fit.
+_MOST_LETTERS_ACROSS = 60
 # matplotlib's font cache is shared by all figures, and is not safe for two tasks at once.
 _plotting = threading.Lock()
 
@@ -95,8 +102,10 @@ class Page:
         )
         head = (spanning if axis else "") + _row("th", header, words)
         body = "".join(_row("td", row, words) for row in rows)
+        letters = sum(len(cell.label) + 4 for cell in header if isinstance(cell, MapClass))
+        table = '<table class="crowded">' if letters > _MOST_LETTERS_ACROSS else "<table>"
         self._parts.append(
-            f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+            f'<div class="scroll">{table}<thead>{head}</thead><tbody>{body}</tbody></table></div>'
         )
 
     def key(self, classes: Iterable[MapClass]) -> None:

@@ -96,12 +96,19 @@ def _signatures(
     page.plot(draw, "Each class's mean, with one standard deviation shaded on either side.")
     page.key(legend)
     page.table(
-        ["Mean ± deviation", *(band.label for band in scene.bands)],
+        ["Mean ± deviation", *entries],
         (
-            [entry, *(f"{mean:.5g}\u00a0±\u00a0{deviation:.3g}" for mean, deviation in zip(*pair))]
-            for entry, *pair in zip(entries, moments.means, deviations)
+            [band.label, *map(_mean_and_deviation, *pair)]
+            for band, *pair in zip(scene.bands, moments.means.T, deviations.T)
         ),
     )
+
+
+def _mean_and_deviation(mean: float, deviation: float) -> str:
+    def rounded(value: float, digits: int) -> str:
+        return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+    return f"{rounded(mean, 4)} ±{rounded(deviation, 3)}"
 
 
 def _separability(page: Page, entries: list[MapClass], table: Array, rivals: Array) -> None:
