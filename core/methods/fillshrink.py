@@ -19,6 +19,8 @@ OUTSIDE = -3
 # Subtracted from a pixel that waits on the frontier, so that it is queued once.
 _QUEUED = 3
 _CHUNK = 1 << 17
+# While the frontier holds more than this share of a map, finding it anew beats following it.
+_CROWDED = 0.05
 
 
 class Step(NamedTuple):
@@ -59,6 +61,16 @@ class Cleaner:
         decided[:, 1:-1] |= decided[:, :-2] | decided[:, 2:]
         return decided & self._unfilled(bordered)
 
+    def begin_fill(self, bordered: Array, steps: int) -> None:
+        """Take an even number of the complete fill's steps, in place."""
+        frontier = np.flatnonzero(self.frontier(bordered))
+        while steps and len(frontier) > _CROWDED * bordered.size:
+            for count in (4, 8):
+                _fill_at(bordered, frontier, count)
+                frontier = np.flatnonzero(self.frontier(bordered))
+            steps -= 2
+        self.fill_from(bordered, frontier, steps)
+
     def fill_from(self, bordered: Array, frontier: Array, most_steps: int | None = None) -> None:
         """Alternate fill4 and fill8 in place, until nothing is left within reach.
 
@@ -70,16 +82,8 @@ class Cleaner:
         for count in islice(cycle((4, 8)), most_steps):
             if not len(frontier):
                 return
-            winners = np.concatenate(
-                [
-                    _commonest([flat.take(frontier[part] + offset) for offset in offsets[:count]])
-                    for part in chunks(len(frontier), _CHUNK)
-                ]
-            )
-            decided = winners >= 0
-            filled = frontier.compress(decided)
-            flat[filled] = winners.compress(decided)
-            queue = [frontier.compress(~decided)]
+            decided = _fill_at(bordered, frontier, count)
+            filled, queue = frontier.compress(decided), [frontier.compress(~decided)]
             for offset in offsets:
                 beside = filled + offset
                 queue.append(beside.compress(self._unfilled(flat.take(beside))))
@@ -112,6 +116,19 @@ def _offsets(bordered: Array) -> list[int]:
     """N, W, E, S, NW, NE, SW, SE: the order in which ties are settled."""
     row = bordered.shape[1]
     return [-row, -1, 1, row, -row - 1, -row + 1, row - 1, row + 1]
+
+
+def _fill_at(bordered: Array, positions: Array, neighbours: int) -> Array:
+    """One fill step at these flat positions, in place. Returns which of them got a class."""
+    flat, reach = bordered.reshape(-1), bordered.shape[1] + 1
+    shifted = [flat[reach + offset :] for offset in _offsets(bordered)[:neighbours]]
+    pixels = flat.take(positions)
+    for part in chunks(len(positions), _CHUNK):
+        corners = positions[part] - reach
+        winners = _commonest([each.take(corners) for each in shifted])
+        _assign(pixels[part], winners, winners >= 0)
+    flat[positions] = pixels
+    return pixels >= 0
 
 
 def _commonest(neighbours: list[Array]) -> Array:

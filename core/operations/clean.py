@@ -112,7 +112,7 @@ def _take_steps(cleaner: Cleaner, steps: list[Step], tile: Tile) -> Array:
 
 def _start_fill(cleaner: Cleaner, steps: list[Step], tile: Tile) -> tuple[Array, Array]:
     bordered = _take_steps(cleaner, steps, tile)
-    cleaner.fill_from(bordered, np.flatnonzero(cleaner.frontier(bordered)), _HEAD_START)
+    cleaner.begin_fill(bordered, _HEAD_START)
     waiting = tile.trim(cleaner.frontier(bordered)[1:-1, 1:-1])
     return tile.trim(bordered[1:-1, 1:-1]), np.array(
         np.divmod(np.flatnonzero(waiting), waiting.shape[1])

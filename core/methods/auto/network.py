@@ -105,19 +105,18 @@ class _Adam:
     """Adam with weight decay, and a rate that falls to zero over the training."""
 
     def __init__(self, weights: list[Array]) -> None:
-        self.weights = [each.astype(np.float32) for each in weights]
-        self._means = [np.zeros_like(each) for each in self.weights]
-        self._squares = [np.zeros_like(each) for each in self.weights]
+        # The layers are views of one vector, since a step's time goes on the number of calls.
+        self._all = np.concatenate(weights, axis=None).astype(np.float32)
+        parts = np.split(self._all, np.cumsum([each.size for each in weights]))
+        self.weights = [part.reshape(each.shape) for part, each in zip(parts, weights)]
+        self._mean, self._square = np.zeros((2, len(self._all)), np.float32)
         self._done = 0
 
     def step(self, gradients: list[Array]) -> None:
+        gradient = np.concatenate(gradients, axis=None)
         rate = _RATE * (1 - self._done / _STEPS)
         self._done += 1
-        for weight, mean, square, gradient in zip(
-            self.weights, self._means, self._squares, gradients
-        ):
-            mean += 0.1 * (gradient - mean)
-            square += 0.01 * (gradient * gradient - square)
-            weight -= rate * (
-                mean / (np.sqrt(square / (1 - 0.99**self._done)) + 1e-6) + _DECAY * weight
-            )
+        self._mean += 0.1 * (gradient - self._mean)
+        self._square += 0.01 * (gradient * gradient - self._square)
+        usual = np.sqrt(self._square / (1 - 0.99**self._done)) + 1e-6
+        self._all -= rate * (self._mean / usual + _DECAY * self._all)
