@@ -11,7 +11,7 @@ from support import FEATURES, write_areas, write_farm
 from fieldwise import core
 
 IMAGE, TRAINING = {"INPUT": "image.tif"}, {"TRAINING_RASTER": "labels.tif"}
-TRAINED, REPORT = IMAGE | TRAINING, {"REPORT": "out.html"}
+TRAINED = IMAGE | TRAINING
 RASTER, MODEL = {"OUTPUT": "out.tif"}, {"MODEL": "out.json"}
 GAUSSIAN = IMAGE | {"MODEL": "gaussian.json"}
 

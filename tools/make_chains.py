@@ -67,7 +67,13 @@ class Builder:
         child.setDescription(_algorithm(algorithm).displayName())
         x, y = 160 + 110 * place, 270 + 105 * place
         child.setPosition(QPointF(x, y))
-        for name, value in parameters.items():
+        # The designer shows a step as invalid unless it states every required setting.
+        defaults = {
+            each.name(): each.defaultValue()
+            for each in _algorithm(algorithm).parameterDefinitions()
+            if each.defaultValue() is not None
+        }
+        for name, value in (defaults | parameters).items():
             child.addParameterSources(
                 name, [_source(each) for each in (value if isinstance(value, list) else [value])]
             )

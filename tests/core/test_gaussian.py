@@ -21,6 +21,7 @@ from fieldwise import core
 from fieldwise.core.methods.gaussian.classes import GaussianClasses
 from fieldwise.core.methods.gaussian.fitting import Moments
 from fieldwise.core.methods.gaussian.separability import pairwise
+from fieldwise.core.methods.linear import whitening_matrices
 
 
 def trained(**options):
@@ -154,3 +155,15 @@ def test_separabilities_equal_their_integrals():
     )
     transformed = pairwise(means, covariances, core.Separability.TRANSFORMED_DIVERGENCE)
     assert transformed[1, 0] == pytest.approx(2 * (1 - np.exp(-divergence / 8)))
+
+
+def test_whitening_equals_lapacks_and_marks_a_matrix_that_has_none():
+    random = np.random.default_rng(0)
+    turns = np.linalg.svd(random.normal(size=(3, 40, 40)))[0]
+    variances = np.tile(np.logspace(0, -8, 40), (3, 1))
+    variances[2, -1] *= -1
+    covariances = turns * variances[:, None] @ turns.swapaxes(1, 2)
+    found = whitening_matrices(covariances)
+    expected = np.linalg.inv(np.linalg.cholesky(covariances[:2]))
+    np.testing.assert_allclose(found[:2], expected, atol=1e-7 * np.abs(expected).max())
+    assert np.isnan(found[2, -1, -1])

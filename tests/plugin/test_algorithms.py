@@ -150,6 +150,7 @@ def test_a_chain_runs_from_its_file_and_from_the_toolbox(run, name, floor):
 
     from_file = QgsProcessingModelAlgorithm()
     assert from_file.fromFile(str(ROOT / "provider" / "chains" / f"{name}.model3"))
+    assert from_file.validate() == (True, [])
     parameters = {
         "INPUT": str(SAMPLE / "indian_pines.tif"),
         "TRAINING": str(SAMPLE / "training.gpkg"),

@@ -11,7 +11,7 @@ from scipy.special import chdtri
 
 from ..arrays import DECISION, RESERVED, Array, Floats, Integers, chunks, expect
 from ..kernels import chunk_width, kernel, lanes, select
-from ..linear import add_weighted, load_block, new_block, padded
+from ..linear import add_weighted, load_block, new_block, padded, whitening_matrices
 from ..rows import add_products, fill
 
 
@@ -118,7 +118,7 @@ class GaussianClasses:
     def _whitening(self) -> Array:
         """For each class, the triangular matrix that turns standardised bands into unit noise."""
         gain = self._standardiser[1]
-        return np.tril(np.linalg.inv(np.linalg.cholesky(self.covariances * np.outer(gain, gain))))
+        return whitening_matrices(self.covariances * np.outer(gain, gain))
 
     @cached_property
     def _kernel_weights(self) -> tuple[Array, Array]:

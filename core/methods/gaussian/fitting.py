@@ -10,6 +10,7 @@ import numpy as np
 from ...run import checkpoint
 from ..arrays import Array
 from ..clustering import k_means
+from ..linear import whitening_matrices
 from ..samples import evenly
 from .classes import GaussianClasses
 
@@ -49,9 +50,6 @@ class Moments:
         kept = 1 - weight * (1 - np.eye(self.means.shape[1]))
         return Moments(self.sizes, self.means, self.covariances * kept)
 
-    def bands(self, chosen: Array) -> Moments:
-        return Moments(self.sizes, self.means[:, chosen], self.covariances[:, chosen][:, :, chosen])
-
     @cached_property
     def spread(self) -> Array:
         """Each band's variance within and between the groups, or 1 if it has none."""
@@ -71,9 +69,9 @@ class Moments:
     @cached_property
     def shrinkage(self) -> Array:
         """The weight of the pooled covariance that each group needs; 0 if it is well sampled."""
-        singular = [_near_singular(covariance, self.spread) for covariance in self.covariances]
+        singular = _near_singular(self.covariances, self.spread)
         small = shortfall(self.sizes - 1, self.means.shape[1])
-        return np.maximum(small, _SINGULAR_SHRINKAGE * np.array(singular))
+        return np.maximum(small, _SINGULAR_SHRINKAGE * singular)
 
     def gaussians(
         self, priors: Array | None = None, owners: Array | None = None, shrinkage: float = 0.0
@@ -135,9 +133,8 @@ def _clusters(pixels: Array, most: int) -> Array:
     return np.zeros(points.shape[1], int)
 
 
-def _near_singular(covariance: Array, spread: Array) -> bool:
-    variances = np.diag(covariance)
-    if (variances <= _NEGLIGIBLE * spread).any():
-        return True
-    correlation = covariance / np.sqrt(np.outer(variances, variances))
-    return bool(np.linalg.eigvalsh(correlation)[0] < _FLOOR)
+def _near_singular(covariances: Array, spread: Array) -> Array:
+    """Which have a flat band, or correlations with an eigenvalue below the floor."""
+    flat = (np.einsum("cii->ci", covariances) <= _NEGLIGIBLE * spread).any(axis=1)
+    lowered = covariances * (1 - _FLOOR * np.eye(len(spread)))
+    return flat | np.isnan(whitening_matrices(lowered)[:, -1, -1])

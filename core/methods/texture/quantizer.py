@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -45,9 +44,6 @@ class Quantizer:
     @property
     def band_count(self) -> int:
         return len(self.boundaries)
-
-    def bands(self, chosen: Sequence[int] | Array) -> Quantizer:
-        return Quantizer(self.boundaries[list(chosen)])
 
     def __call__(self, values: Array) -> Array:
         """(band, ...) values as UInt8 levels."""
