@@ -204,37 +204,33 @@ def numba() -> None:
     print(f"Loading the plugin takes {load:.2f} s.\n")
 
 
+def _large_jobs(side: int, options: list[str]) -> dict[str, str]:
+    image, labels = mirrored_scene(Path(), side, 10, 12, options + COMPRESSED, labelled=side)
+    jobs = {
+        "classstatistics": ("class_statistics", image, labels, "gaussian.json"),
+        "supervisedecho": ("supervised_echo", image, "gaussian.json", "map.tif"),
+        "extractfields": ("extract_fields", image, "out.tif"),
+        "fillshrink": ("fill_shrink", "map.tif", "out.tif"),
+        "accuracy": ("accuracy", "map.tif", labels),
+        "classify, autoclassify's model": ("classify", image, "recipe.json", "out.tif"),
+    }
+    return {
+        label: "{:.1f} s, {:.0f} MB".format(*in_new_process(*call, GDAL_CACHEMAX="256"))
+        for label, call in jobs.items()
+    }
+
+
 def scale() -> None:
-    results: dict[str, list[str]] = {}
-    columns = []
-    for layout, options in (("tiled", TILED), ("striped", STRIPED)):
-        for side in (3472, 10980):
-            image, labels = mirrored_scene(
-                Path(), side, 10, 12, options + COMPRESSED, labelled=side
-            )
-            core.class_statistics(image, labels, "gaussian.json")
-            if not columns:
-                core.autoclassify(
-                    image,
-                    labels,
-                    "out.tif",
-                    model="recipe.json",
-                    extent=(500000, 4499000, 501000, 4500000),
-                )
-            jobs = {
-                "classstatistics": ("class_statistics", image, labels, "out.json"),
-                "supervisedecho": ("supervised_echo", image, "gaussian.json", "map.tif"),
-                "extractfields": ("extract_fields", image, "out.tif"),
-                "fillshrink": ("fill_shrink", "map.tif", "out.tif"),
-                "accuracy": ("accuracy", "map.tif", labels),
-                "classify, autoclassify's model": ("classify", image, "recipe.json", "out.tif"),
-            }
-            columns.append(f"{side * side // 10**6} Mpx, {layout}")
-            for label, call in jobs.items():
-                results.setdefault(label, []).append(
-                    "{:.1f} s, {:.0f} MB".format(*in_new_process(*call, GDAL_CACHEMAX="256"))
-                )
-    print_table(["job", *columns], [[label, *cells] for label, cells in results.items()])
+    core.autoclassify(*mirrored_scene(Path(), 145, 10, 12, STRIPED), "out.tif", model="recipe.json")
+    _large_jobs(600, TILED)  # Compiles the kernels.
+    columns = {
+        f"{side * side // 10**6} Mpx, {layout}": _large_jobs(side, options)
+        for layout, options in (("tiled", TILED), ("striped", STRIPED))
+        for side in (3472, 10980)
+    }
+    labels = next(iter(columns.values()))
+    rows = [[label, *(column[label] for column in columns.values())] for label in labels]
+    print_table(["job", *columns], rows)
 
 
 def main() -> None:

@@ -89,10 +89,6 @@ class Legend:
     def codes(self) -> list[int]:
         return [entry.code for entry in self.classes]
 
-    @property
-    def named(self) -> bool:
-        return any(entry.name for entry in self.classes)
-
     @cached_property
     def dtype(self) -> np.dtype:
         """The smallest unsigned type that holds the codes, nodata and the reserved value."""

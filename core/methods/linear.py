@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..run import checkpoint
 from .arrays import Array, Floats, chunks, expect
 from .kernels import block_width, chunk_width, kernel, lanes
 
@@ -44,23 +43,6 @@ class Projection:
                 pixels, part.start, part.stop, self.centre, 1 / self.scale, axes, block, features
             )
         return features
-
-
-def whitening_matrices(covariances: Array) -> Array:
-    """For each matrix C, the triangular W with W C W' = I; NaN unless C is positive definite.
-
-    This is the inverse of Cholesky's factor, built a row at a time. LAPACK shares even small
-    matrices among threads, and is then tens of times slower while another task is running.
-    """
-    result = np.zeros(covariances.shape)
-    for row in range(covariances.shape[1]):
-        checkpoint()
-        above = result[:, :row, :row]
-        factor = np.einsum("cij,cj->ci", above, covariances[:, row, :row])
-        unexplained = covariances[:, row, row] - np.einsum("ci,ci->c", factor, factor)
-        result[:, row, :row], result[:, row, row] = -np.einsum("ci,cij->cj", factor, above), 1
-        result[:, row] /= np.sqrt(np.where(unexplained > 0, unexplained, np.nan))[:, None]
-    return result
 
 
 def padded(weights: Array) -> Array:

@@ -174,6 +174,8 @@ def _read_document(path: Path) -> dict[str, Any]:
 
 
 def _rule_type(kind: object, wanted: tuple[type, ...], name: str) -> type:
+    if not kind:
+        raise FieldwiseError(f"The model '{name}' is damaged ('kind' is missing). Train it again.")
     for rule_type, (known, maker) in _KINDS.items():
         if known == kind:
             if rule_type in wanted:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -41,14 +42,12 @@ class FieldRecords:
 
 def write_polygons(path: Path, fields: Path, records: FieldRecords, job: Job) -> None:
     """One polygon a field, with an empty `class` for the user to fill in."""
-    with failing_as(f"Cannot write '{path.name}'"):
-        outlines = ogr.GetDriverByName("GPKG").CreateDataSource(
-            str(records.folder / "outlines.gpkg")
-        )
+    with (
+        failing_as(f"Cannot write '{path.name}'"),
+        _created(records.folder / "outlines.gpkg") as outlines,
+        _created(path) as dataset,
+    ):
         traced = _trace(fields, outlines, job.stage(0, 0.5))
-        dataset = ogr.GetDriverByName(VECTOR_DRIVERS[path.suffix.lower()]).CreateDataSource(
-            str(path)
-        )
         layer = dataset.CreateLayer(
             "fields", open_raster(str(fields)).GetSpatialRef(), ogr.wkbPolygon
         )
@@ -57,7 +56,19 @@ def write_polygons(path: Path, fields: Path, records: FieldRecords, job: Job) ->
         for name, kind in columns.items():
             layer.CreateField(ogr.FieldDefn(name, kind))
         _copy(traced, layer, records.table(), job.stage(0.5, 1))
-        del layer, dataset, traced, outlines
+
+
+@contextmanager
+def _created(path: Path) -> Iterator[Any]:
+    """Closed at once, since a traceback would keep it open while its folder is removed."""
+    dataset = ogr.GetDriverByName(VECTOR_DRIVERS[path.suffix.lower()]).CreateDataSource(str(path))
+    try:
+        yield dataset
+    finally:
+        if hasattr(dataset, "Close"):  # From GDAL 3.8.
+            dataset.Close()
+        else:
+            dataset.Destroy()
 
 
 def _trace(fields: Path, outlines: Any, job: Job) -> Any:

@@ -36,7 +36,7 @@ class RasterFormat:
 class RasterWriter:
     def __init__(self, path: Path, grid: Grid, form: RasterFormat) -> None:
         self._problem = f"Cannot write '{path.name}'"
-        self._grid, self._dtype = grid, form.dtype
+        self._path, self._grid, self._dtype = path, grid, form.dtype
         with failing_as(self._problem):
             self._dataset = _create(path, grid, form)
 
@@ -57,6 +57,12 @@ class RasterWriter:
         with failing_as(self._problem):
             dataset.FlushCache()
             del dataset
+
+    def verify(self) -> None:
+        """GDAL 3.10 says nothing if the disk fills during the last bytes of a GeoTIFF."""
+        with failing_as(self._problem):
+            if _end_of_blocks(gdal.Open(str(self._path))) > self._path.stat().st_size:
+                raise RuntimeError("the disk is full")
 
 
 @overload
@@ -82,6 +88,7 @@ def _writing(path: Path, grid: Grid, form: RasterFormat) -> Iterator[RasterWrite
             writer.close()
         raise
     writer.close()
+    writer.verify()
 
 
 def format_tag(kind: str) -> dict[str, str]:
@@ -142,3 +149,14 @@ def _create(path: Path, grid: Grid, form: RasterFormat) -> Any:
     if form.decorate:
         form.decorate(dataset, path)
     return dataset
+
+
+def _end_of_blocks(dataset: Any) -> int:
+    """How long a GeoTIFF must be to hold its pixels; 0 for another format."""
+    end = 0
+    for band in map(dataset.GetRasterBand, range(1, dataset.RasterCount + 1)):
+        width, height = band.GetBlockSize()
+        for x, y in np.ndindex(-(-band.XSize // width), -(-band.YSize // height)):
+            items = (f"BLOCK_OFFSET_{x}_{y}", f"BLOCK_SIZE_{x}_{y}")
+            end = max(end, sum(int(band.GetMetadataItem(item, "TIFF") or 0) for item in items))
+    return end

@@ -76,6 +76,7 @@ def test_a_model_saved_again_loads_and_a_bad_one_says_why(name):
     problems = {
         original[: len(original) // 2]: "is truncated",
         original.replace('"version": 1', '"version": 2'): "newer Fieldwise",
+        original.replace('"kind"', '"other"'): "'kind' is missing",
         original.replace('"rule": {', '"other": {'): "'rule' is missing",
         text(
             "gaussian.json" if name == "applyfeatures" else "features.json"

@@ -21,7 +21,7 @@ from fieldwise import core
 from fieldwise.core.methods.gaussian.classes import GaussianClasses
 from fieldwise.core.methods.gaussian.fitting import Moments
 from fieldwise.core.methods.gaussian.separability import pairwise
-from fieldwise.core.methods.linear import whitening_matrices
+from fieldwise.core.methods.gaussian.whitening import whitening_matrices
 
 
 def trained(**options):

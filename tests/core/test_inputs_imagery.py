@@ -38,7 +38,7 @@ def check_variants(name, variants):
 
 
 def with_holes(path, image, valid, dtype, filler, nodata):
-    return write(path, np.where(valid, image, filler).astype(dtype), nodata)
+    return write(path, np.where(valid, image.astype(float), filler).astype(dtype), nodata)
 
 
 @pytest.mark.parametrize("name", ON_IMAGES)

@@ -82,7 +82,7 @@ def test_every_form_of_the_same_labels(name):
         write_areas("degrees.geojson", FEATURES, "EPSG:4326", "GeoJSON"),
         write_areas("custom.shp", FEATURES, NO_EPSG, "ESRI Shapefile"),
     ]
-    floats = write("floats.tif", np.where(farm()[2], farm()[2], -1).astype(np.float32), nodata=-1)
+    floats = write("floats.tif", np.where(farm()[2], farm()[2].astype(np.float32), -1), nodata=-1)
     for labels in [*(core.Areas.read(path, "class") for path in files), "finer.tif", floats]:
         np.testing.assert_equal(outcome(name, labels), expected)
 

@@ -1,6 +1,7 @@
 """Where outputs go and how runs fail, against every algorithm that writes a file."""
 
 import errno
+import gc
 import resource
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -94,6 +95,16 @@ def test_cancelling_leaves_older_files_intact(name):
         fails_leaving_all_as_it_was(
             name, "Cancelled", error=core.Cancelled, run=core.Run(Canceller(after), tile_size=16)
         )
+
+
+def test_cancelling_polygons_closes_their_files(capfd):
+    prepare()
+    run = core.Run(Canceller(0.85))
+    fails_leaving_all_as_it_was(
+        "extractfields", "Cancelled", error=core.Cancelled, polygons="out.gpkg", run=run
+    )
+    gc.collect()
+    assert capfd.readouterr().err == ""
 
 
 @pytest.mark.parametrize("name", [name for name in JOBS if name != "autoclassify"])

@@ -203,7 +203,8 @@ def test_two_tasks_at_once_and_a_cancelled_one(run, project):
         np.testing.assert_array_equal(read(f"{name}.tif"), read("out.tif"))
     before = set(Path().iterdir())
     assert run_as_tasks(["autoclassify"], cancel=True) == {"autoclassify": False}
-    assert set(Path().iterdir()) == before
+    # Newer versions of QGIS save the statistics of the inputs that they open.
+    assert set(Path().iterdir()) - set(Path().glob("*.aux.xml")) <= before
 
 
 def test_the_provider_setting_turns_numba_off(run, project, monkeypatch):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..arrays import Array, chunks
-from ..kernels import inline_kernel
+from ..kernels import compiled, inline_kernel
 
 SINGULAR = -1
 # Columns of a field's record. The annexation rule owns the rest.
@@ -62,7 +62,8 @@ class FieldScan:
         fields = np.empty((used + np.count_nonzero(homogeneous), self._open.shape[1]))
         fields[:used] = self._open
         cells = np.ascontiguousarray(cells)
-        for rows in chunks(len(homogeneous), (1 << 17) // (cells[:, :1].size + 1)):
+        between_cancel_checks = 1 << (17 if compiled() else 14)
+        for rows in chunks(len(homogeneous), between_cancel_checks // (cells[:, :1].size + 1)):
             used = self._rule.scan(cells, slots, rows, fields, used)
         fields[inherited:used, NUMBER] = self.field_count + 1 + np.arange(used - inherited)
         self.field_count += used - inherited

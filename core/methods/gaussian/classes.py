@@ -11,8 +11,9 @@ from scipy.special import chdtri
 
 from ..arrays import DECISION, RESERVED, Array, Floats, Integers, chunks, expect
 from ..kernels import chunk_width, kernel, lanes, select
-from ..linear import add_weighted, load_block, new_block, padded, whitening_matrices
+from ..linear import add_weighted, load_block, new_block, padded
 from ..rows import add_products, fill
+from .whitening import log_heights, whitening_matrices
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class GaussianClasses:
     @cached_property
     def log_heights(self) -> Array:
         """Each class's log-density at its mean, up to a constant that all share."""
-        return np.log(np.einsum("cii->ci", self._whitening)).sum(axis=1)
+        return log_heights(self._whitening)
 
     def subset(self, classes: Sequence[int]) -> GaussianClasses:
         """Only these classes, given in rising order, renumbered from 0."""
@@ -60,7 +61,8 @@ class GaussianClasses:
         block = new_block(*pixels.shape)
         residual = np.empty(block.shape[1], np.float32)
         # Uncompiled, many bands make even one block slow, so cancelling is checked per class.
-        for part in chunks(len(out), max(1, (1 << 30) // (self.band_count * pixels.size + 1))):
+        work = self.band_count**2 * (pixels.shape[1] + 2000)
+        for part in chunks(len(out), (1 << 28) // work):
             weights, shifts = (array[part] for array in self._kernel_weights)
             _distances(pixels, *self._standardiser, weights, shifts, block, residual, out[part])
         return out

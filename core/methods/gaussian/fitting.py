@@ -10,9 +10,9 @@ import numpy as np
 from ...run import checkpoint
 from ..arrays import Array
 from ..clustering import k_means
-from ..linear import whitening_matrices
 from ..samples import evenly
 from .classes import GaussianClasses
+from .whitening import whitening_matrices
 
 # A sample covariance is trusted from this many pixels per band.
 PIXELS_PER_BAND = 3

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...choices import Separability
-from ...run import checkpoint
 from ..arrays import Array, chunks
 from .fitting import Moments, shortfall
+from .whitening import log_heights, whitening_matrices
 
 # The customary line below which two classes are often confused, on the scale of 0 to 2.
 POOR_SEPARABILITY = 1.7
@@ -50,21 +50,22 @@ def select_bands(
 
 def _bhattacharyya(means: Array, covariances: Array) -> Array:
     count = means.shape[-2]
-    own = np.linalg.slogdet(covariances)[1]
+    own = log_heights(whitening_matrices(covariances))
     table = np.zeros((*means.shape[:-1], count))
     for first in range(count - 1):
-        checkpoint()
         this, rest = slice(first, first + 1), slice(first + 1, count)
-        mixed = (covariances[..., this, :, :] + covariances[..., rest, :, :]) / 2
-        gap = means[..., rest, :] - means[..., this, :]
-        squared = (gap * np.linalg.solve(mixed, gap[..., None])[..., 0]).sum(axis=-1)
-        shape = np.linalg.slogdet(mixed)[1] - (own[..., this] + own[..., rest]) / 2
-        table[..., first, rest] = squared / 8 + shape / 2
+        mixed = whitening_matrices(
+            (covariances[..., this, :, :] + covariances[..., rest, :, :]) / 2
+        )
+        gap = np.einsum("...ij,...j->...i", mixed, means[..., rest, :] - means[..., this, :])
+        shape = (own[..., this] + own[..., rest]) / 2 - log_heights(mixed)
+        table[..., first, rest] = (gap**2).sum(axis=-1) / 8 + shape
     return table + table.swapaxes(-1, -2)
 
 
 def _divergence_over_eight(means: Array, covariances: Array) -> Array:
-    inverses = np.linalg.inv(covariances)
+    whitening = whitening_matrices(covariances)
+    inverses = whitening.swapaxes(-1, -2) @ whitening
     gaps = means[..., None, :, :] - means[..., :, None, :]
     traces = np.einsum("...aij,...bij->...ab", inverses, covariances) - means.shape[-1]
     one_way = (traces + ((gaps @ inverses) * gaps).sum(axis=-1)) / 2
