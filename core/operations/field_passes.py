@@ -122,18 +122,25 @@ class FieldPasses:
         self, tiles: Iterable[tuple[Window, CellTile]]
     ) -> Iterator[tuple[Window, CellTile]]:
         """Join each row of tiles into strips as wide as the scene."""
-        for top, group in groupby(tiles, key=lambda tile: tile[0].top):
-            windows, row = zip(*group)
-            row_values = sum(tile.cells[:, :1].size for tile in row)
-            height = self._width * power_of_two(_STRIP_VALUES // max(row_values, 1))
-            for rows in chunks(windows[0].shape[0], height):
-                cell_rows = slice(rows.start // self._width, rows.stop // self._width)
-                cells, whole, homogeneous = (
-                    _join(parts, cell_rows) for parts in list(zip(*row))[:3]
-                )
-                pixels = [_join(parts, rows) for parts in zip(*(tile.pixels for tile in row))]
-                window = Window(top + rows.start, 0, top + rows.stop, windows[-1].right)
-                yield window, CellTile(cells, whole, homogeneous, pixels)
+        for _, group in groupby(tiles, key=lambda tile: tile[0].top):
+            # In a call of its own, so that a row is freed before the next is gathered.
+            yield from self._strips_of_row(group)
+
+    def _strips_of_row(
+        self, tiles: Iterable[tuple[Window, CellTile]]
+    ) -> Iterator[tuple[Window, CellTile]]:
+        windows, row = zip(*tiles)
+        row_values = sum(tile.cells[:, :1].size for tile in row)
+        top, height = (
+            windows[0].top,
+            self._width * power_of_two(_STRIP_VALUES // max(row_values, 1)),
+        )
+        for rows in chunks(windows[0].shape[0], height):
+            cell_rows = slice(rows.start // self._width, rows.stop // self._width)
+            cells, whole, homogeneous = (_join(parts, cell_rows) for parts in list(zip(*row))[:3])
+            pixels = [_join(parts, rows) for parts in zip(*(tile.pixels for tile in row))]
+            window = Window(top + rows.start, 0, top + rows.stop, windows[-1].right)
+            yield window, CellTile(cells, whole, homogeneous, pixels)
 
 
 def _join(parts: Sequence[Array], rows: slice) -> Array:

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
+from traceback import clear_frames
 from types import TracebackType
 from typing import overload
 
@@ -88,6 +89,8 @@ class Outputs:
         except OSError as failure:
             error = failure
         finally:
+            if traceback and isinstance(error, (FieldwiseError, OSError)):
+                clear_frames(traceback)  # They hold files open, which Windows would not delete.
             for folder in self._folders.values():
                 shutil.rmtree(folder, ignore_errors=True)
         if isinstance(error, OSError):

@@ -60,7 +60,7 @@ def write_polygons(path: Path, fields: Path, records: FieldRecords, job: Job) ->
 
 @contextmanager
 def _created(path: Path) -> Iterator[Any]:
-    """Closed at once, since a traceback would keep it open while its folder is removed."""
+    """Closed on leaving, so that a failure to write the last features is heard."""
     dataset = ogr.GetDriverByName(VECTOR_DRIVERS[path.suffix.lower()]).CreateDataSource(str(path))
     try:
         yield dataset

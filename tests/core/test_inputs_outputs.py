@@ -1,7 +1,6 @@
 """Where outputs go and how runs fail, against every algorithm that writes a file."""
 
 import errno
-import gc
 import resource
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -97,14 +96,12 @@ def test_cancelling_leaves_older_files_intact(name):
         )
 
 
-def test_cancelling_polygons_closes_their_files(capfd):
+def test_cancelling_polygons_closes_their_files():
     prepare()
-    run = core.Run(Canceller(0.85))
-    fails_leaving_all_as_it_was(
-        "extractfields", "Cancelled", error=core.Cancelled, polygons="out.gpkg", run=run
-    )
-    gc.collect()
-    assert capfd.readouterr().err == ""
+    with pytest.raises(core.Cancelled) as kept_alive:  # noqa: F841 - and its frames with it
+        perform("extractfields", polygons="out.gpkg", run=core.Run(Canceller(0.85)))
+    still_open = [str(link.resolve()) for link in Path("/proc/self/fd").iterdir()]
+    assert [path for path in still_open if ".fieldwise-" in path] == []
 
 
 @pytest.mark.parametrize("name", [name for name in JOBS if name != "autoclassify"])
