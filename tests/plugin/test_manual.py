@@ -1,0 +1,47 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from checkout import ROOT, SAMPLE
+from qgis_cli import Profile
+from support import read, text
+
+EXAMPLES = re.findall(r"^```([^\n]+)\n(.*?)^```", text(ROOT / "docs" / "python.md"), re.M | re.S)
+
+
+@pytest.mark.once
+@pytest.mark.parametrize(("kind", "code"), EXAMPLES, ids=[kind for kind, _ in EXAMPLES])
+def test_an_example_makes_its_map(kind, code, tmp_path):
+    shutil.copytree(SAMPLE, tmp_path, dirs_exist_ok=True)
+    profile = Profile(tmp_path / "profile")
+    (profile.plugins / "fieldwise").symlink_to(ROOT)
+    if kind == "python pyqgis":
+        exec(code, {})
+    elif kind == "sh":
+        subprocess.run(
+            ["bash", "-ec", code.replace("qgis_process", profile.program)],
+            env=profile.environment,
+            check=True,
+        )
+    else:
+        Path("example.py").write_text(code, encoding="utf-8")
+        subprocess.run(
+            [sys.executable, "example.py"],
+            env=os.environ | {"PYTHONPATH": str(profile.plugins)},
+            check=True,
+        )
+    assert read("map.tif").shape[-2:] == (145, 145)
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text(page))
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,0 +1,161 @@
+"""Print the tables of docs/accuracy.md: /usr/bin/python3 tools/measure_accuracy.py [table ...]
+
+The tables are auto, echo, lookup and radar. The scenes are found through FIELDWISE_SCENES.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import tempfile
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+from checkout import SCENES, core, print_table, scene_files
+from osgeo import gdal
+from scipy import ndimage
+
+RASTER_SCENES = ("indian_pines", "north_carolina", "san_francisco_sar")
+ALL_SCENES = (*RASTER_SCENES, "landsat5_amazon", "sentinel2_amazon")
+
+
+def score(test: Any, class_map: str = "map.tif") -> str:
+    found = core.accuracy(class_map, test)
+    overall, per_class = found.overall_accuracy, found.mean_class_accuracy
+    return f"{overall:.1f} / {per_class:.1f}"
+
+
+def auto() -> None:
+    rows = []
+    for name in ALL_SCENES:
+        image, training, test = scene_files(name)
+        start = time.perf_counter()
+        chosen = core.autoclassify(image, training, "map.tif")
+        seconds, found = time.perf_counter() - start, core.accuracy("map.tif", test)
+        mean = (found.overall_accuracy + found.mean_class_accuracy) / 2
+        rows.append([name, score(test), f"{mean:.1f}", f"{seconds:.0f}", chosen.recipe])
+    print_table(["scene", "overall / per class", "their mean", "seconds", "recipe chosen"], rows)
+
+
+def echo() -> None:
+    rows = []
+    for name in ALL_SCENES:
+        image, training, test = scene_files(name)
+        core.class_statistics(image, training, "model.json")
+        core.maximum_likelihood(image, "model.json", "pixels.tif")
+        core.supervised_echo(image, "model.json", "echo.tif")
+        census = core.extract_fields(image, "fields.tif")
+        core.classify_fields(image, "fields.tif", "model.json", "by_field.tif")
+        core.discriminant_features(image, training, "features.tif")
+        core.class_statistics("features.tif", training, "model.json")
+        core.supervised_echo("features.tif", "model.json", "map.tif")
+        scores = [
+            score(test, path) for path in ("pixels.tif", "echo.tif", "map.tif", "by_field.tif")
+        ]
+        rows.append([name, *scores, f"{census.field_count:,}"])
+    print_table(
+        [
+            "scene",
+            "per pixel",
+            "supervised ECHO",
+            "same, on discriminant features",
+            "nonsupervised ECHO",
+            "its fields",
+        ],
+        rows,
+    )
+
+
+def lookup() -> None:
+    rows = []
+    for name in RASTER_SCENES:
+        image, training, test = scene_files(name)
+        core.textural_transform(image, "texture.tif")
+        core.convolve(image, "smoothed.tif")
+        stacks = {
+            "as they are": [image],
+            "+ texture": [image, "texture.tif"],
+            "smoothed": ["smoothed.tif"],
+            "smoothed + texture (the chain)": ["smoothed.tif", "texture.tif"],
+        }
+        for label, layers in stacks.items():
+            core.stack(layers, "stack.tif")
+            core.train_lookup("stack.tif", training, "model.json")
+            core.table_lookup("stack.tif", "model.json", "raw.tif")
+            core.fill_shrink("raw.tif", "filled.tif", sequence="fill")
+            core.fill_shrink("raw.tif", "clean.tif")
+            raw, filled, clean = (
+                core.accuracy(path, test) for path in ("raw.tif", "filled.tif", "clean.tif")
+            )
+            reserved = 100 * raw.table[:-1, -1].sum() / raw.table[:-1].sum()
+            errors = (
+                raw.average_error,
+                reserved,
+                *(100 - each.overall_accuracy for each in (filled, clean)),
+            )
+            rows.append([name, label, *(f"{error:.1f}" for error in errors)])
+    print_table(
+        [
+            "scene",
+            "bands",
+            "error of those assigned",
+            "reserved",
+            "error after fill",
+            "error after fill and shrink",
+        ],
+        rows,
+    )
+
+
+def radar() -> None:
+    image, training, test = scene_files("san_francisco_sar")
+    labels, truth = (
+        gdal.Open(str(path)).ReadAsArray()
+        for path in (SCENES / "san_francisco_sar" / "labels.tif", test)
+    )
+    window = {"size": 32, "origin": -1, "mode": "constant"}
+    pure = (
+        ndimage.minimum_filter(labels, **window) == ndimage.maximum_filter(labels, **window)
+    ) & (truth > 0)
+    rows = []
+    for features, method in [
+        *(("second order", each) for each in core.PatternMethod),
+        ("third order", core.PatternMethod.PSEUDOINVERSE),
+    ]:
+        core.train_classifier(image, training, "model.json", features=features, method=method)
+        core.classify(image, "model.json", "map.tif")
+        right = (gdal.Open("map.tif").ReadAsArray() == truth)[pure]
+        by_class = 100 * np.bincount(truth[pure], right)[1:] / np.bincount(truth[pure])[1:]
+        label = method.value if features == "second order" else f"{method.value}, {features}"
+        rows.append(
+            [label, f"{100 * right.mean():.1f}", *(f"{each:.0f}" for each in by_class), score(test)]
+        )
+    print_table(
+        [
+            "method",
+            "pure windows",
+            "bare soil",
+            "mountain",
+            "water",
+            "urban",
+            "vegetation",
+            "whole map",
+        ],
+        rows,
+    )
+
+
+def main() -> None:
+    gdal.UseExceptions()
+    warnings.simplefilter("ignore", core.FieldwiseWarning)
+    tables = {table.__name__: table for table in (auto, echo, lookup, radar)}
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name in sys.argv[1:] or tables:
+            tables[name]()
+
+
+if __name__ == "__main__":
+    main()
