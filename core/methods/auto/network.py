@@ -17,6 +17,7 @@ _BATCH = 128
 _RATE = 0.01
 _DECAY = 0.01
 _NOISE_ROWS = 8192
+_MOST_UNTHREADED = 1 << 18  # Multiplications, in OpenBLAS.
 
 
 @dataclass(frozen=True)
@@ -92,13 +93,27 @@ class Network:
 def gradients(weights: list[Array], inputs: Array, classes: Array) -> list[Array]:
     """Of the summed cross-entropy of (sample, feature), for each array of weights."""
     first, first_offsets, second, second_offsets = weights
-    hidden = np.maximum(inputs @ first + first_offsets, 0)
-    scores = hidden @ second + second_offsets
+    hidden = np.maximum(_product(inputs, first) + first_offsets, 0)
+    scores = _product(hidden, second) + second_offsets
     errors = np.exp(scores - scores.max(axis=1, keepdims=True))
     errors /= errors.sum(axis=1, keepdims=True)
     errors[np.arange(len(classes)), classes] -= 1
-    back = (errors @ second.T) * (hidden > 0)
-    return [inputs.T @ back, back.sum(axis=0), hidden.T @ errors, errors.sum(axis=0)]
+    back = _product(errors, second.T) * (hidden > 0)
+    return [
+        _product(inputs.T, back),
+        back.sum(axis=0),
+        _product(hidden.T, errors),
+        errors.sum(axis=0),
+    ]
+
+
+def _product(left: Array, right: Array) -> Array:
+    """left @ right, in pieces that BLAS keeps on one thread. More would stall on a busy CPU."""
+    result = np.empty((len(left), right.shape[1]), left.dtype)
+    rows = max(_MOST_UNTHREADED // right.size // 16, 1) * 16
+    for top in range(0, len(left), rows):
+        np.matmul(left[top : top + rows], right, out=result[top : top + rows])
+    return result
 
 
 class _Adam:
