@@ -16,9 +16,9 @@ def k_means(points: Array, weights: Array, count: int, seed: int) -> Array:
 
     There are fewer than `count` clusters only where there are fewer distinct points.
     """
-    random = np.random.default_rng(seed)
+    generator = np.random.default_rng(seed)
     attempts = [
-        _settle(points, weights, _first_centres(points, weights, count, random))
+        _settle(points, weights, _first_centres(points, weights, count, generator))
         for _ in range(_STARTS)
     ]
     return min(attempts, key=lambda attempt: attempt[0])[1]
@@ -36,14 +36,16 @@ def without_gaps(groups: Array) -> Array:
     return np.unique(groups, return_inverse=True)[1]
 
 
-def _first_centres(points: Array, weights: Array, count: int, random: np.random.Generator) -> Array:
+def _first_centres(
+    points: Array, weights: Array, count: int, generator: np.random.Generator
+) -> Array:
     """k-means++: each new centre is drawn with odds that grow with its distance from the others."""
     chosen: list[int] = []
     nearest = np.full(len(weights), np.inf)
     odds = weights.astype(float)
     while len(chosen) < count and odds.any():
         checkpoint()
-        chosen.append(random.choice(len(odds), p=odds / odds.sum()))
+        chosen.append(generator.choice(len(odds), p=odds / odds.sum()))
         nearest = np.minimum(nearest, ((points - points[:, chosen[-1:]]) ** 2).sum(axis=0))
         odds = weights * nearest
     return points[:, chosen]

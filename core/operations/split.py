@@ -41,10 +41,10 @@ def split_training(
             f"No feature of '{training.name}' has a class. Check the class field, and any filter "
             "or selection."
         )
-    random, in_test = np.random.default_rng(seed), np.zeros(len(training.features), bool)
+    generator, in_test = np.random.default_rng(seed), np.zeros(len(training.features), bool)
     for _, indices in sorted(members.items()):
         count = min(max(int(len(indices) * test_percent / 100 + 0.5), 1), len(indices) - 1)
-        in_test[random.permutation(indices)[:count]] = True
+        in_test[generator.permutation(indices)[:count]] = True
     job = Job(run)
     single = ", ".join(
         str(value) for value, indices in sorted(members.items()) if len(indices) == 1

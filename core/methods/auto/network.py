@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dgemm, sgemm
 
 from ...run import checkpoint
 from ..arrays import Array, Floats, expect
@@ -43,23 +44,23 @@ class Network:
         Samples are jittered by `noise` times the scatter within classes. Like shrinking a
         covariance, that keeps the network from learning its few training areas by heart.
         """
-        random = np.random.default_rng(0)
+        generator = np.random.default_rng(0)
         centre, scale = features.mean(axis=1, dtype=float), features.std(axis=1, dtype=float) + 1e-6
         inputs = ((features.T - centre) / scale).astype(np.float32)
         scatter = np.linalg.cholesky(Moments.of(inputs.T, classes).pooled)
-        jitter = (noise * random.normal(size=(_NOISE_ROWS, len(centre))) @ scatter.T).astype(
+        jitter = (noise * generator.normal(size=(_NOISE_ROWS, len(centre))) @ scatter.T).astype(
             np.float32
         )
         # Rare classes are drawn more often than they occur, and the offsets then undo all priors.
         sizes = np.bincount(classes)
         shares = np.sqrt(sizes) / np.sqrt(sizes).sum()
-        batches = random.choice(len(classes), (_STEPS, _BATCH), p=(shares / sizes)[classes])
+        batches = generator.choice(len(classes), (_STEPS, _BATCH), p=(shares / sizes)[classes])
 
-        first = random.normal(size=(len(centre), _HIDDEN)) / np.sqrt(len(centre))
+        first = generator.normal(size=(len(centre), _HIDDEN)) / np.sqrt(len(centre))
         learner = _Adam(
             [first, np.zeros(_HIDDEN), np.zeros((_HIDDEN, len(sizes))), np.zeros(len(sizes))]
         )
-        for batch, start in zip(batches, random.integers(_NOISE_ROWS - _BATCH, size=_STEPS)):
+        for batch, start in zip(batches, generator.integers(_NOISE_ROWS - _BATCH, size=_STEPS)):
             checkpoint()
             learner.step(
                 gradients(
@@ -108,12 +109,14 @@ def gradients(weights: list[Array], inputs: Array, classes: Array) -> list[Array
 
 
 def _product(left: Array, right: Array) -> Array:
-    """left @ right, in pieces that BLAS keeps on one thread. More would stall on a busy CPU."""
-    result = np.empty((len(left), right.shape[1]), left.dtype)
+    """left @ right, in pieces that BLAS keeps on one thread, since more stall on a busy CPU.
+
+    NumPy calls BLAS by its C names, which inside QGIS on Linux lead to GSL's slow versions.
+    """
+    multiply = sgemm if left.dtype == np.float32 else dgemm
     rows = max(_MOST_UNTHREADED // right.size // 16, 1) * 16
-    for top in range(0, len(left), rows):
-        np.matmul(left[top : top + rows], right, out=result[top : top + rows])
-    return result
+    pieces = [multiply(1, right.T, left[top : top + rows].T).T for top in range(0, len(left), rows)]
+    return np.concatenate(pieces)
 
 
 class _Adam:

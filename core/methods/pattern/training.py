@@ -175,8 +175,8 @@ def _pair_moments(features: Array, classes: Array, pair: tuple[int, int]) -> Mom
 
 def _balanced_order(classes: Array, pair: tuple[int, int]) -> Array:
     """The pair's samples in turn, in a seeded order. The smaller class repeats to match."""
-    random = np.random.default_rng(0)
-    members = [random.permutation(np.flatnonzero(classes == index)) for index in pair]
+    generator = np.random.default_rng(0)
+    members = [generator.permutation(np.flatnonzero(classes == index)) for index in pair]
     return np.column_stack([np.resize(each, max(map(len, members))) for each in members]).ravel()
 
 
