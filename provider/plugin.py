@@ -12,9 +12,10 @@ class FieldwisePlugin:
         self._provider: FieldwiseProvider | None = None
 
     def initProcessing(self) -> None:
-        if self._provider is None:
+        registry = QgsApplication.processingRegistry()
+        if registry.providerById("fieldwise") is None:  # Another copy may be installed too.
             self._provider = FieldwiseProvider()
-            QgsApplication.processingRegistry().addProvider(self._provider)
+            registry.addProvider(self._provider)
             # A chain looks its steps up in the registry, which has only now taken them in.
             self._provider.refreshAlgorithms()
 

@@ -179,7 +179,13 @@ def test_the_plugin_can_be_disabled_and_enabled_again(plugin):
     assert algorithm("accuracy") is None
     plugin.initGui()
     assert all(each.canExecute()[0] for each in everything())
-    assert type(fieldwise.classFactory(None)) is type(plugin)
+
+
+def test_a_second_copy_of_the_plugin_leaves_the_first_alone():
+    second = fieldwise.classFactory(None)
+    second.initGui()
+    second.unload()
+    assert algorithm("accuracy") is not None
 
 
 def test_the_reference_page_is_current():
