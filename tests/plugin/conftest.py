@@ -1,9 +1,12 @@
 """A real, headless QGIS with the plugin loaded."""
 
+import gc
 from pathlib import Path
 
 import pytest
 from checkout import load_plugin, start_qgis
+from qgis.core import QgsMapLayer
+from qgis.PyQt import sip
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -12,6 +15,11 @@ def plugin():
     loaded = load_plugin()
     yield loaded
     loaded.unload()
+    # A test that expects an error can leave its layers alive, and one that outlives QGIS crashes
+    # Python as it exits.
+    for each in gc.get_objects():
+        if issubclass(type(each), QgsMapLayer) and not sip.isdeleted(each) and sip.ispyowned(each):
+            sip.delete(each)
 
 
 @pytest.fixture

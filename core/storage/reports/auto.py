@@ -73,12 +73,10 @@ def _choice(page: Page, scene: Scene, outcome: Outcome) -> None:
             "averages more classifiers or keeps more detail is the safer choice."
         )
     steps = []
-    if features.knees.any():
-        skewed = ", ".join(str(scene.numbers[band]) for band in np.flatnonzero(features.knees)[:20])
-        steps.append(
-            f"Skewed bands ({skewed}{', ...' * (np.count_nonzero(features.knees) > 20)}) are put "
-            "on a logarithmic scale."
-        )
+    skewed = [str(scene.numbers[band]) for band in np.flatnonzero(features.knees)]
+    if skewed:
+        listed = ", ".join(skewed if len(skewed) <= 20 else [*skewed[:20], "..."])
+        steps.append(f"Skewed bands ({listed}) are put on a logarithmic scale.")
     if len(features.projection.axes) < len(scene.bands):
         steps.append(
             f"The {len(scene.bands)} bands are combined into the {len(features.projection.axes)} "
