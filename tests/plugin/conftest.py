@@ -1,12 +1,12 @@
 """A real, headless QGIS with the plugin loaded."""
 
-import gc
+import atexit
+import os
+import sys
 from pathlib import Path
 
 import pytest
 from checkout import load_plugin, start_qgis
-from qgis.core import QgsMapLayer
-from qgis.PyQt import sip
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -15,11 +15,21 @@ def plugin():
     loaded = load_plugin()
     yield loaded
     loaded.unload()
-    # A test that expects an error can leave its layers alive, and one that outlives QGIS crashes
-    # Python as it exits.
-    for each in gc.get_objects():
-        if issubclass(type(each), QgsMapLayer) and not sip.isdeleted(each) and sip.ispyowned(each):
-            sip.delete(each)
+
+
+def pytest_sessionfinish(session):
+    """Exit with pytest's own status, before Python tears QGIS down.
+
+    Tests that expect an error leave QGIS objects alive, and QGIS 3.22 crashes when Python
+    destroys those after the application.
+    """
+
+    def leave():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(int(session.exitstatus))
+
+    atexit.register(leave)
 
 
 @pytest.fixture
