@@ -97,7 +97,7 @@ def extract_fields(
             nonsupervised.MomentRule(cell_width**2, floors, mean_level, variance_level),
             lambda sums: sums[:, :kept],
         )
-        records = FieldRecords(outputs.scratch(), names)
+        records = FieldRecords(outputs.scratch(), len(names))
         with (
             writing(fields_path, scene.grid, FIELDS_FORMAT) as field_file,
             writing(means_path, scene.grid, RasterFormat(names)) as means_file,

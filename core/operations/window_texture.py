@@ -55,15 +55,8 @@ def window_texture(
     require_between("LEVELS", levels, 2, MAX_LEVELS)
     require_offsets([(dx, dy)], window, "DX and DY")
     measure = SecondOrder([WindowFeature(each) for each in features], (dx, dy), all_directions)
-    _write_texture(
-        image,
-        band,
-        output,
-        _Texture(measure, window, step, levels),
-        Quantizing(quantizer),
-        False,
-        run,
-    )
+    texture = _Texture(measure, window, step, levels, Quantizing(quantizer))
+    _write_texture(image, band, output, texture, run)
 
 
 def third_order_texture(
@@ -91,15 +84,8 @@ def third_order_texture(
     offsets = (dx1, dy1), (dx2, dy2)
     require_offsets(offsets, window, "DX1, DY1, DX2 and DY2")
     measure = ThirdOrder([TripleFeature(each) for each in features], offsets)
-    _write_texture(
-        image,
-        band,
-        output,
-        _Texture(measure, window, step, levels),
-        Quantizing(quantizer),
-        sharpen,
-        run,
-    )
+    texture = _Texture(measure, window, step, levels, Quantizing(quantizer), sharpen)
+    _write_texture(image, band, output, texture, run)
 
 
 def require_offsets(offsets: Sequence[Offset], window: int, settings: str) -> None:
@@ -124,6 +110,8 @@ class _Texture:
     side: int
     step: int
     level_count: int
+    quantizing: Quantizing
+    sharpen: bool = False
 
     def of_tile(self, quantizer: Quantizer | None, tile: Tile) -> Array:
         """Features for the tile's coarse pixels, each from the window at its centre."""
@@ -161,13 +149,7 @@ class _Texture:
 
 
 def _write_texture(
-    image: PathLike,
-    band: int,
-    output: PathLike,
-    texture: _Texture,
-    method: Quantizing,
-    sharpen: bool,
-    run: Run,
+    image: PathLike, band: int, output: PathLike, texture: _Texture, run: Run
 ) -> None:
     require_between("STEP", texture.step, 1, MAX_WINDOW)
     names = [feature.value.capitalize() for feature in texture.measure.features]
@@ -176,12 +158,14 @@ def _write_texture(
     with started(run, image) as (job, outputs):
         path = outputs.raster(output)
         scene = open_image(image, job, [band])
-        source: Source = Derived(scene, sharpened, 1, 4) if sharpen else scene
-        own_range = method is Quantizing.WINDOW_RANGE
+        source: Source = Derived(scene, sharpened, 1, 4) if texture.sharpen else scene
+        own_range = texture.quantizing is Quantizing.WINDOW_RANGE
         quantizer = (
             None
             if own_range
-            else fit_quantizer(source, texture.level_count, method, job.stage(0, 0.1))[0]
+            else fit_quantizer(source, texture.level_count, texture.quantizing, job.stage(0, 0.1))[
+                0
+            ]
         )
         depth = len(names) * (texture.side if own_range else 2)
         tiles = map_tiles(

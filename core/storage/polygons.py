@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,9 +19,9 @@ from .scene import Scene
 class FieldRecords:
     """Each field's size and means, on disk in order of its number."""
 
-    def __init__(self, folder: Path, band_names: Sequence[str]) -> None:
-        self.folder, self.band_names = folder, band_names
-        self._path, self._width = folder / "records", 1 + len(band_names)
+    def __init__(self, folder: Path, band_count: int) -> None:
+        self.folder, self.band_count = folder, band_count
+        self._path, self._width = folder / "records", 1 + band_count
         self._path.touch()
 
     def store(self, numbers: Array, sizes: Array, means: Array) -> None:
@@ -52,7 +52,7 @@ def write_polygons(path: Path, fields: Path, records: FieldRecords, job: Job) ->
             "fields", open_raster(str(fields)).GetSpatialRef(), ogr.wkbPolygon
         )
         columns = {"field": ogr.OFTInteger, "class": ogr.OFTString, "pixels": ogr.OFTInteger64}
-        columns |= {f"mean_{number + 1}": ogr.OFTReal for number in range(len(records.band_names))}
+        columns |= {f"mean_{number + 1}": ogr.OFTReal for number in range(records.band_count)}
         for name, kind in columns.items():
             layer.CreateField(ogr.FieldDefn(name, kind))
         _copy(traced, layer, records.table(), job.stage(0.5, 1))
