@@ -25,6 +25,9 @@ from ..run import active_job
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Not a power of two, which would make a block's rows compete for the same cache lines.
+CACHED_PIXELS = 528
+
 _OWN_MODULES = __name__.rpartition(".")[0]
 _COMPILING = "Compiling kernels for this computer. This takes a few seconds and happens once."
 _HOW_TO_INSTALL = {
@@ -78,8 +81,7 @@ def compiled() -> bool:
 
 def block_width() -> int:
     """Pixels for one lane loop: few enough for the first-level cache, or a whole chunk."""
-    # Not a power of two, which would make a block's rows compete for the same cache lines.
-    return 528 if compiled() else chunk_width()
+    return CACHED_PIXELS if compiled() else chunk_width()
 
 
 def chunk_width() -> int:

@@ -13,7 +13,7 @@ from ..methods.arrays import as_pixels
 from ..methods.gaussian import separability
 from ..methods.gaussian.discriminant import discriminant_axes
 from ..methods.gaussian.fitting import Moments
-from ..methods.linear import Projection
+from ..methods.linear.maps import Projection
 from ..run import DEFAULT_RUN, Job, Run
 from ..storage.gdal_calls import PathLike
 from ..storage.labels import Labelling

@@ -23,7 +23,7 @@ from ..methods.arrays import expect
 from ..methods.auto.recipe import Recipe
 from ..methods.gaussian.classes import GaussianClasses
 from ..methods.legend import Legend, MapClass, tidy
-from ..methods.linear import Projection
+from ..methods.linear.maps import Projection
 from ..methods.lookup.tables import LookupTables
 from ..methods.pattern.classifier import PatternClassifier
 from ..run import Job

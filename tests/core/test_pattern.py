@@ -8,7 +8,7 @@ from support import Listener, areas, box, farm, read, same_for_every_run, text, 
 
 from fieldwise import core
 from fieldwise.core import PatternFeatures, PatternMethod
-from fieldwise.core.methods.linear import Projection
+from fieldwise.core.methods.linear.maps import Projection
 from fieldwise.core.methods.pattern import rules
 from fieldwise.core.methods.pattern.classifier import Decider, PairRule
 from fieldwise.core.methods.pattern.training import Patterns, train

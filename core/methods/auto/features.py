@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, Floats, as_pixels, expect
 from ..gaussian.discriminant import discriminant_axes
 from ..gaussian.fitting import Moments
-from ..linear import Projection
+from ..linear.maps import Projection
 from ..samples import Samples
 from ..windows import valid_counts, window_sum
 

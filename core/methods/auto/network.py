@@ -10,7 +10,7 @@ from scipy.linalg.blas import dgemm, sgemm
 from ...run import checkpoint
 from ..arrays import Array, Floats, expect
 from ..gaussian.fitting import Moments
-from ..linear import Projection
+from ..linear.maps import Projection
 
 _HIDDEN = 64
 _STEPS = 1200

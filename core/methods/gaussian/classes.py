@@ -11,8 +11,7 @@ from scipy.special import chdtri
 
 from ..arrays import DECISION, RESERVED, Array, Floats, Integers, chunks, expect
 from ..kernels import chunk_width, kernel, lanes, select
-from ..linear import add_weighted, load_block, new_block, padded
-from ..rows import add_products, fill
+from ..linear.maps import Distances
 from .whitening import log_heights, whitening_matrices
 
 
@@ -56,16 +55,7 @@ class GaussianClasses:
 
     def distances(self, pixels: Array) -> Array:
         """Squared Mahalanobis distances, Float32 (spectral class, pixel), of (band, pixel)."""
-        pixels = np.ascontiguousarray(pixels)
-        out = np.empty((len(self.means), pixels.shape[1]), np.float32)
-        block = new_block(*pixels.shape)
-        residual = np.empty(block.shape[1], np.float32)
-        # Uncompiled, many bands make even one block slow, so cancelling is checked per class.
-        work = self.band_count**2 * (pixels.shape[1] + 2000)
-        for part in chunks(len(out), (1 << 28) // work):
-            weights, shifts = (array[part] for array in self._kernel_weights)
-            _distances(pixels, *self._standardiser, weights, shifts, block, residual, out[part])
-        return out
+        return self._distances(pixels)
 
     def log_likelihoods(self, pixels: Array) -> Array:
         """Float32 (spectral class, pixel), up to a constant that all classes share."""
@@ -123,10 +113,10 @@ class GaussianClasses:
         return whitening_matrices(self.covariances * np.outer(gain, gain))
 
     @cached_property
-    def _kernel_weights(self) -> tuple[Array, Array]:
+    def _distances(self) -> Distances:
         centre, gain = self._standardiser
         shifts = np.einsum("cij,cj->ci", self._whitening, (centre - self.means) * gain)
-        return padded(self._whitening), shifts.astype(np.float32)
+        return Distances(centre, gain, self._whitening, shifts)
 
 
 def likeliest(distances: Array, offsets: Array) -> tuple[Array, Array]:
@@ -136,29 +126,6 @@ def likeliest(distances: Array, offsets: Array) -> tuple[Array, Array]:
     nearest = costs.copy()
     _likeliest(distances, (-2 * offsets).astype(np.float32), winners, costs, nearest)
     return winners, nearest
-
-
-@kernel
-def _distances(
-    pixels: Array,
-    centre: Array,
-    gain: Array,
-    weights: Array,
-    shifts: Array,
-    block: Array,
-    residual: Array,
-    out: Array,
-) -> None:
-    for start in range(0, pixels.shape[1], block.shape[1]):
-        count = min(block.shape[1], pixels.shape[1] - start)
-        load_block(pixels, start, count, centre, gain, block)
-        for index in range(len(out)):
-            total = out[index, start : start + count]
-            fill(total, np.float32(0), count)
-            for band in range(len(centre)):
-                fill(residual, shifts[index, band], count)
-                add_weighted(residual, weights[index, band], band + 1, block, count)
-                add_products(total, residual, residual, count)
 
 
 @kernel

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..linear import Projection
+from ..linear.maps import Projection
 from .fitting import Moments, shortfall
 
 # Added to standardised variances, so that collinear features leave Sw invertible.

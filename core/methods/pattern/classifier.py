@@ -19,7 +19,7 @@ from ...choices import (
 )
 from ..arrays import DECISION, RESERVED, Array, Floats, Integers, as_pixels, expect, expect_indices
 from ..gaussian.classes import GaussianClasses
-from ..linear import Projection
+from ..linear.maps import Projection
 from ..texture.features import SecondOrder, ThirdOrder
 from ..texture.measuring import strips_of
 from ..texture.quantizer import Quantizer, marked_levels

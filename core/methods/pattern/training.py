@@ -14,7 +14,7 @@ from ..arrays import RESERVED, Array
 from ..gaussian.classes import GaussianClasses
 from ..gaussian.discriminant import discriminant_axes, pairwise_j1
 from ..gaussian.fitting import Moments
-from ..linear import Projection
+from ..linear.maps import Projection
 from ..samples import Folds
 from ..texture.measuring import measure_patches
 from ..texture.sliding import Offset

@@ -13,7 +13,7 @@ from ...choices import Separability
 from ...methods.arrays import Array
 from ...methods.gaussian.fitting import Moments
 from ...methods.gaussian.separability import select_bands
-from ...methods.linear import Projection
+from ...methods.linear.maps import Projection
 from ...methods.samples import Samples
 from ..scene import Scene
 from .page import Page, number

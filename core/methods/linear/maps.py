@@ -1,0 +1,56 @@
+"""Projections of pixels, and their distances after whitening."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Floats, expect
+from ..kernels import compiled
+from . import with_numba, with_numpy
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Features `axes @ ((pixels - centre) / scale)`, one for each row of `axes`."""
+
+    centre: Floats
+    scale: Floats
+    axes: Floats
+
+    def __post_init__(self) -> None:
+        expect(self.axes.ndim == 2 and self.axes.size, "a matrix of axes")
+        expect(self.centre.shape == self.scale.shape == self.axes.shape[1:], "a scale per band")
+        expect((self.scale > 0).all(), "positive scales")
+
+    def fits(self, band_count: int, class_count: int) -> bool:
+        return len(self.centre) == band_count
+
+    def __call__(self, pixels: Array) -> Array:
+        """(band, pixel) to Float32 (feature, pixel)."""
+        features = np.empty((len(self.axes), pixels.shape[1]), np.float32)
+        project = with_numba.project if compiled() else with_numpy.project
+        project(pixels, self.centre, 1 / self.scale, self._weights, features)
+        return features
+
+    @cached_property
+    def _weights(self) -> Array:
+        return with_numba.padded(self.axes, 2)
+
+
+class Distances:
+    """The squared lengths of `triangle @ ((pixels - centre) * gain) + shift`, for each class."""
+
+    def __init__(self, centre: Array, gain: Array, triangles: Array, shifts: Array) -> None:
+        self._centre, self._gain = centre, gain
+        self._triangles = with_numba.padded(triangles, 2)
+        self._shifts = with_numba.padded(shifts, 1)
+
+    def __call__(self, pixels: Array) -> Array:
+        """(band, pixel) to Float32 (class, pixel)."""
+        totals = np.empty((len(self._shifts), pixels.shape[1]), np.float32)
+        measure = with_numba.distances if compiled() else with_numpy.distances
+        measure(pixels, self._centre, self._gain, self._triangles, self._shifts, totals)
+        return totals

@@ -1,0 +1,144 @@
+"""Linear maps for the compiler: three bands into three sums at a time, on blocks of pixels.
+
+The nine weights stay in registers, so each value loaded serves three products. A block's rows lie
+end to end at a constant distance, since LLVM vectorises only if it sees that they cannot overlap.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..kernels import CACHED_PIXELS, kernel
+from ..rows import fill
+
+_GROUP = 3
+_SECOND, _THIRD = CACHED_PIXELS, 2 * CACHED_PIXELS
+_PRODUCTS_BETWEEN_CANCEL_CHECKS = 1 << 28
+
+_Three = tuple[float, float, float]
+
+
+def padded(weights: Array, axes: int) -> Array:
+    """Float32 weights whose last few axes are filled up to whole groups with zeros."""
+    widths = [(0, -length % _GROUP) for length in weights.shape[-axes:]]
+    whole = np.pad(weights, [(0, 0)] * (weights.ndim - axes) + widths)
+    return np.ascontiguousarray(whole, np.float32)
+
+
+def project(pixels: Array, centre: Array, gain: Array, axes: Array, out: Array) -> None:
+    pixels, block, sums = np.ascontiguousarray(pixels), _rows(axes.shape[1]), _rows(_GROUP)
+    for part in chunks(pixels.shape[1], _PRODUCTS_BETWEEN_CANCEL_CHECKS // axes.size):
+        _project(pixels, part.start, part.stop, centre, gain, axes, block, sums, out)
+
+
+def distances(
+    pixels: Array, centre: Array, gain: Array, triangles: Array, shifts: Array, out: Array
+) -> None:
+    pixels, block, sums = np.ascontiguousarray(pixels), _rows(shifts.shape[1]), _rows(_GROUP)
+    width = max(_PRODUCTS_BETWEEN_CANCEL_CHECKS // triangles.size, CACHED_PIXELS)
+    for part in chunks(pixels.shape[1], width):
+        _distances(pixels, part.start, part.stop, centre, gain, triangles, shifts, block, sums, out)
+
+
+def _rows(count: int) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    spare = np.zeros(count * CACHED_PIXELS + 16, np.float32)
+    return spare[-spare.ctypes.data % 64 // 4 :]
+
+
+@kernel
+def _project(
+    pixels: Array,
+    begin: int,
+    end: int,
+    centre: Array,
+    gain: Array,
+    axes: Array,
+    block: Array,
+    sums: Array,
+    out: Array,
+) -> None:
+    for start in range(begin, end, CACHED_PIXELS):
+        count = min(CACHED_PIXELS, end - start)
+        _load(pixels, start, count, centre, gain, block)
+        for top in range(0, len(out), _GROUP):
+            fill(sums, np.float32(0), len(sums))
+            for left in range(0, len(centre), _GROUP):
+                _add_group(sums, axes[top:, left:], block[left * CACHED_PIXELS :], count)
+            for row in range(min(_GROUP, len(out) - top)):
+                _copy(sums[row * CACHED_PIXELS :], out[top + row, start:], count)
+
+
+@kernel
+def _distances(
+    pixels: Array,
+    begin: int,
+    end: int,
+    centre: Array,
+    gain: Array,
+    triangles: Array,
+    shifts: Array,
+    block: Array,
+    sums: Array,
+    out: Array,
+) -> None:
+    for start in range(begin, end, CACHED_PIXELS):
+        count = min(CACHED_PIXELS, end - start)
+        _load(pixels, start, count, centre, gain, block)
+        for index in range(len(out)):
+            total, triangle = out[index, start:], triangles[index]
+            fill(total, np.float32(0), count)
+            for top in range(0, len(centre), _GROUP):
+                for row in range(_GROUP):
+                    fill(sums[row * CACHED_PIXELS :], shifts[index, top + row], count)
+                for left in range(0, top, _GROUP):
+                    _add_group(sums, triangle[top:, left:], block[left * CACHED_PIXELS :], count)
+                _add_squares(total, sums, triangle[top:, top:], block[top * CACHED_PIXELS :], count)
+
+
+@kernel
+def _load(pixels: Array, start: int, count: int, centre: Array, gain: Array, block: Array) -> None:
+    for band in range(len(centre)):
+        row = block[band * CACHED_PIXELS :]
+        _standardise(pixels[band, start:], centre[band], gain[band], row, count)
+
+
+@kernel
+def _standardise(source: Array, centre: float, gain: float, target: Array, count: int) -> None:
+    """In Float64, so that a large offset costs no precision."""
+    for p in range(count):
+        target[p] = (np.float64(source[p]) - centre) * gain
+
+
+@kernel
+def _copy(source: Array, target: Array, count: int) -> None:
+    for p in range(count):
+        target[p] = source[p]
+
+
+@kernel
+def _three(row: Array) -> _Three:
+    return row[0], row[1], row[2]
+
+
+@kernel
+def _add_group(sums: Array, weights: Array, bands: Array, count: int) -> None:
+    u, v, w = _three(weights[0]), _three(weights[1]), _three(weights[2])
+    for p in range(count):
+        a, b, c = bands[p], bands[p + _SECOND], bands[p + _THIRD]
+        sums[p] = sums[p] + u[0] * a + u[1] * b + u[2] * c
+        sums[p + _SECOND] = sums[p + _SECOND] + v[0] * a + v[1] * b + v[2] * c
+        sums[p + _THIRD] = sums[p + _THIRD] + w[0] * a + w[1] * b + w[2] * c
+
+
+@kernel
+def _add_squares(total: Array, sums: Array, weights: Array, bands: Array, count: int) -> None:
+    """Finish three sums with the group on a triangle's diagonal, and add their squares."""
+    u, v, w = _three(weights[0]), _three(weights[1]), _three(weights[2])
+    for p in range(count):
+        a, b, c = bands[p], bands[p + _SECOND], bands[p + _THIRD]
+        first = sums[p] + u[0] * a
+        second = sums[p + _SECOND] + v[0] * a + v[1] * b
+        third = sums[p + _THIRD] + w[0] * a + w[1] * b + w[2] * c
+        total[p] = total[p] + first * first + second * second + third * third
