@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,6 +48,12 @@ class CellTile(NamedTuple):
     homogeneous: Array
     pixels: Sequence[Array]
 
+    def arrays(self, rows: slice, width: int) -> list[Array]:
+        """All of the above in one list, for some rows of pixels."""
+        cell_rows = slice(rows.start // width, rows.stop // width)
+        by_cell = [each[..., cell_rows, :] for each in (self.cells, self.whole, self.homogeneous)]
+        return by_cell + [image[rows] for image in self.pixels]
+
 
 class FieldStrip(NamedTuple):
     """Rows of the scene with their finished fields.
@@ -81,10 +87,10 @@ class FieldStrip(NamedTuple):
 class FieldPasses:
     """Only open fields are held in memory. All else waits on disk for the second pass."""
 
-    def __init__(self, width: int, scratch: Path) -> None:
+    def __init__(self, width: int, columns: int, scratch: Path) -> None:
         self.census = FieldCensus(0, 0)
-        self._width = width
-        self._spool = Spool(scratch)
+        self._width, self._columns, self._scratch = width, columns, scratch
+        self._spool = Spool(scratch / "strips")
         self._windows: list[Window] = []
 
     def grow(
@@ -109,13 +115,12 @@ class FieldPasses:
     def finished(self, job: Job) -> Iterator[FieldStrip]:
         """The strips from the last to the first. Afterwards the census is complete."""
         ledger, area = FieldLedger(), self._width**2
-        for done, (slots, table, carried, *pixels) in enumerate(self._spool.backwards(), 1):
+        for done, window in enumerate(reversed(self._windows), 1):
+            slots, table, carried, *pixels = self._spool.read(-done)
             closed = ledger.settle(table, carried)
             self.census = with_fields(self.census, closed[:, CELLS] * area)
             numbers, sizes = table[:, NUMBER].astype(int), table[:, CELLS].astype(int) * area
-            yield FieldStrip(
-                self._windows[-done], self._width, slots, numbers, sizes, table[:, SUMS:], pixels
-            )
+            yield FieldStrip(window, self._width, slots, numbers, sizes, table[:, SUMS:], pixels)
             job.progress(done / len(self._windows))
 
     def _strips(
@@ -129,20 +134,31 @@ class FieldPasses:
     def _strips_of_row(
         self, tiles: Iterable[tuple[Window, CellTile]]
     ) -> Iterator[tuple[Window, CellTile]]:
-        windows, row = zip(*tiles)
-        row_values = sum(tile.cells[:, :1].size for tile in row)
-        top, height = (
-            windows[0].top,
-            self._width * power_of_two(_STRIP_VALUES // max(row_values, 1)),
-        )
-        for rows in chunks(windows[0].shape[0], height):
-            cell_rows = slice(rows.start // self._width, rows.stop // self._width)
-            cells, whole, homogeneous = (_join(parts, cell_rows) for parts in list(zip(*row))[:3])
-            pixels = [_join(parts, rows) for parts in zip(*(tile.pixels for tile in row))]
-            window = Window(top + rows.start, 0, top + rows.stop, windows[-1].right)
-            yield window, CellTile(cells, whole, homogeneous, pixels)
+        tiles = iter(tiles)
+        window, first = next(tiles)
+        row = chain([first], (tile for _, tile in tiles))
+        row_values = len(first.cells) * (self._columns // self._width)
+        height = self._width * power_of_two(_STRIP_VALUES // max(row_values, 1))
+        cuts = list(chunks(window.shape[0], height))
+        for rows, pieces in zip(cuts, self._regrouped(row, cuts)):
+            cells, whole, homogeneous, *pixels = map(_join, zip(*pieces))
+            yield (
+                Window(window.top + rows.start, 0, window.top + rows.stop, self._columns),
+                CellTile(cells, whole, homogeneous, pixels),
+            )
+
+    def _regrouped(self, row: Iterable[CellTile], cuts: list[slice]) -> Iterator[list[list[Array]]]:
+        """For each range of rows, every tile's arrays. A row of several strips waits on disk."""
+        if len(cuts) == 1:
+            yield [tile.arrays(cuts[0], self._width) for tile in row]
+            return
+        waiting = Spool(self._scratch / "row")
+        for tile in row:
+            for rows in cuts:
+                waiting.push(tile.arrays(rows, self._width))
+        for start in range(len(cuts)):
+            yield [waiting.read(index) for index in range(start, len(waiting), len(cuts))]
 
 
-def _join(parts: Sequence[Array], rows: slice) -> Array:
-    pieces = [part[..., rows, :] for part in parts]
+def _join(pieces: Sequence[Array]) -> Array:
     return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)

@@ -84,7 +84,7 @@ def extract_fields(
             else np.array(given + given[-1:] * len(names))[: len(names)]
         )
 
-        passes = FieldPasses(cell_width, outputs.scratch())
+        passes = FieldPasses(cell_width, scene.grid.columns, outputs.scratch())
         kept = len(names) if means_path or polygons_path else 0
         passes.grow(
             map_tiles(

@@ -114,7 +114,7 @@ def supervised_echo(
             saved, width, limit = open_cells(cells, gaussian, scene)
             cutter = replace(cutter, saved=saved, width=width, limit=limit)
 
-        passes = FieldPasses(cutter.width, outputs.scratch())
+        passes = FieldPasses(cutter.width, scene.grid.columns, outputs.scratch())
         cut = partial(cutter.to_annex, confidence is not None)
         passes.grow(
             map_tiles(cut, scene, job.stage(0, 0.85), depth=cutter.depth, multiple=cutter.width),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,29 +14,33 @@ from .tiles import BLOCK, Layout
 
 
 class Spool:
-    """Groups of arrays kept on disk, to be read back from the last to the first."""
+    """Groups of arrays kept on disk, to be read back in any order. It replaces any older file."""
 
-    def __init__(self, folder: Path) -> None:
-        self._path = folder / "spool"
+    def __init__(self, path: Path) -> None:
+        self._path = path
         self._groups: list[tuple[int, list[tuple[np.dtype, tuple[int, ...]]]]] = []
+        self._size = 0
+        path.touch()
 
     def __len__(self) -> int:
         return len(self._groups)
 
     def push(self, arrays: Sequence[Array]) -> None:
-        with self._path.open("ab") as file:
-            self._groups.append((file.tell(), [(array.dtype, array.shape) for array in arrays]))
+        self._groups.append((self._size, [(array.dtype, array.shape) for array in arrays]))
+        # Overwriting is faster than truncating, which makes the system find new pages.
+        with self._path.open("r+b") as file:
+            file.seek(self._size)
             for array in arrays:
-                file.write(np.ascontiguousarray(array).ravel().data)
+                self._size += file.write(np.ascontiguousarray(array).ravel().data)
 
-    def backwards(self) -> Iterator[list[Array]]:
-        for offset, forms in reversed(self._groups):
-            arrays = [np.empty(shape, dtype) for dtype, shape in forms]
-            with self._path.open("rb") as file:
-                file.seek(offset)
-                for array in arrays:
-                    file.readinto(array.ravel().data)
-            yield arrays
+    def read(self, index: int) -> list[Array]:
+        offset, forms = self._groups[index]
+        arrays = [np.empty(shape, dtype) for dtype, shape in forms]
+        with self._path.open("rb") as file:
+            file.seek(offset)
+            for array in arrays:
+                file.readinto(array.ravel().data)
+        return arrays
 
 
 class ScratchMap:

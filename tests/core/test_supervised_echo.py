@@ -4,6 +4,7 @@ from literal import gaussian as literal
 from support import Listener, farm, read, same_for_every_run, text, write, write_farm
 
 from fieldwise import core
+from fieldwise.core.operations import field_passes
 
 
 @pytest.fixture
@@ -60,6 +61,21 @@ def test_no_result_depends_on_how_it_is_run(image_and_valid, width):
     confidence = read("confidence.tif")[image_and_valid[1]]
     assert confidence.min() >= 1 / 3
     assert confidence.max() <= 1
+
+
+@pytest.mark.parametrize(("width", "tile_size"), [(2, 20), (3, 13), (2, None)])
+def test_a_wide_scene_whose_rows_of_tiles_wait_on_disk(
+    image_and_valid, width, tile_size, monkeypatch
+):
+    def outputs(run):
+        core.supervised_echo(
+            "image.tif", "model.json", "map.tif", cell_width=width, fields="fields.tif", run=run
+        )
+        return read("map.tif"), read("fields.tif")
+
+    expected = outputs(core.Run())
+    monkeypatch.setattr(field_passes, "_STRIP_VALUES", 150)
+    np.testing.assert_array_equal(outputs(core.Run(tile_size=tile_size)), expected)
 
 
 def test_a_prior_counts_once_for_a_field():
