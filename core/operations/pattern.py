@@ -203,14 +203,13 @@ def _measure_textures(
     samples, whole = sample_windows(
         Derived(scene, partial(_levels, quantizer)), labels, job.stage(0.1, 0.2), most, window
     )
-    lacking = np.bincount(samples.classes, whole) < _FEWEST_WHOLE_WINDOWS
+    lacking = whole < _FEWEST_WHOLE_WINDOWS
     if lacking.any():
         job.warn(
             f"The areas of class {samples.legend.listing(np.flatnonzero(lacking))} hold fewer than "
-            f"{_FEWEST_WHOLE_WINDOWS} whole {window} x {window} windows, so windows that are only "
-            "centred there are used. Draw larger areas, or use a smaller WINDOW."
+            f"{_FEWEST_WHOLE_WINDOWS} whole {window} x {window} windows, so the windows centred "
+            "there also measure their surroundings. Draw larger areas, or use a smaller WINDOW."
         )
-    samples = samples.take(whole | lacking[samples.classes])
     batches = np.array_split(samples.values[0], -(-samples.values.size // _BATCH_PIXELS))
     measure = partial(measure_windows, kind, spacings, _LEVELS)
     measured = np.concatenate(

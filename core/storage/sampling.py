@@ -22,7 +22,10 @@ from .tiles import Source, Tile, map_tasks, map_tiles, read_tile, tiling
 _MOST_VALUES = 1 << 24
 _MOST_PER_CLASS = 200_000
 _MOST_SCENE_PIXELS = 1 << 20
-# A window's rank has its foreign pixels above these bits, so the purest come first.
+# A window with this share in its class's areas is as good as any. Whole windows alone would show
+# only the cores of large areas: they did 4 points worse on radar training areas held out.
+_ENOUGH_INSIDE = 0.25
+# A window's rank has the pixels by which it falls short of that above these bits.
 _RANK_BITS = 46
 _PATCH = 192
 _NO_DATA = "No pixel has data in all the bands used. Leave out bands with much nodata."
@@ -41,6 +44,15 @@ class _Picks(NamedTuple):
         return _Picks(*(array[chosen] for array in self))
 
 
+class _Found(NamedTuple):
+    """What one tile holds. `counts` and `whole` are each class's valid pixels and whole windows."""
+
+    contested: int
+    picks: _Picks | None = None
+    counts: Array | int = 0
+    whole: Array | int = 0
+
+
 def sample_training(
     source: Source, labels: Labels, job: Job, most: int | None = None, clump: int = 1
 ) -> Samples:
@@ -53,9 +65,10 @@ def sample_training(
 def sample_windows(
     source: Source, labels: Labels, job: Job, most: int, side: int
 ) -> tuple[Samples, Array]:
-    """Windows of grey levels around labelled pixels, and which lie wholly in their class.
+    """Windows of grey levels around labelled pixels, and each class's count of whole windows.
 
-    The purest are preferred. Values are (1, sample, row, column), and -1 where not valid.
+    Those that lie mostly outside the areas are taken last. Values are (1, sample, row, column),
+    and -1 where not valid.
     """
     return _sample(source, labels, job, most, side, 1)
 
@@ -155,13 +168,15 @@ def _sample(
     windows = [
         w for w in tiling(source.layout, job, (side or 0) // 2, depth=8) if labels.may_touch(w)
     ]
-    counts, contested = np.zeros(len(labels.legend), int), 0
+    counts, whole = np.zeros((2, len(labels.legend)), int)
+    contested = 0
     held: list[_Picks] = []
     pick = partial(_pick, source, labels, most, side, clump)
-    for _, (picks, found, overlaps) in map_tasks(pick, windows, job):
-        counts += found
-        contested += overlaps
-        held += [picks] if picks else []
+    for _, found in map_tasks(pick, windows, job):
+        counts += found.counts
+        whole += found.whole
+        contested += found.contested
+        held += [found.picks] if found.picks else []
         if sum(len(part.classes) for part in held) > 1.5 * most * len(counts):
             held = [_merge(held, most)]
     warn_contested(contested, labels, job)
@@ -170,9 +185,8 @@ def _sample(
     picks = picks.take(np.lexsort((picks.columns, picks.rows)))
     values = np.ascontiguousarray(picks.values.swapaxes(0, 1))
     classes, legend = np.searchsorted(present, picks.classes), labels.legend.subset(present)
-    return Samples(
-        values, classes, picks.rows, picks.columns, legend, counts[present]
-    ), picks.ranks >> _RANK_BITS == 0
+    samples = Samples(values, classes, picks.rows, picks.columns, legend, counts[present])
+    return samples, whole[present]
 
 
 def _classes_present(counts: Array, labels: Labels, job: Job) -> Array:
@@ -195,20 +209,23 @@ def _classes_present(counts: Array, labels: Labels, job: Job) -> Array:
 
 def _pick(
     source: Source, labels: Labels, most: int, side: int | None, clump: int, window: Window
-) -> tuple[_Picks | None, Array, int]:
+) -> _Found:
     painted = labels.read(window)
     rows, columns = np.nonzero(painted >= 0)
     if not len(rows):
-        return None, np.zeros(len(labels.legend), int), count_contested(painted)
+        return _Found(count_contested(painted))
     classes, rows, columns = painted[rows, columns], rows + window.top, columns + window.left
     needed = Window(int(rows[0]), int(columns.min()), int(rows[-1]) + 1, int(columns.max()) + 1)
     tile = read_tile(source, needed, (side or 0) // 2)
     local = np.array([rows - tile.window.top, columns - tile.window.left])
 
     ranks = scrambled(rows // clump, columns // clump)
+    whole: Array | int = 0
     if side:
-        around = np.where(tile.valid, labels.read(tile.window), -1)
-        ranks = (_foreign_pixels(around, side, local) << _RANK_BITS) + (ranks >> 62 - _RANK_BITS)
+        inside = _own_pixels(np.where(tile.valid, labels.read(tile.window), -1), side, local)
+        whole = np.bincount(classes[inside == side * side], minlength=len(labels.legend))
+        shortfall = np.maximum(math.ceil(_ENOUGH_INSIDE * side * side) - inside, 0)
+        ranks = (shortfall << _RANK_BITS) + (ranks >> 62 - _RANK_BITS)
     picks = _Picks(classes, ranks, rows, columns, local.T).take(tile.valid[tuple(local)])
     counts = np.bincount(picks.classes, minlength=len(labels.legend))
     picks = _merge([picks], most)
@@ -219,16 +236,16 @@ def _pick(
         values = windows_at(levels, side, *picks.values.T)[:, None]
     else:
         values = tile.values[(slice(None), *picks.values.T)].T
-    return picks._replace(values=values), counts, count_contested(painted)
+    return _Found(count_contested(painted), picks._replace(values=values), counts, whole)
 
 
-def _foreign_pixels(labels: Array, side: int, places: Array) -> Array:
-    """How many pixels of the window at each (row, column) do not have its centre's class."""
+def _own_pixels(labels: Array, side: int, places: Array) -> Array:
+    """How many pixels of the window at each (row, column) have its centre's class; 0 if none."""
     own = np.zeros(labels.shape, np.int64)
-    for index in np.unique(labels[tuple(places)]):
+    for index in np.setdiff1d(labels[tuple(places)], [-1]):
         members = labels == index
         own += window_sum(members.astype(np.int32), side, side) * members
-    return side * side - own[tuple(places)]
+    return own[tuple(places)]
 
 
 def _merge(parts: list[_Picks], most: int) -> _Picks:

@@ -29,9 +29,6 @@ from .classifier import (
 )
 from .rules import DECORRELATION, RULES
 
-# The best of many spacings owes much to chance, so it must beat a shorter one by this factor.
-CLEAR_GAIN = 3
-
 
 def candidate_spacings(features: PatternFeatures, largest: int, window: int) -> list[Offset]:
     """Displacements up to `largest` that fit the window, shortest first. Opposites count once."""
@@ -105,11 +102,11 @@ def train(patterns: Patterns, method: PatternMethod) -> Trained:
     features = patterns.features_for(method)
     if method not in RULES:
         # One spacing must serve all pairs. Logarithms keep the easy pairs from choosing it.
-        best = int(_shortest_near_best(np.exp(np.log(patterns.j1).mean(axis=1))))
+        best = int(np.log(patterns.j1).mean(axis=1).argmax())
         moments = Moments.of(features[best], patterns.classes).toward_diagonal(DECORRELATION)
         joint = moments.gaussians() if method is PatternMethod.BAYES else _nearest_mean(moments)
         return Trained(Decider(method, patterns.class_count, (), (joint,)), [best])
-    spacings, positions = np.unique(_shortest_near_best(patterns.j1), return_inverse=True)
+    spacings, positions = np.unique(patterns.j1.argmax(axis=0), return_inverse=True)
     rules = tuple(
         PairRule(
             *pair,
@@ -144,11 +141,6 @@ def pair_plane(features: Array, classes: Array, pair: tuple[int, int]) -> Projec
     moments = _pair_moments(features, classes, pair)
     plane = discriminant_axes(moments, 2)[0]
     return _standardised(plane, features[:, _balanced_order(classes, pair)])
-
-
-def _shortest_near_best(j1: Array) -> Array:
-    """The first spacing whose squared distance, J1 - 4, is not clearly beaten."""
-    return (CLEAR_GAIN * (j1 - 4) >= (j1 - 4).max(axis=0)).argmax(axis=0)
 
 
 def _train_pair(

@@ -15,7 +15,7 @@ from ...methods.accuracy import defined_mean
 from ...methods.arrays import Array
 from ...methods.legend import Legend
 from ...methods.pattern.plane import PairView, view_pair
-from ...methods.pattern.training import CLEAR_GAIN, Patterns, Trained
+from ...methods.pattern.training import Patterns, Trained
 from ..tables import write_csv
 from .page import Marked, Page, number
 
@@ -118,11 +118,6 @@ def _boundaries(page: Page, legend: Legend, patterns: Patterns, trained: Trained
         "Each pair's samples in the plane of its two J1 features, with the line between the "
         "classes.",
     )
-    if len(patterns.spacings) > 1:
-        page.text(
-            "Each pair uses the shortest spacing that the best does not beat by a factor of "
-            f"{CLEAR_GAIN} in squared distance, since the best of many owes much to chance."
-        )
     if trained.decider.joint:
         page.text(
             "This method uses all the features, so the line is only a slice through its boundary."
