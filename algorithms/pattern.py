@@ -58,7 +58,8 @@ class TrainClassifier(Algorithm):
         yield p.text(
             "SPACING",
             "Spacing",
-            "DX and DY, such as 3, 0. Leave empty to search for each pair's best.",
+            "DX and DY, such as 3, 0. Leave empty to search for each pair's best. Classifying "
+            "takes one pass for each spacing that the model uses.",
             advanced=True,
         )
         yield max_spacing(advanced=True)

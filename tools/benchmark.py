@@ -215,7 +215,7 @@ def _large_jobs(side: int, options: list[str]) -> dict[str, str]:
         "classify, autoclassify's model": ("classify", image, "recipe.json", "out.tif"),
     }
     return {
-        label: "{:.1f} s, {:.0f} MB".format(*in_new_process(*call, GDAL_CACHEMAX="256"))
+        label: "{:.1f} s, {:.0f} MB".format(*in_new_process(*call, GDAL_CACHEMAX="32"))
         for label, call in jobs.items()
     }
 

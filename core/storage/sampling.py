@@ -23,7 +23,7 @@ _MOST_VALUES = 1 << 24
 _MOST_PER_CLASS = 200_000
 _MOST_SCENE_PIXELS = 1 << 20
 # A window with this share in its class's areas is as good as any. Whole windows alone would show
-# only the cores of large areas: they did 4 points worse on radar training areas held out.
+# only the cores of the large areas.
 _ENOUGH_INSIDE = 0.25
 # A window's rank has the pixels by which it falls short of that above these bits.
 _RANK_BITS = 46

@@ -13,6 +13,10 @@ from fieldwise.core.methods.pattern import rules
 from fieldwise.core.methods.pattern.classifier import Decider, PairRule
 from fieldwise.core.methods.pattern.training import Patterns, train
 from fieldwise.core.methods.samples import Samples, spatial_folds
+from fieldwise.core.run import Job
+from fieldwise.core.storage.labels import Labels
+from fieldwise.core.storage.sampling import sample_windows
+from fieldwise.core.storage.scene import Scene
 
 # Two samples, y = 2 in the first class and y = -1 in the second, so H = [[1, 2], [-1, 1]].
 TERMS, FIRST = np.array([[1.0, 2.0], [1.0, -1.0]]), np.array([True, False])
@@ -179,6 +183,20 @@ def test_a_model_keeps_each_pairs_spacing_and_maps_every_pixel(textures, feature
     for start, code in ((0, 3), (48, 1), (96, 2)):
         assert (read("map.tif")[28:42, start + 6 : start + 42] == code).mean() > 0.95
     assert (read("map.tif") != 255).all()
+
+
+def test_windows_come_from_small_areas_too_but_last_from_slivers():
+    write("image.tif", np.ones((60, 60), np.uint8))
+    large, small, sliver = box(0, 0, 20, 20), box(30, 0, 36, 6), box(50, 0, 51, 60)
+    training = areas((large, 1), (small, 1), (sliver, 1), (box(0, 40, 9, 49), 2))
+    image, job = Scene.open("image.tif"), Job(core.Run())
+    labels = Labels.open(training, image.layout, job)
+
+    samples, whole = sample_windows(image, labels, job, 200, 8)
+    assert whole.tolist() == [13 * 13, 2 * 2]
+    assert samples.sizes.tolist() == [200, 81]
+    assert 30 <= samples.rows.max() < 36
+    assert sample_windows(image, labels, job, 450, 8)[0].rows.max() == 50
 
 
 def test_small_areas_fall_back_with_a_warning_and_no_result_depends_on_how_it_is_run():

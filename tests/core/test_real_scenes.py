@@ -46,6 +46,16 @@ def test_nonsupervised_echo_on_radar():
     assert core.accuracy("map.tif", test).overall_accuracy >= 83
 
 
+@pytest.mark.parametrize("features", ["second order", "third order"])
+def test_the_texture_of_one_radar_band(features):
+    image, training, test = scene("san_francisco_sar")
+    core.train_classifier(image, training, "model.json", features=features)
+    core.classify(image, "model.json", "map.tif")
+    found = core.accuracy("map.tif", test)
+    assert found.overall_accuracy >= 87.5
+    assert found.mean_class_accuracy >= 78
+
+
 def test_discriminant_features_into_supervised_echo():
     image, training, test = scene("indian_pines")
     core.discriminant_features(image, training, "features.tif", count=15)
