@@ -53,7 +53,7 @@ def _product(weights: Array, block: Array) -> Array:
 
 
 def _einsum(weights: Array, block: Array) -> Array:
-    return np.einsum("sb,bp->sp", weights, block, order="C")
+    return np.einsum("sb,bp->sp", weights, block)
 
 
 def _row_by_row(weights: Array, block: Array) -> Array:
