@@ -205,10 +205,10 @@ class _Cutter:
         )
         legend = self.model.legend
         images = [masked(np.zeros(in_field.shape, legend.dtype), tile.valid, legend.nodata)]
-        images[0].put(alone, legend.encode(decisions))
+        images[0].ravel()[alone] = legend.encode(decisions)
         if posteriors is not None:
             images.append(masked(np.zeros(in_field.shape, np.float32), tile.valid))
-            images[1].put(alone, posteriors)
+            images[1].ravel()[alone] = posteriors
         return CellTile(cells, whole, homogeneous, images)
 
     def _cut(self, tile: Tile) -> tuple[Array, Array, Array, Array]:
