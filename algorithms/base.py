@@ -130,6 +130,8 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             results = dict(self.execute(call) or {})
         except FieldwiseError as error:
+            # QGIS never frees the exception. Its causes would keep the job's arrays and files.
+            error.__traceback__ = error.__cause__ = error.__context__ = None
             raise QgsProcessingException(str(error)) from None
         for definition in self.destinationParameterDefinitions():
             path = call[definition.name()]

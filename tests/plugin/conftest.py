@@ -20,8 +20,8 @@ def plugin():
 def pytest_sessionfinish(session):
     """Exit with pytest's own status, before Python tears QGIS down.
 
-    Tests that expect an error leave QGIS objects alive, and QGIS 3.22 crashes when Python
-    destroys those after the application.
+    QGIS never frees an algorithm's exception, whose frames keep a failed run's context and layers.
+    QGIS 3.22 then crashes when those outlive the application.
     """
 
     def leave():

@@ -1,5 +1,6 @@
 """What QGIS shows is what is used, and what we write shows well."""
 
+import gc
 import time
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from qgis.core import (
 from support import FEATURES, areas, box, farm, read, text, write, write_areas
 
 from fieldwise import core
+from fieldwise.core.storage.scene import Scene
 
 WRONG = (box(30, 2, 40, 12), 3)
 
@@ -168,6 +170,20 @@ def test_splitting_keeps_features_whole_and_never_replaces_its_input(run, projec
     )
     with pytest.raises(QgsProcessingException, match="is also an input"):
         run("splittraining", **given, TEST_OUTPUT="many.gpkg")
+
+
+def test_a_failed_run_lets_go_of_its_image_and_arrays(run, project):
+    def scenes():
+        gc.collect()
+        return sum(isinstance(each, Scene) for each in gc.get_objects())
+
+    write_areas("one.gpkg", [(box(0, 0, 5, 5), 1)])
+    before = scenes()
+    with pytest.raises(QgsProcessingException, match="only one class"):
+        run(
+            "classstatistics", INPUT="image.tif", TRAINING="one.gpkg", FIELD="class", MODEL="m.json"
+        )
+    assert scenes() <= before
 
 
 def run_as_tasks(names, cancel=False):
