@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from qgis.core import (
@@ -10,7 +10,10 @@ from qgis.core import (
     QgsCsException,
     QgsFeature,
     QgsFeatureRequest,
+    QgsMapLayer,
     QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
     QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameterFeatureSource,
@@ -53,6 +56,31 @@ def features_of(source: QgsProcessingFeatureSource) -> Iterator[QgsFeature]:
     return source.getFeatures(
         QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     )
+
+
+def column_of(source: QgsProcessingFeatureSource, field: str) -> int:
+    index = source.fields().lookupField(field)
+    if index < 0:
+        fields = ", ".join(source.fields().names())
+        raise core.FieldwiseError(
+            f"'{source.sourceName()}' has no field '{field}'. Its fields are: {fields}."
+        )
+    return index
+
+
+def layer_of(
+    algorithm: QgsProcessingAlgorithm,
+    values: Mapping[str, Any],
+    name: str,
+    context: QgsProcessingContext,
+) -> QgsMapLayer | None:
+    """The layer behind a parameter, even if only its selected features were given."""
+    value = values[name]
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+        return QgsProcessingUtils.mapLayerFromString(
+            value.source.valueAsString(context.expressionContext())[0], context
+        )
+    return algorithm.parameterAsLayer(values, name, context)
 
 
 def _labelling(name: str, word: str) -> list[Parameter]:
@@ -106,7 +134,7 @@ def _read_areas(call: Call, name: str) -> core.Areas:
             f"Choose the FIELD of '{source.sourceName()}' that holds the classes."
         )
     fields = [call[each] for each in ("FIELD", "NAME_FIELD") if each in call.readers and call[each]]
-    columns = [_column(source, field) for field in fields]
+    columns = [column_of(source, field) for field in fields]
     # QGIS transforms, since only it knows the CRSs and datum shifts that the user has chosen.
     image = call.evaluate("RasterLayer", "INPUT") if "INPUT" in call.readers else None
     transform = QgsCoordinateTransform(
@@ -117,16 +145,6 @@ def _read_areas(call: Call, name: str) -> core.Areas:
     return core.Areas(
         tuple(_areas(features_of(source), columns, transform)), source=_origin(call, name, source)
     )
-
-
-def _column(source: QgsProcessingFeatureSource, field: str) -> int:
-    index = source.fields().lookupField(field)
-    if index < 0:
-        fields = ", ".join(source.fields().names())
-        raise core.FieldwiseError(
-            f"'{source.sourceName()}' has no field '{field}'. Its fields are: {fields}."
-        )
-    return index
 
 
 def _areas(
@@ -150,13 +168,7 @@ def _plain(value: Any) -> Any:
 
 def _origin(call: Call, name: str, source: QgsProcessingFeatureSource) -> str:
     """The layer's file if it has one, so that no output replaces it; or else its name."""
-    value = call.values[name]
-    if isinstance(value, QgsProcessingFeatureSourceDefinition):
-        layer = QgsProcessingUtils.mapLayerFromString(
-            value.source.valueAsString(call.context.expressionContext())[0], call.context
-        )
-    else:
-        layer = call.evaluate("VectorLayer", name)
+    layer = layer_of(call.algorithm, call.values, name, call.context)
     return (
         layer.source().split("|")[0]
         if layer and layer.providerType() == "ogr"

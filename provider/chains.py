@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
-from qgis.core import QgsProcessingModelAlgorithm
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingOutputLayerDefinition,
+)
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.base import icon_path
+from ..algorithms.labelling import column_of, layer_of
+from ..algorithms.parameters import is_null
+from ..core import FieldwiseError
 
 FOLDER = Path(__file__).parent / "chains"
+
+_CLASS_FIELDS = {"TRAINING": "FIELD", "REFERENCE": "REFERENCE_FIELD"}
+_LAYERS = ("INPUT", *_CLASS_FIELDS, "TRAINING_RASTER", "REFERENCE_RASTER")
 
 
 class Chain(QgsProcessingModelAlgorithm):
@@ -32,6 +43,48 @@ class Chain(QgsProcessingModelAlgorithm):
 
     def svgIconPath(self) -> str:
         return icon_path("chains")
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        """Refuse now what a step would find too late, or not see at all."""
+        given = {
+            name: value for name, value in parameters.items() if not is_null(value) and value != ""
+        }
+        verdict = super().checkParameterValues(parameters, context)
+        if verdict[0]:
+            try:
+                self._require_labels(given, context)
+                self._require_new_outputs(given, context)
+            except FieldwiseError as error:
+                return False, str(error)
+        return verdict
+
+    def _require_labels(self, given: dict[str, Any], context: QgsProcessingContext) -> None:
+        for areas, field in _CLASS_FIELDS.items():
+            if (areas in given) == (f"{areas}_RASTER" in given) or (
+                areas in given and field not in given
+            ):
+                raise FieldwiseError(
+                    f"Give either {areas} areas with their class {field}, or a {areas}_RASTER."
+                )
+            if areas in given:
+                column_of(
+                    self.parameterAsSource(given, areas, context),
+                    self.parameterAsString(given, field, context),
+                )
+
+    def _require_new_outputs(self, given: dict[str, Any], context: QgsProcessingContext) -> None:
+        from ..core.storage.outputs import require_no_input  # Not at QGIS's start: it needs GDAL.
+
+        layers = (layer_of(self, given, name, context) for name in _LAYERS if name in given)
+        inputs = [layer.source().split("|")[0] for layer in layers if layer]
+        for definition in self.destinationParameterDefinitions():
+            output = given.get(definition.name())
+            if isinstance(output, QgsProcessingOutputLayerDefinition):
+                output = output.sink.valueAsString(context.expressionContext())[0]
+            if isinstance(output, str):
+                require_no_input(output, inputs)
 
 
 def load_chains() -> list[Chain]:

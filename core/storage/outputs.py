@@ -24,7 +24,7 @@ class Outputs:
     """Hands out paths in hidden folders beside the real ones, and moves the files on success."""
 
     def __init__(self, inputs: Iterable[PathLike]) -> None:
-        self._inputs = {file for path in inputs for file in _files_of(os.fspath(path))}
+        self._inputs = _files_of_all(inputs)
         self._folders: dict[Path, Path] = {}
         self._spared: set[Path] = set()
         self._companions: dict[Path, list[Path]] = {}
@@ -110,10 +110,7 @@ class Outputs:
             raise FieldwiseError(f"Two outputs are both named '{target}'. Give each its own name.")
         if target.exists() and not target.is_file():
             raise FieldwiseError(f"The output '{target}' is a folder or device. Give a file name.")
-        if target.exists() and any(
-            file.exists() and target.samefile(file) for file in self._inputs
-        ):
-            raise FieldwiseError(f"The output '{target}' is also an input. Choose another name.")
+        _require_not_among(target, self._inputs)
 
     def _commit(self) -> None:
         """Move older files aside and the new ones in, and undo it all if any move fails."""
@@ -134,6 +131,20 @@ class Outputs:
             for source, destination in reversed(done):
                 destination.replace(source)
             raise
+
+
+def require_no_input(output: PathLike, inputs: Iterable[PathLike]) -> None:
+    """For a caller of several operations, none of which sees all the inputs."""
+    _require_not_among(Path(output), _files_of_all(inputs))
+
+
+def _require_not_among(target: Path, inputs: Iterable[Path]) -> None:
+    if target.exists() and any(file.exists() and target.samefile(file) for file in inputs):
+        raise FieldwiseError(f"The output '{target}' is also an input. Choose another name.")
+
+
+def _files_of_all(inputs: Iterable[PathLike]) -> set[Path]:
+    return {file for path in inputs for file in _files_of(os.fspath(path))}
 
 
 def _files_of(path: str) -> list[Path]:

@@ -9,7 +9,7 @@ from checkout import ROOT, SAMPLE, fieldwise
 from jobs import JOBS, WITH_RASTER_OUTPUT, perform, prepare
 from make_reference import reference_page
 from qgis.core import QgsApplication, QgsProcessingException, QgsProcessingModelAlgorithm
-from support import read, text
+from support import FEATURES, read, text, write_areas, write_farm
 
 from fieldwise import core
 
@@ -172,6 +172,35 @@ def test_a_chain_runs_from_its_file_and_from_the_toolbox(run, name, floor):
         assert results["CHILD_RESULTS"]["accuracy"]["OVERALL_ACCURACY"] > floor
         maps.append(read(class_map))
     np.testing.assert_array_equal(*maps)
+
+
+@pytest.mark.parametrize("name", CHAINS)
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        ({}, "image.tif' is also an input"),
+        ({"REFERENCE_FIELD": None}, "with their class REFERENCE_FIELD"),
+        ({"REFERENCE_FIELD": "kind"}, "has no field 'kind'"),
+        ({"REFERENCE": None}, "Give either REFERENCE areas"),
+        ({"TRAINING": "areas.gpkg", "FIELD": "class"}, "Give either TRAINING areas"),
+    ],
+)
+def test_a_chain_refuses_mistakes_before_its_first_step(run, name, mistake, message):
+    write_farm()
+    write_areas("areas.gpkg", FEATURES)
+    outputs = {
+        each.name(): "image.tif" if each.name().endswith("Class map") else "TEMPORARY_OUTPUT"
+        for each in algorithm(name).destinationParameterDefinitions()
+    }
+    inputs = {
+        "INPUT": "image.tif",
+        "TRAINING_RASTER": "labels.tif",
+        "REFERENCE": "areas.gpkg",
+        "REFERENCE_FIELD": "class",
+    }
+    with pytest.raises(QgsProcessingException, match=message):
+        run(name, **inputs | outputs | mistake)
+    assert len(read("image.tif")) == 3
 
 
 def test_the_plugin_can_be_disabled_and_enabled_again(plugin):
