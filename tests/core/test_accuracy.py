@@ -107,6 +107,18 @@ def test_codes_match_where_one_side_has_no_names(named_map):
     assert listener.heard("matched by code")
 
 
+@pytest.mark.parametrize(("first", "warned"), [("crop", True), ("wheat", False)])
+def test_codes_that_we_may_have_made_up_are_matched_with_a_warning(first, warned):
+    write_farm()
+    names = first, "forest", "water"
+    training = areas(*((*feature, name) for feature, name in zip(FEATURES, names)))
+    core.class_statistics("image.tif", training, "model.json")
+    core.maximum_likelihood("image.tif", "model.json", "map.tif")
+    listener = Listener()
+    core.accuracy("map.tif", "labels.tif", run=listener.run)
+    assert bool(listener.heard("follow the order of its names (1 is crop)")) == warned
+
+
 def test_pools_merge_both_sides():
     result = assess(TABLE, pools="first = 1, 2; last = 3, 4")
     np.testing.assert_array_equal(result.table[:2], [[6802, 866, 2285], [941, 2525, 1197]])
