@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -26,6 +27,11 @@ from ..storage.sampling import sample_training
 from ..storage.scene import Scene
 from ..storage.tiles import Layers
 from ..storage.writer import masked
+
+
+@runtime_checkable
+class _KnowsRanges(Protocol):
+    def usual_ranges(self) -> Array: ...
 
 
 @contextmanager
@@ -58,7 +64,10 @@ def open_image(image: PathLike, job: Job, bands: Sequence[int] | None = None) ->
 def open_for_model(
     image: PathLike, model: Model[AnyRule], extent: Extent | None, job: Job
 ) -> Scene:
-    return model.bands.select(Scene.open(image), job).crop(extent).require_data(job)
+    scene = model.bands.select(Scene.open(image), job).crop(extent).require_data(job)
+    if isinstance(model.rule, _KnowsRanges):
+        _warn_of_other_units(scene, model.rule.usual_ranges(), job)
+    return scene
 
 
 def load_gaussian(path: PathLike, classes: str) -> Model[GaussianClasses]:
@@ -97,3 +106,23 @@ def map_layers(legend: Legend, decisions: Array, posteriors: Array | None, valid
     """Decisions and their confidence, as they are stored."""
     codes = legend.encode(masked(decisions.reshape(valid.shape), valid, NODATA))
     return codes, None if posteriors is None else masked(posteriors.reshape(valid.shape), valid)
+
+
+def _warn_of_other_units(scene: Scene, ranges: Array, job: Job) -> None:
+    """Look in a few places for one usual value in each band. The first nearly always has them."""
+    unusual, strange = np.ones(len(ranges), bool), None
+    for window in scene.grid.window.probes():
+        job.checkpoint()
+        values, valid = scene.read(window)
+        pixels = values[:, valid]
+        unusual &= ~((pixels >= ranges[:, :1]) & (pixels <= ranges[:, 1:])).any(axis=1)
+        if not unusual.any():
+            return
+        strange = pixels[:, 0] if valid.any() else strange
+    if strange is not None:
+        band = int(unusual.argmax())
+        job.warn(
+            f"Band {scene.numbers[band]} of '{scene.name}' has values such as {strange[band]:.4g}, "
+            f"but the model expects {ranges[band, 0]:.4g} to {ranges[band, 1]:.4g}. Check that the "
+            "image is in the same units as the one it was trained on."
+        )

@@ -44,6 +44,13 @@ class Window:
     def moved(self, down: int, right: int) -> Window:
         return Window(self.top + down, self.left + right, self.bottom + down, self.right + right)
 
+    def probes(self) -> list[Window]:
+        """Small windows spread over this one, the first at its centre."""
+        shares = (0.5, 0.1, 0.9, 0.3, 0.7)
+        rows = [self.top + int(share * self.shape[0]) for share in shares]
+        columns = [self.left + int(share * self.shape[1]) for share in shares]
+        return [Window(r, c, r + 1, c + 1).grown(8).clipped(self) for r in rows for c in columns]
+
     def clipped(self, to: Window) -> Window:
         top, left = max(self.top, to.top), max(self.left, to.left)
         return Window(top, left, min(self.bottom, to.bottom), min(self.right, to.right))

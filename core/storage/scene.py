@@ -139,7 +139,7 @@ class Scene:
         windows = tiling(self.layout, job)
         middle = len(windows) // 2
         unseen, dataset = self, open_raster(self.path)
-        for window in [_centre(self.grid.window), *windows[middle:], *windows[:middle]]:
+        for window in [self.grid.window.probes()[0], *windows[middle:], *windows[:middle]]:
             job.checkpoint()
             valid = unseen._read(dataset, window)[1]
             empty = [
@@ -241,11 +241,6 @@ def _value_tests(band: Band, stored: Array) -> list[Array]:
     if band.nodata is not None:
         tests.append(stored != band.dtype.type(band.nodata))
     return tests
-
-
-def _centre(window: Window) -> Window:
-    row, column = window.bottom // 2, window.right // 2
-    return Window(row, column, row + 1, column + 1).grown(8).clipped(window)
 
 
 def _require_imagery(dataset: Any, path: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from jobs import JOBS, ON_IMAGES, WITH_LABELS, WITH_MODELS, output_of, perform, prepare
 from osgeo import gdal
-from support import Listener, farm, read, text, write
+from support import Listener, farm, read, text, write, write_farm
 
 from fieldwise import core
 
@@ -281,3 +281,23 @@ def test_settings_past_a_limit_are_refused_with_it(name, options, message):
     prepare()
     with pytest.raises(core.FieldwiseError, match=message):
         perform(name, **options)
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "recipe"])
+def test_a_model_warns_of_an_image_in_other_units(kind):
+    image = write_farm()[0]
+    if kind == "gaussian":
+        core.class_statistics("image.tif", "labels.tif", "model.json")
+    else:
+        core.autoclassify("image.tif", "labels.tif", "map.tif", model="model.json")
+    cloudy = image.copy()
+    cloudy[:, 8:33, 10:37] = 5000
+    for values, warned in (
+        (image, False),
+        (cloudy, False),
+        (image / 255, True),
+        (image * 40, True),
+    ):
+        listener = Listener()
+        core.classify(write("other.tif", values), "model.json", "map.tif", run=listener.run)
+        assert bool(listener.heard("Band 1 of 'other.tif' has values such as")) == warned

@@ -68,6 +68,12 @@ class Features:
         """The 3 x 3 means by which smoothing sees edges."""
         return slice(self.count(0), self.count(0) + min(self.context, _MOST_GUIDES))
 
+    def usual_ranges(self) -> Array:
+        """Each band's (least, greatest) value within a few deviations of all the classes."""
+        ends = self.projection.centre + np.outer([-4, 4], self.projection.scale)
+        expanded = self.origins + self.knees * np.sinh(np.clip(ends, -100, 100))
+        return np.where(self.knees > 0, expanded, ends).T
+
     def __call__(self, values: Array, valid: Array, scales: int = len(WINDOWS)) -> Array:
         """(feature, row, column): the pixel's, then each window's means and log variances."""
         own = self.projection(as_pixels(_compressed(values, self.origins, self.knees)))

@@ -89,6 +89,9 @@ class Recipe:
     def margin(self) -> int:
         return self.radius + (WINDOWS[self.scales - 1] // 2 if self.scales else 1)
 
+    def usual_ranges(self) -> Array:
+        return self.features.usual_ranges()
+
     def classify(self, values: Array, valid: Array) -> tuple[Array, Array]:
         """The decision at each pixel of (band, row, column), and its probability."""
         measured = self.features(values, valid, self.scales)

@@ -45,6 +45,11 @@ class GaussianClasses:
         """Each class's log-density at its mean, up to a constant that all share."""
         return log_heights(self._whitening)
 
+    def usual_ranges(self) -> Array:
+        """Each band's (least, greatest) value that any class makes plausible."""
+        reach = 4 * np.sqrt(np.einsum("cii->ci", self.covariances))
+        return np.column_stack([(self.means - reach).min(axis=0), (self.means + reach).max(axis=0)])
+
     def subset(self, classes: Sequence[int]) -> GaussianClasses:
         """Only these classes, given in rising order, renumbered from 0."""
         kept = np.isin(self.owners, classes)
