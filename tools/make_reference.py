@@ -33,13 +33,12 @@ def _section(algorithm: Any) -> str:
     ]
     definitions = algorithm.parameterDefinitions()
     if is_chain:
-        # The names of a chain's outputs depend on the version of QGIS.
-        inputs = sorted(
-            f"`{each.name()}`"
-            for each in definitions
-            if not each.isDestination() and each.name() != "VERBOSE_LOG"
+        names = sorted(f"`{each.name()}`" for each in definitions if each.name() != "VERBOSE_LOG")
+        inputs, outputs = (
+            ", ".join(name for name in names if (":" in name) == is_output)
+            for is_output in (False, True)
         )
-        return "\n".join([*lines, f"Inputs: {', '.join(inputs)}.\n"])
+        return "\n".join([*lines, f"Inputs: {inputs}.\n", f"Outputs: {outputs}.\n"])
     lines += ["| name | meaning | values |", "|---|---|---|"]
     lines += [
         f"| `{each.name()}` | {each.description()}. {each.help()} | {_values(each)} |"
