@@ -83,6 +83,11 @@ def layer_of(
     return algorithm.parameterAsLayer(values, name, context)
 
 
+def file_of(layer: QgsMapLayer) -> str:
+    """A layer's source without the sublayer and filter that QGIS appends."""
+    return str(layer.source().split("|")[0])
+
+
 def _labelling(name: str, word: str) -> list[Parameter]:
     return [
         *areas(
@@ -169,8 +174,4 @@ def _plain(value: Any) -> Any:
 def _origin(call: Call, name: str, source: QgsProcessingFeatureSource) -> str:
     """The layer's file if it has one, so that no output replaces it; or else its name."""
     layer = layer_of(call.algorithm, call.values, name, call.context)
-    return (
-        layer.source().split("|")[0]
-        if layer and layer.providerType() == "ogr"
-        else source.sourceName()
-    )
+    return file_of(layer) if layer and layer.providerType() == "ogr" else source.sourceName()

@@ -12,6 +12,7 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterBand,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
@@ -71,8 +72,7 @@ class Call:
         }
 
     def given(self, name: str) -> bool:
-        value = self.values.get(name)
-        return not (is_null(value) or value == "")
+        return is_given(self.values.get(name))
 
     def evaluate(self, kind: str, name: str, *more: Any) -> Any:
         """QGIS's own `parameterAs<kind>`."""
@@ -82,6 +82,17 @@ class Call:
 def is_null(value: object) -> bool:
     """A null is NULL on Qt5 and None on Qt6."""
     return value is None or (type(value) is type(NULL) and value == NULL)
+
+
+def is_given(value: object) -> bool:
+    return not (is_null(value) or value == "")
+
+
+def destination_of(value: Any, context: QgsProcessingContext) -> Any:
+    """An output's value as a script would give it, where a dialog has wrapped it."""
+    if isinstance(value, QgsProcessingOutputLayerDefinition):
+        return value.sink.valueAsString(context.expressionContext())[0]
+    return value
 
 
 def described(

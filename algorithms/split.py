@@ -12,7 +12,6 @@ from qgis.core import (
     QgsFeatureSink,
     QgsProcessing,
     QgsProcessingFeatureSource,
-    QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterFeatureSink,
 )
 
@@ -93,9 +92,7 @@ class SplitTraining(Algorithm):
 
 def _file_of(call: Call, name: str) -> str | None:
     """The path of a sink that is a plain file; None for one in memory or in a database."""
-    value = call.values.get(name)
-    if isinstance(value, QgsProcessingOutputLayerDefinition):
-        value = value.sink.valueAsString(call.context.expressionContext())[0]
+    value = p.destination_of(call.values.get(name), call.context)
     if (
         not isinstance(value, str)
         or value in ("", QgsProcessing.TEMPORARY_OUTPUT)

@@ -5,16 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from qgis.core import (
-    QgsProcessingContext,
-    QgsProcessingModelAlgorithm,
-    QgsProcessingOutputLayerDefinition,
-)
+from qgis.core import QgsProcessingContext, QgsProcessingModelAlgorithm
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.base import icon_path
-from ..algorithms.labelling import column_of, layer_of
-from ..algorithms.parameters import is_null
+from ..algorithms.labelling import column_of, file_of, layer_of
+from ..algorithms.parameters import destination_of, is_given
 from ..core import FieldwiseError
 
 FOLDER = Path(__file__).parent / "chains"
@@ -48,9 +44,7 @@ class Chain(QgsProcessingModelAlgorithm):
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
         """Refuse now what a step would find too late, or not see at all."""
-        given = {
-            name: value for name, value in parameters.items() if not is_null(value) and value != ""
-        }
+        given = {name: value for name, value in parameters.items() if is_given(value)}
         verdict = super().checkParameterValues(parameters, context)
         if verdict[0]:
             try:
@@ -78,11 +72,9 @@ class Chain(QgsProcessingModelAlgorithm):
         from ..core.storage.outputs import require_no_input  # Not at QGIS's start: it needs GDAL.
 
         layers = (layer_of(self, given, name, context) for name in _LAYERS if name in given)
-        inputs = [layer.source().split("|")[0] for layer in layers if layer]
+        inputs = [file_of(layer) for layer in layers if layer]
         for definition in self.destinationParameterDefinitions():
-            output = given.get(definition.name())
-            if isinstance(output, QgsProcessingOutputLayerDefinition):
-                output = output.sink.valueAsString(context.expressionContext())[0]
+            output = destination_of(given.get(definition.name()), context)
             if isinstance(output, str):
                 require_no_input(output, inputs)
 

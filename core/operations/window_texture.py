@@ -160,13 +160,11 @@ def _write_texture(
         scene = open_image(image, job, [band])
         source: Source = Derived(scene, sharpened, 1, 4) if texture.sharpen else scene
         own_range = texture.quantizing is Quantizing.WINDOW_RANGE
-        quantizer = (
-            None
-            if own_range
-            else fit_quantizer(source, texture.level_count, texture.quantizing, job.stage(0, 0.1))[
-                0
-            ]
-        )
+        quantizer = None
+        if not own_range:
+            quantizer, _ = fit_quantizer(
+                source, texture.level_count, texture.quantizing, job.stage(0, 0.1)
+            )
         depth = len(names) * (texture.side if own_range else 2)
         tiles = map_tiles(
             partial(texture.of_tile, quantizer),

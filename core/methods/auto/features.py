@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, Floats, as_pixels, expect
+from ..gaussian.classes import USUAL_DEVIATIONS
 from ..gaussian.discriminant import discriminant_axes
 from ..gaussian.fitting import Moments
 from ..linear.maps import Projection
@@ -70,7 +71,7 @@ class Features:
 
     def usual_ranges(self) -> Array:
         """Each band's (least, greatest) value within a few deviations of all the classes."""
-        ends = self.projection.centre + np.outer([-4, 4], self.projection.scale)
+        ends = self.projection.centre + USUAL_DEVIATIONS * np.outer([-1, 1], self.projection.scale)
         expanded = self.origins + self.knees * np.sinh(np.clip(ends, -100, 100))
         return np.where(self.knees > 0, expanded, ends).T
 

@@ -14,6 +14,9 @@ from ..kernels import chunk_width, kernel, lanes, select
 from ..linear.maps import Distances
 from .whitening import log_heights, whitening_matrices
 
+# How far from a mean a band's value still counts as usual.
+USUAL_DEVIATIONS = 4
+
 
 @dataclass(frozen=True)
 class GaussianClasses:
@@ -47,7 +50,7 @@ class GaussianClasses:
 
     def usual_ranges(self) -> Array:
         """Each band's (least, greatest) value that any class makes plausible."""
-        reach = 4 * np.sqrt(np.einsum("cii->ci", self.covariances))
+        reach = USUAL_DEVIATIONS * np.sqrt(np.einsum("cii->ci", self.covariances))
         return np.column_stack([(self.means - reach).min(axis=0), (self.means + reach).max(axis=0)])
 
     def subset(self, classes: Sequence[int]) -> GaussianClasses:
