@@ -344,7 +344,7 @@ def _text(call: Call, name: str) -> str:
 
 def _bands(call: Call, name: str) -> list[int] | None:
     """Also takes "3,7,12", as selectbands gives it."""
-    from ..core.methods.parsing import parse_bands
+    from ..core.parsing import parse_bands
 
     value = call.values.get(name)
     if isinstance(value, (str, list, tuple)):

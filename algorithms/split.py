@@ -54,7 +54,7 @@ class SplitTraining(Algorithm):
             )
 
     def execute(self, call: Call) -> Results:
-        from ..core.storage.outputs import Outputs
+        from ..core.storage.outputs.staging import Outputs
 
         split = core.split_training(**call.arguments())
         source = call.evaluate("Source", "TRAINING")

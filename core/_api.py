@@ -1,22 +1,32 @@
 """The public names that need NumPy or GDAL, which `fieldwise.core` loads on first use."""
 
-from .methods.accuracy import Accuracy
+from .methods.accuracy.measures import Accuracy
 from .methods.echo.census import FieldCensus
-from .methods.legend import Legend, MapClass
-from .operations.assess import accuracy
-from .operations.auto import AutoResult, autoclassify
+from .methods.labels.legend import Legend, MapClass
+from .operations.accuracy import accuracy
+from .operations.apply_features import apply_features
+from .operations.autoclassify import AutoResult, autoclassify
+from .operations.class_statistics import class_statistics
 from .operations.classify import classify
-from .operations.clean import fill_shrink
-from .operations.field_classes import classify_fields, cluster_fields
-from .operations.filters import convolve, quantize
-from .operations.gaussian import class_statistics, maximum_likelihood
-from .operations.lookup import select_band_pairs, table_lookup, train_lookup
-from .operations.nonsupervised_echo import extract_fields
-from .operations.pattern import search_spacing, train_classifier
-from .operations.selection import apply_features, discriminant_features, select_bands
-from .operations.split import Split, split_training
+from .operations.classify_fields import classify_fields
+from .operations.cluster_fields import cluster_fields
+from .operations.convolve import convolve
+from .operations.discriminant_features import discriminant_features
+from .operations.echo_cells import echo_cells
+from .operations.extract_fields import extract_fields
+from .operations.fill_shrink import fill_shrink
+from .operations.maximum_likelihood import maximum_likelihood
+from .operations.quantize import quantize
+from .operations.search_spacing import search_spacing
+from .operations.select_band_pairs import select_band_pairs
+from .operations.select_bands import select_bands
+from .operations.split_training import Split, split_training
 from .operations.stack import stack
-from .operations.supervised_echo import echo_cells, supervised_echo
+from .operations.supervised_echo import supervised_echo
+from .operations.table_lookup import table_lookup
 from .operations.textural_transform import textural_transform
-from .operations.window_texture import third_order_texture, window_texture
-from .storage.areas import Area, Areas
+from .operations.third_order_texture import third_order_texture
+from .operations.train_classifier import train_classifier
+from .operations.train_lookup import train_lookup
+from .operations.window_texture import window_texture
+from .storage.labels.areas import Area, Areas

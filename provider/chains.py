@@ -69,7 +69,9 @@ class Chain(QgsProcessingModelAlgorithm):
                 )
 
     def _require_new_outputs(self, given: dict[str, Any], context: QgsProcessingContext) -> None:
-        from ..core.storage.outputs import require_no_input  # Not at QGIS's start: it needs GDAL.
+        from ..core.storage.outputs.staging import (
+            require_no_input,  # Not at QGIS's start: it needs GDAL.
+        )
 
         layers = (layer_of(self, given, name, context) for name in _LAYERS if name in given)
         inputs = [file_of(layer) for layer in layers if layer]

@@ -1,1 +1,1 @@
-"""Layer 3: one function per algorithm, file to file. `fieldwise.core` exports them."""
+"""Layer 4: one module per algorithm, file to file. `fieldwise.core` exports their functions."""

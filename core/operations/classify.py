@@ -11,15 +11,16 @@ from ..methods.gaussian.classes import GaussianClasses
 from ..methods.lookup.tables import LookupTables
 from ..methods.pattern.classifier import PatternClassifier
 from ..run import DEFAULT_RUN, Job, Run
+from ..storage.formats.models import Model, load_model
 from ..storage.gdal_calls import PathLike
-from ..storage.grid import Extent
-from ..storage.models import Model, load_model
-from ..storage.scene import Scene
-from .auto import map_recipe
-from .common import open_for_model, started
-from .gaussian import map_gaussian
-from .lookup import map_lookup
-from .pattern import map_pattern
+from ..storage.imagery.grid import Extent
+from ..storage.imagery.scene import Scene
+from .autoclassify import map_recipe
+from .maximum_likelihood import map_gaussian
+from .steps.opening import open_for_model
+from .steps.patterns import map_pattern
+from .steps.starting import started
+from .table_lookup import map_lookup
 
 _MAPPERS: dict[type, Callable[[Scene, Model[Any], Path, Job], None]] = {
     GaussianClasses: map_gaussian,

@@ -11,13 +11,14 @@ import numpy as np
 
 from ..errors import FieldwiseError
 from ..run import DEFAULT_RUN, Run
-from ..storage.aligned import Aligned
 from ..storage.gdal_calls import PathLike
-from ..storage.grid import Window
-from ..storage.scene import Scene
-from ..storage.tiles import Layers, map_tasks, tiling, write_all
-from ..storage.writer import RasterFormat, masked, writing
-from .common import open_image, started
+from ..storage.imagery.aligned import Aligned
+from ..storage.imagery.grid import Window
+from ..storage.imagery.scene import Scene
+from ..storage.imagery.tiles import Layers, map_tasks, tiling, write_all
+from ..storage.outputs.writer import RasterFormat, masked, writing
+from .steps.opening import open_image
+from .steps.starting import started
 
 
 def stack(layers: Sequence[PathLike], output: PathLike, *, run: Run = DEFAULT_RUN) -> None:

@@ -9,17 +9,19 @@ import numpy as np
 
 from ..choices import MAX_LEVELS, MAX_WINDOW, Quantizing, TransformFunction
 from ..errors import FieldwiseError, require_between
-from ..methods.arrays import Array
-from ..methods.samples import scrambled
+from ..methods.labels.samples import scrambled
+from ..methods.numerics.arrays import Array
+from ..methods.numerics.windows import window_mean
 from ..methods.texture.quantizer import Quantizer, marked_levels
 from ..methods.texture.transform import count_pairs, function_tables, transform
-from ..methods.windows import window_mean
 from ..run import DEFAULT_RUN, Run
 from ..storage.gdal_calls import PathLike
-from ..storage.tiles import Layers, Tile, map_tiles, write_tiles
-from ..storage.writer import RasterFormat, masked, writing
-from .common import open_image, started
-from .filters import fit_quantizer, smoothed
+from ..storage.imagery.tiles import Layers, Tile, map_tiles, write_tiles
+from ..storage.outputs.writer import RasterFormat, masked, writing
+from .convolve import smoothed
+from .steps.opening import open_image
+from .steps.quantizing import fit_quantizer
+from .steps.starting import started
 
 
 def textural_transform(

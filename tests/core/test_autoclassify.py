@@ -7,8 +7,8 @@ from fieldwise import core
 from fieldwise.core.methods.auto import network, smoothing
 from fieldwise.core.methods.auto.features import Features
 from fieldwise.core.methods.auto.surroundings import Surroundings
-from fieldwise.core.methods.samples import Samples
-from fieldwise.core.storage.scene import Scene
+from fieldwise.core.methods.labels.samples import Samples
+from fieldwise.core.storage.imagery.scene import Scene
 
 
 def samples_of(image, labels):

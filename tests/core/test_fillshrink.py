@@ -7,7 +7,7 @@ from osgeo import gdal
 from support import Listener, categories, read, write
 
 from fieldwise import core
-from fieldwise.core.methods import fillshrink
+from fieldwise.core.methods.fillshrink import cleaner as fillshrink
 
 
 def clean(classes, tile_size=None, **options):

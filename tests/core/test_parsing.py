@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fieldwise.core import FieldwiseError
-from fieldwise.core.methods import parsing
+from fieldwise.core import FieldwiseError, parsing
 
 numbers = partial(parsing.parse_numbers, setting="THRESHOLDS")
 

@@ -8,15 +8,15 @@ from support import Listener, areas, box, farm, read, same_for_every_run, text, 
 
 from fieldwise import core
 from fieldwise.core import PatternFeatures, PatternMethod
+from fieldwise.core.methods.labels.samples import Samples, spatial_folds
 from fieldwise.core.methods.linear.maps import Projection
 from fieldwise.core.methods.pattern import rules
 from fieldwise.core.methods.pattern.classifier import Decider, PairRule
 from fieldwise.core.methods.pattern.training import Patterns, train
-from fieldwise.core.methods.samples import Samples, spatial_folds
 from fieldwise.core.run import Job
-from fieldwise.core.storage.labels import Labels
-from fieldwise.core.storage.sampling import sample_windows
-from fieldwise.core.storage.scene import Scene
+from fieldwise.core.storage.imagery.scene import Scene
+from fieldwise.core.storage.labels.labelling import Labels
+from fieldwise.core.storage.labels.sampling import sample_windows
 
 # Two samples, y = 2 in the first class and y = -1 in the second, so H = [[1, 2], [-1, 1]].
 TERMS, FIRST = np.array([[1.0, 2.0], [1.0, -1.0]]), np.array([True, False])

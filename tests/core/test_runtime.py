@@ -123,8 +123,17 @@ def imports_of(path):
     ("folder", "forbidden"),
     [
         ("core", ("qgis", "PyQt", "processing", "fieldwise.algorithms", "fieldwise.provider")),
-        ("core/methods", ("osgeo", "fieldwise.core.storage", "fieldwise.core.operations")),
-        ("core/storage", ("fieldwise.core.operations",)),
+        (
+            "core/methods",
+            (
+                "osgeo",
+                "fieldwise.core.storage",
+                "fieldwise.core.reports",
+                "fieldwise.core.operations",
+            ),
+        ),
+        ("core/storage", ("fieldwise.core.reports", "fieldwise.core.operations")),
+        ("core/reports", ("osgeo", "fieldwise.core.operations")),
         ("core/operations", ("osgeo",)),
         ("algorithms", ("numpy", "scipy", "osgeo", "fieldwise.provider")),
     ],
@@ -135,6 +144,14 @@ def test_imports_point_one_way(folder, forbidden):
     ]
     assert found
     assert [pair for pair in found if pair[1].startswith(forbidden)] == []
+
+
+def test_each_operation_has_the_module_of_its_name_and_there_is_no_other():
+    modules = {path.stem for path in (ROOT / "core" / "operations").glob("[!_]*.py")}
+    functions = [name for name in core.__all__ if inspect.isfunction(getattr(core, name))]
+    assert modules == set(functions)
+    for name in functions:
+        assert getattr(core, name).__module__ == f"fieldwise.core.operations.{name}"
 
 
 def test_every_public_name_is_documented():

@@ -4,7 +4,7 @@ from literal import gaussian as literal
 from support import Listener, farm, read, same_for_every_run, text, write, write_farm
 
 from fieldwise import core
-from fieldwise.core.operations import field_passes
+from fieldwise.core.operations.steps import field_passes
 
 
 @pytest.fixture

@@ -8,13 +8,13 @@ from osgeo import gdal, ogr
 from support import Listener, write
 
 from fieldwise import core
-from fieldwise.core.methods.spans import CONTESTED, paint, polygon_spans
+from fieldwise.core.methods.labels.spans import CONTESTED, paint, polygon_spans
 from fieldwise.core.run import Job
-from fieldwise.core.storage.grid import Grid, Window
-from fieldwise.core.storage.labels import Labels
-from fieldwise.core.storage.sampling import sample_scene, sample_training
-from fieldwise.core.storage.scene import Scene
-from fieldwise.core.storage.tiles import Layout, map_tasks, tiling
+from fieldwise.core.storage.imagery.grid import Grid, Window
+from fieldwise.core.storage.imagery.scene import Scene
+from fieldwise.core.storage.imagery.tiles import Layout, map_tasks, tiling
+from fieldwise.core.storage.labels.labelling import Labels
+from fieldwise.core.storage.labels.sampling import sample_scene, sample_training
 
 sides = st.integers(1, 1500)
 

@@ -23,7 +23,7 @@ from qgis.core import (
 from support import FEATURES, areas, box, farm, read, text, write, write_areas
 
 from fieldwise import core
-from fieldwise.core.storage.scene import Scene
+from fieldwise.core.storage.imagery.scene import Scene
 
 WRONG = (box(30, 2, 40, 12), 3)
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, Floats, as_pixels, expect
 from ..gaussian.classes import USUAL_DEVIATIONS
 from ..gaussian.discriminant import discriminant_axes
 from ..gaussian.fitting import Moments
+from ..labels.samples import Samples
 from ..linear.maps import Projection
-from ..samples import Samples
-from ..windows import valid_counts, window_sum
+from ..numerics.arrays import Array, Floats, as_pixels, expect
+from ..numerics.windows import valid_counts, window_sum
 
 WINDOWS = (3, 7, 15)
 _MOST_FEATURES = 16

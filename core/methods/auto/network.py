@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg.blas import dgemm, sgemm
 
 from ...run import checkpoint
-from ..arrays import Array, Floats, expect
 from ..gaussian.fitting import Moments
 from ..linear.maps import Projection
+from ..numerics.arrays import Array, Floats, expect
 
 _HIDDEN = 64
 _STEPS = 1200

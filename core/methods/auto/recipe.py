@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import DECISION, Array, Floats, as_pixels, chunks, expect
 from ..gaussian.classes import GaussianClasses
-from ..kernels import chunk_width
-from ..windows import window_sum
+from ..numerics.arrays import DECISION, Array, Floats, as_pixels, chunks, expect
+from ..numerics.kernels import chunk_width
+from ..numerics.windows import window_sum
 from .features import WINDOWS, Features
 from .network import Network
 from .smoothing import LARGEST_RADIUS, smooth, unmistakable, with_detail

@@ -16,11 +16,11 @@ import numpy as np
 
 from ...choices import Objective
 from ...errors import FieldwiseError
-from ..accuracy import contingency
-from ..arrays import Array, chunks
+from ..accuracy.measures import contingency
 from ..gaussian.fitting import Moments
-from ..kernels import chunk_width
-from ..samples import Folds, Samples
+from ..labels.samples import Folds, Samples
+from ..numerics.arrays import Array, chunks
+from ..numerics.kernels import chunk_width
 from .features import Features
 from .network import Network
 from .recipe import Recipe, Voter, tempered

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..kernels import block_width, chunk_width, kernel, lanes
-from ..rows import add_products, add_squared_differences, fill
+from ..numerics.arrays import Array, chunks
+from ..numerics.kernels import block_width, chunk_width, kernel, lanes
+from ..numerics.rows import add_products, add_squared_differences, fill
 
 LARGEST_RADIUS = 11
 # The squared difference, in multiples of the usual one within a class, that cuts a weight to 1/16.

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..arrays import Array
-from ..samples import Samples
+from ..labels.samples import Samples
+from ..numerics.arrays import Array
 from .smoothing import LARGEST_RADIUS, affinity, disc, within
 
 _STEPS = disc(LARGEST_RADIUS)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..numerics.arrays import Array
 
 
 def cell_members(array: Array, width: int) -> list[Array]:

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ..accuracy import percent
-from ..arrays import Array
+from ..accuracy.measures import percent
+from ..numerics.arrays import Array
 
 _BINS = 48
 _NEARLY_ALL = 90

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import DECISION, Array, chunks
-from ..clustering import group_means, k_means, without_gaps
 from ..gaussian.classes import GaussianClasses
+from ..gaussian.clustering import group_means, k_means, without_gaps
 from ..gaussian.fitting import Moments
-from ..kernels import chunk_width
+from ..numerics.arrays import DECISION, Array, chunks
+from ..numerics.kernels import chunk_width
 
 # Log-likelihoods are rounded to this step and floor. Their sums are then exact in Float64, and so
 # the same however the tiles cut a field.

@@ -11,9 +11,9 @@ from scipy.special import chdtri, stdtrit
 
 from ...choices import CellTest
 from ...run import checkpoint
-from ..arrays import Array
-from ..kernels import kernel, lanes
-from ..rows import add, add_squared_differences
+from ..numerics.arrays import Array
+from ..numerics.kernels import kernel, lanes
+from ..numerics.rows import add, add_squared_differences
 from .scan import CELLS, SUMS, scan_rows
 
 # Critical values are tabulated for fields of up to this many cells. Beyond it they are linear

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..kernels import compiled, inline_kernel
+from ..numerics.arrays import Array, chunks
+from ..numerics.kernels import compiled, inline_kernel
 
 SINGULAR = -1
 # Columns of a field's record. The annexation rule owns the rest.

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from ..arrays import Array, as_pixels, chunks
 from ..gaussian.classes import GaussianClasses, likeliest
-from ..kernels import chunk_width, kernel
-from ..rows import add
+from ..numerics.arrays import Array, as_pixels, chunks
+from ..numerics.kernels import chunk_width, kernel
+from ..numerics.rows import add
 from .cells import whole_cells
 from .scan import SUMS, scan_rows
 

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
-from ..arrays import DECISION, RESERVED, Array, Floats, Integers, chunks, expect
-from ..kernels import chunk_width, kernel, lanes, select
 from ..linear.maps import Distances
+from ..numerics.arrays import DECISION, RESERVED, Array, Floats, Integers, chunks, expect
+from ..numerics.kernels import chunk_width, kernel, lanes, select
 from .whitening import log_heights, whitening_matrices
 
 # How far from a mean a band's value still counts as usual.

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
 from ..linear.maps import Projection
+from ..numerics.arrays import Array
 from .fitting import Moments, shortfall
 
 # Added to standardised variances, so that collinear features leave Sw invertible.

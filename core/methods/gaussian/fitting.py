@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ...run import checkpoint
-from ..arrays import Array
-from ..clustering import k_means
-from ..samples import evenly
+from ..labels.samples import evenly
+from ..numerics.arrays import Array
 from .classes import GaussianClasses
+from .clustering import k_means
 from .whitening import whitening_matrices
 
 # A sample covariance is trusted from this many pixels per band.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...choices import Separability
-from ..arrays import Array, chunks
+from ..numerics.arrays import Array, chunks
 from .fitting import Moments, shortfall
 from .whitening import log_heights, whitening_matrices
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...run import checkpoint
-from ..arrays import Array
+from ..numerics.arrays import Array
 
 
 def whitening_matrices(covariances: Array) -> Array:

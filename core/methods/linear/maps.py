@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Floats, expect
-from ..kernels import compiled
+from ..numerics.arrays import Array, Floats, expect
+from ..numerics.kernels import compiled
 from . import with_numba, with_numpy
 
 

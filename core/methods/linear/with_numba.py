@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..kernels import CACHED_PIXELS, kernel
-from ..rows import fill
+from ..numerics.arrays import Array, chunks
+from ..numerics.kernels import CACHED_PIXELS, kernel
+from ..numerics.rows import fill
 
 _GROUP = 3
 _SECOND, _THIRD = CACHED_PIXELS, 2 * CACHED_PIXELS

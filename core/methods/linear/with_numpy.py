@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from ...run import checkpoint
-from ..arrays import Array, chunks
+from ..numerics.arrays import Array, chunks
 
 # The numbers in a block and its sums, which should stay near the processor.
 _BLOCK_VALUES = 1 << 19

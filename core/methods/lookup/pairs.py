@@ -8,10 +8,10 @@ from itertools import combinations
 import numpy as np
 
 from ...run import checkpoint
-from ..arrays import Array
-from ..clustering import without_gaps
+from ..gaussian.clustering import without_gaps
 from ..gaussian.fitting import Moments
-from ..samples import Samples, spatial_folds
+from ..labels.samples import Samples, spatial_folds
+from ..numerics.arrays import Array
 from ..texture.quantizer import Quantizer
 from .tables import WORD_BITS, bit_sets, cells_of, decode
 from .training import BETA_PER_ALPHA, CellCounts

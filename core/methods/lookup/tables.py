@@ -8,7 +8,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from ...choices import MAX_BAND_PAIRS, MAX_CLASSES, LookupRule
-from ..arrays import DECISION, RESERVED, Array, Integers, chunks, expect, expect_indices
+from ..numerics.arrays import DECISION, RESERVED, Array, Integers, chunks, expect, expect_indices
 from ..texture.quantizer import Quantizer
 
 ASSIGNED, NONE_POSSIBLE, SEVERAL_POSSIBLE = 0, 1, 2

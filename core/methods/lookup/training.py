@@ -8,8 +8,8 @@ import numpy as np
 
 from ...choices import LookupRule
 from ...run import checkpoint
-from ..arrays import Array
-from ..samples import Samples
+from ..labels.samples import Samples
+from ..numerics.arrays import Array
 from ..texture.quantizer import Quantizer
 from .tables import LookupTables, cells_of
 

@@ -17,14 +17,23 @@ from ...choices import (
     TripleFeature,
     WindowFeature,
 )
-from ..arrays import DECISION, RESERVED, Array, Floats, Integers, as_pixels, expect, expect_indices
 from ..gaussian.classes import GaussianClasses
 from ..linear.maps import Projection
+from ..numerics.arrays import (
+    DECISION,
+    RESERVED,
+    Array,
+    Floats,
+    Integers,
+    as_pixels,
+    expect,
+    expect_indices,
+)
+from ..numerics.windows import pad_for_windows
 from ..texture.features import SecondOrder, ThirdOrder
 from ..texture.measuring import strips_of
 from ..texture.quantizer import Quantizer, marked_levels
 from ..texture.sliding import NO_LEVEL, Offset, Windows
-from ..windows import pad_for_windows
 from .rules import RULES, hermite_terms, linear_terms
 
 # The reports used 13 features, and two more for the Bayes rule.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, as_pixels
+from ..numerics.arrays import Array, as_pixels
 from .rules import linear_terms
 from .training import Patterns, Trained, pair_plane
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from ...choices import PatternMethod
 from ...run import checkpoint
-from ..arrays import Array
-from ..kernels import kernel
+from ..numerics.arrays import Array
+from ..numerics.kernels import kernel
 
 MOST_PASSES = 50
 MOST_ITERATIONS = 500

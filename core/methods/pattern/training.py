@@ -9,13 +9,13 @@ from itertools import combinations
 import numpy as np
 
 from ...choices import PatternFeatures, PatternMethod
-from ..accuracy import percent
-from ..arrays import RESERVED, Array
+from ..accuracy.measures import percent
 from ..gaussian.classes import GaussianClasses
 from ..gaussian.discriminant import discriminant_axes, pairwise_j1
 from ..gaussian.fitting import Moments
+from ..labels.samples import Folds
 from ..linear.maps import Projection
-from ..samples import Folds
+from ..numerics.arrays import RESERVED, Array
 from ..texture.measuring import measure_patches
 from ..texture.sliding import Offset
 from .classifier import (

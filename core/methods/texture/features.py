@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...choices import TripleFeature, WindowFeature
-from ..arrays import Array
+from ..numerics.arrays import Array
 from .sliding import Offset, Tuples, Windows
 
 Formula = Callable[[Tuples], Array]

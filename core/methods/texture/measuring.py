@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Array, chunks, shifted
-from ..kernels import compiled
-from ..windows import reduce_boxes
+from ..numerics.arrays import Array, chunks, shifted
+from ..numerics.kernels import compiled
+from ..numerics.windows import reduce_boxes
 from .sliding import NO_LEVEL, Windows
 
 Measure = Callable[[Windows], Array]

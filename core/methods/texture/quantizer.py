@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ...choices import MAX_LEVELS
-from ..arrays import Array, Floats, chunks, expect
-from ..kernels import kernel, lanes
+from ..numerics.arrays import Array, Floats, chunks, expect
+from ..numerics.kernels import kernel, lanes
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..kernels import compiled, kernel, numbered_lanes
-from ..windows import reduce_boxes
+from ..numerics.arrays import Array, chunks
+from ..numerics.kernels import compiled, kernel, numbered_lanes
+from ..numerics.windows import reduce_boxes
 
 NO_LEVEL = -1
 Offset = tuple[int, int]  # (DX, DY): columns to the right and rows down.

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...choices import TransformFunction
-from ..arrays import Array, chunks
+from ..numerics.arrays import Array, chunks
 
 # (down, right) for east, south-east, south and south-west.
 DIRECTIONS = ((0, 1), (1, 1), (1, 0), (1, -1))

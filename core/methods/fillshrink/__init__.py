@@ -1,0 +1,1 @@
+"""Cleaning a class map."""

@@ -1,0 +1,150 @@
+"""Fill and shrink (Haralick and Bryant, 1976, section V), on maps of decisions.
+
+Maps carry a border of OUTSIDE one pixel wide, so that each neighbour is a fixed offset in the
+flattened array and no step needs a test for the edge.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import NODATA, RESERVED, Array, chunks
+
+OUTSIDE = -3
+# Subtracted from a pixel that waits on the frontier, so that it is queued once.
+_QUEUED = 3
+_CHUNK = 1 << 17
+# While the frontier holds more than this share of a map, finding it anew beats following it.
+_CROWDED = 0.05
+
+
+class Step(NamedTuple):
+    """One pass over the map. A fill with 0 neighbours is the complete fill."""
+
+    verb: str
+    neighbours: int
+    k: int = 0
+
+
+@dataclass(frozen=True)
+class Cleaner:
+    """protected: (class, the classes that it does not count as different)."""
+
+    protected: Sequence[tuple[int, Sequence[int]]] = ()
+    fill_nodata: bool = False
+
+    def step(self, bordered: Array, step: Step) -> Array:
+        """One step, which reads the previous map only."""
+        flat, offsets = bordered.ravel(), _offsets(bordered)[: step.neighbours]
+        result, reach = flat.copy(), bordered.shape[1] + 1
+        for part in chunks(len(flat) - 2 * reach, _CHUNK):
+            centre, neighbours = (
+                result[reach:][part],
+                [flat[reach + offset :][part] for offset in offsets],
+            )
+            if step.verb == "shrink":
+                _assign(centre, RESERVED, self._differing(centre, neighbours) > step.k)
+            elif (unfilled := self._unfilled(centre)).any():
+                winners = _commonest(neighbours)
+                _assign(centre, winners, unfilled & (winners >= 0))
+        return result.reshape(bordered.shape)
+
+    def frontier(self, bordered: Array) -> Array:
+        """Which pixels await a class and touch one."""
+        decided = bordered >= 0
+        decided[1:-1] |= decided[:-2] | decided[2:]
+        decided[:, 1:-1] |= decided[:, :-2] | decided[:, 2:]
+        return decided & self._unfilled(bordered)
+
+    def begin_fill(self, bordered: Array, steps: int) -> None:
+        """Take an even number of the complete fill's steps, in place."""
+        frontier = np.flatnonzero(self.frontier(bordered))
+        while steps and len(frontier) > _CROWDED * bordered.size:
+            for count in (4, 8):
+                _fill_at(bordered, frontier, count)
+                frontier = np.flatnonzero(self.frontier(bordered))
+            steps -= 2
+        self.fill_from(bordered, frontier, steps)
+
+    def fill_from(self, bordered: Array, frontier: Array, most_steps: int | None = None) -> None:
+        """Alternate fill4 and fill8 in place, until nothing is left within reach.
+
+        `frontier` holds flat positions. Only it is ever visited, so the time taken follows the
+        area that is filled, and a hole that nodata walls off is never entered.
+        """
+        flat, offsets = bordered.reshape(-1), _offsets(bordered)
+        flat[frontier] -= _QUEUED
+        for count in islice(cycle((4, 8)), most_steps):
+            if not len(frontier):
+                return
+            decided = _fill_at(bordered, frontier, count)
+            filled, queue = frontier.compress(decided), [frontier.compress(~decided)]
+            for offset in offsets:
+                beside = filled + offset
+                queue.append(beside.compress(self._unfilled(flat.take(beside))))
+                flat[queue[-1]] -= _QUEUED
+            frontier = np.concatenate(queue)
+        flat[frontier] += _QUEUED
+
+    def _unfilled(self, pixels: Array) -> Array:
+        return (pixels == RESERVED) | (pixels == NODATA) if self.fill_nodata else pixels == RESERVED
+
+    def _differing(self, centre: Array, neighbours: list[Array]) -> Array:
+        """How many neighbours differ from each pixel that has a class."""
+        counts = np.zeros(len(centre), np.uint8)
+        for neighbour in neighbours:
+            differs = (neighbour != centre) & (neighbour >= RESERVED)
+            for own, friends in self.protected:
+                for friend in friends:
+                    differs &= (centre != own) | (neighbour != friend)
+            counts += differs.view(np.uint8)
+        return counts * (centre >= 0)
+
+
+def with_border(decisions: Array) -> Array:
+    """In bytes where the classes allow, which halves the time of every step."""
+    narrow = decisions.astype(np.int8) if decisions.max() <= np.iinfo(np.int8).max else decisions
+    return np.pad(narrow, 1, constant_values=OUTSIDE)
+
+
+def _offsets(bordered: Array) -> list[int]:
+    """N, W, E, S, NW, NE, SW, SE: the order in which ties are settled."""
+    row = bordered.shape[1]
+    return [-row, -1, 1, row, -row - 1, -row + 1, row - 1, row + 1]
+
+
+def _fill_at(bordered: Array, positions: Array, neighbours: int) -> Array:
+    """One fill step at these flat positions, in place. Returns which of them got a class."""
+    flat, reach = bordered.reshape(-1), bordered.shape[1] + 1
+    shifted = [flat[reach + offset :] for offset in _offsets(bordered)[:neighbours]]
+    pixels = flat.take(positions)
+    for part in chunks(len(positions), _CHUNK):
+        corners = positions[part] - reach
+        winners = _commonest([each.take(corners) for each in shifted])
+        _assign(pixels[part], winners, winners >= 0)
+    flat[positions] = pixels
+    return pixels >= 0
+
+
+def _commonest(neighbours: list[Array]) -> Array:
+    """The class that most neighbours have, the first on a tie; negative where none has one."""
+    winners, most = np.full_like(neighbours[0], RESERVED), np.zeros(len(neighbours[0]), np.uint8)
+    for first, candidate in enumerate(neighbours):
+        # A class's first appearance counts all its votes, so later ones cannot beat it.
+        votes = np.ones(len(candidate), np.uint8)
+        for other in neighbours[first + 1 :]:
+            votes += (other == candidate).view(np.uint8)
+        votes *= (candidate >= 0).view(np.uint8)
+        _assign(winners, candidate, votes > most)
+        np.maximum(most, votes, out=most)
+    return winners
+
+
+def _assign(target: Array, values: Array | int, where: Array) -> None:
+    """Arithmetic, because a masked copy branches on every pixel and is several times slower."""
+    target += (values - target) * where

@@ -1,0 +1,1 @@
+"""Classes, labelled samples, and labelled areas as runs of pixels."""

@@ -1,0 +1,194 @@
+"""Classes, with their codes, names and colours, and how decisions become a map's values."""
+
+from __future__ import annotations
+
+import colorsys
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...choices import MAX_CLASSES
+from ...errors import FieldwiseError
+from ..numerics.arrays import DECISION, Array, expect
+
+MAX_CODE = 2**32 - 3
+RESERVED_LABEL = "Reserved (undecided)"
+RESERVED_COLOUR = "#202020"
+
+_PALETTE = (
+    "#e6a532", "#c8453c", "#3b7dd8", "#8e6bbf", "#3f9b4f", "#8c5a3c", "#e58fc2", "#45c2c9",
+    "#b5c94a", "#7f7f7f", "#f3dd7a", "#1f5c4a", "#f0875a", "#27407f", "#a9d4f0", "#7d1f4f",
+)  # fmt: skip
+# Readers take blue for water and green for forest whatever the legend says.
+_CUSTOMARY = {
+    "#3b7dd8": {"water", "river", "lake", "sea", "flood", "flooded"},
+    "#3f9b4f": {"forest", "woods", "woodland", "trees", "vegetation"},
+    "#c8453c": {"urban", "developed", "built-up", "city", "village"},
+}
+
+
+@dataclass(frozen=True)
+class MapClass:
+    """One class of a map: its integer code, its name (may be empty) and its #rrggbb colour."""
+
+    code: int
+    name: str
+    colour: str
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.code <= MAX_CODE:
+            raise FieldwiseError(
+                f"The class code {self.code} cannot be stored. Use codes from 0 to {MAX_CODE}."
+            )
+        expect(re.fullmatch("#[0-9a-fA-F]{6}", self.colour), "a colour such as #3b7dd8")
+
+    @property
+    def label(self) -> str:
+        """The name, or the code of a class that has none."""
+        return self.name or str(self.code)
+
+
+@dataclass(frozen=True)
+class Legend:
+    """The classes of a model or map, in rising order of code."""
+
+    classes: tuple[MapClass, ...]
+
+    def __post_init__(self) -> None:
+        require_few_classes(len(self.classes))
+        expect(self.codes == sorted(set(self.codes)), "class codes in rising order")
+
+    @classmethod
+    def of(cls, names: Mapping[int, str], colours: Mapping[int, str] | None = None) -> Legend:
+        """A legend of these codes and names. Classes without a colour get distinct ones."""
+        require_few_classes(len(names))
+        chosen = {code: colour for code, colour in (colours or {}).items() if code in names}
+        for colour, words in _CUSTOMARY.items():
+            fitting = [c for c in sorted(names) if c not in chosen and fold(names[c]) in words]
+            if fitting and colour not in chosen.values():
+                chosen[fitting[0]] = colour
+        spare = (colour for colour in _colours() if colour not in chosen.values())
+        return cls(
+            tuple(MapClass(c, names[c], chosen.get(c) or next(spare)) for c in sorted(names))
+        )
+
+    def __len__(self) -> int:
+        return len(self.classes)
+
+    def __iter__(self) -> Iterator[MapClass]:
+        return iter(self.classes)
+
+    def __getitem__(self, index: int) -> MapClass:
+        return self.classes[index]
+
+    @property
+    def codes(self) -> list[int]:
+        return [entry.code for entry in self.classes]
+
+    @cached_property
+    def dtype(self) -> np.dtype:
+        """The smallest unsigned type that holds the codes, nodata and the reserved value."""
+        spare = 2 if 0 in self.codes else 1
+        return np.min_scalar_type(max(self.codes, default=0) + spare)
+
+    @property
+    def nodata(self) -> int:
+        return int(np.iinfo(self.dtype).max)
+
+    @property
+    def reserved(self) -> int:
+        return self.nodata - 1 if 0 in self.codes else 0
+
+    def encode(self, decisions: Array) -> Array:
+        """Decisions as the values stored in a map."""
+        # NODATA and RESERVED are -2 and -1, so they index from the end.
+        return np.array([*self.codes, self.nodata, self.reserved], self.dtype).take(decisions)
+
+    def subset(self, indices: Iterable[int]) -> Legend:
+        return Legend(tuple(self.classes[index] for index in indices))
+
+    def listing(self, indices: Iterable[int]) -> str:
+        """The labels of some classes, for a message."""
+        return ", ".join(self.classes[index].label for index in indices)
+
+    def find(self, text: str) -> int | None:
+        """The class with this name, or else this code, or else this name in another case."""
+        for matches in (
+            lambda entry: entry.name == tidy(text),
+            lambda entry: entry.code == whole_number(text),
+            lambda entry: entry.name and fold(entry.name) == fold(text),
+        ):
+            for index, entry in enumerate(self.classes):
+                if matches(entry):
+                    return index
+        return None
+
+    def index(self, text: str, setting: str) -> int:
+        """Like `find`, but a class that is not there is an error."""
+        index = self.find(text)
+        if index is None:
+            raise FieldwiseError(
+                f"{setting} names the class '{text}', which does not exist. "
+                f"The classes are: {self.listing(range(len(self)))}."
+            )
+        return index
+
+    def pooled(self, pools: Sequence[tuple[str, Sequence[str]]]) -> tuple[Legend, Array]:
+        """Merge classes. A pool takes the code and colour of its lowest-numbered member.
+
+        Returns the new legend, and each old class's position in it.
+        """
+        leaders = np.arange(len(self))
+        classes = list(self.classes)
+        taken: set[int] = set()
+        for name, members in pools:
+            indices = {self.index(member, "POOLS") for member in members}
+            if indices & taken:
+                twice = self.listing(sorted(indices & taken))
+                raise FieldwiseError(f"POOLS puts {twice} in two pools. Give each class one pool.")
+            taken |= indices
+            leader = min(indices)
+            leaders[list(indices)] = leader
+            classes[leader] = replace(classes[leader], name=name)
+        kept, positions = np.unique(leaders, return_inverse=True)
+        return Legend(tuple(classes[index] for index in kept)), positions.astype(DECISION)
+
+
+def require_few_classes(count: int) -> None:
+    if count > MAX_CLASSES:
+        raise FieldwiseError(
+            f"There are {count} or more classes, and the limit is {MAX_CLASSES}. "
+            "Check that the field or raster holds classes, not identifiers or measurements."
+        )
+
+
+def tidy(name: str) -> str:
+    """A name without stray spaces or control characters, its accents composed."""
+    printable = re.sub("[\x00-\x1f\x7f\ud800-\udfff\ufeff\ufffe\uffff]", " ", name)
+    return " ".join(unicodedata.normalize("NFC", printable).split())
+
+
+def fold(name: str) -> str:
+    return tidy(name).casefold()
+
+
+def whole_number(value: object) -> int | None:
+    """The integer that 3, 3.0, "3" or " 3,0 " stands for; None for anything else."""
+    if isinstance(value, (int, float, np.number)):
+        return int(value) if float(value).is_integer() else None
+    match = re.fullmatch(r"([+-]?[0-9]{1,18})(?:[.,]0*)?", str(value).strip())
+    return int(match[1]) if match else None
+
+
+def _colours() -> Iterator[str]:
+    yield from _PALETTE
+    for step in range(2 * MAX_CLASSES):
+        # Steps of the golden angle keep successive hues far apart.
+        rgb = colorsys.hsv_to_rgb(
+            step * 0.618034 % 1, 0.45 + step % 3 * 0.2, 0.95 - step % 4 * 0.13
+        )
+        yield "#" + "".join(f"{round(255 * part):02x}" for part in rgb)

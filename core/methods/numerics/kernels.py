@@ -1,0 +1,192 @@
+"""The kernel decorator: one source, compiled by numba where it exists and plain Python where not.
+
+A loop over `lanes(n)` is written for one element. Compiled, it is `range(n)` and the compiler
+vectorises it. Uncompiled, it runs once with a slice, so NumPy does all elements together. The
+operations and their order are the same, which makes the results equal to the last bit. Such a
+loop must not branch on its data (use `select`), and its elements must not depend on each other.
+Give it a kernel of its own, too: LLVM 14 does not vectorise one that is nested in another loop.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from ...run import active_job
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Not a power of two, which would make a block's rows compete for the same cache lines.
+CACHED_PIXELS = 528
+
+_OWN_MODULES = __name__.rsplit(".", 2)[0]
+_COMPILING = "Compiling kernels for this computer. This takes a few seconds and happens once."
+_HOW_TO_INSTALL = {
+    "win32": "in the OSGeo4W Shell, run `python -m pip install --user numba numpy=={numpy}`",
+    "darwin": "with the Python inside QGIS.app, run `-m pip install --user numba numpy=={numpy}`",
+    "linux": "use the system's packages, such as `sudo apt install python3-numba`",
+}
+_lock = threading.RLock()
+
+
+def lanes(count: int) -> Iterable[Any]:
+    """Every index below `count`, for loops that use it as a plain index."""
+    return (slice(0, count),)
+
+
+def numbered_lanes(count: int) -> Iterable[Any]:
+    """Like `lanes`, for loops that compute with the index or pair it with another."""
+    return (np.arange(count),)
+
+
+def select(condition: Any, if_true: Any, if_false: Any) -> Any:
+    """The branch of a lane loop."""
+    return np.where(condition, if_true, if_false)
+
+
+def kernel(source: Function) -> Function:
+    """Mark a serial loop that may be compiled. It can call other kernels, and allocates nothing."""
+    return cast(Function, _Kernel(source, inline=False))
+
+
+def inline_kernel(source: Function) -> Function:
+    """A kernel that is written into its callers, and so may take kernels as arguments."""
+    return cast(Function, _Kernel(source, inline=True))
+
+
+def compiled() -> bool:
+    """Whether kernels run compiled for the active job. Warns that job if numba is missing."""
+    job = active_job()
+    if os.environ.get("FIELDWISE_NUMBA") == "0" or (job is not None and not job.run.numba):
+        return False
+    with _lock:
+        available = _numba() is not None
+    if not available and job is not None:
+        remedy = _HOW_TO_INSTALL.get(sys.platform, _HOW_TO_INSTALL["linux"])
+        job.advise(
+            "numba is not available, so this runs more slowly, with the same result. "
+            f"To install it, {remedy.format(numpy=np.__version__)}, then restart QGIS."
+        )
+    return available
+
+
+def block_width() -> int:
+    """Pixels for one lane loop: few enough for the first-level cache, or a whole chunk."""
+    return CACHED_PIXELS if compiled() else chunk_width()
+
+
+def chunk_width() -> int:
+    """Pixels to take through several steps at once, so that their results stay in cache.
+
+    Uncompiled, each NumPy call must also be long enough to outweigh handing over the GIL.
+    """
+    return 1 << (15 if compiled() else 17)
+
+
+class _Kernel:
+    def __init__(self, source: Any, inline: bool) -> None:
+        functools.update_wrapper(self, source)
+        self._source = source
+        self._inline = inline
+        self._built: dict[bool, Callable[..., Any]] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.build(compiled())(*arguments)
+
+    def build(self, native: bool) -> Callable[..., Any]:
+        with _lock:
+            if native not in self._built:
+                linked = self._linked(native)
+                self._built[native] = _compile(linked, self._inline) if native else linked
+            return self._built[native]
+
+    def _linked(self, native: bool) -> Callable[..., Any]:
+        """A copy of the source whose global names lead to code of the same kind."""
+        source = self._source
+        namespace = dict(source.__globals__)
+        for name in source.__code__.co_names:
+            target = namespace.get(name)
+            if isinstance(target, _Kernel):
+                namespace[name] = target.build(native)
+            elif native and (target is lanes or target is numbered_lanes):
+                namespace[name] = range
+            elif native and target is select:
+                namespace[name] = _select_one.build(native)  # type: ignore[attr-defined]
+        return FunctionType(source.__code__, namespace, source.__name__)
+
+
+@kernel
+def _select_one(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return if_true if condition else if_false
+
+
+@functools.cache
+def _numba() -> Any:
+    try:
+        import numba
+        from numba.core import event
+    except Exception:  # A numba that does not match NumPy or LLVM fails in many ways.
+        return None
+
+    class Announcer(event.Listener):
+        def on_start(self, started: Any) -> None:
+            job = active_job()
+            if job and started.data["dispatcher"].py_func.__module__.startswith(_OWN_MODULES):
+                job.info(_COMPILING)
+
+        def on_end(self, ended: Any) -> None:
+            """Only the start is announced."""
+
+    event.register("numba:compile", Announcer())
+    return numba
+
+
+def _compile(source: Callable[..., Any], inline: bool) -> Callable[..., Any]:
+    numba = _numba()
+    # Kernels allocate nothing, so they can do without reference counting (_nrt), whose atomic
+    # operations would otherwise dominate every call from one kernel to another.
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    dispatcher = numba.njit(inline="always" if inline else "never", **options)(source)
+    folder = _cache_folder()
+    if folder is not None:
+        # numba reads this setting only as caching is enabled, so other plugins never see ours.
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = theirs
+    return dispatcher
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    """A folder of the user's, or None if it cannot be written.
+
+    numba's cache stores module names and misses edits to a callee in another file, so the
+    folder's name covers the package's name and all of its methods.
+    """
+    digest = hashlib.sha256(_OWN_MODULES.encode())
+    try:
+        for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+            digest.update(path.read_bytes())
+        folder = _user_cache() / "fieldwise" / digest.hexdigest()[:16]
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _user_cache() -> Path:
+    chosen = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    if chosen:
+        return Path(chosen)
+    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")

@@ -1,0 +1,89 @@
+"""Training Gaussian classes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..choices import MAX_SUBCLASSES, Priors
+from ..errors import require_between
+from ..methods.gaussian.fitting import PIXELS_PER_BAND, Moments, split_classes
+from ..methods.labels.legend import Legend
+from ..methods.numerics.arrays import Array
+from ..parsing import parse_pools
+from ..reports.statistics import write_statistics_report
+from ..run import DEFAULT_RUN, Job, Run
+from ..storage.formats.models import Model, ModelBands, save_model
+from ..storage.gdal_calls import PathLike
+from ..storage.labels.labelling import Labelling, Labels
+from ..storage.labels.sampling import sample_training
+from .steps.opening import open_image
+from .steps.starting import started
+from .steps.training import without_redundant_bands
+
+
+def class_statistics(
+    image: PathLike,
+    training: Labelling,
+    model: PathLike,
+    *,
+    bands: Sequence[int] | None = None,
+    pools: str = "",
+    subclasses: int = 1,
+    priors: Priors | str = Priors.EQUAL,
+    report: PathLike | None = None,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """Estimate each class's mean and covariance, and write them as a Gaussian model.
+
+    `pools`, such as "pine = 1, 2; oak = 4", merges classes. `subclasses` splits each class into
+    up to that many spectral classes, which report as one.
+    """
+    require_between("SUBCLASSES", subclasses, 1, MAX_SUBCLASSES)
+    priors, merged = Priors(priors), parse_pools(pools)
+    with started(run, image, training) as (job, outputs):
+        model_path, report_path = outputs.file(model), outputs.file(report)
+        scene = open_image(image, job, bands)
+        labels = Labels.open(training, scene.layout, job.stage(0, 0.2))
+        labels = labels.relabelled(*labels.legend.pooled(merged))
+        samples = sample_training(scene, labels, job.stage(0.2, 0.8))
+        scene, samples = without_redundant_bands(scene, samples, job)
+
+        groups, owners = split_classes(samples.values, samples.classes, subclasses)
+        moments = Moments.of(samples.values, groups)
+        weights = moments.sizes / samples.sizes[owners]
+        if priors is Priors.TRAINING:
+            weights *= samples.counts[owners]
+        classes = moments.gaussians(weights, owners)
+        _warn_of_shrinkage(moments, owners, samples.legend, job)
+
+        settings = {
+            "pools": pools,
+            "subclasses": subclasses,
+            "priors": priors,
+            "pixels": samples.counts,
+        }
+        save_model(Model(ModelBands.of(scene), samples.legend, settings, classes), model_path)
+        if report_path:
+            write_statistics_report(report_path, scene, samples, moments, classes, job.warnings)
+
+
+def _warn_of_shrinkage(moments: Moments, owners: Array, legend: Legend, job: Job) -> None:
+    needed = PIXELS_PER_BAND * moments.means.shape[1] + 1
+    small, flat = moments.sizes < needed, (moments.sizes >= needed) & (moments.shrinkage > 0)
+    if small.any():
+        sizes = (
+            f"{legend[owner].label} ({size} pixels)"
+            for owner, size in zip(owners[small], moments.sizes[small])
+        )
+        job.warn(
+            f"These classes are too small for {moments.means.shape[1]} bands, so their covariances "
+            f"were shrunk toward the pooled one: {', '.join(sizes)}. Give each at least {needed} "
+            "pixels, or use fewer bands."
+        )
+    if flat.any():
+        job.warn(
+            "These classes barely vary in some band or combination of bands, so their covariances "
+            f"were shrunk toward the pooled one: {legend.listing(np.unique(owners[flat]))}."
+        )

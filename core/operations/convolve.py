@@ -1,0 +1,50 @@
+"""Rectangular convolution."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from ..choices import MAX_WINDOW
+from ..errors import require_between
+from ..methods.numerics.windows import window_mean
+from ..run import DEFAULT_RUN, Run
+from ..storage.gdal_calls import PathLike
+from ..storage.imagery.tiles import Derived, Layers, Source, Tile, write_tiles
+from ..storage.outputs.writer import RasterFormat, masked, writing
+from .steps.opening import open_image
+from .steps.starting import started
+
+
+def convolve(
+    image: PathLike,
+    output: PathLike,
+    *,
+    bands: Sequence[int] | None = None,
+    width: int = 3,
+    height: int = 3,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """Replace each pixel by the mean of the valid pixels in its window."""
+    require_between("WIDTH", width, 1, MAX_WINDOW)
+    require_between("HEIGHT", height, 1, MAX_WINDOW)
+    with started(run, image) as (job, outputs):
+        path = outputs.raster(output)
+        scene = open_image(image, job, bands)
+        with writing(
+            path, scene.grid, RasterFormat([band.label for band in scene.bands])
+        ) as writer:
+            smooth = partial(_convolve_tile, height, width)
+            write_tiles(smooth, scene, [writer], job, max(width, height) // 2, 2 * len(scene.bands))
+
+
+def smoothed(source: Source, side: int) -> Source:
+    return (
+        source
+        if side == 1
+        else Derived(source, partial(window_mean, height=side, width=side), side // 2, 2)
+    )
+
+
+def _convolve_tile(height: int, width: int, tile: Tile) -> Layers:
+    return [masked(window_mean(tile.values, tile.valid, height, width), tile.valid)]

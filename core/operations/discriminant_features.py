@@ -1,0 +1,58 @@
+"""Combining many bands into the few features that best separate the classes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import require_between
+from ..methods.gaussian.discriminant import discriminant_axes
+from ..methods.gaussian.fitting import Moments
+from ..reports.selection import write_discriminant_report
+from ..run import DEFAULT_RUN, Run
+from ..storage.formats.models import Model, ModelBands, save_model
+from ..storage.gdal_calls import PathLike
+from ..storage.labels.labelling import Labelling
+from .apply_features import write_features
+from .steps.opening import open_image
+from .steps.starting import started
+from .steps.training import at_most_all_bands, read_training, without_redundant_bands
+
+
+def discriminant_features(
+    image: PathLike,
+    training: Labelling,
+    output: PathLike,
+    *,
+    count: int = 15,
+    model: PathLike | None = None,
+    report: PathLike | None = None,
+    run: Run = DEFAULT_RUN,
+) -> float:
+    """Write the `count` combinations of the bands that best separate the classes. Returns J1.
+
+    `model` receives the transform, for `apply_features`.
+    """
+    require_between("COUNT", count, 1, np.inf)
+    with started(run, image, training) as (job, outputs):
+        path, model_path, report_path = (
+            outputs.raster(output),
+            outputs.file(model),
+            outputs.file(report),
+        )
+        scene = open_image(image, job)
+        scene, samples = without_redundant_bands(
+            scene, read_training(scene, training, job.stage(0, 0.3)), job
+        )
+        moments = Moments.of(samples.values, samples.classes)
+        projection, eigenvalues = discriminant_axes(moments, at_most_all_bands(count, scene, job))
+        j1 = float(eigenvalues.sum())
+        save_model(
+            Model(ModelBands.of(scene), samples.legend, {"count": count, "J1": j1}, projection),
+            model_path,
+        )
+        write_features(scene, projection, path, job.stage(0.4, 0.9))
+        if report_path:
+            write_discriminant_report(
+                report_path, scene, samples, moments, projection, eigenvalues, job.warnings
+            )
+        return j1

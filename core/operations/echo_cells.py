@@ -1,0 +1,57 @@
+"""Saving supervised ECHO's cells."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..methods.echo.census import FieldCensus, complaints
+from ..run import DEFAULT_RUN, Run
+from ..storage.formats.cells import cell_grid, cells_format
+from ..storage.gdal_calls import PathLike
+from ..storage.imagery.grid import Extent
+from ..storage.imagery.tiles import map_tiles
+from ..storage.outputs.writer import writing
+from .steps.cell_cutting import IF_GIANT, IF_SINGULAR, SINGULAR_FORMAT, Cutter
+from .steps.opening import load_gaussian, open_for_model
+from .steps.starting import started
+
+
+def echo_cells(
+    image: PathLike,
+    model: PathLike,
+    cells: PathLike,
+    *,
+    classes: str = "",
+    cell_width: int = 2,
+    homogeneity: float = 0.001,
+    homogeneity_limit: float | None = None,
+    extent: Extent | None = None,
+    singular: PathLike | None = None,
+    run: Run = DEFAULT_RUN,
+) -> float:
+    """Save the first half of `supervised_echo`, so that several annexations can be tried.
+
+    Returns the percentage of the cells without nodata that are singular.
+    """
+    with started(run, image, model) as (job, outputs):
+        cells_path, singular_path = outputs.raster(cells), outputs.raster(singular)
+        cutter = Cutter.of(
+            load_gaussian(model, classes), cell_width, homogeneity, homogeneity_limit
+        )
+        scene = open_for_model(image, cutter.model, extent, job)
+        form = cells_format(cutter.model, cell_width, cutter.limit)
+        counts = np.zeros(2, int)
+        with (
+            writing(cells_path, cell_grid(scene.grid, cell_width), form) as cell_file,
+            writing(singular_path, scene.grid, SINGULAR_FORMAT) as flag_file,
+        ):
+            for window, tile in map_tiles(
+                cutter.to_save, scene, job, depth=cutter.depth, multiple=cell_width
+            ):
+                cell_file.write(window.coarsened(cell_width), tile.cells)
+                if flag_file:
+                    flag_file.write(window, tile.pixels[0])
+                counts += tile.whole.sum(), (tile.whole & ~tile.homogeneous).sum()
+        census = FieldCensus(*counts.tolist())
+        job.warn(*complaints(census, IF_SINGULAR, IF_GIANT))
+        return census.singular_percent

@@ -1,0 +1,177 @@
+"""Nonsupervised ECHO: finding fields with no training data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..choices import MAX_CELL_WIDTH, CellTest
+from ..errors import FieldwiseError, require_between
+from ..methods.echo import nonsupervised
+from ..methods.echo.cells import whole_cells
+from ..methods.echo.census import FieldCensus, complaints
+from ..methods.numerics.arrays import Array
+from ..parsing import parse_numbers
+from ..reports.fields import write_fields_report
+from ..run import DEFAULT_RUN, Job, Run
+from ..storage.formats.polygons import FieldRecords, write_polygons
+from ..storage.gdal_calls import PathLike
+from ..storage.imagery.grid import Grid, Window
+from ..storage.imagery.scene import Scene
+from ..storage.imagery.tiles import Layout, Tile, map_tiles
+from ..storage.labels.sampling import sample_scene
+from ..storage.outputs.staging import VECTOR_DRIVERS
+from ..storage.outputs.writer import RasterFormat, masked, writing
+from .steps.field_passes import FIELDS_FORMAT, CellTile, FieldPasses, FieldStrip
+from .steps.opening import open_image
+from .steps.starting import started
+
+_IF_GIANT = "Raise MEAN_LEVEL to separate it, unless the scene really is uniform."
+_IF_SINGULAR = {
+    True: "Lower HOMOGENEITY, or use fewer bands.",
+    False: "Raise THRESHOLDS, or use the scene-adaptive CELL_TEST, which suits any units.",
+}
+
+
+def extract_fields(
+    image: PathLike,
+    fields: PathLike,
+    *,
+    bands: Sequence[int] | None = None,
+    cell_width: int = 2,
+    cell_test: CellTest | str = CellTest.SCENE_ADAPTIVE,
+    homogeneity: float = 0.001,
+    thresholds: str = "0.25",
+    mean_level: float = 0.01,
+    variance_level: float = 0.01,
+    means: PathLike | None = None,
+    polygons: PathLike | None = None,
+    report: PathLike | None = None,
+    run: Run = DEFAULT_RUN,
+) -> FieldCensus:
+    """Segment an image into fields, numbered from 1, with 0 for singular pixels.
+
+    The scene-adaptive cell test uses `homogeneity`. The other two use `thresholds`, one for each
+    band, the last repeating. A cell joins a field unless a band tells their means apart at
+    `mean_level` or their variances at `variance_level`. `means` receives the image with each
+    field's pixels replaced by its mean.
+    """
+    test, given = CellTest(cell_test), parse_numbers(thresholds, "THRESHOLDS")
+    adaptive = test is CellTest.SCENE_ADAPTIVE
+    require_between("CELL_WIDTH", cell_width, 2, MAX_CELL_WIDTH)
+    levels = {
+        "HOMOGENEITY": homogeneity,
+        "MEAN_LEVEL": mean_level,
+        "VARIANCE_LEVEL": variance_level,
+    }
+    for setting, level in levels.items():
+        require_between(setting, level, 0, 1)
+    if not adaptive and (not given or min(given) < 0):
+        raise FieldwiseError(
+            f"The cell test '{test.value}' needs THRESHOLDS of 0 or more, such as 0.25."
+        )
+    with started(run, image) as (job, outputs):
+        fields_path, means_path = outputs.raster(fields), outputs.raster(means)
+        polygons_path, report_path = outputs.file(polygons, VECTOR_DRIVERS), outputs.file(report)
+        scene = open_image(image, job, bands)
+        names = [band.label for band in scene.bands]
+        floors, typical = _scene_variances(scene, cell_width, job.stage(0, 0.2))
+        limits = (
+            nonsupervised.adaptive_limits(typical, cell_width, homogeneity)
+            if adaptive
+            else np.array(given + given[-1:] * len(names))[: len(names)]
+        )
+
+        passes = FieldPasses(cell_width, scene.grid.columns, outputs.scratch())
+        kept = len(names) if means_path or polygons_path else 0
+        passes.grow(
+            map_tiles(
+                partial(_cut, cell_width, test, limits),
+                scene,
+                job.stage(0.2, 0.7),
+                depth=len(names),
+                multiple=cell_width,
+            ),
+            nonsupervised.MomentRule(cell_width**2, floors, mean_level, variance_level),
+            lambda sums: sums[:, :kept],
+        )
+        records = FieldRecords(outputs.scratch(), len(names))
+        with (
+            writing(fields_path, scene.grid, FIELDS_FORMAT) as field_file,
+            writing(means_path, scene.grid, RasterFormat(names)) as means_file,
+        ):
+            for strip in passes.finished(job.stage(0.7, 0.8 if polygons_path else 1)):
+                field_file.write(strip.window, strip.field_numbers(strip.pixels[0]))
+                if means_file:
+                    means_file.write(strip.window, _object_map(scene, strip))
+                if polygons_path:
+                    records.store(strip.numbers, strip.sizes, strip.summaries)
+        if polygons_path:
+            write_polygons(polygons_path, fields_path, records, job.stage(0.8, 1))
+
+        job.warn(*complaints(passes.census, _IF_SINGULAR[adaptive], _IF_GIANT))
+        if report_path:
+            settings = {
+                "Cell width": cell_width,
+                "Cell test": f"{test.value}, at {homogeneity if adaptive else thresholds}",
+                "Level of the means test": mean_level,
+                "Level of the variances test": variance_level,
+            }
+            write_fields_report(
+                report_path, "Fields", scene.name, passes.census, settings, job.warnings
+            )
+        return passes.census
+
+
+@dataclass(frozen=True)
+class _CellMoments:
+    """A scene as a source with one pixel for each cell."""
+
+    scene: Scene
+    width: int
+
+    @property
+    def layout(self) -> Layout:
+        own = self.scene.layout
+        grid = Grid(own.grid.rows // self.width, own.grid.columns // self.width)
+        block = (max(own.block[0] // self.width, 1), -(-own.block[1] // self.width))
+        return replace(
+            own, grid=grid, bounds=grid.window, block=block, depth=own.depth * self.width**2
+        )
+
+    def read(self, window: Window) -> tuple[Array, Array]:
+        sides = window.top, window.left, window.bottom, window.right
+        values, valid = self.scene.read(Window(*(side * self.width for side in sides)))
+        return nonsupervised.cell_moments(values, self.width), whole_cells(valid, self.width)
+
+
+def _scene_variances(scene: Scene, width: int, job: Job) -> tuple[Array, Array]:
+    nothing = (
+        f"'{scene.name}' has no cell of {width} x {width} pixels without nodata. "
+        "Lower CELL_WIDTH, or use a larger image."
+    )
+    moments = sample_scene(_CellMoments(scene, width), job, if_empty=nothing)[0]
+    return nonsupervised.scene_variances(
+        moments, width, np.array([band.step for band in scene.bands])
+    )
+
+
+def _cut(width: int, test: CellTest, limits: Array, tile: Tile) -> CellTile:
+    moments, whole = nonsupervised.cell_moments(tile.values, width), whole_cells(tile.valid, width)
+    return CellTile(
+        moments,
+        whole,
+        whole & nonsupervised.homogeneous_cells(moments, width, test, limits),
+        [tile.valid],
+    )
+
+
+def _object_map(scene: Scene, strip: FieldStrip) -> Array:
+    values, valid = scene.read(strip.window)
+    values, in_field = values.astype(np.float32), strip.in_field
+    for band, means in zip(values, strip.summaries.T):
+        np.copyto(band, strip.paint(means.astype(np.float32), 0), where=in_field)
+    return masked(values, valid)

@@ -1,0 +1,123 @@
+"""Cleaning a class map by fill and shrink."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+
+from ..choices import DEFAULT_SEQUENCE
+from ..methods.fillshrink.cleaner import Cleaner, Step, with_border
+from ..methods.labels.legend import Legend
+from ..methods.numerics.arrays import Array
+from ..parsing import parse_protected, parse_sequence
+from ..run import DEFAULT_RUN, Job, Run
+from ..storage.formats.legends import class_map_format
+from ..storage.gdal_calls import PathLike
+from ..storage.imagery.tiles import Layers, Source, Tile, map_tiles, write_tiles
+from ..storage.labels.class_map import ClassMap
+from ..storage.outputs.scratch import ScratchMap
+from ..storage.outputs.writer import writing
+from .steps.starting import started
+
+# Steps of a complete fill that are taken within each tile. They close most holes in parallel, and
+# leave a short frontier for the rest. The number is even, so the rest starts with fill4 again.
+_HEAD_START = 16
+
+
+def fill_shrink(
+    class_map: PathLike,
+    output: PathLike,
+    *,
+    sequence: str = DEFAULT_SEQUENCE,
+    protect: str = "",
+    fill_nodata: bool = False,
+    zero_is_class: bool = False,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """Clean a class map from any tool, keeping its codes, names and colours.
+
+    `sequence` lists steps: fill4, fill8, fill (both in turn, until nothing changes), shrink4 and
+    shrink8, or `shrink8:3` to allow three differing neighbours. With `protect="4:3,5"`, class 4
+    does not count classes 3 and 5 as different. In another tool's map an unnamed 0 is reserved,
+    unless `zero_is_class`.
+    """
+    steps, protected = [Step(*step) for step in parse_sequence(sequence)], parse_protected(protect)
+    with started(run, class_map) as (job, outputs):
+        path = outputs.raster(output)
+        mapped = ClassMap.open(class_map, job.stage(0, 0.1), zero_is_class or None)
+        mapped.scene.require_data(job)
+        if mapped.guessed_zero:
+            job.warn(
+                f"The zeros in '{mapped.name}' are taken as undecided pixels. If 0 is a class, set "
+                "ZERO_IS_CLASS."
+            )
+        find = partial(mapped.legend.index, setting="PROTECT")
+        cleaner = Cleaner(
+            [(find(own), list(map(find, others))) for own, others in protected], fill_nodata
+        )
+
+        source: Source = mapped
+        *before_fills, last = _split_at_complete_fills(steps)
+        for index, local in enumerate(before_fills):
+            stage = job.stage(0.1, 0.9).stage(
+                index / len(before_fills), (index + 1) / len(before_fills)
+            )
+            source = _fill_completely(
+                cleaner, local, source, ScratchMap(outputs.scratch(), mapped.layout.grid), stage
+            )
+            job = job.locally()
+        with writing(path, mapped.layout.grid, class_map_format(mapped.legend)) as writer:
+            finish = partial(_finish_tile, cleaner, last, mapped.legend)
+            write_tiles(
+                finish, source, [writer], job.stage(0.9 if before_fills else 0.1, 1), len(last)
+            )
+
+
+def _split_at_complete_fills(steps: Sequence[Step]) -> list[list[Step]]:
+    runs: list[list[Step]] = [[]]
+    for step in steps:
+        if step.neighbours:
+            runs[-1].append(step)
+        else:
+            runs.append([])
+    return runs
+
+
+def _fill_completely(
+    cleaner: Cleaner, local: list[Step], source: Source, scratch: ScratchMap, job: Job
+) -> ScratchMap:
+    """Take the local steps and the start of the fill by tiles, and finish on the whole map."""
+    frontier = []
+    margin = len(local) + _HEAD_START + 1
+    with closing(map_tiles(partial(_start_fill, cleaner, local), source, job, margin)) as tiles:
+        for window, (decisions, waiting) in tiles:
+            scratch.write(window, decisions)
+            frontier.append(waiting + np.array([[window.top + 1], [window.left + 1]]))
+    whole = scratch.bordered()
+    cleaner.fill_from(
+        whole, np.ravel_multi_index(tuple(np.concatenate(frontier, axis=1)), whole.shape)
+    )
+    return scratch
+
+
+def _take_steps(cleaner: Cleaner, steps: list[Step], tile: Tile) -> Array:
+    bordered = with_border(tile.values[0])
+    for step in steps:
+        bordered = cleaner.step(bordered, step)
+    return bordered
+
+
+def _start_fill(cleaner: Cleaner, steps: list[Step], tile: Tile) -> tuple[Array, Array]:
+    bordered = _take_steps(cleaner, steps, tile)
+    cleaner.begin_fill(bordered, _HEAD_START)
+    waiting = tile.trim(cleaner.frontier(bordered)[1:-1, 1:-1])
+    return tile.trim(bordered[1:-1, 1:-1]), np.array(
+        np.divmod(np.flatnonzero(waiting), waiting.shape[1])
+    )
+
+
+def _finish_tile(cleaner: Cleaner, steps: list[Step], legend: Legend, tile: Tile) -> Layers:
+    return [legend.encode(_take_steps(cleaner, steps, tile)[1:-1, 1:-1])]

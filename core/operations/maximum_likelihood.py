@@ -1,0 +1,69 @@
+"""Applying Gaussian classes pixel by pixel."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+
+from ..errors import require_between
+from ..methods.gaussian.classes import GaussianClasses
+from ..methods.numerics.arrays import as_pixels
+from ..run import DEFAULT_RUN, Job, Run
+from ..storage.formats.legends import class_map_format
+from ..storage.formats.models import Model
+from ..storage.gdal_calls import PathLike
+from ..storage.imagery.grid import Extent
+from ..storage.imagery.scene import Scene
+from ..storage.imagery.tiles import Layers, Tile, write_tiles
+from ..storage.outputs.writer import writing
+from .steps.mapping import CONFIDENCE_FORMAT, map_layers
+from .steps.opening import load_gaussian, open_for_model
+from .steps.starting import started
+
+
+def maximum_likelihood(
+    image: PathLike,
+    model: PathLike,
+    output: PathLike,
+    *,
+    classes: str = "",
+    reject: float = 0.0,
+    extent: Extent | None = None,
+    confidence: PathLike | None = None,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """Give each pixel its likeliest class under a Gaussian model.
+
+    `classes` lists the codes or names to use. A pixel whose chi-square tail probability is below
+    `reject` is reserved. `confidence` receives the posterior probability of the likeliest class.
+    """
+    require_between("REJECT", reject, 0, 1)
+    with started(run, image, model) as (job, outputs):
+        map_path, confidence_path = outputs.raster(output), outputs.raster(confidence)
+        gaussian = load_gaussian(model, classes)
+        scene = open_for_model(image, gaussian, extent, job)
+        map_gaussian(scene, gaussian, map_path, job, confidence_path, reject)
+
+
+def map_gaussian(
+    scene: Scene,
+    model: Model[GaussianClasses],
+    path: Path,
+    job: Job,
+    confidence: Path | None = None,
+    reject: float = 0.0,
+) -> None:
+    with (
+        writing(path, scene.grid, class_map_format(model.legend)) as class_map,
+        writing(confidence, scene.grid, CONFIDENCE_FORMAT) as posteriors,
+    ):
+        classify = partial(_classify_tile, model, reject, confidence is not None)
+        write_tiles(classify, scene, [class_map, posteriors], job)
+
+
+def _classify_tile(
+    model: Model[GaussianClasses], reject: float, confidence: bool, tile: Tile
+) -> Layers:
+    return map_layers(
+        model.legend, *model.rule.classify(as_pixels(tile.values), reject, confidence), tile.valid
+    )

@@ -1,0 +1,52 @@
+"""Choosing the band pairs for table look-up."""
+
+from __future__ import annotations
+
+from ..choices import MAX_BAND_PAIRS, MAX_LOOKUP_LEVELS, Quantizing
+from ..errors import FieldwiseError, require_between
+from ..methods.lookup.pairs import PairRanking, select_pairs
+from ..reports.lookup import write_pairs_report
+from ..run import DEFAULT_RUN, Job, Run
+from ..storage.gdal_calls import PathLike
+from ..storage.imagery.scene import Scene
+from ..storage.labels.labelling import Labelling
+from .steps.opening import open_image
+from .steps.quantizing import fit_quantizer
+from .steps.starting import started
+from .steps.training import read_training
+
+
+def select_band_pairs(
+    image: PathLike,
+    training: Labelling,
+    *,
+    count: int = 6,
+    levels: int = 32,
+    quantizer: Quantizing | str = Quantizing.EQUAL_PROBABILITY,
+    report: PathLike | None = None,
+    run: Run = DEFAULT_RUN,
+) -> str:
+    """Choose the band pairs whose tables together classify best. Returns them as "1-4,2-6"."""
+    require_between("COUNT", count, 1, MAX_BAND_PAIRS)
+    require_between("LEVELS", levels, 2, MAX_LOOKUP_LEVELS)
+    with started(run, image, training) as (job, outputs):
+        report_path = outputs.file(report)
+        scene = open_image(image, job)
+        ranking = rank_pairs(scene, training, count, levels, Quantizing(quantizer), job)
+        if report_path:
+            write_pairs_report(report_path, scene, ranking, job.warnings)
+        return ",".join(f"{scene.numbers[a]}-{scene.numbers[b]}" for a, b in ranking.chosen)
+
+
+def rank_pairs(
+    scene: Scene, training: Labelling, count: int, levels: int, method: Quantizing, job: Job
+) -> PairRanking:
+    if len(scene.bands) < 2:
+        raise FieldwiseError(
+            f"Table look-up needs two bands or more, and '{scene.name}' has one. Stack a texture "
+            "band with it."
+        )
+    samples = read_training(scene, training, job.stage(0, 0.2))
+    return select_pairs(
+        samples, fit_quantizer(scene, levels, method, job.stage(0.2, 0.4))[0], count
+    )

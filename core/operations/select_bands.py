@@ -1,0 +1,60 @@
+"""Choosing the bands that best separate the classes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..choices import Separability
+from ..errors import require_between
+from ..methods.gaussian import separability
+from ..methods.gaussian.fitting import Moments
+from ..reports.selection import write_bands_report
+from ..run import DEFAULT_RUN, Run
+from ..storage.gdal_calls import PathLike
+from ..storage.imagery.tiles import Layers, Tile, write_tiles
+from ..storage.labels.labelling import Labelling
+from ..storage.outputs.writer import RasterFormat, masked, writing
+from .steps.opening import open_image
+from .steps.starting import started
+from .steps.training import at_most_all_bands, read_training, without_redundant_bands
+
+
+def select_bands(
+    image: PathLike,
+    training: Labelling,
+    output: PathLike | None = None,
+    *,
+    count: int = 12,
+    measure: Separability | str = Separability.JEFFRIES_MATUSITA,
+    report: PathLike | None = None,
+    run: Run = DEFAULT_RUN,
+) -> list[int]:
+    """Choose up to `count` bands by forward search on the classes' mean separability.
+
+    Returns their numbers in rising order. `output` receives those bands.
+    """
+    measure = Separability(measure)
+    require_between("COUNT", count, 1, np.inf)
+    with started(run, image, training) as (job, outputs):
+        path, report_path = outputs.raster(output), outputs.file(report)
+        scene = open_image(image, job)
+        scene, samples = without_redundant_bands(
+            scene, read_training(scene, training, job.stage(0, 0.3)), job
+        )
+        moments = Moments.of(samples.values, samples.classes)
+        order, scores = separability.select_bands(
+            moments, at_most_all_bands(count, scene, job), measure
+        )
+        chosen = scene.select(sorted(scene.numbers[band] for band in order))
+        if path:
+            with writing(
+                path, scene.grid, RasterFormat([band.label for band in chosen.bands])
+            ) as writer:
+                write_tiles(_copy_tile, chosen, [writer], job.stage(0.7, 1))
+        if report_path:
+            write_bands_report(report_path, scene, measure, order, scores, job.warnings)
+        return chosen.numbers
+
+
+def _copy_tile(tile: Tile) -> Layers:
+    return [masked(tile.values.astype(np.float32), tile.valid)]

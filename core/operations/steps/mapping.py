@@ -1,0 +1,16 @@
+"""Turning decisions into the layers of a map."""
+
+from __future__ import annotations
+
+from ...methods.labels.legend import Legend
+from ...methods.numerics.arrays import NODATA, Array
+from ...storage.imagery.tiles import Layers
+from ...storage.outputs.writer import RasterFormat, masked
+
+CONFIDENCE_FORMAT = RasterFormat(["Confidence"])
+
+
+def map_layers(legend: Legend, decisions: Array, posteriors: Array | None, valid: Array) -> Layers:
+    """Decisions and their confidence, as they are stored."""
+    codes = legend.encode(masked(decisions.reshape(valid.shape), valid, NODATA))
+    return codes, None if posteriors is None else masked(posteriors.reshape(valid.shape), valid)

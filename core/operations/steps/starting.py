@@ -1,0 +1,29 @@
+"""Beginning an operation, and ending it with all its outputs or none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ...errors import FieldwiseError
+from ...run import Job, Run
+from ...storage.labels.areas import Areas
+from ...storage.labels.labelling import Labelling
+from ...storage.outputs.staging import Outputs
+
+
+@contextmanager
+def started(run: Run, *inputs: Labelling | None) -> Iterator[tuple[Job, Outputs]]:
+    """Begin an operation on these inputs. Its outputs appear if the block ends well."""
+    job = Job(run)
+    paths = [
+        each.source if isinstance(each, Areas) else each for each in inputs if each is not None
+    ]
+    try:
+        with job.active(), Outputs(paths) as outputs:
+            yield job, outputs
+            job.progress(1.0)
+    except MemoryError as error:
+        raise FieldwiseError(
+            "There is not enough memory. Use fewer bands, classes or threads."
+        ) from error

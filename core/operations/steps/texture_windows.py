@@ -1,0 +1,116 @@
+"""Writing the texture of a sliding window, of either order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...choices import MAX_WINDOW, Quantizing
+from ...errors import FieldwiseError, require_between
+from ...methods.numerics.arrays import Array
+from ...methods.texture.features import SecondOrder, ThirdOrder
+from ...methods.texture.measuring import measure_in_own_range, sharpened, strips_of
+from ...methods.texture.quantizer import Quantizer, marked_levels
+from ...methods.texture.sliding import NO_LEVEL, Offset
+from ...run import Run
+from ...storage.gdal_calls import PathLike
+from ...storage.imagery.grid import Window
+from ...storage.imagery.tiles import Derived, Source, Tile, map_tiles
+from ...storage.outputs.writer import RasterFormat, masked, writing
+from .opening import open_image
+from .quantizing import fit_quantizer
+from .starting import started
+
+
+def require_offsets(offsets: Sequence[Offset], window: int, settings: str) -> None:
+    require_between("WINDOW", window, 2, MAX_WINDOW)
+    pixels = [(0, 0), *offsets]
+    if len(set(pixels)) < len(pixels):
+        raise FieldwiseError(
+            f"{settings} must lead to {len(pixels)} different pixels, so no displacement can be "
+            "(0, 0) or repeat."
+        )
+    span = max(max(axis) - min(axis) for axis in zip(*pixels)) + 1
+    if span > window:
+        raise FieldwiseError(
+            f"With these {settings} the pixels span {span}, which a WINDOW of {window} cannot "
+            "hold. Enlarge it."
+        )
+
+
+@dataclass(frozen=True)
+class Texture:
+    measure: SecondOrder | ThirdOrder
+    side: int
+    step: int
+    level_count: int
+    quantizing: Quantizing
+    sharpen: bool = False
+
+    def of_tile(self, quantizer: Quantizer | None, tile: Tile) -> Array:
+        """Features for the tile's coarse pixels, each from the window at its centre."""
+        centre = (self.step - 1) // 2
+        rows, columns = (np.arange(0, size, self.step) + centre for size in tile.core.shape)
+        top, left = (
+            tile.core.top + centre - (self.side - 1) // 2,
+            tile.core.left + centre - (self.side - 1) // 2,
+        )
+        needed = Window(
+            top, left, top + rows[-1] - centre + self.side, left + columns[-1] - centre + self.side
+        )
+        if quantizer is None:
+            values = tile.placed(
+                np.where(tile.valid, tile.values[0].astype(float), np.nan), needed, np.nan
+            )
+            features = measure_in_own_range(
+                self.measure, values, self.level_count, self.side, self.step
+            )
+        else:
+            levels = tile.placed(
+                marked_levels(quantizer(tile.values)[0], tile.valid, NO_LEVEL), needed, NO_LEVEL
+            )
+            features = np.concatenate(
+                [
+                    self.measure(strip)
+                    for strip in strips_of(levels, self.level_count, self.side, self.step)
+                ],
+                axis=1,
+            )
+        # The last coarse pixels may be centred past the image, and then follow its edge.
+        return masked(
+            features, tile.trim(tile.valid).take(rows, 0, mode="clip").take(columns, 1, mode="clip")
+        )
+
+
+def write_texture(image: PathLike, band: int, output: PathLike, texture: Texture, run: Run) -> None:
+    require_between("STEP", texture.step, 1, MAX_WINDOW)
+    names = [feature.value.capitalize() for feature in texture.measure.features]
+    if not names:
+        raise FieldwiseError("Choose at least one of the FEATURES.")
+    with started(run, image) as (job, outputs):
+        path = outputs.raster(output)
+        scene = open_image(image, job, [band])
+        source: Source = Derived(scene, sharpened, 1, 4) if texture.sharpen else scene
+        own_range = texture.quantizing is Quantizing.WINDOW_RANGE
+        quantizer = None
+        if not own_range:
+            quantizer, _ = fit_quantizer(
+                source, texture.level_count, texture.quantizing, job.stage(0, 0.1)
+            )
+        depth = len(names) * (texture.side if own_range else 2)
+        tiles = map_tiles(
+            partial(texture.of_tile, quantizer),
+            source,
+            job.stage(0.1, 1),
+            texture.side // 2,
+            depth,
+            texture.step,
+        )
+        with writing(
+            path, scene.grid.resampled(scene.grid.window, texture.step), RasterFormat(names)
+        ) as writer:
+            for window, features in tiles:
+                writer.write(window.coarsened(texture.step), features)

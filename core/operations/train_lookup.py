@@ -1,0 +1,106 @@
+"""Building look-up tables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..choices import MAX_BAND_PAIRS, MAX_LOOKUP_LEVELS, LookupRule, Quantizing
+from ..errors import require_between
+from ..methods.lookup import tables
+from ..methods.lookup.tables import MOST_DIRECT_BANDS
+from ..methods.lookup.training import ALPHAS, BETA_PER_ALPHA, TableTrainer
+from ..parsing import parse_pairs
+from ..reports.lookup import write_lookup_report
+from ..run import DEFAULT_RUN, Run
+from ..storage.formats.models import Model, ModelBands, save_model
+from ..storage.gdal_calls import PathLike
+from ..storage.labels.labelling import Labelling
+from .select_band_pairs import rank_pairs
+from .steps.opening import open_image
+from .steps.quantizing import fit_quantizer
+from .steps.starting import started
+from .steps.training import read_training
+
+
+def train_lookup(
+    image: PathLike,
+    training: Labelling,
+    model: PathLike,
+    *,
+    pairs: str = "",
+    pair_count: int = 6,
+    levels: int = 32,
+    quantizer: Quantizing | str = Quantizing.EQUAL_PROBABILITY,
+    alpha: float | None = None,
+    beta: float | None = None,
+    rule: LookupRule | str = LookupRule.INTERSECTION,
+    minimum_pixels: int = 2,
+    report: PathLike | None = None,
+    run: Run = DEFAULT_RUN,
+) -> float | None:
+    """Build look-up tables for `pairs`, such as "1-4, 2-6", or for the best `pair_count` pairs.
+
+    Without `alpha`, the one that leaves the fewest pixels of the image reserved is taken, and
+    `beta` is 0.07 alpha unless given. A direct table uses the pairs' bands, up to four, and
+    reserves cells with fewer than `minimum_pixels`. Returns alpha; None for a direct table.
+    """
+    rule, quantizer, chosen = LookupRule(rule), Quantizing(quantizer), parse_pairs(pairs)
+    require_between(
+        "The number of PAIRS" if chosen else "PAIR_COUNT",
+        len(chosen) or pair_count,
+        1,
+        MAX_BAND_PAIRS,
+    )
+    require_between("LEVELS", levels, 2, MAX_LOOKUP_LEVELS)
+    require_between("MINIMUM_PIXELS", minimum_pixels, 1, np.inf)
+    require_between("ALPHA", 1 if alpha is None else alpha, 0.001, 1)
+    require_between("BETA", beta or 0, 0, 1)
+    direct = rule is LookupRule.DIRECT_TABLE
+    if direct:
+        require_between(
+            "For a direct table, the number of bands in PAIRS",
+            len(_bands_in(chosen)),
+            0,
+            MOST_DIRECT_BANDS,
+        )
+    with started(run, image, training) as (job, outputs):
+        model_path, report_path = outputs.file(model), outputs.file(report)
+        scene = open_image(image, job, _bands_in(chosen))
+        if not chosen:
+            ranking = rank_pairs(scene, training, pair_count, levels, quantizer, job.stage(0, 0.6))
+            chosen = [(scene.numbers[a], scene.numbers[b]) for a, b in ranking.chosen]
+        scene = scene.select(_bands_in(chosen)[: MOST_DIRECT_BANDS if direct else None])
+        groups = np.array(
+            [
+                [scene.numbers.index(n) for n in group]
+                for group in ([scene.numbers] if direct else chosen)
+            ]
+        )
+
+        samples = read_training(scene, training, job.stage(0.6, 0.75))
+        fitted, pixels = fit_quantizer(scene, levels, quantizer, job.stage(0.75, 0.9))
+        trainer = TableTrainer(samples, fitted, groups, rule, minimum_pixels)
+        reasons = trainer.reasons_by_alpha(pixels, beta)
+        if alpha is None:
+            alpha = float(ALPHAS[reasons[:, tables.ASSIGNED].argmax()])
+        settings: dict[str, object] = {"levels": levels, "quantizer": quantizer}
+        if direct:
+            settings |= {"minimum pixels": minimum_pixels}
+        else:
+            settings |= {"alpha": alpha, "beta": BETA_PER_ALPHA * alpha if beta is None else beta}
+        trained = Model(ModelBands.of(scene), samples.legend, settings, trainer.tables(alpha, beta))
+        save_model(trained, model_path)
+        if report_path:
+            write_lookup_report(
+                report_path,
+                scene,
+                trained,
+                pixels,
+                None if direct else (alpha, reasons),
+                job.warnings,
+            )
+        return None if direct else alpha
+
+
+def _bands_in(pairs: list[tuple[int, int]]) -> list[int]:
+    return list(dict.fromkeys(number for pair in pairs for number in pair))

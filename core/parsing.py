@@ -1,0 +1,125 @@
+"""The small lists that users type. Each parser is lenient, and quotes what it cannot read."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+
+from .choices import MAX_STEPS
+from .errors import FieldwiseError
+
+_NUMBER = r"[0-9]{1,9}"
+
+
+def parse_classes(text: str) -> list[str]:
+    """`1, 2; water` as class codes or names. Quotes protect a name that holds a separator."""
+    return [member for item in _split(text, ",;\n") for member in _members(item)]
+
+
+def parse_pools(text: str) -> list[tuple[str, list[str]]]:
+    """`pine = 1, 2; oak = 4` as (name, members)."""
+    return _groups(text, "=:", "POOLS", "pine = 1, 2; oak = 4")
+
+
+def parse_protected(text: str) -> list[tuple[str, list[str]]]:
+    """`4:3; 6:3,5` as (class, the neighbouring classes that it does not count as different)."""
+    return _groups(text, ":=", "PROTECT", "4:3; 6:3,5")
+
+
+def parse_bands(text: str) -> list[int]:
+    """`3,7,12` as band numbers."""
+    items = _split(_plain(text), ",; \t\n")
+    for item in items:
+        if not re.fullmatch(_NUMBER, item):
+            raise _unreadable("BANDS", item, "band numbers, such as 3, 7, 12")
+    return [int(item) for item in items]
+
+
+def parse_pairs(text: str) -> list[tuple[int, int]]:
+    """`1-4, 2-6` as pairs of band numbers, without repeats."""
+    pairs: list[tuple[int, int]] = []
+    for item in _split(re.sub(r"\s*-\s*", "-", _plain(text)), ",; \t\n"):
+        match = re.fullmatch(f"({_NUMBER})-({_NUMBER})", item)
+        if not match or int(match[1]) == int(match[2]):
+            raise _unreadable("PAIRS", item, "pairs of different bands, such as 1-4, 2-6")
+        pair = int(match[1]), int(match[2])
+        if pair not in pairs and pair[::-1] not in pairs:
+            pairs.append(pair)
+    return pairs
+
+
+def parse_numbers(text: str, setting: str) -> list[float]:
+    """`0.5, 2` or `0,5; 2`. A comma between digits is decimal if something else separates."""
+    plain = _plain(text).strip()
+    if "." not in plain and re.search(r"[;\s]|^0,[0-9]+$", plain):
+        plain = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", plain)
+    numbers = []
+    for item in _split(plain, ",; \t\n"):
+        try:
+            number = float(item)
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number):
+            raise _unreadable(setting, item, "numbers, such as 0.5, 2")
+        numbers.append(number)
+    return numbers
+
+
+def parse_spacing(text: str) -> tuple[int, int] | None:
+    """`3, -1` as (DX, DY), `3` as (3, 0), and nothing as None."""
+    items = _split(_plain(text), ",;() \t\n")
+    if not items:
+        return None
+    if len(items) > 2 or not all(re.fullmatch(f"[+-]?{_NUMBER}", item) for item in items):
+        raise _unreadable("SPACING", text.strip(), "DX and DY in whole pixels, such as 3, -1")
+    return int(items[0]), int(items[1]) if len(items) == 2 else 0
+
+
+def parse_sequence(text: str) -> list[tuple[str, int, int]]:
+    """`fill4, shrink8:3, fill` as (verb, neighbours, k). The complete fill has 0 neighbours."""
+    steps = []
+    for item in _split(re.sub(r"(?i)\s+(?=fill|shrink)", ",", _plain(text)), ",;\n"):
+        match = re.fullmatch(
+            r"(fill)([48])?|(shrink)([48])(?::([0-8]))?", re.sub(r"[\s_-]", "", item.lower())
+        )
+        if not match:
+            expected = "fill, fill4, fill8, shrink4 or shrink8, with k from 0 to 8 as in shrink8:3"
+            raise _unreadable("SEQUENCE", item, expected)
+        steps.append((match[1] or match[3], int(match[2] or match[4] or 0), int(match[5] or 0)))
+    if not 1 <= len(steps) <= MAX_STEPS:
+        raise FieldwiseError(f"SEQUENCE must have 1 to {MAX_STEPS} steps, not {len(steps)}.")
+    return steps
+
+
+def _groups(text: str, signs: str, setting: str, example: str) -> list[tuple[str, list[str]]]:
+    groups = []
+    for item in _split(text, ";\n"):
+        sides = next((parts for sign in signs if len(parts := _split(item, sign)) == 2), ["", ""])
+        head, members = _unquoted(sides[0]), parse_classes(sides[1])
+        if not head or not members:
+            raise _unreadable(setting, item, f"groups such as {example}")
+        groups.append((head, members))
+    return groups
+
+
+def _members(item: str) -> list[str]:
+    return item.split() if re.fullmatch(r"[0-9\s]+", item) else [_unquoted(item)]
+
+
+def _split(text: str, separators: str) -> list[str]:
+    items = re.findall(f'(?:"[^"]*"|[^{re.escape(separators)}])+', text)
+    return [item.strip() for item in items if item.strip()]
+
+
+def _unquoted(item: str) -> str:
+    return item[1:-1] if len(item) > 1 and item[0] == item[-1] == '"' else item
+
+
+def _plain(text: str) -> str:
+    """Undo what word processors and input methods do to digits, dashes and spaces."""
+    return re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text))
+
+
+def _unreadable(setting: str, item: str, expected: str) -> FieldwiseError:
+    return FieldwiseError(f"Cannot read '{item}' in {setting}. Give {expected}.")

@@ -1,0 +1,29 @@
+"""A picture of a finished class map, for the reports that show one."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+
+from ..methods.labels.legend import RESERVED_COLOUR, RESERVED_LABEL, Legend, MapClass
+from ..storage.gdal_calls import PathLike, failing_as, gdal, open_raster
+from .page import Page, rgb_of
+
+_LONGEST_SIDE = 1100
+RESERVED_CLASS = MapClass(0, RESERVED_LABEL, RESERVED_COLOUR)
+
+
+def show_map(page: Page, path: PathLike, legend: Legend, caption: str = "") -> None:
+    dataset = open_raster(os.fspath(path))
+    step = -(-max(dataset.RasterXSize, dataset.RasterYSize) // _LONGEST_SIDE)
+    columns, rows = -(-dataset.RasterXSize // step), -(-dataset.RasterYSize // step)
+    with failing_as("Cannot read the map back"):
+        data = dataset.GetRasterBand(1).ReadRaster(
+            buf_xsize=columns, buf_ysize=rows, buf_type=gdal.GDT_UInt32
+        )
+    codes, positions = np.unique(np.frombuffer(data, np.uint32), return_inverse=True)
+    entries = {legend.reserved: RESERVED_CLASS} | {entry.code: entry for entry in legend}
+    colours = rgb_of(entries[code].colour if code in entries else "#ffffff" for code in codes)
+    page.picture(colours[positions].reshape(rows, columns, 3), caption, 680)
+    page.key([*legend, RESERVED_CLASS] if legend.reserved in codes else legend)

@@ -1,0 +1,1 @@
+"""The files that users keep: models, legends, cells, fields and tables."""

@@ -1,0 +1,1 @@
+"""Reading images: their grids, their nodata, and the driver that moves tiles."""

@@ -1,0 +1,140 @@
+"""Reading a raster on another raster's grid, by nearest neighbour."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...errors import FieldwiseError
+from ...methods.numerics.arrays import Array
+from .grid import Grid, Window
+from .scene import Scene
+from .tiles import Layout
+
+Reader = Callable[[Window], tuple[Array, Array]]
+
+# Positions are exact on a lattice of this spacing and interpolated between, as gdalwarp does.
+# The lattice belongs to the grid, not to the tile, so tiling cannot change a result.
+_LATTICE = 8
+_MOST_SOURCE_VALUES = 1 << 24
+# Keeps a centre that falls on a pixel's edge on the same side whatever the rounding.
+_NUDGE = 1e-6
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """A scene as seen from `layout`'s grid. Pixels that it does not cover are not valid."""
+
+    scene: Scene
+    layout: Layout
+    offset: tuple[int, int] | None
+
+    @classmethod
+    def of(cls, scene: Scene, target: Layout) -> Aligned:
+        if not _can_overlay(scene.grid, target.grid):
+            raise FieldwiseError(
+                f"'{scene.name}' cannot be laid over the image: their sizes differ and only one "
+                "of them is georeferenced. Georeference the other, or give them the same size."
+            )
+        return cls(
+            scene, replace(target, depth=len(scene.bands)), target.grid.offset_in(scene.grid)
+        )
+
+    def require_overlap(self) -> None:
+        if self.offset is not None:
+            overlaps = (
+                self.layout.grid.window.moved(*self.offset).clipped(self.scene.grid.window).size > 0
+            )
+        else:
+            overlaps = _reaches(self.layout.grid, self.scene.grid) or _reaches(
+                self.scene.grid, self.layout.grid
+            )
+        if not overlaps:
+            raise FieldwiseError(
+                f"'{self.scene.name}' does not overlap the image. Check the CRS of both."
+            )
+
+    def read(self, window: Window) -> tuple[Array, Array]:
+        return self._through(self.scene.read, window)
+
+    def read_bands(self, window: Window) -> tuple[Array, Array]:
+        """Like `read`, with each band's own validity."""
+        return self._through(self.scene.read_bands, window)
+
+    def _through(self, read: Reader, window: Window) -> tuple[Array, Array]:
+        if self.offset is None:
+            return self._resample(read, *self._source_pixels(window))
+        wanted = window.moved(*self.offset)
+        present = wanted.clipped(self.scene.layout.bounds)
+        if present == wanted:
+            return read(wanted)
+        values, valid = _nothing(read, window.shape)
+        if present.size:
+            rows, columns = present.within(wanted)
+            values[:, rows, columns], valid[..., rows, columns] = read(present)
+        return values, valid
+
+    def _source_pixels(self, window: Window) -> tuple[Array, Array]:
+        """The source row and column under each pixel's centre; -1 where there is none."""
+        knots = window.coarsened(_LATTICE)
+        rows, columns = np.mgrid[knots.top : knots.bottom + 1, knots.left : knots.right + 1]
+        centres = np.column_stack([columns.ravel(), rows.ravel()]) * _LATTICE + 0.5
+        grid = self.layout.grid
+        exact = self.scene.grid.to_pixels(grid.to_map(centres), grid.crs).T.reshape(2, *rows.shape)
+        down = _interpolate(exact.swapaxes(1, 2), window.top, window.shape[0]).swapaxes(1, 2)
+        column, row = np.floor(_interpolate(down, window.left, window.shape[1]) + _NUDGE)
+        inside = (
+            (row >= 0)
+            & (row < self.scene.grid.rows)
+            & (column >= 0)
+            & (column < self.scene.grid.columns)
+        )
+        return np.where(inside, row, -1).astype(int), np.where(inside, column, -1).astype(int)
+
+    def _resample(self, read: Reader, rows: Array, columns: Array) -> tuple[Array, Array]:
+        inside = rows >= 0
+        if not inside.any():
+            return _nothing(read, rows.shape)
+        top, left = int(rows[inside].min()), int(columns[inside].min())
+        box = Window(top, left, int(rows.max()) + 1, int(columns.max()) + 1)
+        if box.size * len(self.scene.bands) > _MOST_SOURCE_VALUES:
+            # The source is much finer than the grid, so take it a half at a time.
+            axis = -1 if rows.shape[1] > rows.shape[0] else -2
+            halves = map(
+                partial(self._resample, read),
+                np.array_split(rows, 2, axis),
+                np.array_split(columns, 2, axis),
+            )
+            values, valid = (np.concatenate(parts, axis) for parts in zip(*halves))
+            return values, valid
+        values, valid = read(box)
+        rows, columns = np.maximum(rows - top, 0), np.maximum(columns - left, 0)
+        return values[:, rows, columns], valid[..., rows, columns] & inside
+
+
+def _nothing(read: Reader, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Invalid pixels, of the types and depths that `read` gives."""
+    values, valid = (
+        np.zeros((*each.shape[:-2], *shape), each.dtype) for each in read(Window(0, 0, 1, 1))
+    )
+    return values, valid
+
+
+def _reaches(grid: Grid, other: Grid) -> bool:
+    """Whether any of a mesh of points over one grid falls on the other."""
+    mesh = np.mgrid[0:1:33j, 0:1:33j].reshape(2, -1).T * grid.shape[::-1]
+    pixels = other.to_pixels(grid.to_map(mesh), grid.crs)
+    return bool(((pixels > 0) & (pixels < other.shape[::-1])).all(axis=1).any())
+
+
+def _can_overlay(first: Grid, second: Grid) -> bool:
+    placed = [grid for grid in (first, second) if grid.transform]
+    return first.shape == second.shape or len(placed) != 1 or not placed[0].crs
+
+
+def _interpolate(knots: Array, start: int, count: int) -> Array:
+    before, past = np.divmod(start % _LATTICE + np.arange(count), _LATTICE)
+    return knots[..., before] + (knots[..., before + 1] - knots[..., before]) * (past / _LATTICE)

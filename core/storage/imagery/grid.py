@@ -1,0 +1,186 @@
+"""Windows of pixels, and the grids that tie pixels to the ground."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import FieldwiseError
+from ...methods.numerics.arrays import Array
+from ..gdal_calls import failing_as, osr, reference_system
+
+Extent = tuple[float, float, float, float]
+
+# Where QGIS draws an image that has no georeferencing: one unit a pixel, below the x axis.
+_UNREFERENCED = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
+# Pixel positions closer than this are the same; it absorbs rounding in stored coordinates.
+_SAME_POSITION = 1e-3
+
+
+@dataclass(frozen=True)
+class Window:
+    """The rows from `top` and the columns from `left`, up to but without `bottom` and `right`."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return max(self.bottom - self.top, 0), max(self.right - self.left, 0)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def grown(self, margin: int) -> Window:
+        return Window(
+            self.top - margin, self.left - margin, self.bottom + margin, self.right + margin
+        )
+
+    def moved(self, down: int, right: int) -> Window:
+        return Window(self.top + down, self.left + right, self.bottom + down, self.right + right)
+
+    def probes(self) -> list[Window]:
+        """Small windows spread over this one, the first at its centre."""
+        shares = (0.5, 0.1, 0.9, 0.3, 0.7)
+        rows = [self.top + int(share * self.shape[0]) for share in shares]
+        columns = [self.left + int(share * self.shape[1]) for share in shares]
+        return [Window(r, c, r + 1, c + 1).grown(8).clipped(self) for r in rows for c in columns]
+
+    def clipped(self, to: Window) -> Window:
+        top, left = max(self.top, to.top), max(self.left, to.left)
+        return Window(top, left, min(self.bottom, to.bottom), min(self.right, to.right))
+
+    def coarsened(self, factor: int) -> Window:
+        """The squares of `factor` pixels that this window touches."""
+        return Window(
+            self.top // factor,
+            self.left // factor,
+            -(-self.bottom // factor),
+            -(-self.right // factor),
+        )
+
+    def within(self, outer: Window) -> tuple[slice, slice]:
+        """Where this window lies in an array that covers `outer`."""
+        inner = self.moved(-outer.top, -outer.left)
+        return slice(inner.top, inner.bottom), slice(inner.left, inner.right)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A raster's size, its GDAL geotransform (None if it has none) and its CRS (WKT, or empty).
+
+    `control_points` are (x, y, z, column, row), for images that are placed by those instead.
+    """
+
+    rows: int
+    columns: int
+    transform: tuple[float, ...] | None = None
+    crs: str = ""
+    control_points: tuple[tuple[float, ...], ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
+    @property
+    def window(self) -> Window:
+        return Window(0, 0, self.rows, self.columns)
+
+    @property
+    def placement(self) -> tuple[float, ...]:
+        """The geotransform by which QGIS draws this grid."""
+        return self.transform or _UNREFERENCED
+
+    @property
+    def pixel_hectares(self) -> float | None:
+        """The area of a pixel on the map, or None if the CRS is not a projected one."""
+        system = reference_system(self.crs) if self.crs and self.transform else None
+        if system is None or not system.IsProjected():
+            return None
+        return abs(np.linalg.det(self._affine[:, 1:])) * system.GetLinearUnits() ** 2 / 1e4
+
+    def to_map(self, pixels: Array) -> Array:
+        """(point, 2) from column and row to x and y."""
+        return self._affine[:, 0] + _times(self._affine[:, 1:], pixels)
+
+    def to_pixels(self, points: Array, crs: str = "") -> Array:
+        """(point, 2) from x and y to column and row. A point that cannot be placed is NaN."""
+        if self.control_points:
+            raise FieldwiseError(
+                "The image is placed by ground control points only, so other layers cannot be "
+                "laid over it. Warp it first (Raster > Projections > Warp)."
+            )
+        if crs and self.crs and not same_crs(crs, self.crs):
+            points = _reproject(points, crs, self.crs)
+        return _times(np.linalg.inv(self._affine[:, 1:]), points - self._affine[:, 0])
+
+    def resampled(self, window: Window, factor: int = 1) -> Grid:
+        """The grid of a window, with pixels `factor` times as large."""
+        rows, columns = (-(-side // factor) for side in window.shape)
+        if self.control_points:
+            moved = tuple(
+                (x, y, z, (column - window.left) / factor, (row - window.top) / factor)
+                for x, y, z, column, row in self.control_points
+            )
+            return replace(self, rows=rows, columns=columns, control_points=moved)
+        if window == self.window and factor == 1:
+            return self
+        origin = self.to_map(np.array([[window.left, window.top]]))[0]
+        affine = np.column_stack([origin, self._affine[:, 1:] * factor])
+        return Grid(rows, columns, tuple(affine.ravel().tolist()), self.crs)
+
+    def covering(self, extent: Extent) -> Window:
+        """The pixels that (x min, y min, x max, y max) touches."""
+        x0, y0, x1, y1 = extent
+        corners = self.to_pixels(np.array([[x0, y0], [x0, y1], [x1, y0], [x1, y1]], float))
+        corners = np.clip(np.nan_to_num(corners), 0, self.shape[::-1])
+        left, top = np.floor(corners.min(axis=0) + _SAME_POSITION).astype(int).tolist()
+        right, bottom = np.ceil(corners.max(axis=0) - _SAME_POSITION).astype(int).tolist()
+        window = Window(top, left, bottom, right)
+        if not window.size:
+            raise FieldwiseError("EXTENT does not overlap the image. Change it, or leave it empty.")
+        return window
+
+    def offset_in(self, other: Grid) -> tuple[int, int] | None:
+        """The row and column of this grid's corner in another, if their pixels coincide."""
+        if self.shape == other.shape and not (self.transform and other.transform):
+            return 0, 0
+        corners = np.array([[0, 0], [self.columns, 0], [0, self.rows], self.shape[::-1]], float)
+        shifts = other.to_pixels(self.to_map(corners), self.crs) - corners
+        if not (np.abs(shifts - shifts[0].round()) < _SAME_POSITION).all():
+            return None
+        return round(shifts[0, 1]), round(shifts[0, 0])
+
+    @property
+    def _affine(self) -> Array:
+        return np.reshape(self.placement, (2, 3))
+
+
+def same_crs(first: str, second: str) -> bool:
+    return first == second or bool(reference_system(first).IsSame(reference_system(second)))
+
+
+def _times(matrix: Array, points: Array) -> Array:
+    return points[:, :1] * matrix[:, 0] + points[:, 1:] * matrix[:, 1]
+
+
+def _reproject(points: Array, source: str, target: str) -> Array:
+    with failing_as("Cannot transform between the layers' coordinate systems"):
+        transformation = osr.CoordinateTransformation(
+            reference_system(source), reference_system(target)
+        )
+    moved = np.full(points.shape, np.nan)
+    try:
+        with failing_as("Some points are outside the CRS"):
+            moved[:] = np.reshape(transformation.TransformPoints(points.tolist()), (-1, 3))[:, :2]
+    except FieldwiseError:
+        # GDAL marks the points that failed, unless the host has made it raise.
+        if len(points) > 1 and np.isnan(moved).all():
+            halves = np.array_split(points, 2)
+            return np.concatenate([_reproject(half, source, target) for half in halves])
+    return np.where(np.isfinite(moved), moved, np.nan)

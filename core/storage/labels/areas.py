@@ -1,0 +1,142 @@
+"""Labelled polygons and points."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import FieldwiseError
+from ...methods.labels.legend import tidy, whole_number
+from ...methods.numerics.arrays import Array
+from ..gdal_calls import PathLike, failing_as, gdal, ogr
+
+
+class Area(NamedTuple):
+    """One feature: its geometry as WKB, its class as an integer or text, and the class's name."""
+
+    geometry: bytes
+    value: int | float | str | None
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class Areas:
+    """Training or reference polygons and points.
+
+    crs: WKT or a code such as "EPSG:4326". Empty means the image's own coordinates.
+    source: the file or layer that they came from, for messages and to keep it from being
+        overwritten.
+    """
+
+    features: tuple[Area, ...]
+    crs: str = ""
+    source: str = "areas"
+
+    @classmethod
+    def read(
+        cls,
+        path: PathLike,
+        field: str,
+        *,
+        name_field: str | None = None,
+        layer: str | None = None,
+        where: str | None = None,
+    ) -> Areas:
+        """Read a vector file. `field` holds the classes, and `where` is an SQL filter."""
+        path = os.fspath(path)
+        with failing_as(f"Cannot read the areas in '{path}'"):
+            dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+            table = _choose_layer(dataset, layer, path)
+            table.SetAttributeFilter(where)
+            columns = [_column(table, name, path) for name in (field, name_field) if name]
+            features = tuple(
+                Area(_wkb(feature.GetGeometryRef()), *map(feature.GetField, columns))
+                for feature in table
+            )
+            system = table.GetSpatialRef()
+            crs = system.ExportToWkt(["FORMAT=WKT2_2018"]) if system else ""
+        return cls(features, crs, path)
+
+    @property
+    def name(self) -> str:
+        return PurePath(self.source).name
+
+    def classes(self) -> list[int | str | None]:
+        """Each feature's class: integers if all can be read so, else text; None if it has none."""
+        values = [_present(feature.value) for feature in self.features]
+        given = [value for value in values if value is not None]
+        if all(whole_number(value) is not None for value in given):
+            return [None if value is None else whole_number(value) for value in values]
+        fractions = [
+            value for value in given if isinstance(value, float) and not value.is_integer()
+        ]
+        if fractions:
+            raise FieldwiseError(
+                f"The class field of '{self.name}' holds {fractions[0]}. "
+                "Choose a field of whole numbers or of names."
+            )
+        return [None if value is None else str(value) for value in values]
+
+
+def outlines(wkb: bytes) -> Iterator[list[Array]]:
+    """The parts of a geometry: a polygon's rings, or a point as one ring of one vertex."""
+    try:
+        with failing_as("Unreadable geometry"):
+            geometry = ogr.CreateGeometryFromWkb(wkb) if wkb else None
+            parts = list(_parts(geometry.GetLinearGeometry())) if geometry else []
+    except FieldwiseError:
+        return iter(())
+    return iter(parts)
+
+
+def _parts(geometry: Any) -> Iterator[list[Array]]:
+    kind = ogr.GT_Flatten(geometry.GetGeometryType())
+    members = [geometry.GetGeometryRef(index) for index in range(geometry.GetGeometryCount())]
+    if kind == ogr.wkbPoint and not geometry.IsEmpty():
+        yield [np.array(geometry.GetPoints())[:, :2]]
+    elif kind in (ogr.wkbPolygon, ogr.wkbTriangle):
+        rings = [np.array(ring.GetPoints())[:, :2] for ring in members if ring.GetPointCount() >= 3]
+        if rings:
+            yield rings
+    else:
+        for member in members:
+            yield from _parts(member)
+
+
+def _present(value: object) -> object:
+    if isinstance(value, (int, float, np.number)):
+        return None if math.isnan(value) else value
+    return None if value is None else tidy(str(value)) or None
+
+
+def _wkb(geometry: Any) -> bytes:
+    return bytes(geometry.ExportToIsoWkb()) if geometry else b""
+
+
+def _choose_layer(dataset: Any, name: str | None, path: str) -> Any:
+    layers = {
+        layer.GetName(): layer for layer in map(dataset.GetLayer, range(dataset.GetLayerCount()))
+    }
+    spatial = [key for key, layer in layers.items() if layer.GetGeomType() != ogr.wkbNone]
+    if name is None and len(spatial) == 1:
+        return layers[spatial[0]]
+    if name not in spatial:
+        raise FieldwiseError(
+            f"Choose one layer of '{path}'. Those with geometry are: "
+            f"{', '.join(spatial) or 'none'}."
+        )
+    return layers[name]
+
+
+def _column(layer: Any, field: str, path: str) -> int:
+    index = layer.GetLayerDefn().GetFieldIndex(field)
+    if index < 0:
+        fields = ", ".join(column.GetName() for column in layer.schema)
+        raise FieldwiseError(f"'{path}' has no field '{field}'. Its fields are: {fields}.")
+    return index

@@ -1,0 +1,126 @@
+"""Reading a raster of classes from any tool, as positions in a legend."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...choices import MAX_CLASSES
+from ...errors import FieldwiseError
+from ...methods.labels.legend import Legend, fold, require_few_classes
+from ...methods.numerics.arrays import DECISION, NODATA, RESERVED, Array
+from ...run import Job
+from ..formats.legends import foreign_legend, own_legend
+from ..gdal_calls import PathLike
+from ..imagery.aligned import Aligned
+from ..imagery.grid import Window
+from ..imagery.scene import Scene
+from ..imagery.tiles import Layout, Source, Tile, map_tiles
+from ..outputs.writer import masked
+
+# What other tools call the value that is no class.
+_NO_CLASS = {
+    "",
+    "unclassified",
+    "unlabelled",
+    "unlabeled",
+    "undefined",
+    "nodata",
+    "no data",
+    "background",
+}
+
+
+@dataclass(frozen=True)
+class ClassMap:
+    """A source of decisions: one band of legend positions, RESERVED and NODATA.
+
+    guessed_zero: the file holds zeros without saying what they mean, and they count as reserved.
+    """
+
+    scene: Scene
+    source: Source
+    legend: Legend
+    reserved: int | None
+    guessed_zero: bool = False
+
+    @classmethod
+    def open(cls, path: PathLike, job: Job, zero_is_class: bool | None = None) -> ClassMap:
+        """Unless told, another tool's 0 is a class if it has a name, and otherwise reserved."""
+        scene = Scene.open(path)
+        if scene.band_count > 1:
+            raise FieldwiseError(
+                f"'{scene.name}' has {scene.band_count} bands, but a raster of classes has one. "
+                "Check that it is the right layer."
+            )
+        codes = _codes_in(scene, job)
+        own = own_legend(scene)
+        reserved: int | None
+        if own:
+            names, colours = {c.code: c.name for c in own[0]}, {c.code: c.colour for c in own[0]}
+            reserved = own[1]
+        else:
+            names, colours = foreign_legend(scene)
+            named = fold(names.get(0, "")) not in _NO_CLASS
+            reserved = None if (named if zero_is_class is None else zero_is_class) else 0
+        listed = set(names) if len(names) + len(codes) <= MAX_CLASSES else set()
+        classes = (codes | listed - {scene.bands[0].nodata}) - {reserved}
+        legend = Legend.of({code: names.get(code, "") for code in classes}, colours)
+        return cls(scene, scene, legend, reserved, not own and reserved == 0 and 0 in codes)
+
+    @property
+    def name(self) -> str:
+        return self.scene.name
+
+    @property
+    def layout(self) -> Layout:
+        return self.source.layout
+
+    def on(self, target: Layout) -> ClassMap:
+        """This map as seen from another grid."""
+        return replace(self, source=Aligned.of(self.scene, target))
+
+    def read(self, window: Window) -> tuple[Array, Array]:
+        values, valid = self.source.read(window)
+        if values.dtype in (np.uint8, np.uint16):
+            decisions = self._table.take(values)
+        else:
+            decisions = self._decode(values)
+        return masked(decisions, valid, NODATA), valid
+
+    @cached_property
+    def _table(self) -> Array:
+        return self._decode(np.arange(1 << 16))
+
+    def _decode(self, values: Array) -> Array:
+        decisions = np.searchsorted(self.legend.codes, values).astype(DECISION)
+        if self.reserved is not None:
+            decisions[values == self.reserved] = RESERVED
+        return decisions
+
+
+def _codes_in(scene: Scene, job: Job) -> set[int]:
+    codes: set[int] = set()
+    for _, found in map_tiles(partial(_distinct, scene.name), scene, job):
+        codes.update(found)
+        require_few_classes(len(codes) - 1)
+    return codes
+
+
+def _distinct(name: str, tile: Tile) -> list[int]:
+    values = tile.values[0]
+    # A run of equal pixels needs looking at once, and class maps are mostly runs.
+    starts = tile.valid.copy()
+    starts[:, 1:] &= (values[:, 1:] != values[:, :-1]) | ~tile.valid[:, :-1]
+    candidates = values.ravel().take(np.flatnonzero(starts))
+    small = values.dtype in (np.uint8, np.uint16)
+    found = np.flatnonzero(np.bincount(candidates)) if small else np.unique(candidates)
+    wrong = found[(found % 1 != 0) | (found < 0)]
+    if len(wrong):
+        raise FieldwiseError(
+            f"'{name}' holds the value {wrong[0]:g}, but classes are whole numbers from 0. "
+            "Check that it is the right layer, or declare that value as its nodata."
+        )
+    return [int(code) for code in found[: MAX_CLASSES + 2]]

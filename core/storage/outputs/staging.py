@@ -1,0 +1,156 @@
+"""Outputs that appear together and complete, or not at all."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from pathlib import Path
+from traceback import clear_frames
+from types import TracebackType
+from typing import overload
+
+from ...errors import FieldwiseError
+from ..gdal_calls import PathLike, failing_as, gdal
+
+RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".img": "HFA", "": "GTiff"}
+VECTOR_DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON", "": "GPKG"}
+STYLE_MARK = "<!-- Written by Fieldwise -->"
+
+
+class Outputs:
+    """Hands out paths in hidden folders beside the real ones, and moves the files on success."""
+
+    def __init__(self, inputs: Iterable[PathLike]) -> None:
+        self._inputs = _files_of_all(inputs)
+        self._folders: dict[Path, Path] = {}
+        self._spared: set[Path] = set()
+        self._companions: dict[Path, list[Path]] = {}
+
+    @overload
+    def file(self, path: PathLike, suffixes: Collection[str] = ()) -> Path: ...
+    @overload
+    def file(self, path: PathLike | None, suffixes: Collection[str] = ()) -> Path | None: ...
+    def file(self, path: PathLike | None, suffixes: Collection[str] = ()) -> Path | None:
+        """Where to write the file that is to become `path`. Checks now that it can."""
+        if path is None:
+            return None
+        target = Path(path).resolve()
+        self._require_free(target, suffixes)
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            folder = Path(tempfile.mkdtemp(prefix=".fieldwise-", dir=target.parent))
+        except OSError as error:
+            raise FieldwiseError(
+                f"Cannot write in the folder '{target.parent}': {error.strerror}. Choose another."
+            ) from error
+        self._folders[target] = folder
+        (folder / "new").mkdir()
+        return folder / "new" / target.name
+
+    @overload
+    def raster(self, path: PathLike) -> Path: ...
+    @overload
+    def raster(self, path: PathLike | None) -> Path | None: ...
+    def raster(self, path: PathLike | None) -> Path | None:
+        """Like `file`. An older raster's statistics, overviews and style go with it."""
+        if path is not None:
+            target = Path(path).resolve()
+            self._companions[target] = [
+                Path(f"{target}{ending}") for ending in (".aux.xml", ".ovr", ".msk")
+            ]
+            style = target.with_suffix(".qml")
+            # Beside no raster of this name, it styles another layer, such as NAME.shp.
+            if (
+                style.is_file()
+                and not target.exists()
+                and STYLE_MARK.encode() not in style.read_bytes()
+            ):
+                self._spared.add(style)
+            else:
+                self._companions[target].append(style)
+        return self.file(path, RASTER_DRIVERS)
+
+    def scratch(self) -> Path:
+        """A folder for working files. It is on the output's disk, as /tmp may be memory."""
+        return Path(tempfile.mkdtemp(dir=next(iter(self._folders.values()))))
+
+    def __enter__(self) -> Outputs:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        try:
+            if error is None:
+                self._commit()
+        except OSError as failure:
+            error = failure
+        finally:
+            if traceback and isinstance(error, (FieldwiseError, OSError)):
+                clear_frames(traceback)  # They hold files open, which Windows would not delete.
+            for folder in self._folders.values():
+                shutil.rmtree(folder, ignore_errors=True)
+        if isinstance(error, OSError):
+            names = ", ".join(f"'{target.name}'" for target in self._folders)
+            raise FieldwiseError(
+                f"Cannot write {names}: {error.strerror or error}. Check that the disk has room "
+                "and that no other program has the file open."
+            ) from error
+
+    def _require_free(self, target: Path, suffixes: Collection[str]) -> None:
+        if suffixes and target.suffix.lower() not in suffixes:
+            known = ", ".join(suffix for suffix in suffixes if suffix)
+            raise FieldwiseError(
+                f"Cannot write '{target.name}' in that format. End the name in one of {known}."
+            )
+        if target in self._folders:
+            raise FieldwiseError(f"Two outputs are both named '{target}'. Give each its own name.")
+        if target.exists() and not target.is_file():
+            raise FieldwiseError(f"The output '{target}' is a folder or device. Give a file name.")
+        _require_not_among(target, self._inputs)
+
+    def _commit(self) -> None:
+        """Move older files aside and the new ones in, and undo it all if any move fails."""
+        aside, arriving = [], []
+        for target, folder in self._folders.items():
+            new = [(file, target.parent / file.name) for file in (folder / "new").iterdir()]
+            new = [move for move in new if move[1] not in self._spared]
+            older = {*self._companions.get(target, ()), *(destination for _, destination in new)}
+            aside += [(file, folder / f"old-{file.name}") for file in older]
+            arriving += new
+        done: list[tuple[Path, Path]] = []
+        try:
+            for source, destination in aside + arriving:
+                if source.is_file():
+                    source.replace(destination)
+                    done.append((source, destination))
+        except OSError:
+            for source, destination in reversed(done):
+                destination.replace(source)
+            raise
+
+
+def require_no_input(output: PathLike, inputs: Iterable[PathLike]) -> None:
+    """For a caller of several operations, none of which sees all the inputs."""
+    _require_not_among(Path(output), _files_of_all(inputs))
+
+
+def _require_not_among(target: Path, inputs: Iterable[Path]) -> None:
+    if target.exists() and any(file.exists() and target.samefile(file) for file in inputs):
+        raise FieldwiseError(f"The output '{target}' is also an input. Choose another name.")
+
+
+def _files_of_all(inputs: Iterable[PathLike]) -> set[Path]:
+    return {file for path in inputs for file in _files_of(os.fspath(path))}
+
+
+def _files_of(path: str) -> list[Path]:
+    """The files that make up an input, such as a VRT's sources or a subdataset's container."""
+    files = [path]
+    with suppress(FieldwiseError), failing_as("Not a dataset"):
+        dataset = gdal.OpenEx(path)
+        files += (dataset and dataset.GetFileList()) or []
+    return [Path(file) for file in files if os.path.isfile(file)]  # noqa: PTH113 - never raises

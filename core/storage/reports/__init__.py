@@ -1,1 +1,0 @@
-"""Self-contained HTML reports: `page` builds one, and each other module fills one in."""
