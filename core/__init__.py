@@ -66,6 +66,7 @@ __all__ = [
     "extract_fields",
     "fill_shrink",
     "maximum_likelihood",
+    "nested_fields",
     "quantize",
     "search_spacing",
     "select_band_pairs",

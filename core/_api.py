@@ -16,6 +16,7 @@ from .operations.echo_cells import echo_cells
 from .operations.extract_fields import extract_fields
 from .operations.fill_shrink import fill_shrink
 from .operations.maximum_likelihood import maximum_likelihood
+from .operations.nested_fields import nested_fields
 from .operations.quantize import quantize
 from .operations.search_spacing import search_spacing
 from .operations.select_band_pairs import select_band_pairs

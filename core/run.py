@@ -10,6 +10,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 from .errors import Cancelled, FieldwiseWarning, require_between
 
@@ -82,6 +83,11 @@ class Job:
     def stage(self, start: float, stop: float) -> Job:
         """The part of this job between two fractions of its progress."""
         return replace(self, _span=self._span and (self._overall(start), self._overall(stop)))
+
+    def stages(self, *weights: float) -> list[Job]:
+        """Consecutive parts of this job, with shares of its progress in these proportions."""
+        ends = [end / sum(weights) for end in accumulate(weights)]
+        return [self.stage(start, stop) for start, stop in zip([0.0, *ends], ends)]
 
     def silent(self) -> Job:
         """This job without a share of the progress bar, for work whose caller reports progress."""

@@ -1,6 +1,6 @@
 """Print the tables of docs/accuracy.md: /usr/bin/python3 tools/measure_accuracy.py [table ...]
 
-The tables are auto, echo, lookup and radar. The scenes are found through FIELDWISE_SCENES.
+The tables are auto, purity, echo, lookup and radar. The scenes are found through FIELDWISE_SCENES.
 """
 
 from __future__ import annotations
@@ -10,12 +10,15 @@ import sys
 import tempfile
 import time
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from checkout import SCENES, core, print_table, scene_files
 from osgeo import gdal
 from scipy import ndimage
+from scipy.sparse import coo_matrix
+from skimage.segmentation import slic
 
 RASTER_SCENES = ("indian_pines", "north_carolina", "san_francisco_sar")
 ALL_SCENES = (*RASTER_SCENES, "landsat5_amazon", "sentinel2_amazon")
@@ -37,6 +40,52 @@ def auto() -> None:
         mean = (found.overall_accuracy + found.mean_class_accuracy) / 2
         rows.append([name, score(test), f"{mean:.1f}", f"{seconds:.0f}", chosen.recipe])
     print_table(["scene", "overall / per class", "their mean", "seconds", "recipe chosen"], rows)
+
+
+def purity_of(segments: np.ndarray, labels: np.ndarray) -> float:
+    """The percentage of labelled pixels that have their segment's commonest label."""
+    segments, labels = segments[labels > 0], labels[labels > 0]
+    counts = coo_matrix((np.ones(len(labels)), (segments, labels))).tocsr()
+    return 100 * counts.max(axis=1).sum() / len(labels)
+
+
+def slic_segments(image: Path, count: int, compactness: float, in_lab: bool) -> np.ndarray:
+    """SLIC gives fewer segments than it is asked for, so it is asked again for more."""
+    pixels = gdal.Open(str(image)).ReadAsArray().transpose(1, 2, 0).astype(float)
+    low, high = np.percentile(pixels, [0.1, 99.9])
+    pixels, asked = np.clip((pixels - low) / (high - low), 0, 1), count
+    tries = []
+    for _ in range(3):
+        scaled = compactness * (100 if in_lab else 1)
+        tries.append(slic(pixels, round(asked), scaled, convert2lab=in_lab, start_label=1))
+        asked *= min(count / tries[-1].max(), 2)
+    return min(tries, key=lambda segments: abs(segments.max() - count))
+
+
+def purity() -> None:
+    rows = []
+    for name in ("denmark", "dubai_a", "vaihingen", "san_francisco_sar"):
+        image = SCENES / name / "image.tif"
+        count = core.nested_fields(image, "fields.tif")
+        rivals = [
+            slic_segments(image, count, compactness, in_lab)
+            for compactness in (0.05, 0.1, 0.2, 0.4, 0.8)
+            for in_lab in (False, True)
+        ]
+        for truth in sorted((SCENES / name).glob("[lp]a*els.tif")):
+            labels = gdal.Open(str(truth)).ReadAsArray()
+            ours = purity_of(gdal.Open("fields.tif").ReadAsArray(), labels)
+            theirs, segments = max((purity_of(each, labels), each.max()) for each in rivals)
+            rows.append(
+                [
+                    f"{name}, {truth.stem}",
+                    f"{count:,}",
+                    f"{ours:.1f}",
+                    f"{segments:,}",
+                    f"{theirs:.1f}",
+                ]
+            )
+    print_table(["scene", "nested fields", "their purity", "SLIC's segments", "their purity"], rows)
 
 
 def echo() -> None:
@@ -150,7 +199,7 @@ def radar() -> None:
 def main() -> None:
     gdal.UseExceptions()
     warnings.simplefilter("ignore", core.FieldwiseWarning)
-    tables = {table.__name__: table for table in (auto, echo, lookup, radar)}
+    tables = {table.__name__: table for table in (auto, purity, echo, lookup, radar)}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for name in sys.argv[1:] or tables:

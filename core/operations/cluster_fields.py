@@ -13,11 +13,11 @@ from ..methods.gaussian.fitting import informative_bands
 from ..methods.labels.legend import Legend
 from ..methods.numerics.arrays import Array
 from ..run import DEFAULT_RUN, Job, Run
+from ..storage.formats.fields import NO_FIELD
 from ..storage.formats.models import Model, ModelBands, save_model
 from ..storage.gdal_calls import PathLike
 from ..storage.imagery.grid import Extent
 from ..storage.labels.sampling import sample_scene
-from .steps.field_passes import NO_FIELD
 from .steps.opening import open_image
 from .steps.segmented import Segmented, map_fields
 from .steps.starting import started

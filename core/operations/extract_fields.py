@@ -17,6 +17,7 @@ from ..methods.numerics.arrays import Array
 from ..parsing import parse_numbers
 from ..reports.fields import write_fields_report
 from ..run import DEFAULT_RUN, Job, Run
+from ..storage.formats.fields import FIELDS_FORMAT
 from ..storage.formats.polygons import FieldRecords, write_polygons
 from ..storage.gdal_calls import PathLike
 from ..storage.imagery.grid import Grid, Window
@@ -25,7 +26,7 @@ from ..storage.imagery.tiles import Layout, Tile, map_tiles
 from ..storage.labels.sampling import sample_scene
 from ..storage.outputs.staging import VECTOR_DRIVERS
 from ..storage.outputs.writer import RasterFormat, masked, writing
-from .steps.field_passes import FIELDS_FORMAT, CellTile, FieldPasses, FieldStrip
+from .steps.field_passes import CellTile, FieldPasses, FieldStrip
 from .steps.opening import open_image
 from .steps.starting import started
 

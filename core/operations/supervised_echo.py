@@ -16,6 +16,7 @@ from ..methods.numerics.arrays import Array
 from ..reports.fields import write_fields_report
 from ..run import DEFAULT_RUN, Run
 from ..storage.formats.cells import open_cells
+from ..storage.formats.fields import FIELDS_FORMAT
 from ..storage.formats.legends import class_map_format
 from ..storage.formats.models import Model
 from ..storage.gdal_calls import PathLike
@@ -23,7 +24,7 @@ from ..storage.imagery.grid import Extent
 from ..storage.imagery.tiles import map_tiles
 from ..storage.outputs.writer import writing
 from .steps.cell_cutting import IF_GIANT, IF_SINGULAR, SINGULAR_FORMAT, Cutter, singular_flags
-from .steps.field_passes import FIELDS_FORMAT, FieldPasses
+from .steps.field_passes import FieldPasses
 from .steps.mapping import CONFIDENCE_FORMAT
 from .steps.opening import load_gaussian, open_for_model
 from .steps.starting import started

@@ -22,14 +22,10 @@ from ...methods.echo.scan import (
 )
 from ...methods.numerics.arrays import Array, chunks
 from ...run import Job
+from ...storage.formats.fields import FIELDS_FORMAT, NO_FIELD
 from ...storage.imagery.grid import Window
 from ...storage.imagery.tiles import power_of_two
 from ...storage.outputs.scratch import Spool
-from ...storage.outputs.writer import RasterFormat, format_tag
-
-FIELDS_KIND = "fields"
-NO_FIELD = 0
-FIELDS_FORMAT = RasterFormat(["Field"], np.dtype(np.uint32), 2**32 - 1, format_tag(FIELDS_KIND))
 
 # The most cell statistics in one strip, which bounds the table of its fields.
 _STRIP_VALUES = 1 << 22

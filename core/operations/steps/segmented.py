@@ -13,6 +13,7 @@ from ...methods.echo.field_classes import FieldTally, distinct, field_sums
 from ...methods.gaussian.classes import GaussianClasses
 from ...methods.numerics.arrays import DECISION, Array, as_pixels
 from ...run import Job
+from ...storage.formats.fields import FIELDS_KIND, NO_FIELD
 from ...storage.formats.legends import class_map_format
 from ...storage.formats.models import Model
 from ...storage.gdal_calls import PathLike
@@ -21,7 +22,6 @@ from ...storage.imagery.grid import Window
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import Layers, Layout, map_tasks, tiling, write_all
 from ...storage.outputs.writer import has_format, writing
-from .field_passes import FIELDS_KIND, NO_FIELD
 from .mapping import map_layers
 
 

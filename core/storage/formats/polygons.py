@@ -33,6 +33,15 @@ class FieldRecords:
                     file.seek(int(run[0]) * self._width * records.itemsize)
                     file.write(rows.tobytes())
 
+    def add(self, numbers: Array, sizes: Array, sums: Array) -> None:
+        """Add more pixels to some fields, in rising order, given their (field, band) sums."""
+        table, earlier = self.table(), np.zeros((len(numbers), self._width))
+        known = numbers < len(table)
+        earlier[known] = table[numbers[known]]
+        del table  # Windows cannot lengthen a file that is mapped.
+        sizes = sizes + earlier[:, 0]
+        self.store(numbers, sizes, (sums + earlier[:, :1] * earlier[:, 1:]) / sizes[:, None])
+
     def table(self) -> Array:
         """Row n is field n."""
         if not self._path.stat().st_size:

@@ -44,6 +44,10 @@ class Window:
     def moved(self, down: int, right: int) -> Window:
         return Window(self.top + down, self.left + right, self.bottom + down, self.right + right)
 
+    def rows(self, part: slice) -> Window:
+        """Some of this window's rows, counted from its top."""
+        return Window(self.top + part.start, self.left, self.top + part.stop, self.right)
+
     def probes(self) -> list[Window]:
         """Small windows spread over this one, the first at its centre."""
         shares = (0.5, 0.1, 0.9, 0.3, 0.7)

@@ -28,6 +28,7 @@ _NUMPY_TYPES = {name: dtype for dtype, name in GDAL_TYPE_NAMES.items()} | {
 # Float nodata is often stored rounded (-3.4e38), so that it equals no pixel. No measurement is
 # this large, so all such values count as nodata, along with NaN and infinity.
 _LARGEST_MEASUREMENT = 1e38
+NO_COMMON_DATA = "No pixel has data in all the bands used. Leave out bands with much nodata."
 _WEB_DRIVERS = {"WMS", "WMTS", "WCS"}
 
 
@@ -105,6 +106,13 @@ class Scene:
     def numbers(self) -> list[int]:
         return [band.number for band in self.bands]
 
+    @property
+    def pixel_bytes(self) -> int:
+        """The most memory that one pixel takes when it is read."""
+        scaled = any(band.scale != 1 or band.offset for band in self.bands)
+        stored = np.result_type(*{band.dtype for band in self.bands})
+        return len(self.bands) * (8 if scaled else stored.itemsize)
+
     def select(self, numbers: Sequence[int] | None) -> Scene:
         """Only these bands, numbered from 1 as in the file. None or nothing keeps all."""
         available = {band.number: band for band in self.bands}
@@ -172,6 +180,11 @@ class Scene:
         values, masks = self._read(self._dataset_for(window), window)
         valid = np.array([np.ones(window.shape, bool) if mask is None else mask for mask in masks])
         return np.where(valid, values, 0), valid
+
+    def forget(self) -> None:
+        """Free what GDAL has cached of this thread's reads."""
+        if self._handles.dataset is not None:
+            self._handles.dataset.FlushCache()
 
     def _dataset_for(self, window: Window) -> Any:
         handles, top = self._handles, window.top - self.layout.bounds.top

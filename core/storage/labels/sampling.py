@@ -14,6 +14,7 @@ from ...methods.numerics.arrays import Array
 from ...methods.numerics.windows import pad_for_windows, window_sum, windows_at
 from ...run import Job
 from ..imagery.grid import Window
+from ..imagery.scene import NO_COMMON_DATA
 from ..imagery.tiles import Source, Tile, map_tasks, map_tiles, read_tile, tiling
 from .labelling import Labels, count_contested, warn_contested
 
@@ -28,7 +29,6 @@ _ENOUGH_INSIDE = 0.25
 # A window's rank has the pixels by which it falls short of that above these bits.
 _RANK_BITS = 46
 _PATCH = 192
-_NO_DATA = "No pixel has data in all the bands used. Leave out bands with much nodata."
 
 
 class _Picks(NamedTuple):
@@ -74,7 +74,7 @@ def sample_windows(
 
 
 def sample_scene(
-    source: Source, job: Job, most: int = _MOST_SCENE_PIXELS, if_empty: str = _NO_DATA
+    source: Source, job: Job, most: int = _MOST_SCENE_PIXELS, if_empty: str = NO_COMMON_DATA
 ) -> tuple[Array, Array]:
     """(band, pixel) from an even lattice of the valid pixels, and each band's true (min, max).
 

@@ -11,7 +11,7 @@ from typing import Any, overload
 import numpy as np
 
 from ...errors import FieldwiseError
-from ...methods.numerics.arrays import Array
+from ...methods.numerics.arrays import Array, chunks
 from ..gdal_calls import failing_as, gdal
 from ..imagery.grid import Grid, Window
 from ..imagery.scene import gdal_type
@@ -20,6 +20,7 @@ from .staging import RASTER_DRIVERS
 
 FORMAT_KEY = "FIELDWISE_FORMAT"
 FORMAT_VERSION = 1
+_MOST_PAINTED = 1 << 23
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class RasterFormat:
 class RasterWriter:
     def __init__(self, path: Path, grid: Grid, form: RasterFormat) -> None:
         self._problem = f"Cannot write '{path.name}'"
-        self._path, self._grid, self._dtype = path, grid, form.dtype
+        self._path, self._grid, self._dtype, self._nodata = path, grid, form.dtype, form.nodata
         with failing_as(self._problem):
             self._dataset = _create(path, grid, form)
 
@@ -51,6 +52,13 @@ class RasterWriter:
                 window.top % BLOCK or window.bottom % BLOCK
             ):
                 self._dataset.FlushCache()
+
+    def paint(self, window: Window, places: Array, table: Array) -> None:
+        """Write each pixel's column of a (band, place) table, and nodata where its place is -1."""
+        nodata = np.full((len(table), 1), self._nodata, self._dtype)
+        table = np.concatenate([table.astype(self._dtype), nodata], axis=1)
+        for rows in chunks(window.shape[0], _MOST_PAINTED // (len(table) * window.shape[1])):
+            self.write(window.rows(rows), table.take(places[rows], axis=1))
 
     def close(self) -> None:
         dataset, self._dataset = self._dataset, None

@@ -1,0 +1,1 @@
+"""Nested fields: a segmentation at every size at once, made by merging neighbours in rounds."""

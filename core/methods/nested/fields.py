@@ -1,0 +1,146 @@
+"""Fields at one size, and one round of merging them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csc_matrix
+
+from ...run import checkpoint
+from ..numerics.arrays import Array
+from ..numerics.kernels import compiled
+from . import with_numba, with_numpy
+from .borders import FIELD, NO_FIELD, NO_OFFER, Borders
+
+# Added to squared differences, which count in units of the noise. It bounds a flat area's fields.
+_FLAT = np.float32(0.003)
+_ANY_COST = float(np.finfo(np.float32).max)
+
+
+class Round(NamedTuple):
+    """Either the most that a merge may cost, or a size under which fields merge at any cost."""
+
+    limit: float = _ANY_COST
+    smallest: int = 0
+
+
+@dataclass(frozen=True)
+class Fields:
+    """A graph of fields: their (field,) sizes in pixels, (field, feature) means, and borders."""
+
+    sizes: Array
+    means: Array
+    borders: Borders
+
+    @classmethod
+    def of(cls, numbers: Array, features: Array) -> Fields:
+        """From the (row, column) field of each pixel, and its (feature, row, column) values."""
+        count = int(numbers.max(initial=NO_FIELD)) + 1
+        sizes, means = pixel_means(numbers, count, features)
+        borders = _loops().joined(Borders.within(numbers), np.arange(count, dtype=FIELD), count)
+        return cls(sizes, means, borders)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @cached_property
+    def differences(self) -> Array:
+        """The squared distance between the means on either side of each border."""
+        return _loops().squared_differences(self.means, self.borders)
+
+    def choices(self, round_: Round) -> tuple[Array, Array]:
+        """The field that each would join in a round, which is itself if none, and the cost.
+
+        cost = n1 n2 (n1 + n2)^2 (d^2 + 0.003) / b
+
+        for fields of n1 and n2 pixels, whose means are d apart, along a border of length b. The
+        steep rise with size keeps fields about equally large, and b keeps them compact. Two
+        fields that are each other's cheapest merge, along with any whose cheapest is one of
+        them. Longer chains would leak across weak edges, so they wait.
+        """
+        checkpoint()
+        if round_.smallest:
+            return self._choices_of_specks(round_.smallest)
+        first, second = (self.sizes.take(each) for each in self.borders[:2])
+        costs = (self.differences + _FLAT) / self.borders.lengths * first * second
+        costs *= np.square(first + second)
+        targets, prices = self._cheapest(costs, round_.limit)
+        own = np.arange(len(self), dtype=FIELD)
+        mutual = targets.take(targets) == own
+        return without_cycles(np.where(mutual.take(targets), targets, own)), prices
+
+    def merged(self, parents: Array) -> Fields:
+        """The fields that these form, given the number of each one's parent."""
+        count = int(parents.max(initial=NO_FIELD)) + 1
+        sizes = grouping(parents, count) @ self.sizes
+        means = grouping(parents, count, self.sizes / sizes.take(parents)) @ self.means
+        return Fields(sizes, means, _loops().joined(self.borders, parents, count))
+
+    def after(self, rounds: list[Round]) -> tuple[Fields, Array]:
+        """The fields after some rounds, and which of them holds each of these."""
+        fields, steps = self, []
+        for each in rounds:
+            steps.append(parents_from(fields.choices(each)[0]))
+            fields = fields.merged(steps[-1])
+        owners = np.arange(len(fields), dtype=FIELD)
+        for parents in reversed(steps):
+            owners = owners.take(parents)
+        return fields, owners
+
+    def _choices_of_specks(self, smallest: int) -> tuple[Array, Array]:
+        """A speck joins the neighbour that is most like it, however large that is."""
+        targets, prices = self._cheapest(self.differences / self.borders.lengths, _ANY_COST)
+        own = np.arange(len(self), dtype=FIELD)
+        return without_cycles(np.where(self.sizes < smallest, targets, own)), prices
+
+    def _cheapest(self, costs: Array, limit: float) -> tuple[Array, Array]:
+        offers = _loops().best_offers(self.borders, costs, limit, len(self))
+        own = np.arange(len(self), dtype=FIELD)
+        prices = (offers >> 32).astype(np.int32).view(np.float32)
+        return np.where(offers == NO_OFFER, own, offers.astype(FIELD)), prices
+
+
+def without_cycles(targets: Array) -> Array:
+    """Of two fields that chose each other, the first now chooses itself."""
+    own = np.arange(len(targets), dtype=FIELD)
+    return np.where(targets.take(targets) == own, np.minimum(targets, own), targets)
+
+
+def parents_from(targets: Array) -> Array:
+    """Number the groups that form when each field joins its target.
+
+    >>> parents_from(np.array([0, 0, 1, 3]))
+    array([0, 0, 0, 1], dtype=int32)
+    """
+    roots = targets.take(targets)
+    while not np.array_equal(roots, targets):
+        targets, roots = roots, roots.take(roots)
+    is_root = roots == np.arange(len(roots), dtype=FIELD)
+    return (np.cumsum(is_root, dtype=FIELD) - FIELD(1)).take(roots)
+
+
+def grouping(groups: Array, count: int, weights: Array | None = None) -> csc_matrix:
+    """The sparse (group, member) matrix that sums each group's members, in their order."""
+    weights = np.ones(len(groups), np.float32) if weights is None else weights
+    return csc_matrix(
+        (weights, groups, np.arange(len(groups) + 1, dtype=FIELD)), (count, len(groups))
+    )
+
+
+def pixel_means(numbers: Array, count: int, layers: Array) -> tuple[Array, Array]:
+    """Each field's size, and its (field, layer) means of Float32 (layer, row, column)."""
+    sums = _loops().pixel_sums(numbers.ravel(), count, layers.reshape(len(layers), -1))
+    return sums[:, 0].copy(), sums[:, 1:] / sums[:, :1]
+
+
+def renumbered(numbers: Array, parents: Array) -> Array:
+    """Each pixel's parent field. NO_FIELD, being -1, takes the entry that is added for it."""
+    return np.append(parents, FIELD(NO_FIELD)).take(numbers)
+
+
+def _loops() -> ModuleType:
+    return with_numba if compiled() else with_numpy

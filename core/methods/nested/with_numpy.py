@@ -1,0 +1,52 @@
+"""The loops over borders as NumPy and SciPy calls, with the same results as `with_numba`."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import coo_matrix, csc_matrix
+
+from ..numerics.arrays import Array, chunks
+from .borders import FIELD, NO_OFFER, Borders
+
+# Borders at a time: their fields' means then stay in the processor's cache.
+_CHUNK = 1 << 15
+
+
+def pixel_sums(numbers: Array, count: int, layers: Array) -> Array:
+    ones, starts = np.ones(len(numbers), np.float32), np.arange(len(numbers) + 1, dtype=FIELD)
+    summing = csc_matrix((ones, numbers + FIELD(1), starts), (count + 1, len(numbers)))
+    return np.column_stack([summing @ layer for layer in (ones, *layers)])[1:]
+
+
+def squared_differences(means: Array, borders: Borders) -> Array:
+    squares = np.zeros(len(borders.first), np.float32)
+    for part in chunks(len(squares), _CHUNK):
+        differences = means.take(borders.first[part], axis=0)
+        differences -= means.take(borders.second[part], axis=0)
+        for column in np.square(differences, out=differences).T:
+            squares[part] += column
+    return squares
+
+
+def best_offers(borders: Borders, costs: Array, limit: float, count: int) -> Array:
+    cheap = np.flatnonzero(costs <= np.float32(limit))
+    first, second = (each.take(cheap).astype(np.int64) for each in borders[:2])
+    bits = costs.take(cheap).view(np.int32).astype(np.int64) << 32
+    fields, bids = np.concatenate([first, second]), np.concatenate([bits + second, bits + first])
+    offers = np.full(count, NO_OFFER)
+    # Some bid of each field lands, and the better ones try again. np.minimum.at is far slower.
+    while len(fields):
+        offers[fields] = bids
+        better = np.flatnonzero(bids < offers.take(fields))
+        fields, bids = fields.take(better), bids.take(better)
+    return offers
+
+
+def joined(borders: Borders, parents: Array, count: int) -> Borders:
+    first, second = parents.take(borders.first), parents.take(borders.second)
+    outer = np.flatnonzero(first != second)
+    pairs = np.minimum(first, second).take(outer), np.maximum(first, second).take(outer)
+    summed = coo_matrix((borders.lengths.take(outer), pairs), (count, count)).tocsr().tocoo(False)
+    return Borders(
+        summed.row.astype(FIELD, copy=False), summed.col.astype(FIELD, copy=False), summed.data
+    )

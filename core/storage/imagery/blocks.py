@@ -1,0 +1,133 @@
+"""Blocks that are fixed by the image, for the methods whose result depends on where it is cut.
+
+Unlike tiles, they are the same whatever the threads, the tile size, the extent or the file's own
+layout. A stored model's map depends on their side and margin, so neither may change.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...methods.numerics.arrays import Array, chunks
+from ...run import Job
+from .grid import Window
+from .scene import Scene
+from .tiles import Tile
+
+SIDE = 768
+MARGIN = 48
+
+_MOST_VALUES_READ = 1 << 22
+_MOST_BYTES_AT_WORK = 500 << 20
+_MOST_BYTES_SHARED = 240 << 20
+_SHARED_ROWS = 48
+
+
+class Blocks:
+    """Reads a scene block by block, from any thread, and a few rows at a time.
+
+    With `alone`, a part of an image counts as a whole one.
+    """
+
+    def __init__(self, scene: Scene, alone: bool = False) -> None:
+        self.scene, self._alone = scene, alone
+        self.bounds = scene.grid.window if alone else scene.layout.bounds
+        striped = scene.layout.block[1] >= self.bounds.shape[1] > 2 * SIDE
+        self._shared = _SharedRows(scene, self.bounds) if striped else None
+
+    def __reduce__(self) -> tuple[type, tuple[Scene, bool]]:
+        return Blocks, (self.scene, self._alone)
+
+    @property
+    def cores(self) -> list[Window]:
+        """The blocks that touch the scene's grid, in reading order. They may reach past it."""
+        return squares(self.bounds, SIDE, self.scene.grid.window)
+
+    def corner(self, window: Window) -> tuple[int, int]:
+        """The row and column at which a window starts in the whole image."""
+        return window.top - self.bounds.top, window.left - self.bounds.left
+
+    def read(self, core: Window, reduce: Callable[[Array], Array], margin: int = MARGIN) -> Tile:
+        """The features that `reduce` makes of the bands, which are never all in memory at once."""
+        window = core.grown(margin).clipped(self.bounds)
+        parts = [(reduce(values), valid) for _, values, valid in self.strips(window)]
+        features, valid = (np.concatenate(each, axis=-2) for each in zip(*parts))
+        return Tile(features, valid, window, core)
+
+    def strips(self, window: Window) -> Iterator[tuple[slice, Array, Array]]:
+        """Some rows of a window, with their values and validity."""
+        if self._shared and self._shared.can_hold(window):
+            yield from self._shared.strips(window)
+            return
+        height = _MOST_VALUES_READ // (window.shape[1] * self.scene.layout.depth)
+        for rows in chunks(window.shape[0], height):
+            yield (rows, *self.scene.read(window.rows(rows)))
+        self.scene.forget()
+
+
+def squares(bounds: Window, side: int, touching: Window) -> list[Window]:
+    """Those of the squares that `bounds` is cut into, from its corner, that touch a window."""
+    wanted = touching.moved(-bounds.top, -bounds.left).coarsened(side)
+    first = Window(bounds.top, bounds.left, bounds.top + side, bounds.left + side)
+    return [
+        first.moved(row * side, column * side).clipped(bounds)
+        for row in range(wanted.top, wanted.bottom)
+        for column in range(wanted.left, wanted.right)
+    ]
+
+
+def within_memory(job: Job, bytes_per_pixel: float) -> Job:
+    """The job with no more threads than there is memory for, if each works on one block."""
+    if job.run.executor or job.run.threads:
+        return job
+    most = int(_MOST_BYTES_AT_WORK / (bytes_per_pixel * (SIDE + 2 * MARGIN) ** 2))
+    return replace(job, run=replace(job.run, threads=min(job.threads, max(most, 1))))
+
+
+class _SharedRows:
+    """The rows read last from a file of whole rows, which every block would else decode anew.
+
+    If a row of blocks is too large to hold, it is taken in several spans.
+    """
+
+    def __init__(self, scene: Scene, bounds: Window) -> None:
+        self._scene, self._bounds, self._lock = scene, bounds, threading.Lock()
+        self._held: dict[Window, tuple[Array, Array]] = {}
+        self._most_held = (SIDE + 2 * MARGIN) // _SHARED_ROWS + 1
+        column = (scene.pixel_bytes + 1) * _SHARED_ROWS * self._most_held
+        self._span = _MOST_BYTES_SHARED // column // SIDE * SIDE
+
+    def can_hold(self, window: Window) -> bool:
+        return self._span > SIDE and window.clipped(self._span_of(window)) == window
+
+    def strips(self, window: Window) -> Iterator[tuple[slice, Array, Array]]:
+        span = self._span_of(window)
+        first = window.top - (window.top - span.top) % _SHARED_ROWS
+        for top in range(first, window.bottom, _SHARED_ROWS):
+            strip = replace(span, top=top, bottom=top + _SHARED_ROWS).clipped(span)
+            values, valid = self._read(strip)
+            rows, columns = window.clipped(strip).within(strip)
+            yield (
+                window.clipped(strip).within(window)[0],
+                values[:, rows, columns],
+                valid[rows, columns],
+            )
+
+    def _span_of(self, window: Window) -> Window:
+        middle = (window.left + window.right) // 2
+        left = middle - (middle - self._bounds.left) % self._span
+        span = replace(self._bounds, left=left, right=left + self._span)
+        return span.grown(MARGIN).clipped(self._bounds)
+
+    def _read(self, strip: Window) -> tuple[Array, Array]:
+        with self._lock:
+            if strip not in self._held:
+                if len(self._held) == self._most_held:
+                    del self._held[next(iter(self._held))]
+                self._held[strip] = self._scene.read(strip)
+                self._scene.forget()
+            return self._held[strip]

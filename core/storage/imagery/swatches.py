@@ -1,0 +1,53 @@
+"""Small squares of an image, side by side: a sample that keeps the pixels' neighbours."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...errors import FieldwiseError
+from ...methods.labels.samples import scrambled
+from ...methods.numerics.arrays import Array
+from ...run import Job
+from .blocks import squares
+from .grid import Window
+from .scene import NO_COMMON_DATA, Scene
+
+SIDE = 48
+# Rows of nodata between squares, so that no pixel of one passes for a neighbour in another.
+_GAP = 2
+_MOST_PIXELS = 150_000
+_MOST_VALUES = 1 << 23
+# After this many squares, whatever has been found will do.
+_MOST_TRIED = 400
+
+
+def read_swatches(scene: Scene, job: Job, near: Array | None = None) -> tuple[Array, Array]:
+    """(band, row, column) values and their validity, from squares spread over the scene.
+
+    With `near`, only squares that hold one of those (row, column) positions are taken.
+    """
+    wanted = min(_MOST_PIXELS, _MOST_VALUES // scene.layout.depth)
+    parts, found = [], 0
+    for tried, window in enumerate(_shuffled_squares(scene.grid.window, near), 1):
+        job.progress(min(found / wanted, 1))
+        values, valid = scene.read(window)
+        scene.forget()
+        if valid.any():
+            padding = (0, _GAP), (0, SIDE - window.shape[1])
+            parts.append((np.pad(values, ((0, 0), *padding)), np.pad(valid, padding)))
+            found += np.count_nonzero(valid)
+        if found >= wanted or (found and tried >= _MOST_TRIED):
+            break
+    if not found:
+        raise FieldwiseError(NO_COMMON_DATA)
+    values, valid = (np.concatenate(each, axis=-2) for each in zip(*parts))
+    return values, valid
+
+
+def _shuffled_squares(bounds: Window, near: Array | None) -> list[Window]:
+    windows = squares(bounds, SIDE, bounds)
+    if near is not None:
+        across = bounds.coarsened(SIDE).right
+        windows = [windows[n] for n in np.unique(near[0] // SIDE * across + near[1] // SIDE)]
+    tops, lefts = np.array([(each.top, each.left) for each in windows]).T
+    return [windows[n] for n in np.argsort(scrambled(tops, lefts))]
