@@ -46,9 +46,12 @@ def load_plugin() -> Any:
     return plugin
 
 
-def scene_files(name: str) -> tuple[Path, Any, Any]:
-    """The image, training data and test data of a scene."""
+def scene_files(task: str) -> tuple[Path, Any, Any]:
+    """The image, training data and test data of a scene, or of a split such as "dubai_a, few"."""
+    name, _, split = task.partition(", ")
     folder = SCENES / name
+    if split:
+        return folder / "image.tif", folder / f"{split}_train.tif", folder / f"{split}_test.tif"
     if (folder / "train.tif").exists():
         return folder / "image.tif", folder / "train.tif", folder / "test.tif"
     training, test = (

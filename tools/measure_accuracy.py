@@ -22,6 +22,24 @@ from skimage.segmentation import slic
 
 RASTER_SCENES = ("indian_pines", "north_carolina", "san_francisco_sar")
 ALL_SCENES = (*RASTER_SCENES, "landsat5_amazon", "sentinel2_amazon")
+TASKS = (
+    "chiapas",
+    "denmark",
+    "dubai_a",
+    "dubai_a, few",
+    "historical_map",
+    "indian_pines",
+    "indian_pines, disjoint",
+    "indian_pines, few",
+    "leipzig",
+    "mato_grosso",
+    "north_carolina",
+    "north_carolina, few",
+    "san_francisco_sar",
+    "san_francisco_sar, few",
+    "vaihingen",
+    "vaihingen, few",
+)
 
 
 def score(test: Any, class_map: str = "map.tif") -> str:
@@ -31,15 +49,34 @@ def score(test: Any, class_map: str = "map.tif") -> str:
 
 
 def auto() -> None:
-    rows = []
-    for name in ALL_SCENES:
-        image, training, test = scene_files(name)
+    rows, figures = [], []
+    for task in TASKS:
+        image, training, test = scene_files(task)
         start = time.perf_counter()
-        chosen = core.autoclassify(image, training, "map.tif")
+        result = core.autoclassify(image, training, "map.tif", confidence="confidence.tif")
         seconds, found = time.perf_counter() - start, core.accuracy("map.tif", test)
-        mean = (found.overall_accuracy + found.mean_class_accuracy) / 2
-        rows.append([name, score(test), f"{mean:.1f}", f"{seconds:.0f}", chosen.recipe])
-    print_table(["scene", "overall / per class", "their mean", "seconds", "recipe chosen"], rows)
+        truth, mapped, confidence = (
+            gdal.Open(str(path)).ReadAsArray() for path in (test, "map.tif", "confidence.tif")
+        )
+        tested = (truth > 0) & np.isfinite(confidence)
+        right = (mapped == truth)[tested][np.argsort(-confidence[tested], kind="stable")]
+        figures.append(
+            [
+                (found.overall_accuracy + found.mean_class_accuracy) / 2,
+                result.score,
+                found.overall_accuracy,
+                100 * right[: len(right) // 2].mean(),
+                seconds,
+            ]
+        )
+        interval = f"{result.score_low:.0f} to {result.score_high:.0f}"
+        rows.append([task, *(f"{each:.1f}" for each in figures[-1])])
+        rows[-1].insert(3, interval)
+    rows.append(["mean", *(f"{each:.1f}" for each in np.mean(figures, axis=0))])
+    rows[-1].insert(3, "")
+    print_table(
+        ["task", "test score", "SCORE", "its interval", "overall", "surest half", "seconds"], rows
+    )
 
 
 def purity_of(segments: np.ndarray, labels: np.ndarray) -> float:

@@ -2,50 +2,53 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
 
-from ..choices import MAX_AUTO_CLASSES, Objective
+from ..choices import MAX_AUTO_CLASSES, MAX_FIELD_SIZE, Objective
 from ..errors import require_between
-from ..methods.auto.features import WINDOWS, Features
-from ..methods.auto.recipe import Recipe
-from ..methods.auto.search import search
-from ..methods.labels.samples import spatial_folds
-from ..methods.numerics.arrays import Array
-from ..reports.auto import describe, write_auto_report
+from ..methods.labels.samples import Folds, Samples, spatial_folds
+from ..reports.auto import describe, shortage_notice, write_auto_report
 from ..run import DEFAULT_RUN, Job, Run
-from ..storage.formats.legends import class_map_format
 from ..storage.formats.models import Model, ModelBands, save_model
 from ..storage.gdal_calls import PathLike
 from ..storage.imagery.grid import Extent
 from ..storage.imagery.scene import Scene
-from ..storage.imagery.tiles import Derived, Layers, Tile, write_tiles
 from ..storage.labels.labelling import Labelling, Labels
-from ..storage.labels.sampling import read_at, sample_training
-from ..storage.outputs.writer import writing
-from .steps.mapping import CONFIDENCE_FORMAT, map_layers
+from ..storage.labels.sampling import sample_training
+from .classify import apply_model
 from .steps.opening import open_image
+from .steps.panel_training import train_panel
 from .steps.starting import started
 from .steps.training import without_redundant_bands
+from .steps.verdicts import MapPaths
 
-# These bound the search whatever the size of the scene or of the training areas.
-_MOST_SAMPLES = 40_000
-_MOST_PER_CLASS = 4000
-# Samples are taken in squares of this side, so that they share their surroundings.
-_CLUMP = 4
+# These bound the training, whatever the size of the scene or of the training areas.
+_MOST_SAMPLES = 24_000
+_MOST_PER_CLASS = 3000
+_FOLDS = 4
+# A larger image is sampled in small squares, whose pixels share the cost of their surroundings.
+_MOST_PIXELS_UNCLUMPED = 1 << 22
+_CLUMP = 6
+# Training takes about as long as mapping this many pixels.
+_TRAINING_PIXELS = 15_000_000
 
 
 @dataclass(frozen=True)
 class AutoResult:
-    """What `autoclassify` chose, in words, and cross-validated scores in percent.
+    """What `autoclassify` did, and how well. Scores are percentages, on areas held out.
 
-    `baseline_score` is that of per-pixel maximum likelihood on the same folds.
+    recipe: how the map was made, in words.
+    score: by the objective.
+    baseline_score: that of per-pixel maximum likelihood on the same folds.
+    score_low, score_high: the score's 95% interval, which counts areas and not pixels.
     """
 
     recipe: str
     score: float
     baseline_score: float
+    score_low: float = 0.0
+    score_high: float = 100.0
 
 
 def autoclassify(
@@ -53,80 +56,73 @@ def autoclassify(
     training: Labelling,
     output: PathLike,
     *,
+    bands: Sequence[int] | None = None,
     objective: Objective | str = Objective.COMPROMISE,
+    minimum_size: int = 1,
     extent: Extent | None = None,
     confidence: PathLike | None = None,
+    probabilities: PathLike | None = None,
     model: PathLike | None = None,
     report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> AutoResult:
-    """Try a few recipes on training areas held out whole, fit the best on all, and map the image.
+    """Map an image by its nested fields, and score the method on training areas held out whole.
 
-    `extent` limits the map but not the training. `model` receives the whole recipe, for `classify`.
+    Args:
+        image: a raster in any units, with any number of bands.
+        training: `Areas`, or a raster of class codes.
+        output: receives the class map.
+        bands: the bands to use, numbered from 1; by default all.
+        objective: what the map leans toward, and what the score measures.
+        minimum_size: a patch of fewer pixels takes a neighbour's class. The score leaves this out.
+        extent: (x min, y min, x max, y max) of the part to map. It does not limit the training.
+        confidence: receives the probability of each pixel's class, 0 to 1.
+        probabilities: receives one band of probabilities for each class, named after it.
+        model: receives a model with which `classify` makes the same map.
+        report: receives an HTML page with the map, the score and advice on each class.
+        run: progress, cancelling and workers.
     """
     objective = Objective(objective)
+    require_between("MINIMUM_SIZE", minimum_size, 0, MAX_FIELD_SIZE)
     with started(run, image, training) as (job, outputs):
-        map_path, confidence_path = outputs.raster(output), outputs.raster(confidence)
+        paths = MapPaths(
+            outputs.raster(output), outputs.raster(confidence), outputs.raster(probabilities)
+        )
         model_path, report_path = outputs.file(model), outputs.file(report)
-        scene = open_image(image, job)
+        scene = open_image(image, job, bands)
         part = scene.crop(extent)
-        labels = Labels.open(training, scene.layout, job.stage(0, 0.02))
-        require_between(
-            "For autoclassify, the number of classes", len(labels.legend), 0, MAX_AUTO_CLASSES
+        learning, mapping = job.stage(0, 0.98).stages(
+            _TRAINING_PIXELS + scene.grid.window.size / 10, part.grid.window.size
         )
-        most = min(_MOST_SAMPLES // len(labels.legend), _MOST_PER_CLASS)
-        scene, samples = without_redundant_bands(
-            scene, sample_training(scene, labels, job.stage(0.02, 0.05), most, _CLUMP), job
+        scene, samples, folds = _read_training(scene, training, learning.stage(0, 0.1))
+        panel, assessment = train_panel(
+            scene, samples, folds, objective, int(minimum_size), learning.stage(0.1, 1)
         )
-
-        folds = spatial_folds(samples, clump=_CLUMP)
-        outcome = search(
-            samples,
-            folds,
-            objective,
-            partial(_measure, scene, job.silent()),
-            job.stage(0.05, 0.6).progress,
-        )
-        result = AutoResult(describe(outcome.chosen), outcome.chosen.score, outcome.baseline.score)
+        score, baseline = assessment.score, assessment.baseline
+        result = AutoResult(describe(panel), score.value, baseline.value, score.low, score.high)
         job.info(
-            f"{result.recipe} It scored {result.score:.1f}% on areas held out, against "
-            f"{result.baseline_score:.1f}% for per-pixel maximum likelihood."
+            f"{result.recipe} It scored {score.value:.1f}% on areas held out (95% interval "
+            f"{score.low:.0f} to {score.high:.0f}), against {baseline.value:.1f}% for per-pixel "
+            f"maximum likelihood. {shortage_notice(assessment, samples.legend)}".strip()
         )
         settings = {"objective": objective, "recipe": result.recipe, "score": result.score}
-        trained = Model(ModelBands.of(scene), samples.legend, settings, outcome.recipe)
+        trained = Model(ModelBands.of(scene), samples.legend, settings, panel)
         save_model(trained, model_path)
-        map_recipe(
-            part.select(scene.numbers), trained, map_path, job.stage(0.6, 0.98), confidence_path
-        )
+        apply_model(part.select(scene.numbers), trained, paths, minimum_size, outputs, mapping)
         if report_path:
             write_auto_report(
-                report_path, scene, samples, folds, objective, outcome, map_path, job.warnings
+                report_path, scene.name, trained, assessment, paths.class_map, job.warnings
             )
         return result
 
 
-def map_recipe(
-    scene: Scene, model: Model[Recipe], path: Path, job: Job, confidence: Path | None = None
-) -> None:
-    recipe = model.rule
-    with (
-        writing(path, scene.grid, class_map_format(model.legend)) as class_map,
-        writing(confidence, scene.grid, CONFIDENCE_FORMAT) as probabilities,
-    ):
-        depth = recipe.features.count(recipe.scales) // 2 + len(model.legend)
-        write_tiles(
-            partial(_classify_tile, model),
-            scene,
-            [class_map, probabilities],
-            job,
-            recipe.margin,
-            depth,
-        )
-
-
-def _classify_tile(model: Model[Recipe], tile: Tile) -> Layers:
-    return map_layers(model.legend, *model.rule.classify(tile.values, tile.valid), tile.valid)
-
-
-def _measure(scene: Scene, job: Job, features: Features, positions: Array) -> tuple[Array, Array]:
-    return read_at(Derived(scene, features, WINDOWS[-1] // 2), positions, job)
+def _read_training(scene: Scene, training: Labelling, job: Job) -> tuple[Scene, Samples, Folds]:
+    """The bands that the training can support, its samples, and their folds."""
+    labels = Labels.open(training, scene.layout, job.stage(0, 0.3))
+    classes = len(labels.legend)
+    require_between("For autoclassify, the number of classes", classes, 0, MAX_AUTO_CLASSES)
+    most = min(_MOST_SAMPLES // classes, _MOST_PER_CLASS)
+    clump = 1 if scene.grid.window.size <= _MOST_PIXELS_UNCLUMPED else _CLUMP
+    samples = sample_training(scene, labels, job.stage(0.3, 1), most, clump)
+    scene, samples = without_redundant_bands(scene, samples, job)
+    return scene, samples, spatial_folds(samples, _FOLDS, clump=clump)

@@ -1,4 +1,4 @@
-"""The report of `autoclassify`."""
+"""The report of `autoclassify`, and the sentences that its log shares."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from ..choices import Objective
 from ..methods.accuracy.measures import percent
-from ..methods.auto.search import PANELS, RADII, Outcome, Trial
-from ..methods.labels.samples import Folds, Samples
-from ..storage.imagery.scene import Scene
+from ..methods.auto.panel import Panel
+from ..methods.auto.scoring import ENOUGH_AREAS, Assessment
+from ..methods.labels.legend import Legend
+from ..storage.formats.models import Model
 from .maps import show_map
 from .page import Marked, Page, number
 
@@ -22,153 +23,112 @@ _SCORES = {
 }
 # A class is said to be confused with another that takes this percentage of it.
 _CONFUSED = 10
-_FEWEST_AREAS = 3
-_FEWEST_PIXELS = 50
+_MOST_BANDS_LISTED = 20
 
 
-def describe(trial: Trial) -> str:
-    across = 2 * trial.radius + 1
-    smoothing = (
-        f"smoothed among similar pixels over {across} x {across}"
-        if trial.radius
-        else "not smoothed"
+def describe(panel: Panel) -> str:
+    """How the map is made, in one sentence."""
+    say = {0.0: "", 1.0: ", but each field's own spectrum decides"}.get(
+        panel.tally.detail, ", with extra weight on each field's own spectrum"
     )
-    return f"{trial.panel}, {smoothing}."
+    patches = f" Patches have at least {panel.minimum_size} pixels." * (panel.minimum_size > 1)
+    return f"Three networks vote on nested fields, by spectrum and by texture{say}.{patches}"
+
+
+def shortage_notice(assessment: Assessment, legend: Legend) -> str:
+    """What to tell a user whose areas are too few, or nothing if they are enough."""
+    score, scarce = assessment.score, assessment.scarce_classes()
+    if not len(scarce):
+        return ""
+    lead = (
+        "There are too few training areas to tell how good the map is: its score could be "
+        f"anywhere from {score.low:.0f}% to {score.high:.0f}%."
+        if score.is_vague
+        else "Some classes have too few training areas to tell how well they are mapped."
+    )
+    return f"{lead} Add separate areas, spread over the scene, for: {legend.listing(scarce)}."
 
 
 def write_auto_report(
     path: Path,
-    scene: Scene,
-    samples: Samples,
-    folds: Folds,
-    objective: Objective,
-    outcome: Outcome,
+    subject: str,
+    model: Model[Panel],
+    assessment: Assessment,
     class_map: Path,
     warnings: Sequence[str],
 ) -> None:
-    page = Page("Automatic classification", scene.name, warnings)
+    score, notice = assessment.score, shortage_notice(assessment, model.legend)
+    page = Page("Automatic classification", subject, warnings)
     page.headline(
         {
-            "score on areas held out": number(outcome.chosen.score, unit="%"),
-            "for per-pixel maximum likelihood": number(outcome.baseline.score, unit="%"),
-            "classes": str(len(samples.legend)),
-            "training pixels": f"{samples.counts.sum():,}",
-        }
+            "score on areas held out": number(score.value, unit="%"),
+            "its 95% interval": f"{score.low:.0f} to {score.high:.0f}%",
+            "for per-pixel maximum likelihood": number(assessment.baseline.value, unit="%"),
+            "training areas": f"{assessment.areas.sum():,}",
+            "classes": str(len(model.legend)),
+        },
+        notice,
     )
     page.section("Map")
-    show_map(page, class_map, samples.legend)
-    _choice(page, scene, outcome)
-    _scores(page, objective, outcome)
-    _classes(page, samples, folds, outcome.chosen)
+    show_map(page, class_map, model.legend)
+    _classes(page, model.legend, assessment)
+    page.section(
+        "What the score means",
+        f"It is {_SCORES[assessment.objective]} on training areas that were held out whole, a "
+        "quarter at a time. The interval counts areas and not pixels, because the pixels of one "
+        "area are mostly right or wrong together.",
+        "Both hold only for ground that is like the training areas, which are usually clear "
+        "examples. For a figure to publish, use Accuracy assessment with separate reference data.",
+    )
+    page.section("How the map was made", describe(model.rule), " ".join(_steps(model, assessment)))
     page.save(path)
 
 
-def _choice(page: Page, scene: Scene, outcome: Outcome) -> None:
-    chosen, features = outcome.chosen, outcome.recipe.features
-    best = max(trial.score for trial in outcome.trials)
-    reason = "No other recipe scored higher."
-    if chosen.score < best:
-        reason = (
-            f"It is nearly level with the best score, {best:.1f}%. Among such recipes, one that "
-            "averages more classifiers or keeps more detail is the safer choice."
-        )
-    steps = []
-    skewed = [str(scene.numbers[band]) for band in np.flatnonzero(features.knees)]
-    if skewed:
-        listed = ", ".join(skewed if len(skewed) <= 20 else [*skewed[:20], "..."])
-        steps.append(f"Skewed bands ({listed}) are put on a logarithmic scale.")
-    if len(features.projection.axes) < len(scene.bands):
-        steps.append(
-            f"The {len(scene.bands)} bands are combined into the {len(features.projection.axes)} "
-            "features that best separate the classes."
-        )
-    if any(voter.scales for voter in outcome.recipe.voters):
-        steps.append("Each window adds its mean and its texture.")
-    if len(outcome.recipe.voters) > 1:
-        steps.append(
-            f"The probabilities of {len(outcome.recipe.voters)} classifiers, Gaussian and neural, "
-            "are averaged."
-        )
-    if chosen.detail:
-        steps.append("Lines of unmistakable pixels, such as rivers, overrule their surroundings.")
-    favoured = "common" if chosen.prior_power > 0 else "rare"
-    steps.append(
-        f"Close calls lean toward the classes that are {favoured} in training."
-        if chosen.prior_power
-        else "All classes are equally likely beforehand."
-    )
-    page.section("What was chosen", f"{describe(chosen)} {reason}", " ".join(steps))
-
-
-def _scores(page: Page, objective: Objective, outcome: Outcome) -> None:
+def _classes(page: Page, legend: Legend, assessment: Assessment) -> None:
     page.section(
-        "How each recipe did",
-        f"The score is {_SCORES[objective]}, in percent, on training areas that were held out "
-        "whole, a fifth at a time. It chose the recipe, so it is a little optimistic: use Accuracy "
-        "assessment with separate reference data for a figure to publish.",
+        "Classes",
+        f"Aim for at least {ENOUGH_AREAS} separate areas of each class. More areas help more than "
+        "larger ones. Areas that touch count as one, and a class with one area is tested on strips "
+        "of that same area, which flatters it.",
     )
-    cells = {
-        (trial.panel, trial.radius): Marked(trial.score, "good" * (trial is outcome.chosen))
-        for trial in outcome.trials
-    }
-    radii = sorted(RADII)
-    page.table(
-        [
-            "What the classifiers see",
-            *(f"{2 * r + 1} x {2 * r + 1}" if r else "None" for r in radii),
-        ],
-        [
-            [
-                "Baseline: per-pixel maximum likelihood",
-                outcome.baseline.score,
-                *[""] * (len(radii) - 1),
-            ],
-            *([panel, *(cells[panel, radius] for radius in radii)] for panel in PANELS),
-        ],
-        axis="Smoothing",
-    )
-
-
-def _classes(page: Page, samples: Samples, folds: Folds, chosen: Trial) -> None:
-    page.section(
-        "Classes that need attention",
-        "A class with one area is tested on strips of that same area, which flatters it. More "
-        "areas, spread over the scene, help more than larger ones.",
-    )
-    rows = []
-    for index, shares in enumerate(percent(chosen.table, chosen.table.sum(axis=1, keepdims=True))):
-        rivals = [
-            other
-            for other in np.argsort(-shares)[:3]
-            if other != index and shares[other] >= _CONFUSED
-        ]
-        confusions = ", ".join(
-            f"{samples.legend[other].label} ({shares[other]:.0f}%)" for other in rivals
-        )
-        # Areas of a class so large that it was sampled run together, and are undercounted.
-        counted = samples.sizes[index] == samples.counts[index]
-        scarce = counted and (
-            folds.areas[index] < _FEWEST_AREAS or samples.counts[index] < _FEWEST_PIXELS
-        )
-        advice = (
-            "Add training areas"
-            if scarce
-            else "Check its areas, or merge it"
-            if shares[index] < 50
-            else ""
-        )
+    table, scarce, rows = assessment.score.table, assessment.scarce_classes(), []
+    for index, shares in enumerate(percent(table, table.sum(axis=1, keepdims=True))):
+        rivals = [n for n in np.argsort(-shares)[:3] if n != index and shares[n] >= _CONFUSED]
+        advice = "Check its areas, or merge it" if shares[index] < 50 else ""
+        advice = "Add training areas" if index in scarce else advice
         rows.append(
             [
-                samples.legend[index],
-                folds.areas[index],
-                samples.counts[index],
+                legend[index],
+                assessment.areas[index],
+                assessment.pixels[index],
                 shares[index],
-                confusions,
+                ", ".join(f"{legend[n].label} ({shares[n]:.0f}%)" for n in rivals),
                 Marked(advice, "bad" * bool(advice)),
             ]
         )
     page.table(
-        ["Class", "Areas, at least", "Pixels", "Right %", "Taken for", "Advice"],
-        rows,
-        words=(0, 4, 5),
+        ["Class", "Areas", "Pixels", "Right %", "Taken for", "Advice"], rows, words=(0, 4, 5)
     )
+
+
+def _steps(model: Model[Panel], assessment: Assessment) -> list[str]:
+    spectra, steps = model.rule.spectra, []
+    skewed = [str(model.bands.numbers[band]) for band in np.flatnonzero(spectra.compression.knees)]
+    if skewed:
+        listed = ", ".join(skewed[:_MOST_BANDS_LISTED]) + ", ..." * (
+            len(skewed) > _MOST_BANDS_LISTED
+        )
+        steps.append(f"Skewed bands ({listed}) are put on a logarithmic scale.")
+    features, bands = spectra.reduction.axes.shape
+    if features < bands:
+        steps.append(f"The {bands} bands are reduced to their {features} least noisy combinations.")
+    steps.append(
+        "A small field that is unmistakably unlike its surroundings, such as part of a river, "
+        "keeps the class of its own spectrum."
+    )
+    steps.append(
+        "All classes are equally likely beforehand."
+        if assessment.objective is Objective.PER_CLASS
+        else "Close calls lean toward the classes that are common in training."
+    )
+    return steps

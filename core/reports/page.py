@@ -75,12 +75,15 @@ class Page:
         self._parts = [f'<h1>{self._title}</h1><p class="subject">{escape(subject)}</p>']
         self._parts += [f'<p class="warning">{escape(warning)}</p>' for warning in warnings]
 
-    def headline(self, figures: dict[str, str]) -> None:
+    def headline(self, figures: dict[str, str], notice: str = "") -> None:
+        """Figures for the top of the page, and above them whatever must be read first."""
         boxes = (
             f"<div><b>{escape(value)}</b><span>{escape(name)}</span></div>"
             for name, value in figures.items()
         )
         self._parts.insert(1, f'<div class="figures">{"".join(boxes)}</div>')
+        if notice:
+            self._parts.insert(1, f'<p class="warning">{escape(notice)}</p>')
 
     def section(self, heading: str, *paragraphs: str) -> None:
         self._parts.append(f"<h2>{escape(heading)}</h2>")

@@ -1,1 +1,1 @@
-"""The recipes of `autoclassify`, and the search among them."""
+"""Automatic classification: three networks vote on small fields, seen in the larger ones."""

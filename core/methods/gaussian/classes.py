@@ -12,6 +12,7 @@ from scipy.special import chdtri
 from ..linear.maps import Distances
 from ..numerics.arrays import DECISION, RESERVED, Array, Floats, Integers, chunks, expect
 from ..numerics.kernels import chunk_width, kernel, lanes, select
+from ..numerics.probabilities import softmax
 from .whitening import log_heights, whitening_matrices
 
 # How far from a mean a band's value still counts as usual.
@@ -92,6 +93,13 @@ class GaussianClasses:
             if reject > 0:
                 decisions[part][nearest > chdtri(self.band_count, reject)] = RESERVED
         return decisions, posteriors
+
+    def posteriors(self, pixels: Array) -> Array:
+        """Float32 (class, pixel) probabilities of (band, pixel), with spectral classes summed."""
+        spectral = softmax(
+            self.log_likelihoods(pixels) + np.log(self.priors, dtype=np.float32)[:, None]
+        )
+        return np.array([sum(spectral[self.owners == each]) for each in np.unique(self.owners)])
 
     def classify_sums(self, sums: Array, confidence: bool = False) -> tuple[Array, Array | None]:
         """Like `classify`, for samples given as summed log-likelihoods (spectral class, sample)."""

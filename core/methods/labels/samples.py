@@ -68,10 +68,12 @@ class Folds:
 
     numbers: each sample's fold, or -1 for the only sample of a class, which is never held out.
     areas: how many separate training areas each class has.
+    owners: each sample's area, numbered through all classes.
     """
 
     numbers: Array
     areas: Array
+    owners: Array
 
     def splits(self) -> list[tuple[Array, Array]]:
         """Masks of the samples to train on and to hold out, for each fold."""
@@ -86,18 +88,18 @@ def spatial_folds(samples: Samples, count: int = 5, gap: int = 1, clump: int = 1
     A class with a single area is cut into strips across its longer side.
     """
     numbers = np.full(len(samples.classes), -1)
-    areas = np.zeros(len(samples.legend), int)
+    areas, owners = np.zeros(len(samples.legend), int), np.empty_like(numbers)
     for index, total in enumerate(samples.counts):
         members = np.flatnonzero(samples.classes == index)
         rows, columns = samples.rows[members], samples.columns[members]
         spread = 1 if len(members) == total else round(1.5 * clump * np.sqrt(total / len(members)))
         groups = _connected(rows // max(gap, spread), columns // max(gap, spread))
-        areas[index] = groups.max() + 1
+        owners[members], areas[index] = areas.sum() + groups, groups.max() + 1
         if areas[index] == 1:
             groups = _strips(rows, columns, count)
         if groups.any():
             numbers[members] = (_deal(np.bincount(groups), count)[groups] + index) % count
-    return Folds(numbers, areas)
+    return Folds(numbers, areas, owners)
 
 
 def _connected(rows: Array, columns: Array) -> Array:

@@ -33,11 +33,8 @@ class Compression:
     @classmethod
     def for_classes(cls, pixels: Array, classes: Array) -> Compression:
         """The knees at which the classes are most nearly normal, as in a Box-Cox fit."""
-        origins = pixels.min(axis=1).astype(float)
-        knees = [
-            _best_knee(band.astype(float) - low, classes) for band, low in zip(pixels, origins)
-        ]
-        return cls(origins, np.array(knees))
+        origins, knees = np.array([_best_scale(band.astype(float), classes) for band in pixels]).T
+        return cls(origins, knees)
 
     def __call__(self, values: Array) -> Array:
         """(band, ...) values on the new scale, as Float32."""
@@ -59,8 +56,10 @@ class Compression:
         )
 
 
-def _best_knee(band: Array, classes: Array) -> float:
-    """For values from 0 up. It is 0 if the band is best left as it is."""
+def _best_scale(band: Array, classes: Array) -> tuple[float, float]:
+    """An origin and knee. Radar power is skewed from its least value, and the signed terms of
+    polarimetry have long tails on both sides of their median.
+    """
 
     def fit(values: Array, log_slopes: Array | float) -> float:
         means = np.bincount(classes, values) / sizes
@@ -68,12 +67,14 @@ def _best_knee(band: Array, classes: Array) -> float:
         spread = np.average(np.log(variances + 1e-4 * values.var()), weights=sizes)
         return float(np.mean(log_slopes) - spread / 2)
 
-    sizes, above = np.bincount(classes), band[band > 0]
-    if not len(above):
-        return 0.0
-    fits = {
-        float(knee): fit(np.arcsinh(band / knee), -np.log(np.hypot(band, knee)))
-        for knee in np.quantile(above, [0.01, 0.1, 0.5])
-    }
-    fits[0.0] = fit(band, 0.0) + _WORTH_COMPRESSING
-    return max(fits, key=lambda knee: fits[knee])
+    sizes, least = np.bincount(classes), float(band.min())
+    fits = {(least, 0.0): fit(band - least, 0.0) + _WORTH_COMPRESSING}
+    for origin, shares, doubt in (
+        (least, [0.01, 0.1, 0.5], 0),
+        (float(np.median(band)), [0.25, 0.5], _WORTH_COMPRESSING),
+    ):
+        shifted = band - origin
+        for knee in np.quantile(np.abs(shifted[shifted != 0]), shares):
+            slopes = -np.log(np.hypot(shifted, knee))
+            fits[origin, float(knee)] = fit(np.arcsinh(shifted / knee), slopes) - doubt
+    return max(fits, key=lambda scale: fits[scale])

@@ -22,10 +22,17 @@ _ANY_COST = float(np.finfo(np.float32).max)
 
 
 class Round(NamedTuple):
-    """Either the most that a merge may cost, or a size under which fields merge at any cost."""
+    """What may merge in one round.
+
+    limit: the most that a merge may cost.
+    smallest: if given, the fields of fewer pixels merge instead, at any cost.
+    chains: whether a field may join one that is itself joining a third. Fields then grow in
+        fewer rounds, but leak a little more across weak edges.
+    """
 
     limit: float = _ANY_COST
     smallest: int = 0
+    chains: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,8 +66,7 @@ class Fields:
 
         for fields of n1 and n2 pixels, whose means are d apart, along a border of length b. The
         steep rise with size keeps fields about equally large, and b keeps them compact. Two
-        fields that are each other's cheapest merge, along with any whose cheapest is one of
-        them. Longer chains would leak across weak edges, so they wait.
+        fields that are each other's cheapest merge, along with any whose cheapest is one of them.
         """
         checkpoint()
         if round_.smallest:
@@ -68,10 +74,12 @@ class Fields:
         first, second = (self.sizes.take(each) for each in self.borders[:2])
         costs = (self.differences + _FLAT) / self.borders.lengths * first * second
         costs *= np.square(first + second)
-        targets, prices = self._cheapest(costs, round_.limit)
-        own = np.arange(len(self), dtype=FIELD)
-        mutual = targets.take(targets) == own
-        return without_cycles(np.where(mutual.take(targets), targets, own)), prices
+        targets, prices = self.cheapest(costs, round_.limit)
+        if not round_.chains:
+            own = np.arange(len(self), dtype=FIELD)
+            mutual = targets.take(targets) == own
+            targets = np.where(mutual.take(targets), targets, own)
+        return without_cycles(targets), prices
 
     def merged(self, parents: Array) -> Fields:
         """The fields that these form, given the number of each one's parent."""
@@ -93,11 +101,12 @@ class Fields:
 
     def _choices_of_specks(self, smallest: int) -> tuple[Array, Array]:
         """A speck joins the neighbour that is most like it, however large that is."""
-        targets, prices = self._cheapest(self.differences / self.borders.lengths, _ANY_COST)
+        targets, prices = self.cheapest(self.differences / self.borders.lengths)
         own = np.arange(len(self), dtype=FIELD)
         return without_cycles(np.where(self.sizes < smallest, targets, own)), prices
 
-    def _cheapest(self, costs: Array, limit: float) -> tuple[Array, Array]:
+    def cheapest(self, costs: Array, limit: float = _ANY_COST) -> tuple[Array, Array]:
+        """Each field's neighbour by Float32 border costs, or itself if all pass the limit."""
         offers = _loops().best_offers(self.borders, costs, limit, len(self))
         own = np.arange(len(self), dtype=FIELD)
         prices = (offers >> 32).astype(np.int32).view(np.float32)
@@ -133,7 +142,7 @@ def grouping(groups: Array, count: int, weights: Array | None = None) -> csc_mat
 
 def pixel_means(numbers: Array, count: int, layers: Array) -> tuple[Array, Array]:
     """Each field's size, and its (field, layer) means of Float32 (layer, row, column)."""
-    sums = _loops().pixel_sums(numbers.ravel(), count, layers.reshape(len(layers), -1))
+    sums = _loops().pixel_sums(numbers.ravel(), count, layers.reshape(len(layers), numbers.size))
     return sums[:, 0].copy(), sums[:, 1:] / sums[:, :1]
 
 

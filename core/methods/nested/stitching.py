@@ -83,7 +83,8 @@ class Quilt:
     def fields_of_pieces(self) -> Array:
         """The number of the field that each piece belongs to."""
         linked, ends = np.unique(Borders.of_all(self._links)[:2], return_inverse=True)
-        groups = linked_groups(*ends.reshape(2, -1), len(linked))
+        first, second = ends.reshape(2, -1)
+        groups = linked_groups(first, second, len(linked))
         targets = np.arange(self._count, dtype=FIELD)
         targets[linked] = linked[np.unique(groups, return_index=True)[1]][groups]
         return parents_from(targets)

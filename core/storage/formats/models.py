@@ -14,32 +14,41 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from ...errors import FieldwiseError
-from ...methods.auto.recipe import Recipe
+from ...methods.auto.panel import Panel
 from ...methods.gaussian.classes import GaussianClasses
 from ...methods.labels.legend import Legend, MapClass, tidy
 from ...methods.linear.maps import Projection
 from ...methods.lookup.tables import LookupTables
 from ...methods.numerics.arrays import expect
 from ...methods.pattern.classifier import PatternClassifier
+from ...methods.recipe.recipe import Recipe
 from ...run import Job
 from ..gdal_calls import PathLike
 from ..imagery.scene import Scene
 
 FORMAT = "fieldwise-model"
-VERSION = 1
 
-# Each rule's name in the file, and the algorithm that makes it.
-_KINDS: dict[type, tuple[str, str]] = {
-    GaussianClasses: ("gaussian", "classstatistics"),
-    LookupTables: ("look-up", "trainlookup"),
-    Projection: ("features", "discriminantfeatures"),
-    PatternClassifier: ("pattern", "trainclassifier"),
-    Recipe: ("recipe", "autoclassify"),
+
+class _Kind(NamedTuple):
+    """A rule's name in the file, the version that it is written in, and its algorithm."""
+
+    name: str
+    version: int
+    maker: str
+
+
+_KINDS: dict[type, _Kind] = {
+    GaussianClasses: _Kind("gaussian", 1, "classstatistics"),
+    LookupTables: _Kind("look-up", 1, "trainlookup"),
+    Projection: _Kind("features", 1, "discriminantfeatures"),
+    PatternClassifier: _Kind("pattern", 1, "trainclassifier"),
+    Recipe: _Kind("recipe", 1, "autoclassify"),
+    Panel: _Kind("panel", 2, "autoclassify"),
 }
 
 
@@ -100,13 +109,17 @@ class Model(Generic[AnyRule]):
         )
 
 
+def kind_of(model: Model[Any]) -> str:
+    return _KINDS[type(model.rule)].name
+
+
 def save_model(model: Model[Any], path: Path | None) -> None:
     if path is None:
         return
     document = {
         "format": FORMAT,
-        "version": VERSION,
-        "kind": _KINDS[type(model.rule)][0],
+        "version": _KINDS[type(model.rule)].version,
+        "kind": kind_of(model),
         "bands": model.bands,
         "classes": model.legend.classes,
         "settings": model.settings,
@@ -161,9 +174,11 @@ def _read_document(path: Path) -> dict[str, Any]:
             f"'{path.name}' is not a Fieldwise model. Choose a file that a training algorithm "
             "wrote."
         )
-    version = document.get("version")
-    if version != VERSION:
-        newer = re.fullmatch("[0-9]{1,9}", str(version)) and int(str(version)) > VERSION
+    version, kind = document.get("version"), document.get("kind")
+    known = [each.version for each in _KINDS.values() if each.name == kind]
+    known = known or [each.version for each in _KINDS.values()]
+    if version not in known:
+        newer = re.fullmatch("[0-9]{1,9}", str(version)) and int(str(version)) > max(known)
         cause = (
             "was written by a newer Fieldwise. Upgrade the plugin"
             if newer
@@ -176,11 +191,11 @@ def _read_document(path: Path) -> dict[str, Any]:
 def _rule_type(kind: object, wanted: tuple[type, ...], name: str) -> type:
     if not kind:
         raise FieldwiseError(f"The model '{name}' is damaged ('kind' is missing). Train it again.")
-    for rule_type, (known, maker) in _KINDS.items():
+    for rule_type, (known, _, maker) in _KINDS.items():
         if known == kind:
             if rule_type in wanted:
                 return rule_type
-            makers = " or ".join(_KINDS[each][1] for each in wanted)
+            makers = " or ".join(dict.fromkeys(_KINDS[each].maker for each in wanted))
             raise FieldwiseError(
                 f"'{name}' is a model of the kind '{kind}', from {maker}. This algorithm needs one "
                 f"from {makers}."

@@ -134,9 +134,10 @@ class Scene:
 
     def crop(self, extent: Extent | None) -> Scene:
         """The part within an extent. Margins still reach the pixels around it."""
-        if extent is None:
-            return self
-        window = self.grid.covering(extent)
+        return self if extent is None else self.part(self.grid.covering(extent))
+
+    def part(self, window: Window) -> Scene:
+        """Like `crop`, for a window anywhere within the image."""
         bounds = self.layout.bounds.moved(-window.top, -window.left)
         return replace(
             self, layout=replace(self.layout, grid=self.grid.resampled(window), bounds=bounds)

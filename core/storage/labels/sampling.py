@@ -28,7 +28,6 @@ _MOST_SCENE_PIXELS = 1 << 20
 _ENOUGH_INSIDE = 0.25
 # A window's rank has the pixels by which it falls short of that above these bits.
 _RANK_BITS = 46
-_PATCH = 192
 
 
 class _Picks(NamedTuple):
@@ -102,40 +101,6 @@ def sample_scene(
     order = np.argsort(np.concatenate(positions), kind="stable")
     extremes = np.column_stack([np.min(ranges, axis=0)[:, 0], np.max(ranges, axis=0)[:, 1]])
     return np.concatenate(values, axis=1).take(order, axis=1), extremes
-
-
-def read_at(source: Source, positions: Array, job: Job) -> tuple[Array, Array]:
-    """The (band, position) values at some (row, column), and which are valid and on the image.
-
-    Only the patches that hold them are read, so the cost does not grow with the scene.
-    """
-    on_image = np.flatnonzero(
-        ((positions >= 0) & (source.layout.grid.shape > positions.T).T).all(axis=0)
-    )
-    patches = np.ravel_multi_index(
-        tuple(positions[:, on_image] // _PATCH), source.layout.grid.shape
-    )
-    order = np.argsort(patches, kind="stable")
-    groups = np.split(on_image[order], np.flatnonzero(np.diff(patches[order])) + 1)
-    results = map_tasks(
-        partial(_read_patch, source), [positions[:, group] for group in groups], job
-    )
-    found, found_valid = (
-        np.concatenate(parts, axis=-1) for parts in zip(*(part for _, part in results))
-    )
-    values, valid = (
-        np.zeros((len(found), positions.shape[1]), found.dtype),
-        np.zeros(positions.shape[1], bool),
-    )
-    values[:, on_image[order]], valid[on_image[order]] = found, found_valid
-    return values, valid
-
-
-def _read_patch(source: Source, positions: Array) -> tuple[Array, Array]:
-    corner = positions.min(axis=1)
-    values, valid = source.read(Window(*corner.tolist(), *(positions.max(axis=1) + 1).tolist()))
-    rows, columns = positions - corner[:, None]
-    return values[:, rows, columns], valid[rows, columns]
 
 
 def _stride(population: int, most: int, columns: int) -> int:

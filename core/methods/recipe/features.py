@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..gaussian.classes import USUAL_DEVIATIONS
-from ..gaussian.discriminant import discriminant_axes
-from ..gaussian.fitting import Moments
-from ..labels.samples import Samples
 from ..linear.maps import Projection
 from ..numerics.arrays import Array, Floats, as_pixels, expect
 from ..numerics.windows import valid_counts, window_sum
 
 WINDOWS = (3, 7, 15)
-_MOST_FEATURES = 16
-_CONTEXT_FEATURES = (6, 12)
 _MOST_GUIDES = 8
 # Features count in within-class deviations. The cap keeps Float32 variances sound beside an
 # outlier, and the floor keeps the logarithm of a flat window's variance in bounds.
 _LARGEST = 100
 _VARIANCE_FLOOR = np.float32(0.01)
-# How much better, in nats per pixel, classes must fit a compressed band for it to be compressed.
-_WORTH_COMPRESSING = 0.15
 
 
 @dataclass(frozen=True)
@@ -45,28 +38,13 @@ class Features:
         )
         expect(0 < self.context <= len(self.projection.axes), "fewer context features")
 
-    @classmethod
-    def fit(cls, samples: Samples) -> Features:
-        origins = samples.values.min(axis=1).astype(float)
-        knees = np.array(
-            [_best_knee(band - origin, samples) for band, origin in zip(samples.values, origins)]
-        )
-        pixels = _compressed(samples.values, origins, knees)
-        projection = discriminant_axes(Moments.of(pixels, samples.classes), _MOST_FEATURES)[0]
-        moments = Moments.of(projection(pixels), samples.classes)
-        deviations = np.sqrt(np.maximum(np.diag(moments.pooled), 1e-3 * moments.spread))
-        context = min(int(np.clip(len(samples.legend) - 1, *_CONTEXT_FEATURES)), len(deviations))
-        return cls(
-            origins, knees, replace(projection, axes=projection.axes / deviations[:, None]), context
-        )
-
     def count(self, scales: int) -> int:
         """How many features there are with the first `scales` windows."""
         return len(self.projection.axes) + 2 * self.context * scales
 
     @property
     def guides(self) -> slice:
-        """The 3 x 3 means by which smoothing sees edges."""
+        """The features that smoothing compares to tell if two pixels are alike: 3 x 3 means."""
         return slice(self.count(0), self.count(0) + min(self.context, _MOST_GUIDES))
 
     def usual_ranges(self) -> Array:
@@ -97,25 +75,3 @@ def _compressed(values: Array, origins: Array, knees: Array) -> Array:
     for band in np.flatnonzero(knees > 0):
         result[band] = np.arcsinh((result[band] - origins[band]) / knees[band])
     return result
-
-
-def _best_knee(band: Array, samples: Samples) -> float:
-    """The knee at which the classes are most nearly normal, as in a Box-Cox fit; 0 for none."""
-
-    def fit(values: Array, log_slopes: Array | float) -> float:
-        means = np.bincount(samples.classes, values) / sizes
-        variances = np.bincount(samples.classes, (values - means[samples.classes]) ** 2) / sizes
-        return float(
-            np.mean(log_slopes)
-            - np.log(variances + 1e-4 * values.var()) @ sizes / (2 * len(values))
-        )
-
-    sizes, above = samples.sizes, band[band > 0].astype(float)
-    if not len(above):
-        return 0.0
-    fits = {
-        float(knee): fit(np.arcsinh(band / knee), -np.log(np.hypot(band, knee)))
-        for knee in np.quantile(above, [0.01, 0.1, 0.5])
-    }
-    fits[0.0] = fit(band.astype(float), 0.0) + _WORTH_COMPRESSING
-    return max(fits, key=lambda knee: fits[knee])

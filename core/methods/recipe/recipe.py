@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..gaussian.classes import GaussianClasses
-from ..numerics.arrays import DECISION, Array, Floats, as_pixels, chunks, expect
+from ..network.network import Network
+from ..numerics.arrays import Array, Floats, as_pixels, chunks, expect
 from ..numerics.kernels import chunk_width
+from ..numerics.probabilities import softmax
 from ..numerics.windows import window_sum
 from .features import WINDOWS, Features
-from .network import Network
 from .smoothing import LARGEST_RADIUS, smooth, unmistakable, with_detail
 
 
@@ -92,14 +93,14 @@ class Recipe:
     def usual_ranges(self) -> Array:
         return self.features.usual_ranges()
 
-    def classify(self, values: Array, valid: Array) -> tuple[Array, Array]:
-        """The decision at each pixel of (band, row, column), and its probability."""
+    def votes(self, values: Array, valid: Array) -> Array:
+        """(class, row, column), in proportion to the probabilities, from (band, row, column)."""
         measured = self.features(values, valid, self.scales)
         votes, pixel_votes = np.zeros((2, len(self.priors), *valid.shape), np.float32)
         for part in chunks(valid.size, chunk_width()):
             pixels = np.ascontiguousarray(as_pixels(measured)[:, part])
             for voter in self.voters:
-                vote = tempered(voter.log_likelihoods(self.features, pixels), voter.temperature)
+                vote = softmax(voter.log_likelihoods(self.features, pixels), voter.temperature)
                 as_pixels(votes if voter.scales else pixel_votes)[:, part] += vote
         votes += pixel_votes
         if self.radius:
@@ -113,13 +114,4 @@ class Recipe:
             nearby = np.array([window_sum(each, 3, 3) for each in sure])
             votes = with_detail(votes, pixel_votes, nearby, self.detail)
         votes *= self.priors.astype(np.float32)[:, None, None]
-        total = np.maximum(sum(votes), np.finfo(np.float32).tiny)
-        return votes.argmax(axis=0).astype(DECISION), votes.max(axis=0) / total
-
-
-def tempered(log_likelihoods: Array, temperature: float) -> Array:
-    """Probabilities, under equal priors, from (class, pixel)."""
-    scaled = (log_likelihoods - log_likelihoods.max(axis=0)) / np.float32(temperature)
-    # The floor keeps out denormal numbers, on which arithmetic is very slow.
-    odds = np.exp(np.maximum(scaled, np.float32(-30)))
-    return odds / sum(odds)
+        return votes

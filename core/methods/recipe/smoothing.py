@@ -9,9 +9,6 @@ from ..numerics.kernels import block_width, chunk_width, kernel, lanes
 from ..numerics.rows import add_products, add_squared_differences, fill
 
 LARGEST_RADIUS = 11
-# The squared difference, in multiples of the usual one within a class, that cuts a weight to 1/16.
-_TOLERANCE = 12
-DETAIL_LEVELS = (2, 1, 0)
 _UNMISTAKABLE = 0.95
 _ONE = np.float32(1)
 
@@ -43,22 +40,6 @@ def with_detail(smoothed: Array, pixel_votes: Array, sure_nearby: Array, level: 
     if level > 0:
         smoothed = smoothed + (unmistakable(pixel_votes) & (sure_nearby >= 3)) * sum(smoothed)
     return smoothed
-
-
-def guide_gain(squared_differences: Array) -> float:
-    """What to multiply guides by, given how they differ between nearby pixels of one class."""
-    usual = np.median(squared_differences) if len(squared_differences) else 1.0
-    return float(1 / np.sqrt(_TOLERANCE * max(usual, 1e-3)))
-
-
-def affinity(squared_difference: Array) -> Array:
-    """A neighbour's weight. It falls much as a Gaussian does, and needs no exponential."""
-    inverse = _ONE / (_ONE + squared_difference)
-    squared = inverse * inverse
-    return squared * squared
-
-
-_affinity = kernel(affinity)
 
 
 def smooth(probabilities: Array, guides: Array, radius: int) -> Array:
@@ -101,5 +82,8 @@ def _smooth(
 
 @kernel
 def _to_affinities(weights: Array, count: int) -> None:
+    """Squared differences d become the neighbours' weights, 1 / (1 + d)^4."""
     for p in lanes(count):
-        weights[p] = _affinity(weights[p])
+        inverse = _ONE / (_ONE + weights[p])
+        squared = inverse * inverse
+        weights[p] = squared * squared

@@ -1,0 +1,79 @@
+"""The model that `autoclassify` saves: features, voters, and how their votes are counted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...choices import MAX_FIELD_SIZE, Objective
+from ..numerics.arrays import Array, Floats, expect
+from ..numerics.probabilities import softmax
+from .spectra import Spectra
+from .voters import FLOOR, Voters, Votes
+
+# A spectrum rules out the classes to which it gives less than this probability.
+_RULED_OUT = 0.005
+_TEMPERATURE = 1.0
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How votes become probabilities.
+
+    score = (1 - detail) agreed + detail log(own) + log(prior)
+
+    A singular unit whose spectrum rules out the winner is scored on its spectrum alone. That is
+    what keeps a river, a road or a house, which the wider views would vote away.
+    """
+
+    priors: Floats
+    detail: float = 0.0
+
+    def __post_init__(self) -> None:
+        expect(self.priors.ndim == 1 and (self.priors > 0).all(), "positive priors")
+        expect(0 <= self.detail <= 1, "a detail from 0 to 1")
+
+    @classmethod
+    def for_objective(cls, objective: Objective, counts: Array) -> Tally:
+        """Priors from each class's training pixels. Even a rare class keeps a chance to win."""
+        even, power = {
+            Objective.OVERALL: (0.1, 1.0),
+            Objective.COMPROMISE: (1.0, 0.25),
+            Objective.PER_CLASS: (1.0, 0.0),
+        }[objective]
+        priors = (counts / counts.sum() + even / len(counts)) ** power
+        return cls(priors / priors.sum())
+
+    def __call__(self, votes: Votes) -> Array:
+        """Float32 (class, unit) probabilities."""
+        own, detail = np.log(votes.own + FLOOR), np.float32(self.detail)
+        priors = np.log(self.priors).astype(np.float32)[:, None]
+        scores = (1 - detail) * votes.agreed + detail * own + priors
+        support = np.take_along_axis(votes.own, scores.argmax(axis=0)[None], axis=0)[0]
+        alone = np.flatnonzero(votes.singular & (support < _RULED_OUT))
+        scores[:, alone] = own[:, alone] + priors
+        return softmax(scores, _TEMPERATURE)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`minimum_size` is the smallest patch, in pixels, of the map that it was trained for."""
+
+    spectra: Spectra
+    voters: Voters
+    tally: Tally
+    minimum_size: int
+
+    def __post_init__(self) -> None:
+        expect(0 <= self.minimum_size <= MAX_FIELD_SIZE, "a usable minimum size")
+
+    def fits(self, band_count: int, class_count: int) -> bool:
+        return (
+            self.spectra.reduction.fits(band_count, class_count)
+            and self.voters.fits(self.spectra, class_count)
+            and len(self.tally.priors) == class_count
+        )
+
+    def usual_ranges(self) -> Array:
+        return self.spectra.usual_ranges()

@@ -1,0 +1,1 @@
+"""Small neural networks, for classes that are far from normal."""

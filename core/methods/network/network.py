@@ -1,0 +1,39 @@
+"""A trained network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..linear.maps import Projection
+from ..numerics.arrays import Array, Floats, expect
+
+
+@dataclass(frozen=True)
+class Network:
+    """One hidden layer of rectified units."""
+
+    hidden: Projection
+    hidden_offsets: Floats
+    output: Projection
+    output_offsets: Floats
+
+    def __post_init__(self) -> None:
+        expect(
+            self.hidden_offsets.shape == self.output.centre.shape == self.hidden.axes.shape[:1],
+            "matching layers",
+        )
+        expect(self.output_offsets.shape == self.output.axes.shape[:1], "an offset per class")
+
+    def fits(self, band_count: int, class_count: int) -> bool:
+        return (len(self.hidden.centre), len(self.output_offsets)) == (band_count, class_count)
+
+    def log_likelihoods(self, features: Array) -> Array:
+        """Float32 (class, sample) of (feature, sample), up to a constant for each sample."""
+        hidden = self.hidden(features)
+        hidden += self.hidden_offsets.astype(np.float32)[:, None]
+        return (
+            self.output(np.maximum(hidden, 0, out=hidden))
+            + self.output_offsets.astype(np.float32)[:, None]
+        )

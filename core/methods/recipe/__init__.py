@@ -1,0 +1,1 @@
+"""Applying the recipe models that version 1.0 of `autoclassify` saved. Nothing makes new ones."""

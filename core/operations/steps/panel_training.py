@@ -1,0 +1,98 @@
+"""Training the voters of `autoclassify`: once on all samples, and once without each fold."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ...choices import Objective
+from ...errors import FieldwiseError
+from ...methods.auto.context import Context
+from ...methods.auto.panel import Panel, Tally
+from ...methods.auto.scoring import Assessment, Judge
+from ...methods.auto.spectra import Spectra
+from ...methods.auto.voters import Voters, Votes, fit_spectrum, views_of
+from ...methods.gaussian.fitting import Moments
+from ...methods.labels.samples import Folds, Samples
+from ...methods.network.network import Network
+from ...methods.numerics.arrays import Array
+from ...run import Job
+from ...storage.imagery.blocks import Blocks, within_memory
+from ...storage.imagery.scene import Scene
+from ...storage.imagery.swatches import read_swatches
+from .sites import Sites
+from .verdicts import bytes_per_pixel
+
+# A unit is a few pixels across, so this much around a sample settles it.
+_UNIT_MARGIN = 8
+
+
+def train_panel(
+    scene: Scene, samples: Samples, folds: Folds, objective: Objective, minimum_size: int, job: Job
+) -> tuple[Panel, Assessment]:
+    """Each voter needs the one before it, so the samples' surroundings are read three times."""
+    splits = folds.splits()
+    if not splits:
+        raise FieldwiseError(
+            "Each class has a single training pixel, so the map cannot be tested. Add more."
+        )
+    positions, held_out = np.array([samples.rows, samples.columns]), folds.numbers >= 0
+    spectra = Spectra.fit(samples, *read_swatches(scene, job.stage(0, 0.03), positions))
+    job = within_memory(job, bytes_per_pixel(len(spectra.reduction.axes), len(samples.legend)))
+    sites = Sites(Blocks(scene), spectra, positions)
+    trainings = [*(training for training, _ in splits), np.ones(len(held_out), bool)]
+    *by_fold, voters = _train_voters(sites, samples.classes, trainings, job.stage(0.03, 0.75))
+
+    fold_of = np.searchsorted(np.unique(folds.numbers[held_out]), folds.numbers[held_out])
+    tested = Sites(sites.blocks, spectra, positions[:, held_out])
+    votes = Votes(*tested.gather(partial(_held_out_votes, by_fold, fold_of), job.stage(0.75, 0.98)))
+    judge = Judge(samples.classes[held_out], folds.owners[held_out], samples.counts, objective)
+    tally = judge.with_best_detail(Tally.for_objective(objective, samples.counts), votes)
+    score = judge.score(tally(votes).argmax(axis=0))
+    baseline = judge.score(_baseline_decisions(samples, splits)[held_out])
+    assessment = Assessment(objective, score, baseline, folds.areas, samples.counts)
+    return Panel(spectra, voters, tally, minimum_size), assessment
+
+
+def _train_voters(sites: Sites, classes: Array, trainings: list[Array], job: Job) -> list[Voters]:
+    """Voters for each mask of samples."""
+    first_pass, first_fits, second_pass, second_fits = job.stages(1, 1, 2, 3)
+    (spectra,) = sites.gather(_spectra, first_pass, _UNIT_MARGIN)
+    networks = []
+    for training in trainings:
+        networks.append(fit_spectrum(spectra[:, training], classes[training]))
+        first_fits.progress(len(networks) / len(trainings))
+    views = sites.gather(partial(_views, networks), second_pass)
+    voters = []
+    for network, training, narrow, wide in zip(networks, trainings, views[::2], views[1::2]):
+        voters.append(
+            Voters.fit(network, narrow[:, training], wide[:, training], classes[training])
+        )
+        second_fits.progress(len(voters) / len(trainings))
+    return voters
+
+
+def _spectra(context: Context, members: Array, units: Array) -> list[Array]:
+    return [context.spectra[units].T]
+
+
+def _views(networks: list[Network], context: Context, members: Array, units: Array) -> list[Array]:
+    return [view for network in networks for view in views_of(context, units, network)]
+
+
+def _held_out_votes(
+    by_fold: list[Voters], fold_of: Array, context: Context, members: Array, units: Array
+) -> list[Array]:
+    """Each sample's votes, from the voters that never saw its fold."""
+    present, folds = np.unique(fold_of[members], return_inverse=True)
+    votes = [[each[..., units] for each in by_fold[fold].vote(context)] for fold in present]
+    return [np.array(each)[folds, ..., np.arange(len(units))].T for each in zip(*votes)]
+
+
+def _baseline_decisions(samples: Samples, splits: list[tuple[Array, Array]]) -> Array:
+    decisions = np.zeros(len(samples.classes), np.int64)
+    for training, held_out in splits:
+        classes = Moments.of(samples.values[:, training], samples.classes[training]).gaussians()
+        decisions[held_out] = classes.classify(samples.values[:, held_out])[0]
+    return decisions
