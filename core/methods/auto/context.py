@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +16,13 @@ from .texture import described, pixel_measures, texture_count
 
 # With more classes than this, several share a feature.
 _MOST_CLASS_FEATURES = 16
-# The share of a singular unit's differences from its neighbours that does not cancel.
-_ONE_SIDED = np.float32(0.6)
 
 
 class View(NamedTuple):
     """What one voter sees. It votes on the fields of `level`.
 
     reaches: (level, steps), each for the mean in the enclosing field of that level, after that
-        many steps of averaging with its neighbours. They are in rising order.
+        many steps of averaging with its neighbours.
     """
 
     level: int
@@ -35,12 +34,12 @@ class View(NamedTuple):
         return len(spectra.reduction.axes) + each * len(self.reaches)
 
 
-NARROW = View(0, ((0, 2), (2, 0)))
-WIDE = View(1, ((1, 0), (1, 1), (1, 4), (3, 5)))
+NARROW = View(1, ((1, 0), (2, 0)))
+WIDE = View(2, ((2, 0), (2, 2), (3, 5)))
 
 
 class Context:
-    """A block cut into nested fields.
+    """A block cut into nested fields. Level 0 has the units, and the levels above are larger.
 
     units: the (row, column) unit of each pixel, or NO_FIELD.
     spectra: the (unit, feature) mean spectrum.
@@ -49,74 +48,59 @@ class Context:
     def __init__(
         self, spectra: Spectra, spectrum: Array, valid: Array, corner: tuple[int, int]
     ) -> None:
-        discriminants, noise = spectra.discriminants(spectrum), np.float32(spectra.noise)
-        self.units, self.levels = nested_levels(discriminants / noise, valid, corner)
-        fields = self.levels[0].fields
-        self.spectra = pixel_means(self.units, len(fields), spectrum)[1]
-        measures = pixel_means(self.units, len(fields), pixel_measures(discriminants, valid))[1]
-        self._measures = np.hstack([fields.means * noise, measures])
-        self._discriminants = len(discriminants)
-
-    def features(self, view: View, votes: Array) -> Array:
-        """(feature, field) for a view, given the (unit, class) probabilities of the spectra.
-
-        They are the field's spectrum, and at each reach the texture and the mixture of classes.
-        """
-        mixtures = self._reached(view, _folded(votes))
-        parts = [self._imagery[view], *(np.sqrt(each).T for each in mixtures)]
-        return np.concatenate(parts)
-
-    @cached_property
-    def singular(self) -> Array:
-        """Which units stand out from their neighbours, rather than lie between them.
-
-        A river differs from both its banks in the same direction, so its differences add up.
-        Those of the mixed pixels along a shore point both ways, and cancel.
-        """
-        level = self.levels[0]
-        fields, lengths = level.fields, level.fields.borders.lengths
-        neighbours = level.averaging(np.full(len(fields), 1e-6, np.float32), lengths)
-        standing_out = np.sqrt(np.square(neighbours @ fields.means - fields.means).sum(axis=1))
-        contrast = level.border_means(np.sqrt(fields.differences))
-        return (standing_out > 1) & (standing_out > _ONE_SIDED * contrast)
-
-    def pooled(self, values: Array, top: int) -> list[Array]:
-        """(unit, value) at each level up to `top`."""
-        pooled = [values]
-        for level in self.levels[1 : top + 1]:
-            pooled.append(level.pooled(pooled[-1]))
-        return pooled
-
-    def handed_down(self, values: Array, level: int, to: int) -> Array:
-        """The values of a level's fields, for each field of a lower level that lies in them."""
-        for each in reversed(self.levels[to + 1 : level + 1]):
-            values = values.take(each.parents, axis=0)
-        return values
-
-    @cached_property
-    def _imagery(self) -> dict[View, Array]:
-        """The features that do not depend on the votes."""
-        return {
-            view: np.concatenate(
-                [
-                    self.pooled(self.spectra, view.level)[-1].T,
-                    *(
-                        described(each, self._discriminants)
-                        for each in self._reached(view, self._measures)
-                    ),
-                ]
-            )
+        guide, noise = spectra.guide(spectrum), np.float32(spectra.noise)
+        self.units, self.levels = nested_levels(guide, valid, corner)
+        units = self.levels[0].fields
+        self.spectra = pixel_means(self.units, units.sizes, spectrum)
+        measures = pixel_means(self.units, units.sizes, pixel_measures(guide, valid, noise))
+        spectra_by_level = self._pooled(self.spectra)
+        measures_by_level = self._pooled(np.hstack([units.means * noise, measures]))
+        self._imagery = {
+            view: [
+                spectra_by_level[view.level].T,
+                *self._reached(view, measures_by_level, partial(described, len(guide))),
+            ]
             for view in (NARROW, WIDE)
         }
 
-    def _reached(self, view: View, values: Array) -> list[Array]:
-        pooled, reached = self.pooled(values, view.reaches[-1][0]), []
-        done = [0] * len(pooled)
+    def views(self, votes: Array) -> list[Array]:
+        """The narrow and the wide (feature, field), given (unit, class) probabilities.
+
+        The features are a field's spectrum, then its texture at each reach, and then the roots
+        of the classes' mean probabilities at each reach.
+        """
+        by_level = self._pooled(_folded(votes))
+        return [
+            np.concatenate([*imagery, *self._reached(view, by_level, np.sqrt)])
+            for view, imagery in self._imagery.items()
+        ]
+
+    def enclosing(self, level: int, of: int = 0) -> Array:
+        """For each field of a lower level, the field of this level that it lies in."""
+        fields = np.arange(len(self.levels[level].fields))
+        for each in reversed(self.levels[of + 1 : level + 1]):
+            fields = fields.take(each.parents)
+        return fields
+
+    def _pooled(self, values: Array) -> list[Array]:
+        """The means of (unit, value) at each level."""
+        by_level = [values]
+        for level in self.levels[1:]:
+            by_level.append(level.pooled(by_level[-1]))
+        return by_level
+
+    def _reached(
+        self, view: View, by_level: list[Array], features: Callable[[Array], Array]
+    ) -> Iterator[Array]:
+        """For each reach, the `features` of (value, field) means, at the view's own fields."""
         for level, steps in view.reaches:
-            pooled[level] = self.levels[level].diffused(pooled[level], steps - done[level])
-            done[level] = steps
-            reached.append(self.handed_down(pooled[level], level, view.level))
-        return reached
+            means = self.levels[level].diffused(by_level[level], steps)
+            found = features(np.ascontiguousarray(means.T))
+            yield (
+                found
+                if level == view.level
+                else found.take(self.enclosing(level, view.level), axis=1)
+            )
 
 
 def _folded(votes: Array) -> Array:

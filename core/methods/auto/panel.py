@@ -12,8 +12,6 @@ from ..numerics.probabilities import softmax
 from .spectra import Spectra
 from .voters import FLOOR, Voters, Votes
 
-# A spectrum rules out the classes to which it gives less than this probability.
-_RULED_OUT = 0.005
 _TEMPERATURE = 1.0
 
 
@@ -23,8 +21,8 @@ class Tally:
 
     score = (1 - detail) agreed + detail log(own) + log(prior)
 
-    A singular unit whose spectrum rules out the winner is scored on its spectrum alone. That is
-    what keeps a river, a road or a house, which the wider views would vote away.
+    A singular unit is scored on its spectrum alone. That keeps a river, a road or a house, which
+    the wider views would vote away.
     """
 
     priors: Floats
@@ -47,12 +45,11 @@ class Tally:
 
     def __call__(self, votes: Votes) -> Array:
         """Float32 (class, unit) probabilities."""
-        own, detail = np.log(votes.own + FLOOR), np.float32(self.detail)
-        priors = np.log(self.priors).astype(np.float32)[:, None]
-        scores = (1 - detail) * votes.agreed + detail * own + priors
-        support = np.take_along_axis(votes.own, scores.argmax(axis=0)[None], axis=0)[0]
-        alone = np.flatnonzero(votes.singular & (support < _RULED_OUT))
-        scores[:, alone] = own[:, alone] + priors
+        scores = np.array(votes.agreed, order="C")
+        if self.detail:
+            scores += np.float32(self.detail) * (np.log(votes.own + FLOOR) - scores)
+        scores[:, votes.singular] = np.log(votes.own[:, votes.singular] + FLOOR)
+        scores += np.log(self.priors).astype(np.float32)[:, None]
         return softmax(scores, _TEMPERATURE)
 
 

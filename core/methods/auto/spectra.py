@@ -13,7 +13,7 @@ from ..labels.samples import Samples
 from ..linear.compression import Compression
 from ..linear.maps import Projection
 from ..linear.noise import least_noisy_axes, usual_difference
-from ..numerics.arrays import Array, as_pixels, expect
+from ..numerics.arrays import Array, as_pixels, clamp, expect
 
 _MOST_FEATURES = 16
 _NOISE_FLOOR = 1e-4
@@ -49,15 +49,17 @@ class Spectra:
         reduction = _reduction(pixels, around, valid)
         discrimination = _discrimination(reduction(pixels), samples.classes)
         unscaled = cls(compression, reduction, discrimination, 1.0)
-        noise = usual_difference(unscaled.discriminants(unscaled(values)), valid)
+        noise = usual_difference(unscaled.guide(unscaled(values)), valid)
         return replace(unscaled, noise=max(noise, 1e-3))
 
     def __call__(self, values: Array) -> Array:
         """The Float32 (feature, row, column) spectrum of (band, row, column)."""
-        return _projected(self.reduction, self.compression(values))
+        return _projected(self.reduction, self.compression(values), _LARGEST)
 
-    def discriminants(self, spectrum: Array) -> Array:
-        return _projected(self.discrimination, spectrum)
+    def guide(self, spectrum: Array) -> Array:
+        """The discriminants in units of their noise, by which fields merge."""
+        scaled = replace(self.discrimination, axes=self.discrimination.axes / self.noise)
+        return _projected(scaled, spectrum, _LARGEST / self.noise)
 
     def usual_ranges(self) -> Array:
         """Each band's (least, greatest) value within a few deviations of all the classes."""
@@ -65,9 +67,8 @@ class Spectra:
         return self.compression.expanded(self.reduction.centre + reach).T
 
 
-def _projected(projection: Projection, values: Array) -> Array:
-    features = projection(as_pixels(values))
-    return np.clip(features, -_LARGEST, _LARGEST, out=features).reshape(-1, *values.shape[1:])
+def _projected(projection: Projection, values: Array, largest: float) -> Array:
+    return clamp(projection(as_pixels(values)), largest).reshape(-1, *values.shape[1:])
 
 
 def _reduction(pixels: Array, around: Array, valid: Array) -> Projection:

@@ -7,22 +7,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..nested.fields import Fields
 from ..network.learning import Schooling, train
 from ..network.network import Network
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, chunks
 from ..numerics.probabilities import softmax
+from .averaging import Averaging
 from .context import NARROW, WIDE, Context
+from .singular import singular
 from .spectra import Spectra
 
 # The wider the view, the fewer separate examples the training holds, and the more noise it needs.
 _SPECTRUM = Schooling(hidden=32, steps=600)
 _NARROW = Schooling(hidden=32, steps=500, class_noise=0.3, even_noise=0.3)
-_WIDE = Schooling(hidden=48, steps=600, class_noise=0.6, even_noise=0.25, doubting=True)
+_WIDE = Schooling(hidden=48, steps=600, class_noise=0.6, even_noise=0.4, doubting=True)
 
-_SMOOTHING_STEPS = 4
+_SMOOTHING_STEPS = 3
 _OWN_WEIGHT = np.float32(0.3)
 # Added to probabilities before their logarithm, so that no one voter can forbid a class.
 FLOOR = np.float32(0.002)
+# A spectrum rules out the classes to which it gives less than this probability.
+_RULED_OUT = 0.005
+# Fields at a time, so that a hidden layer stays in the processor's cache.
+_CHUNK = 8000
 
 
 class Votes(NamedTuple):
@@ -30,7 +37,7 @@ class Votes(NamedTuple):
 
     own: (class, unit) probabilities by the unit's spectrum alone.
     agreed: (class, unit) means of the three voters' smoothed log-probabilities.
-    singular: which units differ clearly from their neighbours, and are no mixture of them.
+    singular: which units stand out, and have a spectrum that rules out the class agreed on.
     """
 
     own: Array
@@ -60,11 +67,16 @@ class Voters:
 
     def vote(self, context: Context) -> Votes:
         own = _probabilities(self.spectrum, context.spectra.T)
-        narrow = _probabilities(self.narrow, context.features(NARROW, own))
-        wide = _probabilities(self.wide, context.features(WIDE, own))
-        smoothed = _smoothed(context, [own, narrow, context.handed_down(wide, WIDE.level, 0)])
-        agreed = np.log(smoothed + FLOOR).reshape(3, own.shape[1], -1).sum(axis=0) / np.float32(3)
-        return Votes(np.ascontiguousarray(own.T), agreed, context.singular)
+        votes = [own]
+        for network, view, features in zip(
+            (self.narrow, self.wide), (NARROW, WIDE), context.views(own)
+        ):
+            votes.append(
+                _probabilities(network, features).take(context.enclosing(view.level), axis=0)
+            )
+        agreed = _smoothed_logarithms(context.levels[0].fields, votes)
+        support = np.take_along_axis(own, agreed.argmax(axis=1)[:, None], axis=1)[:, 0]
+        return Votes(own.T, agreed.T, singular(context.levels[0].fields, support < _RULED_OUT))
 
 
 def fit_spectrum(spectra: Array, classes: Array) -> Network:
@@ -74,22 +86,26 @@ def fit_spectrum(spectra: Array, classes: Array) -> Network:
 
 def views_of(context: Context, units: Array, spectrum: Network) -> list[Array]:
     """The narrow and the wide (feature, unit) views of some units."""
-    own = _probabilities(spectrum, context.spectra.T)
-    wide_fields = context.levels[WIDE.level].parents.take(units)
-    return [context.features(NARROW, own)[:, units], context.features(WIDE, own)[:, wide_fields]]
+    views = context.views(_probabilities(spectrum, context.spectra.T))
+    return [
+        features[:, context.enclosing(view.level)[units]]
+        for view, features in zip((NARROW, WIDE), views)
+    ]
 
 
 def _probabilities(network: Network, features: Array) -> Array:
     """(field, class) from (feature, field)."""
-    return np.ascontiguousarray(softmax(network.log_likelihoods(features)).T)
+    found = np.empty((features.shape[1], len(network.output_offsets)), np.float32)
+    for part in chunks(len(found), _CHUNK):
+        found[part] = softmax(network.log_likelihoods(features[:, part])).T
+    return found
 
 
-def _smoothed(context: Context, votes: list[Array]) -> Array:
-    """All (unit, class) votes as (vote and class, unit), spread among neighbours that are alike."""
-    level = context.levels[0]
-    likeness = level.fields.borders.lengths / (1 + level.fields.differences)
-    averaging = level.averaging(_OWN_WEIGHT * np.sqrt(level.fields.sizes), likeness)
-    smoothed = np.hstack(votes)
-    for _ in range(_SMOOTHING_STEPS):
-        smoothed = averaging @ smoothed
-    return np.ascontiguousarray(smoothed.T)
+def _smoothed_logarithms(units: Fields, votes: list[Array]) -> Array:
+    """The mean logarithm of (unit, class) votes, each first spread among units that are alike."""
+    likeness = units.borders.lengths / (1 + units.differences)
+    averaging = Averaging(units.borders, _OWN_WEIGHT * np.sqrt(units.sizes), likeness)
+    product = np.ones_like(votes[0])
+    for vote in votes:
+        product *= averaging(vote, _SMOOTHING_STEPS) + FLOOR
+    return np.log(product) / np.float32(len(votes))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.arrays import Array, Floats, expect
+from ..numerics.arrays import Array, Floats, clamp, expect
 
 # How much better, in nats per pixel, classes must fit a compressed band for it to be compressed.
 _WORTH_COMPRESSING = 0.15
@@ -40,11 +40,12 @@ class Compression:
         """(band, ...) values on the new scale, as Float32."""
         result = np.empty(values.shape, np.float32)
         for band, stored, origin, knee in zip(result, values, self.origins, self.knees):
-            # In Float64, so that a large offset costs no precision.
-            shifted = np.subtract(stored, origin, dtype=float)
-            if knee > 0:
-                shifted *= 1 / knee
-            np.clip(shifted, -_LARGEST, _LARGEST, out=band)
+            if values.dtype.itemsize <= 2:
+                np.subtract(stored, np.float32(origin), out=band)
+                band *= np.float32(1 / knee if knee > 0 else 1)
+            else:  # In Float64, so that a large offset costs no precision.
+                shifted = np.subtract(stored, origin, dtype=float)
+                band[...] = clamp(shifted / knee if knee > 0 else shifted, _LARGEST)
             if knee > 0:
                 np.arcsinh(band, out=band)
         return result

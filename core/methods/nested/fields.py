@@ -46,10 +46,10 @@ class Fields:
     @classmethod
     def of(cls, numbers: Array, features: Array) -> Fields:
         """From the (row, column) field of each pixel, and its (feature, row, column) values."""
-        count = int(numbers.max(initial=NO_FIELD)) + 1
-        sizes, means = pixel_means(numbers, count, features)
-        borders = _loops().joined(Borders.within(numbers), np.arange(count, dtype=FIELD), count)
-        return cls(sizes, means, borders)
+        sizes = np.bincount(numbers.ravel() + np.int64(1))[1:].astype(np.float32)
+        same = np.arange(len(sizes), dtype=FIELD)
+        borders = _loops().joined(Borders.within(numbers), same, len(sizes))
+        return cls(sizes, pixel_means(numbers, sizes, features), borders)
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -71,9 +71,7 @@ class Fields:
         checkpoint()
         if round_.smallest:
             return self._choices_of_specks(round_.smallest)
-        first, second = (self.sizes.take(each) for each in self.borders[:2])
-        costs = (self.differences + _FLAT) / self.borders.lengths * first * second
-        costs *= np.square(first + second)
+        costs = _loops().merge_costs(self.sizes, self.borders, self.differences + _FLAT)
         targets, prices = self.cheapest(costs, round_.limit)
         if not round_.chains:
             own = np.arange(len(self), dtype=FIELD)
@@ -140,10 +138,12 @@ def grouping(groups: Array, count: int, weights: Array | None = None) -> csc_mat
     )
 
 
-def pixel_means(numbers: Array, count: int, layers: Array) -> tuple[Array, Array]:
-    """Each field's size, and its (field, layer) means of Float32 (layer, row, column)."""
-    sums = _loops().pixel_sums(numbers.ravel(), count, layers.reshape(len(layers), numbers.size))
-    return sums[:, 0].copy(), sums[:, 1:] / sums[:, :1]
+def pixel_means(numbers: Array, sizes: Array, layers: Array) -> Array:
+    """The (field, layer) means of Float32 (layer, row, column), given the fields' sizes."""
+    # The pixels in no field go to a first row, which is dropped.
+    shares = np.append(np.float32(0), 1 / sizes)
+    flat = layers.reshape(len(layers), numbers.size)
+    return _loops().weighted_sums(numbers.ravel(), shares, flat)[1:]
 
 
 def renumbered(numbers: Array, parents: Array) -> Array:

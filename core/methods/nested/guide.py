@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ..linear.compression import Compression
 from ..linear.maps import Projection
 from ..linear.noise import least_noisy_axes, usual_difference
-from ..numerics.arrays import Array, as_pixels
+from ..numerics.arrays import Array, as_pixels, clamp
 
 _MOST_FEATURES = 6
 # No direction's noise counts as less than this share of the largest, lest it be magnified.
@@ -37,4 +35,4 @@ class Guide:
     def __call__(self, values: Array) -> Array:
         """(band, row, column) to Float32 (feature, row, column)."""
         features = self.projection(as_pixels(self.compression(values)))
-        return np.clip(features, -_LARGEST, _LARGEST, out=features).reshape(-1, *values.shape[1:])
+        return clamp(features, _LARGEST).reshape(-1, *values.shape[1:])

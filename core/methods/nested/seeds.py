@@ -8,6 +8,7 @@ import numpy as np
 
 from ..labels.samples import scrambled
 from ..numerics.arrays import Array, chunks
+from ..numerics.kernels import kernel, lanes, select
 from ..numerics.rows import add_squared_differences
 from .borders import FIELD, NO_FIELD
 from .fields import parents_from, without_cycles
@@ -17,6 +18,8 @@ _MOST_DIFFERENT = np.float32(4)
 # The dither's range, in units of the noise, and the side at which its pattern repeats.
 _DITHER = 0.1
 _PERIOD = 251
+_CHUNK = 1 << 16
+_NONE, _ONE = FIELD(0), FIELD(1)
 
 
 def seed_fields(guide: Array, valid: Array, corner: tuple[int, int]) -> Array:
@@ -34,13 +37,11 @@ def seed_fields(guide: Array, valid: Array, corner: tuple[int, int]) -> Array:
     features = [(guide[0] + _dither(valid.shape, corner)).ravel(), *map(np.ravel, guide[1:])]
     across, down = (_differences(features, valid.ravel(), step) for step in (1, width))
     across[::width] = np.inf
-    least, steps = np.full(size, _MOST_DIFFERENT), np.zeros(size, FIELD)
-    # In rising order of the neighbour's number, so that ties cannot make a cycle of three.
-    sides = (-width, down[:size]), (-1, across[:size]), (1, across[1:]), (width, down[width:])
-    for step, differences in sides:
-        steps += (differences < least) * (FIELD(step) - steps)
-        np.minimum(least, differences, out=least)
-    targets = without_cycles(np.arange(size, dtype=FIELD) + steps)
+    targets = np.arange(size, dtype=FIELD)
+    for part in chunks(size, _CHUNK):
+        sides = down[part], across[part], across[1:][part], down[width:][part]
+        _step_to_nearest(*sides, FIELD(width), targets[part])
+    targets = without_cycles(targets)
     if valid.all():
         return parents_from(targets).reshape(valid.shape)
     ranks = np.cumsum(valid, dtype=FIELD) - FIELD(1)
@@ -49,12 +50,24 @@ def seed_fields(guide: Array, valid: Array, corner: tuple[int, int]) -> Array:
     return numbers
 
 
+@kernel
+def _step_to_nearest(
+    up: Array, left: Array, right: Array, down: Array, width: np.int32, targets: Array
+) -> None:
+    """Ties go to the neighbour with the lowest number, so that they make no cycle of three."""
+    for p in lanes(len(targets)):
+        before, after = np.minimum(up[p], left[p]), np.minimum(right[p], down[p])
+        back, on = select(up[p] <= left[p], width, _ONE), select(right[p] <= down[p], _ONE, width)
+        step = select(before <= after, -back, on)
+        targets[p] += select(np.minimum(before, after) < _MOST_DIFFERENT, step, _NONE)
+
+
 def _differences(features: list[Array], valid: Array, step: int) -> Array:
     """Entry n is the squared distance of pixels n - step and n; infinite unless both are valid."""
     padded = np.full(len(valid) + step, np.inf, np.float32)
     totals = padded[step : len(valid)]
     totals[:] = 0
-    for part in chunks(len(totals), 1 << 16):
+    for part in chunks(len(totals), _CHUNK):
         for feature in features:
             add_squared_differences(
                 totals[part], feature[part], feature[part.start + step :], part.stop - part.start

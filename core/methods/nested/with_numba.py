@@ -1,23 +1,42 @@
-"""The loops over borders, for the compiler. `with_numpy` gives the same results."""
+"""The loops over borders, for the compiler. `with_numpy` gives the same results.
+
+Indices are made unsigned, which spares the test for a negative one. The length of a tuple is a
+constant to the compiler, so it unrolls a loop over one.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, chunks
 from ..numerics.kernels import kernel
 from .borders import FIELD, NO_OFFER, Borders
 
+_LAYERS_AT_ONCE = 3
 
-def pixel_sums(numbers: Array, count: int, layers: Array) -> Array:
-    sums = np.zeros((count + 1, 1 + len(layers)), np.float32)
-    _pixel_sums(numbers, np.ascontiguousarray(layers), sums)
-    return sums[1:]
+
+def weighted_sums(numbers: Array, weights: Array, layers: Array) -> Array:
+    sums = np.zeros((len(weights), len(layers)), np.float32)
+    for part in chunks(len(layers), _LAYERS_AT_ONCE):
+        _weighted_sums(
+            numbers,
+            weights,
+            tuple(layers[part]),
+            np.uint32(len(layers)),
+            sums.ravel()[part.start :],
+        )
+    return sums
+
+
+def merge_costs(sizes: Array, borders: Borders, squares: Array) -> Array:
+    costs = np.empty_like(squares)
+    _merge_costs(sizes, *borders, squares, costs)
+    return costs
 
 
 def squared_differences(means: Array, borders: Borders) -> Array:
-    squares = np.empty(len(borders.first), np.float32)
-    _squared_differences(means, borders.first, borders.second, squares)
+    squares, features = np.empty(len(borders.first), np.float32), (0,) * means.shape[1]
+    _squared_differences(means.ravel(), features, borders.first, borders.second, squares)
     return squares
 
 
@@ -37,21 +56,34 @@ def joined(borders: Borders, parents: Array, count: int) -> Borders:
 
 
 @kernel
-def _pixel_sums(numbers: Array, layers: Array, sums: Array) -> None:
-    """The first row takes the pixels in no field, and the first column counts."""
+def _weighted_sums(
+    numbers: Array, weights: Array, layers: tuple[Array, ...], width: np.uint32, sums: Array
+) -> None:
     for pixel in range(len(numbers)):
-        field = np.uint32(numbers[pixel] + 1)
-        sums[field, 0] += np.float32(1)
+        row = np.uint32(numbers[pixel] + 1)
         for layer in range(len(layers)):
-            sums[field, layer + 1] += layers[layer, pixel]
+            sums[np.uint32(row * width + layer)] += weights[row] * layers[layer][pixel]
 
 
 @kernel
-def _squared_differences(means: Array, first: Array, second: Array, squares: Array) -> None:
+def _merge_costs(
+    sizes: Array, first: Array, second: Array, lengths: Array, squares: Array, costs: Array
+) -> None:
     for border in range(len(first)):
-        a, b, total = np.uint32(first[border]), np.uint32(second[border]), np.float32(0)
-        for feature in range(means.shape[1]):
-            difference = means[a, feature] - means[b, feature]
+        a, b = sizes[np.uint32(first[border])], sizes[np.uint32(second[border])]
+        costs[border] = squares[border] / lengths[border] * a * b * ((a + b) * (a + b))
+
+
+@kernel
+def _squared_differences(
+    means: Array, features: tuple[int, ...], first: Array, second: Array, squares: Array
+) -> None:
+    for border in range(len(first)):
+        a = np.int64(np.uint32(first[border])) * len(features)
+        b = np.int64(np.uint32(second[border])) * len(features)
+        total = np.float32(0)
+        for feature in range(len(features)):
+            difference = means[a + feature] - means[b + feature]
             total += difference * difference
         squares[border] = total
 

@@ -12,10 +12,18 @@ from .borders import FIELD, NO_OFFER, Borders
 _CHUNK = 1 << 15
 
 
-def pixel_sums(numbers: Array, count: int, layers: Array) -> Array:
-    ones, starts = np.ones(len(numbers), np.float32), np.arange(len(numbers) + 1, dtype=FIELD)
-    summing = csc_matrix((ones, numbers + FIELD(1), starts), (count + 1, len(numbers)))
-    return np.column_stack([summing @ layer for layer in (ones, *layers)])[1:]
+def weighted_sums(numbers: Array, weights: Array, layers: Array) -> Array:
+    rows, starts = numbers + FIELD(1), np.arange(len(numbers) + 1, dtype=FIELD)
+    summing = csc_matrix((weights.take(rows), rows, starts), (len(weights), len(numbers)))
+    sums = np.empty((len(layers), len(weights)), np.float32)
+    for total, layer in zip(sums, layers):
+        total[:] = summing @ layer
+    return np.ascontiguousarray(sums.T)
+
+
+def merge_costs(sizes: Array, borders: Borders, squares: Array) -> Array:
+    first, second = sizes.take(borders.first), sizes.take(borders.second)
+    return squares / borders.lengths * first * second * np.square(first + second)
 
 
 def squared_differences(means: Array, borders: Borders) -> Array:

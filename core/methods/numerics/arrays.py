@@ -33,6 +33,13 @@ def as_pixels(values: Array) -> Array:
     return values.reshape(len(values), -1)
 
 
+def clamp(values: Array, largest: float) -> Array:
+    """Hold values between -largest and largest, in place. Looking is faster than clipping."""
+    if values.max(initial=0) > largest or values.min(initial=0) < -largest:
+        np.clip(values, -largest, largest, out=values)
+    return values
+
+
 def shifted(array: Array, down: int, right: int, outside: float) -> Array:
     """The value found `down` rows and `right` columns from each pixel."""
     result = np.full_like(array, outside)

@@ -19,12 +19,12 @@ from .scene import Scene
 from .tiles import Tile
 
 SIDE = 768
-MARGIN = 48
+MARGIN = 32
 
-_MOST_VALUES_READ = 1 << 22
+_MOST_VALUES_READ = 1 << 20
 _MOST_BYTES_AT_WORK = 500 << 20
 _MOST_BYTES_SHARED = 240 << 20
-_SHARED_ROWS = 48
+_SHARED_ROWS = 32
 
 
 class Blocks:
@@ -54,8 +54,12 @@ class Blocks:
     def read(self, core: Window, reduce: Callable[[Array], Array], margin: int = MARGIN) -> Tile:
         """The features that `reduce` makes of the bands, which are never all in memory at once."""
         window = core.grown(margin).clipped(self.bounds)
-        parts = [(reduce(values), valid) for _, values, valid in self.strips(window)]
-        features, valid = (np.concatenate(each, axis=-2) for each in zip(*parts))
+        features, valid = np.empty(0), np.empty(window.shape, bool)
+        for rows, values, present in self.strips(window):
+            reduced, valid[rows] = reduce(values), present
+            if not features.size:
+                features = np.empty((len(reduced), *window.shape), reduced.dtype)
+            features[:, rows] = reduced
         return Tile(features, valid, window, core)
 
     def strips(self, window: Window) -> Iterator[tuple[slice, Array, Array]]:
