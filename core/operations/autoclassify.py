@@ -25,7 +25,7 @@ from .steps.verdicts import MapPaths
 
 # These bound the training, whatever the size of the scene or of the training areas.
 _MOST_SAMPLES = 24_000
-_MOST_PER_CLASS = 3000
+_MOST_PER_CLASS = 2000
 _FOLDS = 4
 # A larger image is sampled in small squares, whose pixels share the cost of their surroundings.
 _MOST_PIXELS_UNCLUMPED = 1 << 22

@@ -42,9 +42,7 @@ class Averaging:
             source, target = np.zeros((2, len(values), _WIDTH), np.float32)
             source[:, : part.stop - part.start] = values[:, part]
             for _ in range(steps):
-                _multiply(
-                    matrix.indptr, matrix.indices, matrix.data, source.ravel(), target.ravel()
-                )
+                _multiply(matrix.indptr, matrix.indices, matrix.data, source, target)
                 source, target = target, source
             result[:, part] = source[:, : part.stop - part.start]
         return result
@@ -52,25 +50,25 @@ class Averaging:
 
 @kernel
 def _multiply(starts: Array, columns: Array, weights: Array, source: Array, target: Array) -> None:
-    # Unsigned indices spare the test for a negative one.
-    for row in range(len(starts) - 1):
+    for row in range(len(target)):
         sums = _ZEROS
+        # Unsigned indices spare the test for a negative one.
         for entry in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
-            sums = _plus(sums, weights[entry], source, np.int64(np.uint32(columns[entry])) * _WIDTH)
+            sums = _plus(sums, weights[entry], source[np.uint32(columns[entry])])
         for lane in range(_WIDTH):
-            target[row * _WIDTH + lane] = sums[lane]
+            target[row, lane] = sums[lane]
 
 
 @kernel
-def _plus(sums: _Sums, weight: np.float32, values: Array, at: np.int64) -> _Sums:
+def _plus(sums: _Sums, weight: np.float32, values: Array) -> _Sums:
     """Written out, since the compiler does not keep a loop's sums in a register."""
     return (
-        sums[0] + weight * values[at],
-        sums[1] + weight * values[at + 1],
-        sums[2] + weight * values[at + 2],
-        sums[3] + weight * values[at + 3],
-        sums[4] + weight * values[at + 4],
-        sums[5] + weight * values[at + 5],
-        sums[6] + weight * values[at + 6],
-        sums[7] + weight * values[at + 7],
+        sums[0] + weight * values[0],
+        sums[1] + weight * values[1],
+        sums[2] + weight * values[2],
+        sums[3] + weight * values[3],
+        sums[4] + weight * values[4],
+        sums[5] + weight * values[5],
+        sums[6] + weight * values[6],
+        sums[7] + weight * values[7],
     )

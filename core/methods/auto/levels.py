@@ -13,9 +13,9 @@ from ..nested.seeds import seed_fields
 from ..numerics.arrays import Array
 from .averaging import Averaging
 
-# The limits of the rounds that lead to each level, whose fields have about 7, 14, 60 and 200
+# The limits of the rounds that lead to each level, whose fields have about 5, 15, 80 and 500
 # pixels. Stored models depend on them.
-_LIMITS = ((100,), (1600,), (25_600, 4e5), (3e6, 2.6e7))
+_LIMITS = ((60,), (1600,), (25_600, 4e5), (6e6, 2e8))
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,12 @@ class Spectra:
 
     def __call__(self, values: Array) -> Array:
         """The Float32 (feature, row, column) spectrum of (band, row, column)."""
-        return _projected(self.reduction, self.compression(values), _LARGEST)
+        compressed, reduction = self.compression(values), self.reduction
+        if not np.array_equal(reduction.axes, np.eye(len(values))):
+            return _projected(reduction, compressed, _LARGEST)
+        compressed -= reduction.centre.astype(np.float32)[:, None, None]
+        compressed *= (1 / reduction.scale).astype(np.float32)[:, None, None]
+        return clamp(compressed, _LARGEST)
 
     def guide(self, spectrum: Array) -> Array:
         """The discriminants in units of their noise, by which fields merge."""

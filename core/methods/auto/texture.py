@@ -28,21 +28,18 @@ def pixel_measures(guide: Array, valid: Array, scale: np.float32) -> Array:
     trace: sum(h^2 - v^2), sum(2 h v) and sum(h^2 + v^2). A difference from nodata counts as 0.
     """
     leading, width = as_pixels(guide[:_TEXTURED]), valid.shape[1]
-    measures = np.zeros((2 * len(leading) + 3, valid.size), np.float32)
+    measures = np.empty((2 * len(leading) + 3, valid.size), np.float32)
     squares, roughness, tensor = np.split(measures, [len(leading), 2 * len(leading)])
-    across, down = (shifted(valid, *step, False).ravel() * scale for step in ((0, 1), (1, 0)))
+    to_right, to_below = (shifted(valid, *step, False).ravel() for step in ((0, 1), (1, 0)))
     for part in chunks(valid.size, _CHUNK):
-        for index, feature in enumerate(leading):
-            _measure(
-                feature[part],
-                _ahead(feature, part, 1),
-                _ahead(feature, part, width),
-                across[part],
-                down[part],
-                roughness[index, part],
-                *tensor[:, part],
-            )
-            np.square(feature[part] * scale, out=squares[index, part])
+        tensor[:, part] = 0
+        right_gain, down_gain = to_right[part] * scale, to_below[part] * scale
+        for feature, square, rough in zip(leading, squares, roughness):
+            across = (_ahead(feature, part, 1) - feature[part]) * right_gain
+            down = (_ahead(feature, part, width) - feature[part]) * down_gain
+            np.square(feature[part] * scale, out=square[part])
+            np.add(np.abs(across), np.abs(down), out=rough[part])
+            _add_to_tensor(across, down, *tensor[:, part])
         tensor[:, part] /= np.sqrt(tensor[2, part] + np.float32(1e-6))
     return measures.reshape(-1, *valid.shape)
 
@@ -78,21 +75,9 @@ def _ahead(values: Array, part: slice, step: int) -> Array:
 
 
 @kernel
-def _measure(
-    own: Array,
-    right: Array,
-    below: Array,
-    across_gain: Array,
-    down_gain: Array,
-    roughness: Array,
-    stretch: Array,
-    shear: Array,
-    trace: Array,
-) -> None:
-    for p in lanes(len(own)):
-        across, down = (right[p] - own[p]) * across_gain[p], (below[p] - own[p]) * down_gain[p]
-        roughness[p] = np.abs(across) + np.abs(down)
-        shear[p] += (across + across) * down
-        across, down = across * across, down * down
-        stretch[p] += across - down
-        trace[p] += across + down
+def _add_to_tensor(across: Array, down: Array, stretch: Array, shear: Array, trace: Array) -> None:
+    for p in lanes(len(across)):
+        h, v = across[p], down[p]
+        stretch[p] += h * h - v * v
+        shear[p] += (h + h) * v
+        trace[p] += h * h + v * v

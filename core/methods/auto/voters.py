@@ -11,7 +11,7 @@ from ..nested.fields import Fields
 from ..network.learning import Schooling, train
 from ..network.network import Network
 from ..numerics.arrays import Array, chunks
-from ..numerics.probabilities import softmax
+from ..numerics.probabilities import softmax, winners
 from .averaging import Averaging
 from .context import NARROW, WIDE, Context
 from .singular import singular
@@ -20,7 +20,7 @@ from .spectra import Spectra
 # The wider the view, the fewer separate examples the training holds, and the more noise it needs.
 _SPECTRUM = Schooling(hidden=32, steps=600)
 _NARROW = Schooling(hidden=32, steps=500, class_noise=0.3, even_noise=0.3)
-_WIDE = Schooling(hidden=48, steps=600, class_noise=0.6, even_noise=0.4, doubting=True)
+_WIDE = Schooling(hidden=48, steps=600, class_noise=0.6, even_noise=0.3, doubting=True)
 
 _SMOOTHING_STEPS = 3
 _OWN_WEIGHT = np.float32(0.3)
@@ -75,8 +75,8 @@ class Voters:
                 _probabilities(network, features).take(context.enclosing(view.level), axis=0)
             )
         agreed = _smoothed_logarithms(context.levels[0].fields, votes)
-        support = np.take_along_axis(own, agreed.argmax(axis=1)[:, None], axis=1)[:, 0]
-        return Votes(own.T, agreed.T, singular(context.levels[0].fields, support < _RULED_OUT))
+        support = own.ravel().take(np.arange(0, own.size, len(agreed)) + winners(agreed))
+        return Votes(own.T, agreed, singular(context.levels[0].fields, support < _RULED_OUT))
 
 
 def fit_spectrum(spectra: Array, classes: Array) -> Network:
@@ -102,10 +102,10 @@ def _probabilities(network: Network, features: Array) -> Array:
 
 
 def _smoothed_logarithms(units: Fields, votes: list[Array]) -> Array:
-    """The mean logarithm of (unit, class) votes, each first spread among units that are alike."""
+    """(class, unit) from (unit, class) votes, each first spread among the units that are alike."""
     likeness = units.borders.lengths / (1 + units.differences)
     averaging = Averaging(units.borders, _OWN_WEIGHT * np.sqrt(units.sizes), likeness)
     product = np.ones_like(votes[0])
     for vote in votes:
-        product *= averaging(vote, _SMOOTHING_STEPS) + FLOOR
-    return np.log(product) / np.float32(len(votes))
+        product *= averaging(vote + FLOOR, _SMOOTHING_STEPS)
+    return np.log(np.ascontiguousarray(product.T)) / np.float32(len(votes))

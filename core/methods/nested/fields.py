@@ -123,11 +123,7 @@ def parents_from(targets: Array) -> Array:
     >>> parents_from(np.array([0, 0, 1, 3]))
     array([0, 0, 0, 1], dtype=int32)
     """
-    roots = targets.take(targets)
-    while not np.array_equal(roots, targets):
-        targets, roots = roots, roots.take(roots)
-    is_root = roots == np.arange(len(roots), dtype=FIELD)
-    return (np.cumsum(is_root, dtype=FIELD) - FIELD(1)).take(roots)
+    return _loops().numbered_roots(targets)
 
 
 def grouping(groups: Array, count: int, weights: Array | None = None) -> csc_matrix:

@@ -47,6 +47,12 @@ def best_offers(borders: Borders, costs: Array, limit: float, count: int) -> Arr
     return offers
 
 
+def numbered_roots(targets: Array) -> Array:
+    numbers, parents = np.empty(len(targets), FIELD), np.empty(len(targets), FIELD)
+    _numbered_roots(targets.astype(FIELD, copy=False).view(np.uint32), numbers, parents)
+    return parents
+
+
 def joined(borders: Borders, parents: Array, count: int) -> Borders:
     ends, seen = np.zeros(count + 1, FIELD), np.full(count, -1, FIELD)
     first, second, lengths = (np.empty_like(each) for each in borders)
@@ -95,6 +101,20 @@ def _best_offers(first: Array, second: Array, bits: Array, offers: Array) -> Non
         cost = np.int64(bits[border]) << 32
         offers[a] = min(offers[a], cost + b)
         offers[b] = min(offers[b], cost + a)
+
+
+@kernel
+def _numbered_roots(targets: Array, numbers: Array, parents: Array) -> None:
+    count = 0
+    for field in range(len(targets)):
+        numbers[field] = count
+        count += targets[field] == field
+    for field in range(len(targets)):
+        # A few steps nearly always reach the root, and cost less than testing after each.
+        root = targets[targets[targets[targets[field]]]]
+        while targets[root] != root:
+            root = targets[root]
+        parents[field] = numbers[root]
 
 
 @kernel

@@ -50,6 +50,14 @@ def best_offers(borders: Borders, costs: Array, limit: float, count: int) -> Arr
     return offers
 
 
+def numbered_roots(targets: Array) -> Array:
+    roots = targets.take(targets)
+    while not np.array_equal(roots, targets):
+        targets, roots = roots, roots.take(roots)
+    is_root = roots == np.arange(len(roots), dtype=FIELD)
+    return (np.cumsum(is_root, dtype=FIELD) - FIELD(1)).take(roots)
+
+
 def joined(borders: Borders, parents: Array, count: int) -> Borders:
     first, second = parents.take(borders.first), parents.take(borders.second)
     outer = np.flatnonzero(first != second)

@@ -14,7 +14,7 @@ from .network import Network
 
 _BATCH = 128
 _RATE = 0.01
-_DECAY = 0.001
+_DECAY = 0.0015
 _NOISE_ROWS = 4096
 _DOUBTFUL_IN_BATCH = 32
 _DOUBTFUL_WEIGHT = 0.15

@@ -18,11 +18,11 @@ from ...methods.labels.samples import Folds, Samples
 from ...methods.network.network import Network
 from ...methods.numerics.arrays import Array
 from ...run import Job
-from ...storage.imagery.blocks import Blocks, within_memory
+from ...storage.imagery.blocks import Blocks
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.swatches import read_swatches
+from .panel_mapping import panel_workers
 from .sites import Sites
-from .verdicts import bytes_per_pixel
 
 # A unit is a few pixels across, so this much around a sample settles it.
 _UNIT_MARGIN = 8
@@ -39,7 +39,7 @@ def train_panel(
         )
     positions, held_out = np.array([samples.rows, samples.columns]), folds.numbers >= 0
     spectra = Spectra.fit(samples, *read_swatches(scene, job.stage(0, 0.03), positions))
-    job = within_memory(job, bytes_per_pixel(len(spectra.reduction.axes), len(samples.legend)))
+    job = panel_workers(job, len(spectra.reduction.axes), len(samples.legend))
     sites = Sites(Blocks(scene), spectra, positions)
     trainings = [*(training for training, _ in splits), np.ones(len(held_out), bool)]
     *by_fold, voters = _train_voters(sites, samples.classes, trainings, job.stage(0.03, 0.75))

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, Union
 
 import numpy as np
 
-from ...methods.auto.context import Context
 from ...methods.auto.panel import Panel
 from ...methods.gaussian.classes import GaussianClasses
 from ...methods.numerics.arrays import DECISION, NODATA, Array, as_pixels
@@ -18,29 +17,15 @@ from ...methods.recipe.recipe import Recipe
 from ...run import Job
 from ...storage.formats.legends import class_map_format
 from ...storage.formats.models import Model
-from ...storage.imagery.blocks import Blocks, within_memory
 from ...storage.imagery.grid import Window
 from ...storage.imagery.scene import Scene
-from ...storage.imagery.tiles import Tile, map_tasks, map_tiles
+from ...storage.imagery.tiles import Tile, map_tiles
 from ...storage.outputs.writer import RasterFormat, writing
-from .mapping import CONFIDENCE_FORMAT
+from .mapping import CONFIDENCE_FORMAT, Verdict
+from .panel_mapping import panel_verdicts
 
 Probabilistic = Union[GaussianClasses, Recipe, Panel]
 PROBABILISTIC = (GaussianClasses, Recipe, Panel)
-
-
-class Verdict(NamedTuple):
-    """What a model makes of a window. A place is a pixel or a field, whichever it decides on.
-
-    places: the (row, column) place of each pixel, or -1 at nodata.
-    decisions: (place,).
-    probabilities: Float32 (class, place).
-    """
-
-    window: Window
-    places: Array
-    decisions: Array
-    probabilities: Array
 
 
 class MapPaths(NamedTuple):
@@ -82,39 +67,16 @@ def write_verdicts(
 
 
 def verdicts(scene: Scene, rule: Probabilistic, job: Job) -> Generator[Verdict, None, None]:
-    results: Generator[tuple[Window, Verdict], None, None]
     if isinstance(rule, Panel):
-        blocks = Blocks(scene)
-        need = bytes_per_pixel(len(rule.spectra.reduction.axes), len(rule.tally.priors))
-        results = map_tasks(
-            partial(_of_panel, blocks, rule), blocks.cores, within_memory(job, need)
-        )
-    elif isinstance(rule, Recipe):
+        yield from panel_verdicts(scene, rule, job)
+        return
+    if isinstance(rule, Recipe):
         depth = rule.features.count(rule.scales) // 2 + len(rule.priors)
         results = map_tiles(partial(_of_recipe, rule), scene, job, rule.margin, depth)
     else:
         results = map_tiles(partial(_of_gaussians, rule), scene, job, depth=2 * len(rule.priors))
     with closing(results):
         yield from (verdict for _, verdict in results)
-
-
-def bytes_per_pixel(feature_count: int, class_count: int) -> float:
-    """About how much memory a panel takes while it works on a block."""
-    return 130 + 6 * feature_count + 7 * class_count
-
-
-def _of_panel(blocks: Blocks, panel: Panel, core: Window) -> Verdict:
-    tile = blocks.read(core, panel.spectra)
-    window = core.clipped(blocks.scene.grid.window)
-    inner, corner = window.within(tile.window), blocks.corner(tile.window)
-    if not tile.valid[inner].any():
-        nothing = np.empty((len(panel.tally.priors), 0), np.float32)
-        return Verdict(window, np.full(window.shape, -1), np.empty(0, DECISION), nothing)
-    context = Context(panel.spectra, tile.values, tile.valid, corner)
-    del tile
-    probabilities = panel.tally(panel.voters.vote(context))
-    decisions = probabilities.argmax(axis=0).astype(DECISION)
-    return Verdict(window, context.units[inner].copy(), decisions, probabilities)
 
 
 def _of_recipe(recipe: Recipe, tile: Tile) -> Verdict:
