@@ -22,6 +22,7 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     echo.MaximumLikelihood,
     echo.EchoCells,
     echo.SupervisedEcho,
+    fields.NestedFields,
     fields.ExtractFields,
     fields.ClassifyFields,
     fields.ClusterFields,

@@ -1,9 +1,11 @@
-"""Nonsupervised ECHO."""
+"""Finding fields with no training data, and giving them classes."""
 
 from __future__ import annotations
 
+from qgis.core import QgsProcessingOutputNumber
+
 from .. import core
-from ..core.choices import MAX_CLASSES
+from ..core.choices import MAX_CLASSES, MAX_FIELD_SIZE, MIN_FIELD_SIZE
 from . import parameters as p
 from .base import Algorithm, Declarations, Group, Results
 from .echo import cell_width, census_outputs, census_results, gaussian_model, homogeneity
@@ -14,8 +16,60 @@ def _field_numbers() -> Parameter:
     return p.raster(
         "FIELDS",
         "Field numbers",
-        "From Extract fields or any other segmentation. 0 and nodata are in no field.",
+        "From Nested fields, Extract fields or another segmentation. 0 and nodata are in no field.",
     )
+
+
+def _means_and_polygons() -> Declarations:
+    yield p.raster_output(
+        "MEANS",
+        "Field means",
+        "The image with each field's pixels replaced by its mean.",
+        optional=True,
+    )
+    yield p.polygon_output(
+        "POLYGONS",
+        "Field polygons",
+        "With pixel counts, band means, and an empty class to fill in.",
+    )
+
+
+class NestedFields(Algorithm):
+    """Cuts an image into fields of a chosen size that follow its edges, with no training data.
+
+    It needs no tuning for the image's units, for radar speckle or for hundreds of bands. The
+    fields of a smaller size lie inside those of a larger. Follow it with Classify fields or
+    Cluster fields, or fill in the class of some polygons and train on them.
+    """
+
+    title = "Nested fields (segmentation)"
+    section = Group.ECHO
+    search_terms = "segmentation, superpixels, object-based, OBIA, hierarchical, multiresolution"
+
+    def declare(self) -> Declarations:
+        yield p.image()
+        yield p.bands()
+        yield p.integer(
+            "SIZE",
+            "Typical field, in pixels",
+            "The mean size of a field. Fields are larger where the image is even.",
+            100,
+            (MIN_FIELD_SIZE, MAX_FIELD_SIZE),
+        )
+        yield p.integer(
+            "MINIMUM_SIZE",
+            "Smallest field, in pixels",
+            "A smaller field joins the neighbour that is most like it. 1 keeps every field.",
+            1,
+            (0, MAX_FIELD_SIZE),
+        )
+        yield p.extent()
+        yield p.raster_output("FIELDS", "Field numbers", "Fields numbered from 1.")
+        yield from _means_and_polygons()
+        yield QgsProcessingOutputNumber("FIELD_COUNT", "Number of fields")
+
+    def execute(self, call: Call) -> Results:
+        return {"FIELD_COUNT": core.nested_fields(**call.arguments())}
 
 
 class ExtractFields(Algorithm):
@@ -60,17 +114,7 @@ class ExtractFields(Algorithm):
         yield p.raster_output(
             "FIELDS", "Field numbers", "Fields numbered from 1, with 0 for singular pixels."
         )
-        yield p.raster_output(
-            "MEANS",
-            "Field means",
-            "The image with each field's pixels replaced by its mean.",
-            optional=True,
-        )
-        yield p.polygon_output(
-            "POLYGONS",
-            "Field polygons",
-            "With pixel counts, band means, and an empty class to fill in.",
-        )
+        yield from _means_and_polygons()
         yield p.report_output("The share of singular cells, and the field sizes.")
         yield from census_outputs()
 

@@ -5,21 +5,41 @@ from __future__ import annotations
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from .. import core
+from ..core.choices import MAX_FIELD_SIZE
 from . import labelling
 from . import parameters as p
 from .base import Algorithm, Declarations, Group, Results
-from .parameters import Call
+from .parameters import Call, Parameter
+
+
+def _minimum_size(if_default: str, default: int | None) -> Parameter:
+    return p.integer(
+        "MINIMUM_SIZE",
+        "Smallest patch, in pixels",
+        f"A smaller patch takes the class of the neighbour that surrounds most of it. {if_default}",
+        default,
+        (0, MAX_FIELD_SIZE),
+    )
+
+
+def _probabilities_output() -> Parameter:
+    return p.raster_output(
+        "PROBABILITIES",
+        "Probabilities",
+        "One band for each class, named after it, with its probability from 0 to 1.",
+        optional=True,
+    )
 
 
 class AutoClassify(Algorithm):
     """Makes a land-cover map from an image and training areas, with no settings to choose.
 
-    It tries several recipes, from single pixels to texture in wide windows, with and without
-    smoothing that stops at edges. Each is scored on training areas held out whole, and the best
-    is fitted on all of them and maps the image.
+    It cuts the image into nested fields. Three small neural networks then vote on each, by its
+    spectrum and by the texture around it. The method is scored on training areas held out whole.
 
-    One area for each class is enough to run, but several small ones spread over the scene give
-    a better map. Include narrow features, such as rivers and roads, if they matter.
+    One area for each class is enough to run, but five or more, spread over the scene, give a
+    better map and a score that means something. Include narrow features, such as rivers
+    and roads, if they matter.
     """
 
     title = "Automatic classification"
@@ -29,6 +49,8 @@ class AutoClassify(Algorithm):
     def declare(self) -> Declarations:
         yield p.image()
         yield from labelling.training()
+        yield p.bands()
+        yield _minimum_size("1 keeps every patch.", 1)
         yield p.choice(
             "OBJECTIVE",
             "Objective",
@@ -40,13 +62,14 @@ class AutoClassify(Algorithm):
         yield p.extent()
         yield p.map_output()
         yield p.confidence_output()
-        yield p.model_output("The whole recipe, for Classify with a saved model.", optional=True)
-        yield p.report_output(
-            "What was chosen and why, the map, and which classes need more training."
-        )
-        yield QgsProcessingOutputString("RECIPE", "The recipe chosen")
-        yield QgsProcessingOutputNumber("SCORE", "Its cross-validated score, %")
+        yield _probabilities_output()
+        yield p.model_output("All that was learnt, for Classify with a saved model.", optional=True)
+        yield p.report_output("The map, its score, and which classes need more training.")
+        yield QgsProcessingOutputString("RECIPE", "How the map was made")
+        yield QgsProcessingOutputNumber("SCORE", "Score on areas held out, %")
         yield QgsProcessingOutputNumber("BASELINE_SCORE", "That of per-pixel maximum likelihood, %")
+        yield QgsProcessingOutputNumber("SCORE_LOW", "Lower end of the score's 95% interval, %")
+        yield QgsProcessingOutputNumber("SCORE_HIGH", "Upper end of the score's 95% interval, %")
 
     def execute(self, call: Call) -> Results:
         result = core.autoclassify(**call.arguments())
@@ -54,6 +77,8 @@ class AutoClassify(Algorithm):
             "RECIPE": result.recipe,
             "SCORE": result.score,
             "BASELINE_SCORE": result.baseline_score,
+            "SCORE_LOW": result.score_low,
+            "SCORE_HIGH": result.score_high,
         }
 
 
@@ -62,6 +87,7 @@ class Classify(Algorithm):
 
     The image must have the bands that the model was trained on, in the same order and units. A
     Gaussian model is applied pixel by pixel; use Supervised ECHO to classify fields with it.
+    Look-up and pattern models give no confidence or probabilities.
     """
 
     title = "Classify with a saved model"
@@ -71,8 +97,13 @@ class Classify(Algorithm):
     def declare(self) -> Declarations:
         yield p.image()
         yield p.model("A model from any of the algorithms that train a classifier.")
+        yield _minimum_size(
+            "If not set, the size that Automatic classification was given, or no minimum.", None
+        )
         yield p.extent()
         yield p.map_output()
+        yield p.confidence_output()
+        yield _probabilities_output()
 
     def execute(self, call: Call) -> None:
         core.classify(**call.arguments())

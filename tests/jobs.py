@@ -18,7 +18,7 @@ GAUSSIAN = IMAGE | {"MODEL": "gaussian.json"}
 # By algorithm id: the operation, and the parameters under their Processing names.
 JOBS = {
     "autoclassify": (core.autoclassify, TRAINED | RASTER),
-    "classify": (core.classify, IMAGE | {"MODEL": "recipe.json"} | RASTER),
+    "classify": (core.classify, IMAGE | {"MODEL": "panel.json"} | RASTER),
     "stack": (core.stack, {"LAYERS": ["image.tif"]} | RASTER),
     "quantize": (core.quantize, IMAGE | RASTER),
     "convolve": (core.convolve, IMAGE | RASTER),
@@ -37,6 +37,7 @@ JOBS = {
     "maximumlikelihood": (core.maximum_likelihood, GAUSSIAN | RASTER),
     "echocells": (core.echo_cells, GAUSSIAN | {"CELLS": "out.tif"}),
     "supervisedecho": (core.supervised_echo, GAUSSIAN | RASTER),
+    "nestedfields": (core.nested_fields, IMAGE | {"FIELDS": "out.tif"}),
     "extractfields": (core.extract_fields, IMAGE | {"FIELDS": "out.tif"}),
     "classifyfields": (core.classify_fields, GAUSSIAN | {"FIELDS": "fields.tif"} | RASTER),
     "clusterfields": (core.cluster_fields, IMAGE | {"FIELDS": "fields.tif", "COUNT": 3} | RASTER),
@@ -57,13 +58,13 @@ WITH_MODELS = [
 WITH_RASTER_OUTPUT = [name for name, (_, given) in JOBS.items() if "out.tif" in given.values()]
 WITH_OUTPUT = [name for name, (_, given) in JOBS.items() if "'out." in str(given)]
 
-STORED = Path(__file__).parent / "formats" / "1"
+STORED = {path.name: path for path in (Path(__file__).parent / "formats").glob("*/*")}
 _KEYWORDS = {"INPUT": "image", "TRAINING_RASTER": "training", "REFERENCE_RASTER": "reference"}
 
 
 def prepare(holes=False):
     """Write the farm, with the stored models, fields and map that were made from it."""
-    for path in STORED.iterdir():
+    for path in STORED.values():
         shutil.copy(path, path.name)
     write_areas("areas.gpkg", FEATURES)
     return write_farm(holes)

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from checkout import SCENES, scene_files
 from osgeo import gdal, gdal_array, ogr, osr
+from scipy import ndimage
+from skimage.measure import label
 
 from fieldwise import core
 
@@ -132,6 +134,20 @@ def farm(seed=0, noise=14.0):
     for code, (top, left, bottom, right) in enumerate(BOXES, 1):
         labels[top:bottom, left:right] = code
     return image.round().clip(1, 254).astype(np.uint16), truth, labels
+
+
+def patchwork(shape, size, noise=5.0):
+    """A three-band image of winding patches about `size` across, and their classes from 0 to 3."""
+    random = np.random.default_rng(0)
+    waves = ndimage.gaussian_filter(random.normal(size=(4, *shape)), (0, size / 4, size / 4))
+    truth = waves.argmax(axis=0).astype(np.uint8)
+    means = np.array([[100, 120, 140], [135, 100, 150], [140, 150, 110], [90, 160, 160]]).T
+    return means[:, truth] + noise * random.normal(size=(3, *shape)), truth
+
+
+def smallest_patch(class_map):
+    """In pixels, of the classes above 0."""
+    return np.bincount(label(class_map, connectivity=1).ravel())[1:].min()
 
 
 def write_farm(holes=False):

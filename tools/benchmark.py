@@ -13,11 +13,11 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmark_inputs import COMPRESSED, STRIPED, TILED, mirrored_scene
-from checkout import ROOT, core, print_table
+from benchmark_inputs import COMPRESSED, STRIPED, TILED, mirrored_landsat, mirrored_scene
+from checkout import ROOT, SCENES, core, print_table
 from osgeo import gdal
 
-RUN = core.Run(threads=2)
+RUN, NO_NUMBA = core.Run(threads=2), core.Run(threads=2, numba=False)
 # Peak memory is taken from the process itself: what a parent is told includes its own.
 CHILD = """
 import json, re, sys, time, warnings
@@ -69,29 +69,20 @@ def in_new_process(name: str, *arguments: object, **environment: str) -> list[fl
     return list(map(float, shell(sys.executable, "-c", CHILD, call, **environment).split()))
 
 
-def grass_seconds(image: Path, labels: Path) -> tuple[float, float]:
-    """i.maxlik and i.smap alone, on rasters that are already imported."""
-    shell("grass", "-c", image, "-e", "grass")
-    grass = partial(shell, "grass", "grass/PERMANENT", "--exec")
+def grass_timer(image: Path, labels: Path, trainer: str, module: str) -> Callable[[], float]:
+    """Import and train, and return what times one run of a classifier, less GRASS's launch."""
+    location = Path(tempfile.mkdtemp(dir=".")) / "grass"
+    shell("grass", "-c", image, "-e", location)
+    grass = partial(shell, "grass", location / "PERMANENT", "--exec")
     group = "group=band", "subgroup=band"
     grass("r.in.gdal", f"input={image}", "output=band")
     grass("r.in.gdal", f"input={labels}", "output=labels")
     grass("r.null", "map=labels", "setnull=0")
     grass("i.group", *group, "input=" + ",".join(f"band.{n + 1}" for n in range(6)))
+    grass(trainer, "trainingmap=labels", *group, "signaturefile=classes")
     launch = seconds(lambda: grass("true"))
-    times = []
-    for trainer, module, repeats in (("i.gensig", "i.maxlik", 2), ("i.gensigset", "i.smap", 1)):
-        grass(trainer, "trainingmap=labels", *group, "signaturefile=classes")
-        times.append(
-            seconds(
-                partial(
-                    grass, module, *group, "signaturefile=classes", "output=map", "--overwrite"
-                ),
-                repeats,
-            )
-            - launch
-        )
-    return times[0], times[1]
+    run = partial(grass, module, *group, "signaturefile=classes", "output=map", "--overwrite")
+    return lambda: seconds(run, 1) - launch
 
 
 def otb_seconds(band: str, window: int) -> float:
@@ -129,7 +120,9 @@ def speed() -> None:
     def ours(operation: Callable[..., object], *inputs: object, **options: object) -> float:
         return seconds(lambda: operation(*inputs, "out.tif", run=RUN, **options))
 
-    maxlik, smap = grass_seconds(image, labels)
+    time_maxlik = grass_timer(image, labels, "i.gensig", "i.maxlik")
+    maxlik = min(time_maxlik(), time_maxlik())
+    smap = grass_timer(image, labels, "i.gensigset", "i.smap")()
     copy = "gdal_translate", seconds(lambda: shell("gdal_translate", image, "out.tif"))
     per_pixel, echo = (
         ours(each, image, "gaussian.json")
@@ -156,6 +149,54 @@ def speed() -> None:
         ("fillshrink", ours(core.fill_shrink, "looked-up.tif"), *copy),
         ("extractfields", ours(core.extract_fields, image), *copy),
     ]
+    print_ratios(jobs)
+
+
+def fields() -> None:
+    """Rivals take turns, so that a machine whose speed drifts treats them alike."""
+    scenes = {"the sample": partial(mirrored_scene, Path(), 4096, 6, 7, STRIPED)}
+    if (SCENES / "north_carolina").is_dir():
+        scenes["north_carolina"] = partial(mirrored_landsat, Path(), 4096)
+    jobs = []
+    for name, make in scenes.items():
+        image, labels = make()
+        core.autoclassify(image, labels, "out.tif", model="model.json")
+        classify = partial(core.classify, image, "model.json", "out.tif")
+        maxlik, ours, plain = _best_in_turns(
+            grass_timer(image, labels, "i.gensig", "i.maxlik"),
+            *(partial(seconds, partial(classify, run=run), 1) for run in (RUN, NO_NUMBA)),
+        )
+        jobs.append((f"classify, {name}", ours, "GRASS i.maxlik", maxlik))
+        jobs.append(("the same without numba", plain, "with it", ours))
+    image = mirrored_scene(Path(), 1024, 6, 7, STRIPED)[0]
+    mean_shift = (
+        "otbcli_LargeScaleMeanShift",
+        "-in",
+        image,
+        "-mode",
+        "raster",
+        "-mode.raster.out",
+        "out.tif",
+        "uint32",
+    )
+    otb, ours, plain = _best_in_turns(
+        partial(seconds, partial(shell, *mean_shift, ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS="2"), 1),
+        *(
+            partial(seconds, partial(core.nested_fields, image, "out.tif", run=run))
+            for run in (RUN, NO_NUMBA)
+        ),
+        turns=2,
+    )
+    jobs.append(("nestedfields, 1024 x 1024", ours, "OTB LargeScaleMeanShift", otb))
+    jobs.append(("the same without numba", plain, "OTB LargeScaleMeanShift", otb))
+    print_ratios(jobs)
+
+
+def _best_in_turns(*timers: Callable[[], float], turns: int = 4) -> list[float]:
+    return [min(each) for each in zip(*([timer() for timer in timers] for _ in range(turns)))]
+
+
+def print_ratios(jobs: list[tuple[str, float, str, float]]) -> None:
     rows = [
         [job, f"{us:.2f}", peer, f"{them:.2f}", _ratio(us, them)] for job, us, peer, them in jobs
     ]
@@ -166,7 +207,7 @@ def _ratio(ours: float, theirs: float) -> str:
     return (
         f"{theirs / ours:.1f} times faster"
         if ours < theirs
-        else f"{ours / theirs:.1f} times as long"
+        else f"{ours / theirs:.2f} times as long"
     )
 
 
@@ -212,7 +253,9 @@ def _large_jobs(side: int, options: list[str]) -> dict[str, str]:
         "extractfields": ("extract_fields", image, "out.tif"),
         "fillshrink": ("fill_shrink", "map.tif", "out.tif"),
         "accuracy": ("accuracy", "map.tif", labels),
-        "classify, autoclassify's model": ("classify", image, "recipe.json", "out.tif"),
+        "nestedfields": ("nested_fields", image, "out.tif"),
+        "classify, autoclassify's model": ("classify", image, "panel.json", "out.tif"),
+        "autoclassify": ("autoclassify", image, labels, "out.tif"),
     }
     return {
         label: "{:.1f} s, {:.0f} MB".format(*in_new_process(*call, GDAL_CACHEMAX="32"))
@@ -221,7 +264,7 @@ def _large_jobs(side: int, options: list[str]) -> dict[str, str]:
 
 
 def scale() -> None:
-    core.autoclassify(*mirrored_scene(Path(), 145, 10, 12, STRIPED), "out.tif", model="recipe.json")
+    core.autoclassify(*mirrored_scene(Path(), 145, 10, 12, STRIPED), "out.tif", model="panel.json")
     _large_jobs(600, TILED)  # Compiles the kernels.
     columns = {
         f"{side * side // 10**6} Mpx, {layout}": _large_jobs(side, options)
@@ -236,7 +279,7 @@ def scale() -> None:
 def main() -> None:
     gdal.UseExceptions()
     warnings.simplefilter("ignore", core.FieldwiseWarning)
-    parts = {part.__name__: part for part in (speed, numba, scale)}
+    parts = {part.__name__: part for part in (speed, fields, numba, scale)}
     (ROOT / "build").mkdir(exist_ok=True)
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory(dir=ROOT / "build") as folder:

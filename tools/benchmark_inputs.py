@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
-from checkout import SAMPLE
+from checkout import SAMPLE, SCENES
 from osgeo import gdal, osr
 
 STRIPED: list[str] = []
@@ -34,6 +34,17 @@ def mirrored_scene(
     image, labels = folder / "image.tif", folder / "labels.tif"
     _write_mirrored(image, values, side, side, options)
     _write_mirrored(labels, codes[truth][None], side, labelled, COMPRESSED)
+    return image, labels
+
+
+def mirrored_landsat(folder: Path, side: int) -> tuple[Path, Path]:
+    """The part of north_carolina that has no nodata, whose fields are small, and its training."""
+    image, labels = folder / "image.tif", folder / "labels.tif"
+    for name, path, filled in (("image", image, side), ("train", labels, 340)):
+        part = gdal.Open(str(SCENES / "north_carolina" / f"{name}.tif")).ReadAsArray(
+            60, 50, 340, 340
+        )
+        _write_mirrored(path, part.reshape(-1, 340, 340), side, filled, STRIPED)
     return image, labels
 
 

@@ -5,6 +5,7 @@ under `expected` the rasters that they gave. They are never rewritten.
 """
 
 import json
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from support import categories, read, text, write
 
 from fieldwise import core
 
-MODELS = ["gaussian", "lookup", "direct", "pattern", "bayes", "recipe", "features"]
+MODELS = ["gaussian", "lookup", "direct", "pattern", "bayes", "recipe", "features", "panel"]
 
 
 def apply(model, image="image.tif", kind=""):
@@ -75,7 +76,9 @@ def test_a_model_saved_again_loads_and_a_bad_one_says_why(name):
         np.testing.assert_array_equal(read("out.tif"), expected)
     problems = {
         original[: len(original) // 2]: "is truncated",
-        original.replace('"version": 1', '"version": 2'): "newer Fieldwise",
+        re.sub(
+            r'"version": (\d)', lambda found: f'"version": {int(found[1]) + 1}', original
+        ): "newer Fieldwise",
         original.replace('"kind"', '"other"'): "'kind' is missing",
         original.replace('"rule": {', '"other": {'): "'rule' is missing",
         text(
@@ -130,7 +133,7 @@ def test_any_damage_gives_a_result_or_our_error(name, data):
     if not Path("small.tif").exists():
         write("small.tif", prepare()[0][:, :8, :8])
     Path("edited.json").write_text(
-        json.dumps(damaged(json.loads(text(STORED / f"{name}.json")), data))
+        json.dumps(damaged(json.loads(text(STORED[f"{name}.json"])), data))
     )
     with suppress(core.FieldwiseError):
         assert apply("edited.json", "small.tif", name).shape[-2:] == (8, 8)

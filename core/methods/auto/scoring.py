@@ -107,6 +107,7 @@ class Judge:
             mean, variance = right.with_half_an_area(unseen).total(self._weights)
             size = mean * (1 - mean) / variance - 1 if variance > 1e-12 else 0
             ends.append(betaincinv(mean * size, (1 - mean) * size, share) if size > 0 else mean)
+        value = min(value, 1)  # Rounding can pass it.
         table = contingency(self.truth, decisions, len(self.counts))[:-1, :-1]
         low, high = min(ends[0], value), max(ends[1], value)
         return Score(100 * float(value), 100 * float(low), 100 * float(high), table)

@@ -50,7 +50,9 @@ class Spectra:
         discrimination = _discrimination(reduction(pixels), samples.classes)
         unscaled = cls(compression, reduction, discrimination, 1.0)
         noise = usual_difference(unscaled.guide(unscaled(values)), valid)
-        return replace(unscaled, noise=max(noise, 1e-3))
+        # Pixels of one class are at most about this far apart. Any more is detail, and not noise.
+        within_classes = np.sqrt(2 * len(discrimination.axes))
+        return replace(unscaled, noise=float(np.clip(noise, 1e-3, within_classes)))
 
     def __call__(self, values: Array) -> Array:
         """The Float32 (feature, row, column) spectrum of (band, row, column)."""

@@ -14,7 +14,7 @@ from ..numerics.arrays import Array, chunks
 from ..numerics.probabilities import softmax, winners
 from .averaging import Averaging
 from .context import NARROW, WIDE, Context
-from .singular import singular
+from .details import mixed, singular
 from .spectra import Spectra
 
 # The wider the view, the fewer separate examples the training holds, and the more noise it needs.
@@ -26,8 +26,6 @@ _SMOOTHING_STEPS = 3
 _OWN_WEIGHT = np.float32(0.3)
 # Added to probabilities before their logarithm, so that no one voter can forbid a class.
 FLOOR = np.float32(0.002)
-# A spectrum rules out the classes to which it gives less than this probability.
-_RULED_OUT = 0.005
 # Fields at a time, so that a hidden layer stays in the processor's cache.
 _CHUNK = 8000
 
@@ -74,9 +72,13 @@ class Voters:
             votes.append(
                 _probabilities(network, features).take(context.enclosing(view.level), axis=0)
             )
-        agreed = _smoothed_logarithms(context.levels[0].fields, votes)
-        support = own.ravel().take(np.arange(0, own.size, len(agreed)) + winners(agreed))
-        return Votes(own.T, agreed, singular(context.levels[0].fields, support < _RULED_OUT))
+        units = context.levels[0].fields
+        agreed = _smoothed_logarithms(units, votes)
+        classes = winners(agreed)
+        support = own.ravel().take(np.arange(0, own.size, len(agreed)) + classes)
+        copying, copied = mixed(units, classes)
+        agreed[:, copying] = agreed[:, copied]
+        return Votes(own.T, agreed, singular(units, support))
 
 
 def fit_spectrum(spectra: Array, classes: Array) -> Network:

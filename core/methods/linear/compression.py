@@ -53,7 +53,7 @@ class Compression:
     def expanded(self, values: Array) -> Array:
         """(..., band) values back in the bands' own units."""
         return self.origins + np.where(
-            self.knees > 0, self.knees * np.sinh(np.clip(values, -100, 100)), values
+            self.knees > 0, self.knees * np.sinh(np.clip(values, -80, 80)), values
         )
 
 

@@ -1,0 +1,83 @@
+"""Two kinds of field that the vote gets wrong, told by how they differ from their neighbours.
+
+A river differs from both its banks in the same direction, so its differences add up. It is
+singular, as ECHO's cells can be, and is decided alone. The mixed pixels along a shore lie between
+their neighbours, so their differences cancel. They would look like a third class.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..nested.fields import Fields
+from ..numerics.arrays import Array
+
+# The share of a singular field's differences that does not cancel. A mixed field has less.
+_ONE_SIDED = 0.6
+# A spectrum rules out a class whose probability is under this, times the square of the distance
+# by which it stands out. Distances count in units of the noise.
+_RULED_OUT = 0.005
+_MOST_RULED_OUT = 0.1
+# The least mean distance of a mixed field from its neighbours.
+_STEEP = 2
+
+
+def singular(fields: Fields, support: Array) -> Array:
+    """Which fields stand out, and have a spectrum that rules out the class that they were given.
+
+    Args:
+        support: (field,) probability of that class by the spectrum alone.
+    """
+    tested, standing_out, contrast = _contrasts(fields, support < _MOST_RULED_OUT)
+    found = np.zeros(len(fields), bool)
+    found[tested] = (standing_out > np.maximum(_ONE_SIDED * contrast, 1)) & (
+        support[tested] < _RULED_OUT * standing_out**2
+    )
+    return found
+
+
+def mixed(fields: Fields, classes: Array) -> tuple[Array, Array]:
+    """The mixed fields on steep edges between (field,) classes, and a neighbour to copy for each.
+
+    That neighbour is the most alike of those that are not mixed.
+    """
+    first, second, lengths = fields.borders
+    steep = np.flatnonzero(fields.differences > _STEEP**2)
+    steep = steep[classes[first[steep]] != classes[second[steep]]]
+    candidates, found = np.zeros((2, len(fields)), bool)
+    candidates[first[steep]] = candidates[second[steep]] = True
+    tested, standing_out, contrast = _contrasts(fields, candidates)
+    found[tested] = (contrast > _STEEP) & (standing_out < _ONE_SIDED * contrast)
+
+    sides = _sides(fields, found)
+    own, other, borders = (each[~found[sides[1]]] for each in sides)
+    order = np.lexsort((other, fields.differences[borders] / lengths[borders], own))
+    copying, best = np.unique(own[order], return_index=True)
+    return copying, other[order][best]
+
+
+def _contrasts(fields: Fields, candidates: Array) -> tuple[Array, Array, Array]:
+    """The candidates' numbers, their distance from their neighbours' mean, and their mean
+    distance from them. Neighbours weigh by the length of the border.
+    """
+    own, other, borders = _sides(fields, candidates)
+    differences = (fields.means.take(other, axis=0) - fields.means.take(own, axis=0)).T
+    tested, lengths = np.flatnonzero(candidates), fields.borders.lengths[borders].astype(float)
+    owners = (np.cumsum(candidates, dtype=np.int32) - 1)[own]
+    outline, contrast, *net = (
+        np.bincount(owners, lengths * each, len(tested))
+        for each in (1, np.sqrt(fields.differences[borders]), *differences)
+    )
+    outline = np.maximum(outline, 1)
+    return tested, np.linalg.norm(net, axis=0) / outline, contrast / outline
+
+
+def _sides(fields: Fields, chosen: Array) -> tuple[Array, Array, Array]:
+    """For every border of the chosen fields: that field, its neighbour, and the border's place."""
+    first, second, _ = fields.borders
+    forward, backward = (np.flatnonzero(chosen.take(each)) for each in (first, second))
+    return (
+        np.concatenate([first[forward], second[backward]]),
+        np.concatenate([second[forward], first[backward]]),
+        np.concatenate([forward, backward]),
+    )
