@@ -162,7 +162,7 @@ def write_farm(holes=False):
 
 def scene(name):
     """The image, training and test data of a real scene."""
-    if not (SCENES / name).is_dir():
+    if not (SCENES / name.partition(",")[0]).is_dir():
         pytest.skip(f"The real scene {name} is not in {SCENES}; set FIELDWISE_SCENES.")
     return scene_files(name)
 

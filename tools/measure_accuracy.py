@@ -86,42 +86,33 @@ def purity_of(segments: np.ndarray, labels: np.ndarray) -> float:
     return 100 * counts.max(axis=1).sum() / len(labels)
 
 
-def slic_segments(image: Path, count: int, compactness: float, in_lab: bool) -> np.ndarray:
-    """SLIC gives fewer segments than it is asked for, so it is asked again for more."""
+def beside_slic(image: Path, compactness: float, in_lab: bool) -> list[np.ndarray]:
+    """SLIC's segments of about 100 pixels, and nested fields that are no more numerous."""
     pixels = gdal.Open(str(image)).ReadAsArray().transpose(1, 2, 0).astype(float)
     low, high = np.percentile(pixels, [0.1, 99.9])
-    pixels, asked = np.clip((pixels - low) / (high - low), 0, 1), count
-    tries = []
-    for _ in range(3):
-        scaled = compactness * (100 if in_lab else 1)
-        tries.append(slic(pixels, round(asked), scaled, convert2lab=in_lab, start_label=1))
-        asked *= min(count / tries[-1].max(), 2)
-    return min(tries, key=lambda segments: abs(segments.max() - count))
+    pixels = np.clip((pixels - low) / (high - low), 0, 1)
+    asked, scaled = pixels[..., 0].size // 100, compactness * (100 if in_lab else 1)
+    theirs = slic(pixels, asked, scaled, convert2lab=in_lab, start_label=1)
+    size = int(0.92 * theirs.size / theirs.max())
+    while (count := core.nested_fields(image, "fields.tif", size=size)) > theirs.max():
+        size = max(size + 1, int(size * count / theirs.max()))
+    return [gdal.Open("fields.tif").ReadAsArray(), theirs]
 
 
 def purity() -> None:
+    """At the compactness and colour space at which SLIC is purest."""
     rows = []
     for name in ("denmark", "dubai_a", "vaihingen", "san_francisco_sar"):
-        image = SCENES / name / "image.tif"
-        count = core.nested_fields(image, "fields.tif")
-        rivals = [
-            slic_segments(image, count, compactness, in_lab)
+        pairs = [
+            beside_slic(SCENES / name / "image.tif", compactness, in_lab)
             for compactness in (0.05, 0.1, 0.2, 0.4, 0.8)
             for in_lab in (False, True)
         ]
         for truth in sorted((SCENES / name).glob("[lp]a*els.tif")):
             labels = gdal.Open(str(truth)).ReadAsArray()
-            ours = purity_of(gdal.Open("fields.tif").ReadAsArray(), labels)
-            theirs, segments = max((purity_of(each, labels), each.max()) for each in rivals)
-            rows.append(
-                [
-                    f"{name}, {truth.stem}",
-                    f"{count:,}",
-                    f"{ours:.1f}",
-                    f"{segments:,}",
-                    f"{theirs:.1f}",
-                ]
-            )
+            best = pairs[np.argmax([purity_of(theirs, labels) for _, theirs in pairs])]
+            cells = [(f"{each.max():,}", f"{purity_of(each, labels):.2f}") for each in best]
+            rows.append([f"{name}, {truth.stem}", *cells[0], *cells[1]])
     print_table(["scene", "nested fields", "their purity", "SLIC's segments", "their purity"], rows)
 
 

@@ -18,7 +18,7 @@ from ..storage.labels.labelling import Labelling, Labels
 from ..storage.labels.sampling import sample_training
 from .classify import apply_model
 from .steps.opening import open_image
-from .steps.panel_training import train_panel
+from .steps.panel_training import train_panel, training_cost
 from .steps.starting import started
 from .steps.training import without_redundant_bands
 from .steps.verdicts import MapPaths
@@ -30,8 +30,6 @@ _FOLDS = 4
 # A larger image is sampled in small squares, whose pixels share the cost of their surroundings.
 _MOST_PIXELS_UNCLUMPED = 1 << 22
 _CLUMP = 6
-# Training takes about as long as mapping this many pixels.
-_TRAINING_PIXELS = 15_000_000
 
 
 @dataclass(frozen=True)
@@ -91,12 +89,12 @@ def autoclassify(
         model_path, report_path = outputs.file(model), outputs.file(report)
         scene = open_image(image, job, bands)
         part = scene.crop(extent)
-        learning, mapping = job.stage(0, 0.98).stages(
-            _TRAINING_PIXELS + scene.grid.window.size / 10, part.grid.window.size
+        scene, samples, folds = _read_training(scene, training, job.stage(0, 0.08))
+        learning, mapping = job.stage(0.08, 0.98).stages(
+            training_cost(samples), part.grid.window.size
         )
-        scene, samples, folds = _read_training(scene, training, learning.stage(0, 0.1))
         panel, assessment = train_panel(
-            scene, samples, folds, objective, int(minimum_size), learning.stage(0.1, 1)
+            scene, samples, folds, objective, int(minimum_size), learning
         )
         score, baseline = assessment.score, assessment.baseline
         result = AutoResult(describe(panel), score.value, baseline.value, score.low, score.high)

@@ -113,7 +113,7 @@ def _classes(page: Page, legend: Legend, assessment: Assessment) -> None:
 
 def _steps(model: Model[Panel], assessment: Assessment) -> list[str]:
     spectra, steps = model.rule.spectra, []
-    skewed = [str(model.bands.numbers[band]) for band in np.flatnonzero(spectra.compression.knees)]
+    skewed = [str(model.bands.numbers[band]) for band in np.flatnonzero(spectra.compression.curved)]
     if skewed:
         listed = ", ".join(skewed[:_MOST_BANDS_LISTED]) + ", ..." * (
             len(skewed) > _MOST_BANDS_LISTED

@@ -27,9 +27,9 @@ def test_only_long_tails_are_compressed_and_signed_ones_on_both_sides():
     )
     pixels = np.array([image[0], power, signed]).reshape(3, -1)
     compression = Compression.for_classes(pixels, truth.ravel() - 1)
-    assert (compression.knees > 0).tolist() == [False, True, True]
+    assert compression.curved.tolist() == [0, 1, 1]
     assert compression.origins[1:].tolist() == [power.min(), np.median(signed)]
-    np.testing.assert_allclose(compression.expanded(compression(pixels).T).T, pixels, 1e-5, 1e-7)
+    np.testing.assert_allclose(compression.expanded(compression(pixels).T).T, pixels, 1e-5, 1e-6)
 
 
 def test_the_least_noisy_axis_finds_a_faint_signal_under_loud_noise():

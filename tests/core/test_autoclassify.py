@@ -254,6 +254,16 @@ def test_training_reads_only_around_the_training_areas(monkeypatch):
 
 
 @pytest.mark.once
+@pytest.mark.parametrize("unit", [1e-20, 1e30])
+def test_extreme_units_and_an_outlier_do_no_harm(unit):
+    image, truth, labels = farm()
+    image = image * unit
+    image[:, 30, 5] = 3e37
+    core.autoclassify(write("image.tif", image), write("labels.tif", labels), "map.tif")
+    assert (read("map.tif") == truth).mean() > 0.98
+
+
+@pytest.mark.once
 def test_more_classes_than_class_features():
     truth = np.kron(np.arange(20).reshape(4, 5), np.ones((12, 12), np.uint8)).astype(np.uint8)
     image = 8 * np.array([truth % 5, truth // 5]) + np.random.default_rng(0).normal(

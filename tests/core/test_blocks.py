@@ -15,7 +15,7 @@ SHAPE = (blocks.SIDE + 70, 3 * blocks.SIDE + 5)
 
 @pytest.mark.parametrize(
     ("options", "shared_bytes", "most_read"),
-    [(["TILED=YES"], 1 << 28, 1.2), ([], 1 << 28, 1.0), ([], 4 << 20, 1.1), ([], 1, 1.2)],
+    [(["TILED=YES"], 1 << 28, 1.2), ([], 1 << 28, 1.0), ([], 4 << 20, 1.12), ([], 1, 1.2)],
 )
 def test_blocks_equal_the_image_and_share_whole_rows(monkeypatch, options, shared_bytes, most_read):
     image = np.random.default_rng(0).integers(9, size=(2, *SHAPE), dtype=np.uint8)

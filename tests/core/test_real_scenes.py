@@ -1,6 +1,8 @@
 """Floors on the accuracy of default settings. docs/accuracy.md has the measured figures."""
 
+import numpy as np
 import pytest
+from measure_accuracy import beside_slic, purity_of
 from support import Listener, read, scene
 
 from fieldwise import core
@@ -65,13 +67,33 @@ def test_discriminant_features_into_supervised_echo():
 
 
 @pytest.mark.parametrize(
-    ("name", "floor"), [("indian_pines", 78), ("north_carolina", 60.5), ("san_francisco_sar", 93)]
+    ("task", "floor"),
+    [
+        ("denmark", 72),
+        ("dubai_a, few", 74),
+        ("indian_pines", 79),
+        ("north_carolina", 61),
+        ("san_francisco_sar", 94),
+        ("vaihingen", 85),
+    ],
 )
-def test_autoclassify_beats_the_other_tools(name, floor):
-    image, training, test = scene(name)
-    core.autoclassify(image, training, "map.tif")
+def test_autoclassify_beats_the_other_tools_and_knows_where_it_errs(task, floor):
+    image, training, test = scene(task)
+    core.autoclassify(image, training, "map.tif", confidence="sure.tif")
     found = core.accuracy("map.tif", test)
     assert (found.overall_accuracy + found.mean_class_accuracy) / 2 >= floor
+    tested = (read(test) > 0) & np.isfinite(read("sure.tif"))
+    wrong, sure = (read("map.tif") != read(test))[tested], read("sure.tif")[tested]
+    assert wrong[sure > np.median(sure)].mean() < wrong.mean() / 2
+
+
+@pytest.mark.parametrize(("name", "truth"), [("denmark", "parcels"), ("dubai_a", "labels")])
+def test_nested_fields_are_as_pure_as_slic(name, truth):
+    image = scene(name)[0]
+    labels = read(image.with_stem(truth))
+    for compactness in (0.2, 0.4):
+        ours, theirs = beside_slic(image, compactness, in_lab=False)
+        assert purity_of(ours, labels) >= purity_of(theirs, labels)
 
 
 @pytest.mark.parametrize("name", ["landsat5_amazon", "sentinel2_amazon"])

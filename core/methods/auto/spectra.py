@@ -37,7 +37,7 @@ class Spectra:
     noise: float
 
     def __post_init__(self) -> None:
-        expect(self.compression.knees.shape == self.reduction.centre.shape, "a knee per band")
+        expect(self.compression.scales.shape == self.reduction.centre.shape, "matching bands")
         expect(len(self.reduction.axes) == len(self.discrimination.centre), "matching features")
         expect(1e-6 < self.noise < 1e6, "a positive noise")
 

@@ -20,7 +20,7 @@ from ...storage.imagery.swatches import read_swatches
 from ...storage.imagery.tiles import map_tasks
 from ...storage.outputs.scratch import Spool
 
-_BYTES_PER_PIXEL = 130
+_BYTES_PER_PIXEL = 100
 
 
 @dataclass(frozen=True)

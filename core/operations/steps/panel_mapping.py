@@ -58,7 +58,7 @@ def panel_verdicts(scene: Scene, panel: Panel, job: Job) -> Generator[Verdict, N
 
 def panel_workers(job: Job, feature_count: int, class_count: int) -> Job:
     """The job with as many threads as have room for a block each."""
-    return within_memory(job, bytes_per_pixel=130 + 6 * feature_count + 7 * class_count)
+    return within_memory(job, bytes_per_pixel=90 + 3 * feature_count + 6 * class_count)
 
 
 def _decide_block(blocks: Blocks, panel: Panel, core: Window) -> tuple[Verdict, _Overhang]:

@@ -18,7 +18,7 @@ from ...methods.labels.samples import Folds, Samples
 from ...methods.network.network import Network
 from ...methods.numerics.arrays import Array
 from ...run import Job
-from ...storage.imagery.blocks import Blocks
+from ...storage.imagery.blocks import MARGIN, Blocks
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.swatches import read_swatches
 from .panel_mapping import panel_workers
@@ -26,6 +26,18 @@ from .sites import Sites
 
 # A unit is a few pixels across, so this much around a sample settles it.
 _UNIT_MARGIN = 8
+_FITTING_COST = 6e6
+
+
+def training_cost(samples: Samples) -> float:
+    """About how many pixels could be mapped in the time that `train_panel` takes."""
+    return _FITTING_COST + _surroundings_cost(samples)
+
+
+def _surroundings_cost(samples: Samples) -> float:
+    """A window around each place that has samples, in three passes and for several folds."""
+    places = np.unique(np.array([samples.rows, samples.columns]) // (2 * MARGIN), axis=1)
+    return 8 * places.shape[1] * (2 * MARGIN) ** 2
 
 
 def train_panel(
@@ -42,11 +54,15 @@ def train_panel(
     job = panel_workers(job, len(spectra.reduction.axes), len(samples.legend))
     sites = Sites(Blocks(scene), spectra, positions)
     trainings = [*(training for training, _ in splits), np.ones(len(held_out), bool)]
-    *by_fold, voters = _train_voters(sites, samples.classes, trainings, job.stage(0.03, 0.75))
+    reading, fitting = _surroundings_cost(samples), _FITTING_COST
+    *steps, testing = job.stage(0.03, 1).stages(
+        0.15 * reading, 0.3 * fitting, 0.4 * reading, 0.7 * fitting, 0.45 * reading
+    )
+    *by_fold, voters = _train_voters(sites, samples.classes, trainings, steps)
 
     fold_of = np.searchsorted(np.unique(folds.numbers[held_out]), folds.numbers[held_out])
     tested = Sites(sites.blocks, spectra, positions[:, held_out])
-    votes = Votes(*tested.gather(partial(_held_out_votes, by_fold, fold_of), job.stage(0.75, 0.98)))
+    votes = Votes(*tested.gather(partial(_held_out_votes, by_fold, fold_of), testing))
     judge = Judge(samples.classes[held_out], folds.owners[held_out], samples.counts, objective)
     tally = judge.with_best_detail(Tally.for_objective(objective, samples.counts), votes)
     score = judge.score(tally(votes).argmax(axis=0))
@@ -55,9 +71,11 @@ def train_panel(
     return Panel(spectra, voters, tally, minimum_size), assessment
 
 
-def _train_voters(sites: Sites, classes: Array, trainings: list[Array], job: Job) -> list[Voters]:
+def _train_voters(
+    sites: Sites, classes: Array, trainings: list[Array], steps: list[Job]
+) -> list[Voters]:
     """Voters for each mask of samples."""
-    first_pass, first_fits, second_pass, second_fits = job.stages(1, 1, 2, 3)
+    first_pass, first_fits, second_pass, second_fits = steps
     (spectra,) = sites.gather(_spectra, first_pass, _UNIT_MARGIN)
     networks = []
     for training in trainings:

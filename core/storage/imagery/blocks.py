@@ -9,6 +9,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ SIDE = 768
 MARGIN = 32
 
 _MOST_VALUES_READ = 1 << 20
-_MOST_BYTES_AT_WORK = 500 << 20
+_MOST_BYTES_AT_WORK = 450 << 20
 _MOST_BYTES_SHARED = 240 << 20
 _SHARED_ROWS = 32
 
@@ -100,9 +101,8 @@ class _SharedRows:
 
     def __init__(self, scene: Scene, bounds: Window) -> None:
         self._scene, self._bounds, self._lock = scene, bounds, threading.Lock()
-        self._held: dict[Window, tuple[Array, Array]] = {}
-        self._most_held = (SIDE + 2 * MARGIN) // _SHARED_ROWS + 1
-        column = (scene.pixel_bytes + 1) * _SHARED_ROWS * self._most_held
+        self._held: list[Window | None] = [None] * ((SIDE + 2 * MARGIN) // _SHARED_ROWS + 1)
+        column = (len(scene.bands) * scene.dtype.itemsize + 1) * _SHARED_ROWS * len(self._held)
         self._span = _MOST_BYTES_SHARED // column // SIDE * SIDE
 
     def can_hold(self, window: Window) -> bool:
@@ -113,13 +113,8 @@ class _SharedRows:
         first = window.top - (window.top - span.top) % _SHARED_ROWS
         for top in range(first, window.bottom, _SHARED_ROWS):
             strip = replace(span, top=top, bottom=top + _SHARED_ROWS).clipped(span)
-            values, valid = self._read(strip)
-            rows, columns = window.clipped(strip).within(strip)
-            yield (
-                window.clipped(strip).within(window)[0],
-                values[:, rows, columns],
-                valid[rows, columns],
-            )
+            part = window.clipped(strip)
+            yield (part.within(window)[0], *self._read(strip, part))
 
     def _span_of(self, window: Window) -> Window:
         middle = (window.left + window.right) // 2
@@ -127,11 +122,22 @@ class _SharedRows:
         span = replace(self._bounds, left=left, right=left + self._span)
         return span.grown(MARGIN).clipped(self._bounds)
 
-    def _read(self, strip: Window) -> tuple[Array, Array]:
+    def _read(self, strip: Window, part: Window) -> tuple[Array, Array]:
+        slot = strip.top // _SHARED_ROWS % len(self._held)
         with self._lock:
-            if strip not in self._held:
-                if len(self._held) == self._most_held:
-                    del self._held[next(iter(self._held))]
-                self._held[strip] = self._scene.read(strip)
+            values, valid = (
+                each[slot, ..., : strip.shape[0], : strip.shape[1]] for each in self._store
+            )
+            if self._held[slot] != strip:
+                values[...], valid[...] = self._scene.read(strip)
+                self._held[slot] = strip
                 self._scene.forget()
-            return self._held[strip]
+            rows, columns = part.within(strip)
+            return values[:, rows, columns].copy(), valid[rows, columns].copy()
+
+    @cached_property
+    def _store(self) -> tuple[Array, Array]:
+        """Allocated once, since each thread would keep the memory that its own strips had."""
+        shape = _SHARED_ROWS, min(self._span + 2 * MARGIN, self._bounds.shape[1])
+        slots, bands = len(self._held), len(self._scene.bands)
+        return np.empty((slots, bands, *shape), self._scene.dtype), np.empty((slots, *shape), bool)

@@ -107,11 +107,15 @@ class Scene:
         return [band.number for band in self.bands]
 
     @property
-    def pixel_bytes(self) -> int:
-        """The most memory that one pixel takes when it is read."""
+    def dtype(self) -> np.dtype:
+        """The type of the values that `read` gives."""
         scaled = any(band.scale != 1 or band.offset for band in self.bands)
-        stored = np.result_type(*{band.dtype for band in self.bands})
-        return len(self.bands) * (8 if scaled else stored.itemsize)
+        return np.dtype(float) if scaled else self._stored_dtype
+
+    @property
+    def _stored_dtype(self) -> np.dtype:
+        dtype = np.result_type(*{band.dtype for band in self.bands})
+        return dtype if dtype in GDAL_TYPE_NAMES else np.dtype(float)
 
     def select(self, numbers: Sequence[int] | None) -> Scene:
         """Only these bands, numbered from 1 as in the file. None or nothing keeps all."""
@@ -201,8 +205,7 @@ class Scene:
         """The values, and each band's valid pixels; None for a band that can have no others."""
         window = window.moved(-self.layout.bounds.top, -self.layout.bounds.left)
         box = (window.left, window.top, *window.shape[::-1])
-        dtype = np.result_type(*{band.dtype for band in self.bands})
-        dtype = dtype if dtype in GDAL_TYPE_NAMES else np.dtype(float)
+        dtype = self._stored_dtype
         with failing_as(f"Cannot read part of '{self.name}', which may be damaged"):
             data = dataset.ReadRaster(*box, buf_type=gdal_type(dtype), band_list=self.numbers)
             values = _as_array(data, dtype, window)
