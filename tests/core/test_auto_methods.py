@@ -87,9 +87,12 @@ def test_a_ridge_is_singular_and_a_ramp_is_mixed():
     strips = np.float32([0, 9, 0, 0, 4, 10, 10, 10.5, 10])
     fields = Fields.of(np.arange(9, dtype=np.int32)[None], strips[None, None])
     classes = np.array([0, 0, 0, 0, 1, 2, 2, 2, 2])
-    doubted = np.isin(np.arange(9), [1, 4, 7])
-    assert np.flatnonzero(singular(fields, np.where(doubted, 0, 1))).tolist() == [1]
-    assert not singular(fields, np.full(9, 0.2)).any()
+    own = np.eye(3)[classes]
+    own[[1, 4, 7]] = np.eye(3)[[2, 0, 0]]
+    assert np.flatnonzero(singular(fields, own, classes)).tolist() == [1]
+    for unsure in ([0.2, 0, 0.8], [0, 0.5, 0.5]):
+        own[1] = unsure
+        assert not singular(fields, own, classes).any()
     assert [each.tolist() for each in mixed(fields, classes)] == [[4], [3]]
     assert not len(mixed(fields, 0 * classes)[0])
 

@@ -35,6 +35,13 @@ def test_a_stored_model_gives_what_it_gave(name):
     np.testing.assert_allclose(apply(f"{name}.json"), read(f"expected-{name}.tif"), atol=1e-5)
 
 
+def test_a_stored_panel_is_as_sure_as_it_was():
+    """Its map depends on constants in the code, and the confidence shows any change to them."""
+    prepare()
+    core.classify("image.tif", "panel.json", "out.tif", confidence="sure.tif")
+    assert np.isclose(read("sure.tif"), read("expected-confidence.tif"), atol=1e-4).mean() > 0.99
+
+
 def test_stored_cells_fields_and_maps_open_whole():
     prepare()
     core.supervised_echo("image.tif", "gaussian.json", "out.tif", cells="cells.tif")

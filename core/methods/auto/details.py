@@ -22,16 +22,20 @@ _MOST_RULED_OUT = 0.1
 _STEEP = 2
 
 
-def singular(fields: Fields, support: Array) -> Array:
-    """Which fields stand out, and have a spectrum that rules out the class that they were given.
+def singular(fields: Fields, own: Array, classes: Array) -> Array:
+    """Which fields stand out, with a spectrum that rules out their class and favours another.
 
     Args:
-        support: (field,) probability of that class by the spectrum alone.
+        own: (field, class) probabilities by the spectrum alone.
+        classes: (field,) winners of the vote.
     """
+    support = own.ravel().take(np.arange(0, own.size, own.shape[1]) + classes)
     tested, standing_out, contrast = _contrasts(fields, support < _MOST_RULED_OUT)
     found = np.zeros(len(fields), bool)
-    found[tested] = (standing_out > np.maximum(_ONE_SIDED * contrast, 1)) & (
-        support[tested] < _RULED_OUT * standing_out**2
+    found[tested] = (
+        (standing_out > np.maximum(_ONE_SIDED * contrast, 1))
+        & (support[tested] < _RULED_OUT * standing_out**2)
+        & (own[tested].max(axis=1) > 0.5)
     )
     return found
 

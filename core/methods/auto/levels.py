@@ -14,7 +14,7 @@ from ..numerics.arrays import Array
 from .averaging import Averaging
 
 # The limits of the rounds that lead to each level, whose fields have about 5, 15, 80 and 500
-# pixels. Stored models depend on them.
+# pixels.
 _LIMITS = ((60,), (1600,), (25_600, 4e5), (6e6, 2e8))
 
 

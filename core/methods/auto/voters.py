@@ -64,21 +64,17 @@ class Voters:
         )
 
     def vote(self, context: Context) -> Votes:
+        """The votes on every unit of a block. A mixed unit takes those of a neighbour."""
         own = _probabilities(self.spectrum, context.spectra.T)
-        votes = [own]
-        for network, view, features in zip(
-            (self.narrow, self.wide), (NARROW, WIDE), context.views(own)
-        ):
-            votes.append(
-                _probabilities(network, features).take(context.enclosing(view.level), axis=0)
-            )
+        narrow, wide = map(_probabilities, (self.narrow, self.wide), context.views(own))
+        narrow = narrow.take(context.enclosing(NARROW.level), axis=0)
+        wide = wide.take(context.enclosing(WIDE.level), axis=0)
         units = context.levels[0].fields
-        agreed = _smoothed_logarithms(units, votes)
+        agreed = _smoothed_logarithms(units, [own, narrow, wide])
         classes = winners(agreed)
-        support = own.ravel().take(np.arange(0, own.size, len(agreed)) + classes)
         copying, copied = mixed(units, classes)
         agreed[:, copying] = agreed[:, copied]
-        return Votes(own.T, agreed, singular(units, support))
+        return Votes(own.T, agreed, singular(units, own, classes))
 
 
 def fit_spectrum(spectra: Array, classes: Array) -> Network:

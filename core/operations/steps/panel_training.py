@@ -26,6 +26,7 @@ from .sites import Sites
 
 # A unit is a few pixels across, so this much around a sample settles it.
 _UNIT_MARGIN = 8
+# For the progress bar: fitting the networks takes about as long as mapping this many pixels.
 _FITTING_COST = 6e6
 
 
