@@ -255,7 +255,6 @@ def _large_jobs(side: int, options: list[str]) -> dict[str, str]:
         "accuracy": ("accuracy", "map.tif", labels),
         "nestedfields": ("nested_fields", image, "out.tif"),
         "classify, autoclassify's model": ("classify", image, "panel.json", "out.tif"),
-        "autoclassify": ("autoclassify", image, labels, "out.tif"),
     }
     return {
         label: "{:.1f} s, {:.0f} MB".format(*in_new_process(*call, GDAL_CACHEMAX="32"))

@@ -96,7 +96,7 @@ class Judge:
     def score(self, decisions: Array) -> Score:
         """The classes' accuracies, weighed as the objective says, and the interval.
 
-        Its ends are those of a Bayesian bootstrap over areas (Rubin, 1981), approximated by a beta
+        Its ends are those of a Bayesian bootstrap over areas, approximated by a beta
         distribution. For the lower end each class gets half an area more that is all wrong, and
         for the upper end one that is all right. So a few areas that agree prove little.
         """

@@ -16,7 +16,7 @@ _MOST_PIXELS = 30_011
 def least_noisy_axes(values: Array, valid: Array, count: int, floor: float) -> Projection:
     """The combinations of bands that vary most for their noise, each with noise of 1.
 
-    This is the maximum noise fraction transform of Green and others (1988).
+    This is the maximum noise fraction transform.
 
     Args:
         values: (band, row, column).

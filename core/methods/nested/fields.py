@@ -113,8 +113,7 @@ class Fields:
 
 def without_cycles(targets: Array) -> Array:
     """Of two fields that chose each other, the first now chooses itself."""
-    own = np.arange(len(targets), dtype=FIELD)
-    return np.where(targets.take(targets) == own, np.minimum(targets, own), targets)
+    return _loops().without_cycles(targets)
 
 
 def parents_from(targets: Array) -> Array:

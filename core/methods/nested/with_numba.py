@@ -53,6 +53,12 @@ def numbered_roots(targets: Array) -> Array:
     return parents
 
 
+def without_cycles(targets: Array) -> Array:
+    result = np.empty(len(targets), FIELD)
+    _without_cycles(targets.astype(FIELD, copy=False).view(np.uint32), result)
+    return result
+
+
 def joined(borders: Borders, parents: Array, count: int) -> Borders:
     ends, seen = np.zeros(count + 1, FIELD), np.full(count, -1, FIELD)
     first, second, lengths = (np.empty_like(each) for each in borders)
@@ -67,8 +73,9 @@ def _weighted_sums(
 ) -> None:
     for pixel in range(len(numbers)):
         row = np.uint32(numbers[pixel] + 1)
+        weight, start = weights[row], np.uint64(row) * np.uint64(width)
         for layer in range(len(layers)):
-            sums[np.uint32(row * width + layer)] += weights[row] * layers[layer][pixel]
+            sums[start + np.uint64(layer)] += weight * layers[layer][pixel]
 
 
 @kernel
@@ -101,6 +108,13 @@ def _best_offers(first: Array, second: Array, bits: Array, offers: Array) -> Non
         cost = np.int64(bits[border]) << 32
         offers[a] = min(offers[a], cost + b)
         offers[b] = min(offers[b], cost + a)
+
+
+@kernel
+def _without_cycles(targets: Array, result: Array) -> None:
+    for field in range(len(targets)):
+        target = np.int64(targets[field])
+        result[field] = target - (targets[target] == field) * max(target - field, 0)
 
 
 @kernel

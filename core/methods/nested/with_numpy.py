@@ -58,6 +58,11 @@ def numbered_roots(targets: Array) -> Array:
     return (np.cumsum(is_root, dtype=FIELD) - FIELD(1)).take(roots)
 
 
+def without_cycles(targets: Array) -> Array:
+    own = np.arange(len(targets), dtype=FIELD)
+    return np.where(targets.take(targets) == own, np.minimum(targets, own), targets)
+
+
 def joined(borders: Borders, parents: Array, count: int) -> Borders:
     first, second = parents.take(borders.first), parents.take(borders.second)
     outer = np.flatnonzero(first != second)

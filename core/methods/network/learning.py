@@ -1,4 +1,4 @@
-"""Training a network by Adam (Kingma and Ba, 2015), from a fixed seed."""
+"""Training a network by Adam, from a fixed seed."""
 
 from __future__ import annotations
 

@@ -33,18 +33,18 @@ class Sites:
 
     def gather(self, measure: Measure, job: Job, margin: int = MARGIN) -> list[Array]:
         """The arrays that `measure` gives, for all samples in their order."""
-        groups = self._groups(margin)
-        tasks = [(members, self.positions[:, members]) for members in groups]
+        by_block = self._groups(margin)
+        tasks = [[(group, self.positions[:, group]) for group in groups] for groups in by_block]
         work = partial(_measure, self.blocks, self.spectra, measure, margin)
-        found = [arrays for _, arrays in map_tasks(work, tasks, job)]
-        order = np.argsort(np.concatenate(groups))
+        found = [arrays for _, of_block in map_tasks(work, tasks, job) for arrays in of_block]
+        order = np.argsort(np.concatenate([group for groups in by_block for group in groups]))
         return [np.concatenate(parts, axis=-1).take(order, axis=-1) for parts in zip(*found)]
 
-    def _groups(self, margin: int) -> list[Array]:
-        """Samples that are near enough to share a window, block by block."""
+    def _groups(self, margin: int) -> list[list[Array]]:
+        """For each block, the groups of samples that are near enough to share a window."""
         blocks = np.unique(self.positions // SIDE, axis=1, return_inverse=True)[1].ravel()
         members = np.split(np.argsort(blocks, kind="stable"), np.cumsum(np.bincount(blocks))[:-1])
-        return [group for each in members for group in self._cheapest_split(each, margin)[1]]
+        return [self._cheapest_split(each, margin)[1] for each in members]
 
     def _cheapest_split(self, members: Array, margin: int) -> tuple[int, list[Array]]:
         """The pixels to read for some samples, and the groups that achieve it, by halving."""
@@ -66,10 +66,16 @@ def _around(positions: Array) -> Window:
 
 
 def _measure(
-    blocks: Blocks, spectra: Spectra, measure: Measure, margin: int, task: tuple[Array, Array]
-) -> Sequence[Array]:
-    members, (rows, columns) = task
-    tile = blocks.read(_around(task[1]), spectra, margin)
-    context = Context(spectra, tile.values, tile.valid, blocks.corner(tile.window))
-    units = context.units[rows - tile.window.top, columns - tile.window.left]
-    return measure(context, members, units)
+    blocks: Blocks,
+    spectra: Spectra,
+    measure: Measure,
+    margin: int,
+    groups: list[tuple[Array, Array]],
+) -> list[Sequence[Array]]:
+    found = []
+    for done, (members, positions) in enumerate(groups, 1):
+        tile = blocks.read(_around(positions), spectra, margin, more_nearby=done < len(groups))
+        context = Context(spectra, tile.values, tile.valid, blocks.corner(tile.window))
+        units = context.units[positions[0] - tile.window.top, positions[1] - tile.window.left]
+        found.append(measure(context, members, units))
+    return found

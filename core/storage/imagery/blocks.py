@@ -52,26 +52,38 @@ class Blocks:
         """The row and column at which a window starts in the whole image."""
         return window.top - self.bounds.top, window.left - self.bounds.left
 
-    def read(self, core: Window, reduce: Callable[[Array], Array], margin: int = MARGIN) -> Tile:
+    def read(
+        self,
+        core: Window,
+        reduce: Callable[[Array], Array],
+        margin: int = MARGIN,
+        more_nearby: bool = False,
+    ) -> Tile:
         """The features that `reduce` makes of the bands, which are never all in memory at once."""
         window = core.grown(margin).clipped(self.bounds)
         features, valid = np.empty(0), np.empty(window.shape, bool)
-        for rows, values, present in self.strips(window):
+        for rows, values, present in self.strips(window, more_nearby):
             reduced, valid[rows] = reduce(values), present
             if not features.size:
                 features = np.empty((len(reduced), *window.shape), reduced.dtype)
             features[:, rows] = reduced
         return Tile(features, valid, window, core)
 
-    def strips(self, window: Window) -> Iterator[tuple[slice, Array, Array]]:
-        """Some rows of a window, with their values and validity."""
+    def strips(
+        self, window: Window, more_nearby: bool = False
+    ) -> Iterator[tuple[slice, Array, Array]]:
+        """Some rows of a window, with their values and validity.
+
+        GDAL's cache is then freed, unless `more_nearby` says that it will be of use.
+        """
         if self._shared and self._shared.can_hold(window):
             yield from self._shared.strips(window)
             return
         height = _MOST_VALUES_READ // (window.shape[1] * self.scene.layout.depth)
         for rows in chunks(window.shape[0], height):
             yield (rows, *self.scene.read(window.rows(rows)))
-        self.scene.forget()
+        if not more_nearby:
+            self.scene.forget()
 
 
 def squares(bounds: Window, side: int, touching: Window) -> list[Window]:
