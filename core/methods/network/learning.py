@@ -44,26 +44,26 @@ def train(features: Array, classes: Array, schooling: Schooling) -> Network:
         features: (feature, sample).
         classes: (sample,), numbered from 0 without gaps.
     """
-    random = np.random.default_rng(0)
+    generator = np.random.default_rng(0)
     centre, scale = features.mean(axis=1, dtype=float), features.std(axis=1, dtype=float)
     scale = np.maximum(scale, 1e-3)
     inputs = np.ascontiguousarray((features.T - centre) / scale, np.float32)
-    noise = _noise(inputs, classes, schooling, random)
+    noise = _noise(inputs, classes, schooling, generator)
     # Rare classes are drawn more often than they occur, and the offsets then undo all priors.
     sizes = np.bincount(classes)
     shares = np.sqrt(sizes) / np.sqrt(sizes).sum()
-    batches = random.choice(len(classes), (schooling.steps, _BATCH), p=(shares / sizes)[classes])
+    batches = generator.choice(len(classes), (schooling.steps, _BATCH), p=(shares / sizes)[classes])
     targets = np.eye(len(sizes), dtype=np.float32)[classes]
     if schooling.doubting:
-        pairs = random.integers(len(inputs), size=(2, _NOISE_ROWS))
-        drawn = random.integers(_NOISE_ROWS, size=(schooling.steps, _DOUBTFUL_IN_BATCH))
+        pairs = generator.integers(len(inputs), size=(2, _NOISE_ROWS))
+        drawn = generator.integers(_NOISE_ROWS, size=(schooling.steps, _DOUBTFUL_IN_BATCH))
         batches[:, :_DOUBTFUL_IN_BATCH] = len(inputs) + drawn
         no_opinion = np.tile(_DOUBTFUL_WEIGHT * shares, (_NOISE_ROWS, 1)).astype(np.float32)
         inputs = np.vstack([inputs, inputs[pairs].mean(axis=0)])
         targets = np.vstack([targets, no_opinion])
 
-    learner = _Adam(_first_weights(len(centre), schooling.hidden, len(sizes), random))
-    starts = random.integers(_NOISE_ROWS - _BATCH, size=schooling.steps)
+    learner = _Adam(_first_weights(len(centre), schooling.hidden, len(sizes), generator))
+    starts = generator.integers(_NOISE_ROWS - _BATCH, size=schooling.steps)
     for step, (batch, start) in enumerate(zip(batches, starts)):
         checkpoint()
         noisy = inputs.take(batch, axis=0) + noise[start : start + _BATCH]
@@ -93,19 +93,19 @@ def gradients(weights: list[Array], inputs: Array, targets: Array) -> list[Array
 
 
 def _noise(
-    inputs: Array, classes: Array, schooling: Schooling, random: np.random.Generator
+    inputs: Array, classes: Array, schooling: Schooling, generator: np.random.Generator
 ) -> Array:
     means = np.array([inputs[classes == each].mean(axis=0) for each in range(classes.max() + 1)])
-    drawn = random.integers(len(inputs), size=_NOISE_ROWS)
-    even = random.standard_normal((_NOISE_ROWS, inputs.shape[1]), np.float32)
+    drawn = generator.integers(len(inputs), size=_NOISE_ROWS)
+    even = generator.standard_normal((_NOISE_ROWS, inputs.shape[1]), np.float32)
     residuals = inputs[drawn] - means[classes[drawn]]
     return schooling.class_noise * residuals + schooling.even_noise * even
 
 
 def _first_weights(
-    features: int, hidden: int, classes: int, random: np.random.Generator
+    features: int, hidden: int, classes: int, generator: np.random.Generator
 ) -> list[Array]:
-    first = random.normal(size=(features, hidden)) / np.sqrt(features)
+    first = generator.normal(size=(features, hidden)) / np.sqrt(features)
     return [first, np.zeros(hidden), np.zeros((hidden, classes)), np.zeros(classes)]
 
 
