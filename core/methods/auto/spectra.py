@@ -13,7 +13,7 @@ from ..labels.samples import Samples
 from ..linear.compression import Compression
 from ..linear.maps import Projection
 from ..linear.noise import least_noisy_axes, usual_difference
-from ..numerics.arrays import Array, as_pixels, clamp, expect
+from ..numerics.arrays import Array, clamp, expect
 
 _MOST_FEATURES = 16
 _NOISE_FLOOR = 1e-4
@@ -58,7 +58,7 @@ class Spectra:
         """The Float32 (feature, row, column) spectrum of (band, row, column)."""
         compressed, reduction = self.compression(values), self.reduction
         if not np.array_equal(reduction.axes, np.eye(len(values))):
-            return _projected(reduction, compressed, _LARGEST)
+            return reduction.of_image(compressed, _LARGEST)
         compressed -= reduction.centre.astype(np.float32)[:, None, None]
         compressed *= (1 / reduction.scale).astype(np.float32)[:, None, None]
         return clamp(compressed, _LARGEST)
@@ -66,16 +66,12 @@ class Spectra:
     def guide(self, spectrum: Array) -> Array:
         """The discriminants in units of their noise, by which fields merge."""
         scaled = replace(self.discrimination, axes=self.discrimination.axes / self.noise)
-        return _projected(scaled, spectrum, _LARGEST / self.noise)
+        return scaled.of_image(spectrum, _LARGEST / self.noise)
 
     def usual_ranges(self) -> Array:
         """Each band's (least, greatest) value within a few deviations of all the classes."""
         reach = USUAL_DEVIATIONS * np.outer([-1, 1], self.reduction.scale)
         return self.compression.expanded(self.reduction.centre + reach).T
-
-
-def _projected(projection: Projection, values: Array, largest: float) -> Array:
-    return clamp(projection(as_pixels(values)), largest).reshape(-1, *values.shape[1:])
 
 
 def _reduction(pixels: Array, around: Array, valid: Array) -> Projection:

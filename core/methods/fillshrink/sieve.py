@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..nested.fields import Fields, parents_from, without_cycles
-from ..nested.patches import linked_groups, patches
+from ..nested.patches import patches
 from ..numerics.arrays import Array
+from ..numerics.links import linked_groups
 
 
 def sieved(decisions: Array, smallest: int, spared: Array) -> Array:

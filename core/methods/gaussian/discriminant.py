@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..linear.maps import Projection
+from ..linear.maps import Projection, axis_signs
 from ..numerics.arrays import Array
 from .fitting import Moments, shortfall
 
@@ -37,9 +37,7 @@ def discriminant_axes(moments: Moments, count: int) -> tuple[Projection, Array]:
             [leading, rest @ _by_variance_contrast(rest.T @ covariances @ rest, moments)]
         )
     axes = leading.T[:count]
-    # An eigenvector's sign is arbitrary. Fixing it makes results repeatable between libraries.
-    signs = np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])
-    axes = axes * (signs / np.linalg.norm(axes, axis=1))[:, None]
+    axes = axes * (axis_signs(axes) / np.linalg.norm(axes, axis=1))[:, None]
     return Projection(centre, scale, axes), eigenvalues[:count]
 
 

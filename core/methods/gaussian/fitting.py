@@ -74,10 +74,10 @@ class Moments:
         return np.maximum(small, _SINGULAR_SHRINKAGE * singular)
 
     def gaussians(
-        self, priors: Array | None = None, owners: Array | None = None, shrinkage: float = 0.0
+        self, priors: Array | None = None, owners: Array | None = None
     ) -> GaussianClasses:
-        """The groups as Gaussian classes, shrunk as they need and by at least `shrinkage`."""
-        weights = np.maximum(self.shrinkage, shrinkage)[:, None, None]
+        """The groups as Gaussian classes, shrunk as they need."""
+        weights = self.shrinkage[:, None, None]
         covariances = (1 - weights) * self.covariances + weights * self.pooled
         priors = np.ones(len(self.sizes)) if priors is None else priors
         owners = np.arange(len(self.sizes)) if owners is None else owners

@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from ..numerics.arrays import Array
+from ..numerics.links import linked_groups
 from .legend import Legend
 
 
@@ -50,7 +49,9 @@ class Samples:
 
 def evenly(items: Array, most: int) -> Array:
     """At most `most` items, evenly spaced."""
-    return items if len(items) <= most else items[np.arange(most) * len(items) // most]
+    if len(items) <= most:
+        return items
+    return items[np.arange(most, dtype=np.int64) * len(items) // most]
 
 
 def scrambled(rows: Array, columns: Array) -> Array:
@@ -109,9 +110,7 @@ def _connected(rows: Array, columns: Array) -> Array:
     neighbours = cells[:, None] + [1, width - 1, width, width + 1]
     found = np.minimum(np.searchsorted(cells, neighbours), len(cells) - 1)
     touching = cells[found] == neighbours
-    links = (np.nonzero(touching)[0], found[touching])
-    graph = coo_matrix((np.ones(len(links[0])), links), shape=(len(cells), len(cells)))
-    return connected_components(graph, directed=False)[1][owners]
+    return linked_groups(np.nonzero(touching)[0], found[touching], len(cells))[owners]
 
 
 def _strips(rows: Array, columns: Array, count: int) -> Array:

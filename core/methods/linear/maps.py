@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arrays import Array, Floats, expect
+from ..numerics.arrays import Array, Floats, as_pixels, clamp, expect
 from ..numerics.kernels import compiled
 from . import with_numba, with_numpy
 
@@ -35,9 +35,21 @@ class Projection:
         project(pixels, self.centre, 1 / self.scale, self._weights, features)
         return features
 
+    def of_image(self, values: Array, largest: float = np.inf) -> Array:
+        """(band, row, column) to Float32 (feature, row, column), held within `largest` of 0."""
+        return clamp(self(as_pixels(values)), largest).reshape(-1, *values.shape[1:])
+
     @cached_property
     def _weights(self) -> Array:
         return with_numba.padded(self.axes, 2)
+
+
+def axis_signs(axes: Array) -> Array:
+    """For each row, the sign of its largest entry.
+
+    An eigenvector's sign is arbitrary. Fixing it makes results repeatable between libraries.
+    """
+    return np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])
 
 
 class Distances:

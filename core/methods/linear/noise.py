@@ -6,7 +6,7 @@ import numpy as np
 
 from ..labels.samples import evenly
 from ..numerics.arrays import Array, as_pixels
-from .maps import Projection
+from .maps import Projection, axis_signs
 
 # Neighbours share some of their noise in resampled imagery. Pixels this far apart share little.
 _APART = 2
@@ -32,9 +32,7 @@ def least_noisy_axes(values: Array, valid: Array, count: int, floor: float) -> P
     whitening = directions / np.sqrt(variances + floor * (variances[-1] or 1))
     signal = whitening.T @ _scatter((pixels - centre[:, None]) / scale[:, None]) @ whitening
     axes = (whitening @ np.linalg.eigh(signal)[1]).T[::-1][:count]
-    # An eigenvector's sign is arbitrary. Fixing it makes results repeatable between libraries.
-    signs = np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])
-    return Projection(centre, scale, axes * signs[:, None])
+    return Projection(centre, scale, axes * axis_signs(axes)[:, None])
 
 
 def usual_difference(features: Array, valid: Array) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from ..linear.compression import Compression
 from ..linear.maps import Projection
 from ..linear.noise import least_noisy_axes, usual_difference
-from ..numerics.arrays import Array, as_pixels, clamp
+from ..numerics.arrays import Array
 
 _MOST_FEATURES = 6
 # No direction's noise counts as less than this share of the largest, lest it be magnified.
@@ -29,10 +29,9 @@ class Guide:
         compression = Compression.at_medians(values[:, valid])
         compressed = compression(values)
         projection = least_noisy_axes(compressed, valid, _MOST_FEATURES, _NOISE_FLOOR)
-        noise = usual_difference(projection(as_pixels(compressed)).reshape(-1, *valid.shape), valid)
+        noise = usual_difference(projection.of_image(compressed), valid)
         return cls(compression, replace(projection, axes=projection.axes / noise))
 
     def __call__(self, values: Array) -> Array:
         """(band, row, column) to Float32 (feature, row, column)."""
-        features = self.projection(as_pixels(self.compression(values)))
-        return clamp(features, _LARGEST).reshape(-1, *values.shape[1:])
+        return self.projection.of_image(self.compression(values), _LARGEST)

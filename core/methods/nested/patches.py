@@ -1,12 +1,11 @@
-"""Connected groups: of pixels that have the same value, and of fields that are linked."""
+"""Connected groups of pixels that have the same value."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from ..numerics.arrays import Array
+from ..numerics.links import linked_groups
 from .borders import FIELD, NO_FIELD
 
 
@@ -25,11 +24,3 @@ def patches(values: Array) -> Array:
     linked = (values[:-1] == values[1:]) & (starts[:-1] | starts[1:])
     groups = linked_groups(runs[:-1][linked] - 1, runs[1:][linked] - 1, int(runs[-1, -1]))
     return np.append(FIELD(NO_FIELD), groups).take(runs * present)
-
-
-def linked_groups(first: Array, second: Array, count: int) -> Array:
-    """Number the groups that links make of `count` items, in order of their first members."""
-    if not len(first):
-        return np.arange(count, dtype=FIELD)
-    links = coo_matrix((np.ones(len(first)), (first, second)), (count, count))
-    return connected_components(links, directed=False)[1].astype(FIELD, copy=False)

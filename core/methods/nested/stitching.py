@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Array
+from ..numerics.links import linked_groups
 from .borders import FIELD, NO_FIELD, Borders
 from .fields import Fields, parents_from
-from .patches import linked_groups, patches
+from .patches import patches
 
 
 class Side(NamedTuple):

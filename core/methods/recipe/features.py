@@ -8,7 +8,7 @@ import numpy as np
 
 from ..gaussian.classes import USUAL_DEVIATIONS
 from ..linear.maps import Projection
-from ..numerics.arrays import Array, Floats, as_pixels, expect
+from ..numerics.arrays import Array, Floats, expect
 from ..numerics.windows import valid_counts, window_sum
 
 WINDOWS = (3, 7, 15)
@@ -53,11 +53,11 @@ class Features:
         expanded = self.origins + self.knees * np.sinh(np.clip(ends, -100, 100))
         return np.where(self.knees > 0, expanded, ends).T
 
-    def __call__(self, values: Array, valid: Array, scales: int = len(WINDOWS)) -> Array:
+    def __call__(self, values: Array, valid: Array, scales: int) -> Array:
         """(feature, row, column): the pixel's, then each window's means and log variances."""
-        own = self.projection(as_pixels(_compressed(values, self.origins, self.knees)))
+        own = self.projection.of_image(_compressed(values, self.origins, self.knees), _LARGEST)
         features = np.empty((self.count(scales), *valid.shape), np.float32)
-        features[: len(own)] = np.clip(own, -_LARGEST, _LARGEST).reshape(-1, *valid.shape) * valid
+        features[: len(own)] = own * valid
         for scale, side in enumerate(WINDOWS[:scales]):
             counts = valid_counts(valid, side, side)
             means, variances = np.split(features[self.count(scale) : self.count(scale + 1)], 2)
