@@ -22,8 +22,10 @@ _MEASURES = {
     "MISIDENTIFICATION": "Mean misidentification, %",
     "FALSE_IDENTIFICATION": "Mean false identification, %",
     "VARIABILITY": "Adjacent pixels that differ, %",
-    "PROPORTION_RMS": "RMS error of class shares, percentage points",
+    "PROPORTION_RMS": "RMS error of class shares within the reference, percentage points",
+    "MAP_PROPORTION_RMS": "RMS error of the whole map's shares against SHARES, percentage points",
     "FIELD_CENTRE_ACCURACY": "Field-centre accuracy, %",
+    "FULL_FIELD_ACCURACY": "Full-field accuracy, %",
     "WEIGHTED_ACCURACY": "Overall accuracy weighted by area, %",
     "WEIGHTED_ACCURACY_MARGIN": "Its 95% margin, percentage points",
 }
@@ -35,7 +37,8 @@ class FillShrink(Algorithm):
     Fill gives a reserved (undecided) pixel the commonest class of its neighbours. Shrink reserves
     a pixel whose neighbours differ from it. A shrink followed by a fill removes specks and
     restores the fields around them. The default also removes anything under five pixels wide:
-    use a gentler shrink, or protect a class, to keep rivers and roads.
+    use a gentler shrink, or protect a class, to keep rivers and roads. The log names any class
+    that is erased altogether.
     """
 
     title = "Fill and shrink"
@@ -170,6 +173,20 @@ class Accuracy(Algorithm):
             "POOLS",
             "Pools",
             "Classes to merge in both the map and the reference, such as pine = 1, 2; oak = 4.",
+            advanced=True,
+        )
+        yield p.text(
+            "SHARES",
+            "True class shares, %",
+            "From a census or survey of the whole mapped area, such as wheat = 35; other = 65. "
+            "The map's own shares are compared with them.",
+            advanced=True,
+        )
+        yield p.switch(
+            "DRAWN_AS_CENTRES",
+            "The reference is field centres",
+            "Its areas were drawn a pixel inside their fields. Field-centre accuracy is then on "
+            "the areas as drawn, and full-field accuracy on them grown by a pixel.",
             advanced=True,
         )
         yield o.table_output("The contingency table.")

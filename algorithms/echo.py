@@ -23,6 +23,12 @@ def gaussian_model() -> Declarations:
         "Codes or names, such as 1, 2, water. Leave empty for all.",
         advanced=True,
     )
+    yield p.text(
+        "POOLS",
+        "Pools",
+        "Classes to merge as if they had been trained as one, such as pine = 1, 2; oak = 4.",
+        advanced=True,
+    )
 
 
 def cell_width(least: int) -> Parameter:
@@ -121,7 +127,7 @@ class ClassStatistics(Algorithm):
         )
         yield o.model_output("The Gaussian model.")
         yield o.report_output(
-            "Spectral signatures, separability, and which classes are too small or too alike."
+            "Spectral signatures, covariance matrices, and which classes are too small or alike."
         )
 
     def execute(self, call: Call) -> None:

@@ -12,6 +12,8 @@ from .base import Algorithm, Declarations, Group, Results
 from .echo import cell_width, census_outputs, census_results, gaussian_model, homogeneity
 from .parameters import Call, Parameter
 
+_STATISTICS_FILES = "Field statistics (*.fstats)"
+
 
 def _field_numbers() -> Parameter:
     return p.raster(
@@ -112,10 +114,18 @@ class ExtractFields(Algorithm):
                 "Lower it for larger fields; 0 turns the test off."
             )
             yield p.number(name, f"Level of the {what} test", explanation, 0.01, (0, 1))
+        yield p.extent()
         yield o.raster_output(
             "FIELDS", "Field numbers", "Fields numbered from 1, with 0 for singular pixels."
         )
         yield from _means_and_polygons()
+        yield o.extra_file_output(
+            "STATISTICS",
+            "Field statistics",
+            "Each field's mean and scatter, which speed up Classify fields when several models "
+            "are tried. The file can be larger than the image.",
+            _STATISTICS_FILES,
+        )
         yield o.report_output("The share of singular cells, and the field sizes.")
         yield from census_outputs()
 
@@ -138,6 +148,13 @@ class ClassifyFields(Algorithm):
         yield p.image()
         yield _field_numbers()
         yield from gaussian_model()
+        yield p.optional_file(
+            "STATISTICS",
+            "Field statistics",
+            "Saved by Extract fields with these fields. They give the same map sooner. A field "
+            "that the extent cuts is judged whole.",
+            _STATISTICS_FILES,
+        )
         yield p.extent()
         yield o.map_output()
 

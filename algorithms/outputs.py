@@ -62,6 +62,13 @@ def report_output(explanation: str) -> Parameter:
     return _file_output("REPORT", "Report", explanation, "HTML files (*.html)", optional=True)
 
 
+def extra_file_output(name: str, label: str, explanation: str, files: str) -> Parameter:
+    """A file that is made only when it is asked for."""
+    output = _file_output(name, label, explanation, files, optional=True)
+    output.definition.setCreateByDefault(False)
+    return output
+
+
 def _file_output(name: str, label: str, explanation: str, files: str, optional: bool) -> Parameter:
     definition = QgsProcessingParameterFileDestination(name, label, files, optional=optional)
     return described(definition, explanation, _destination("FileOutput"))

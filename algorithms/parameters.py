@@ -150,6 +150,15 @@ def model(explanation: str) -> Parameter:
     return described(definition, explanation, _as("File"))
 
 
+def optional_file(name: str, label: str, explanation: str, files: str) -> Parameter:
+    definition = QgsProcessingParameterFile(
+        name, label, optional=True, fileFilter=f"{files};;All files (*)"
+    )
+    return described(
+        definition, explanation, lambda call, n: call.evaluate("File", n) or None, advanced=True
+    )
+
+
 def extent() -> Parameter:
     definition = QgsProcessingParameterExtent("EXTENT", "Extent", optional=True)
     return described(

@@ -11,7 +11,7 @@ from . import outputs as o
 from . import parameters as p
 from .base import Algorithm, Declarations, Group, Results
 from .parameters import Call
-from .pattern import max_spacing, training_window
+from .pattern import priors, texture_search, training_window
 from .prepare import grey_levels
 
 
@@ -67,9 +67,10 @@ class DiscriminantFeatures(Algorithm):
             15,
             (1, None),
         )
+        yield from priors("the scatter matrices")
         yield o.raster_output("OUTPUT", "Features", "The features, best first.")
         yield o.model_output("The transform, for Apply discriminant features.", optional=True)
-        yield o.report_output("The classes before and after the transform.")
+        yield o.report_output("The classes before and after the transform, and its matrix.")
         yield QgsProcessingOutputNumber("J1", "J1, the separability kept")
 
     def execute(self, call: Call) -> Results:
@@ -110,11 +111,12 @@ class SearchSpacing(Algorithm):
         yield p.choice(
             "FEATURES",
             "Features",
-            "Third order takes three pixels in a row, one spacing apart.",
+            "Third order takes three pixels in a row, one spacing apart, unless told otherwise.",
             list(core.PatternFeatures)[:2],
         )
         yield training_window()
-        yield max_spacing()
+        yield from texture_search(reach_is_advanced=False)
+        yield from priors("the within-class scatter")
         yield o.table_output("J1 for each pair of classes and spacing.")
         yield o.report_output("Each pair's best spacing, and the whole table.")
 

@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 from .. import core
-from ..core.choices import DEFAULT_WINDOW_FEATURES, MAX_LEVELS, MAX_THIRD_ORDER_LEVELS, MAX_WINDOW
+from ..core.choices import (
+    DEFAULT_WINDOW_FEATURES,
+    HEVENOR_NAMES,
+    MAX_LEVELS,
+    MAX_THIRD_ORDER_LEVELS,
+    MAX_WINDOW,
+)
 from . import outputs as o
 from . import parameters as p
 from .base import Algorithm, Declarations, Group
-from .parameters import Call
+from .parameters import Call, Parameter
 from .prepare import grey_levels
 
 
@@ -42,6 +48,15 @@ def _displacement(suffix: str, pixel: str, default: int) -> Declarations:
     )
     yield p.integer(
         f"DY{suffix}", f"DY{suffix}", f"Rows down, from the first pixel to the {pixel}.", 0, limits
+    )
+
+
+def sharpen() -> Parameter:
+    return p.switch(
+        "SHARPEN",
+        "Sharpen first",
+        "Applies a 3 x 3 edge-enhancing mask before quantising.",
+        advanced=True,
     )
 
 
@@ -87,6 +102,7 @@ class TexturalTransform(Algorithm):
             advanced=True,
         )
         yield o.raster_output("OUTPUT", "Texture", "One Float32 band.")
+        yield o.report_output("The four co-occurrence matrices, as pictures and numbers.")
 
     def execute(self, call: Call) -> None:
         core.textural_transform(**call.arguments())
@@ -142,17 +158,13 @@ class ThirdOrderTexture(Algorithm):
         yield from _window(32)
         yield from _displacement("1", "second", 1)
         yield from _displacement("2", "third", 2)
-        yield p.switch(
-            "SHARPEN",
-            "Sharpen first",
-            "Applies a 3 x 3 edge-enhancing mask before quantising.",
-            advanced=True,
-        )
+        yield sharpen()
         yield from grey_levels(16, MAX_THIRD_ORDER_LEVELS, by_window=True)
         yield p.choices(
             "FEATURES",
             "Features",
-            "Only those chosen are computed.",
+            "Only those chosen are computed. In this order, Hevenor calls them "
+            f"{', '.join(HEVENOR_NAMES.values())}.",
             list(core.TripleFeature),
             len(core.TripleFeature),
         )

@@ -13,12 +13,14 @@ from .errors import FieldwiseError
 MAX_CLASSES = 1000
 MAX_SUBCLASSES = 20
 MAX_CELL_WIDTH = 32
+MAX_STATISTICS_BANDS = 32
 MAX_WINDOW = 255
 MAX_LEVELS = 256
 MAX_THIRD_ORDER_LEVELS = 64
 MAX_LOOKUP_LEVELS = 64
 MAX_BAND_PAIRS = 32
 MAX_SPACING = 16
+MAX_BENT_SPACING = 3
 MAX_PATTERN_CLASSES = 100
 MAX_AUTO_CLASSES = 200
 MAX_PATTERN_WINDOW = 128
@@ -81,7 +83,7 @@ class Priors(Choice):
 
 
 class Quantizing(Choice):
-    """How values become grey levels. Only window textures offer the last."""
+    """How values become grey levels. The last needs a window."""
 
     EQUAL_PROBABILITY = "equal probability"
     EQUAL_INTERVAL = "equal interval"
@@ -143,6 +145,24 @@ class TripleFeature(Choice):
     DIFFERENCES_00 = "differences 0 and 0"
     DIFFERENCES_01 = "differences 0 and 1"
     DIFFERENCES_10 = "differences 1 and 0"
+
+
+# What Hevenor (1985) calls them, in his equations 1 to 13.
+HEVENOR_NAMES = {
+    TripleFeature.ENERGY: "second moment",
+    TripleFeature.LOW_EMPHASIS: "small number emphasis",
+    TripleFeature.HIGH_EMPHASIS: "large number emphasis",
+    TripleFeature.ENERGY_IJ: "depth emphasis",
+    TripleFeature.ENERGY_JK: "row emphasis",
+    TripleFeature.ENERGY_IK: "column emphasis",
+    TripleFeature.INERTIA: "contrast",
+    TripleFeature.ENTROPY: "entropy",
+    TripleFeature.CUBIC_ENERGY: "third moment",
+    TripleFeature.ABSOLUTE_VALUE: "absolute value",
+    TripleFeature.DIFFERENCES_00: "A00",
+    TripleFeature.DIFFERENCES_01: "A01",
+    TripleFeature.DIFFERENCES_10: "A10",
+}
 
 
 class Separability(Choice):

@@ -11,6 +11,10 @@ from .errors import FieldwiseError
 
 _NUMBER = r"[0-9]{1,9}"
 _DECIMAL = r"-?[0-9]{1,18}(\.[0-9]*)?"
+# A comma is decimal only where it cannot be the separator: "1=30,2=70" is two shares.
+_SHARE = re.compile(
+    r'("[^"]*"|[^=;\n]+?)\s*[=:]\s*(\d*[.,]?\d+)[^\S\n]*%?[^\S\n]*(?:[,;\n][;\s]*|$)'
+)
 
 
 def parse_classes(text: str) -> list[str]:
@@ -93,14 +97,37 @@ def parse_numbers(text: str, setting: str) -> list[float]:
     return numbers
 
 
-def parse_spacing(text: str) -> tuple[int, int] | None:
-    """`3, -1` as (DX, DY), `3` as (3, 0), and nothing as None."""
-    items = _split(_plain(text), ",;() \t\n")
-    if not items:
-        return None
-    if len(items) > 2 or not all(re.fullmatch(f"[+-]?{_NUMBER}", item) for item in items):
-        raise _unreadable("SPACING", text.strip(), "DX and DY in whole pixels, such as 3, -1")
-    return int(items[0]), int(items[1]) if len(items) == 2 else 0
+def parse_shares(text: str, setting: str) -> list[tuple[str, float]]:
+    """`wheat = 35; other = 65%` as (class, percentage). Fractions that add up to 1 do as well."""
+    shares, rest = [], text.strip(" ;\t\r\n")
+    while rest:
+        match = _SHARE.match(rest)
+        value = _plain(match[2]).replace(",", ".") if match else ""
+        if not match or not re.fullmatch(r"[0-9]{0,9}\.?[0-9]{1,18}", value):
+            expected = "a class and its percentage, such as wheat = 35; other = 65"
+            raise _unreadable(setting, _split(rest, ";\n")[0], expected)
+        shares.append((_unquoted(match[1].strip()), float(value)))
+        rest = rest[match.end() :]
+    fractions = "%" not in text and abs(sum(share for _, share in shares) - 1) < 0.015
+    return [(name, 100 * share if fractions else share) for name, share in shares]
+
+
+def parse_spacings(text: str) -> list[tuple[int, ...]]:
+    """`3, -1; 2, 0, 2, 1` as (DX, DY) and (DX1, DY1, DX2, DY2), without repeats. `3` is (3, 0)."""
+    plain = _plain(text)
+    groups = [_split(group, ",() \t\r") for group in _split(plain, ";\n")]
+    # Where the comma is the decimal sign, people part the numbers of one spacing with semicolons.
+    if any(len(group) == 1 for group in groups):
+        groups = [_split(plain, ",;() \t\r\n")]
+    spacings = []
+    for group in filter(None, groups):
+        whole = all(re.fullmatch(f"[+-]?{_NUMBER}", item) for item in group)
+        if len(group) not in (1, 2, 4) or not whole:
+            expected = "DX and DY in whole pixels, such as 3, -1, or a triple's 2, 0, 2, 1"
+            raise _unreadable("SPACING", ", ".join(group), expected)
+        numbers = tuple(map(int, group))
+        spacings.append(numbers if len(numbers) > 1 else (numbers[0], 0))
+    return list(dict.fromkeys(spacings))
 
 
 def parse_sequence(text: str) -> list[tuple[str, int, int]]:

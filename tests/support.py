@@ -1,6 +1,8 @@
 """Making and reading test files with GDAL alone, so that no check leans on the code under test."""
 
 import csv
+import html
+import re
 from pathlib import Path
 
 import numpy as np
@@ -95,6 +97,29 @@ def categories(path):
 
 def text(path):
     return Path(path).read_text(encoding="utf-8")
+
+
+def tables_in(path):
+    """A report's tables, each as rows of the text in its cells."""
+    return [
+        [
+            [
+                html.unescape(re.sub("<[^>]*>", "", cell))
+                for cell in re.findall("<t[dh].*?</t[dh]>", row)
+            ]
+            for row in re.findall("<tr.*?</tr>", table, re.S)
+        ]
+        for table in re.findall("<table.*?</table>", text(path), re.S)
+    ]
+
+
+def matrices_in(path, corner):
+    """The numbers of a report's tables that have these words in their corner."""
+    return [
+        np.array([[cell.replace(",", "") for cell in row[1:]] for row in table[1:]], float)
+        for table in tables_in(path)
+        if table[0][0] == corner
+    ]
 
 
 def box(top, left, bottom, right, transform=TRANSFORM):

@@ -57,14 +57,22 @@ class Builder:
         return Source.fromModelParameter(definition.name())
 
     def step(
-        self, algorithm: str, outputs: dict[str, str] | None = None, **parameters: Any
+        self,
+        algorithm: str,
+        outputs: dict[str, str] | None = None,
+        name: str = "",
+        **parameters: Any,
     ) -> From:
-        """`outputs` gives the chain's names for those of this step's outputs that it offers."""
+        """`outputs` gives the chain's names for those of this step's outputs that it offers.
+
+        A step is named after its algorithm, unless that is used twice.
+        """
+        step = name or algorithm
         child, place = (
             QgsProcessingModelChildAlgorithm(f"fieldwise:{algorithm}"),
             len(self.model.childAlgorithms()),
         )
-        child.setChildId(algorithm)
+        child.setChildId(step)
         child.setDescription(_algorithm(algorithm).displayName())
         x, y = 160 + 110 * place, 270 + 105 * place
         child.setPosition(QPointF(x, y))
@@ -76,25 +84,29 @@ class Builder:
         }
         if "FIND_COLLAR" in defaults:
             defaults["FIND_COLLAR"] = self._find_collar
-        for name, value in (defaults | parameters).items():
+        for parameter, value in (defaults | parameters).items():
             child.addParameterSources(
-                name, [_source(each) for each in (value if isinstance(value, list) else [value])]
+                parameter,
+                [_source(each) for each in (value if isinstance(value, list) else [value])],
             )
         offered = {}
-        for row, (name, label) in enumerate((outputs or {}).items()):
+        for row, (output, label) in enumerate((outputs or {}).items()):
             offered[label] = QgsProcessingModelOutput(label, label)
-            offered[label].setChildId(algorithm)
-            offered[label].setChildOutputName(name)
+            offered[label].setChildId(step)
+            offered[label].setChildOutputName(output)
             offered[label].setPosition(QPointF(x + 380, y + 45 * row))
         child.setModelOutputs(offered)
         self.model.addChildAlgorithm(child)
-        return From(algorithm)
+        return From(step)
 
-    def finish(self, name: str, class_map: From) -> None:
+    def assess(self, class_map: From, report: str, name: str = "") -> None:
         reference = {
             key.replace("REFERENCE_FIELD", "FIELD"): value for key, value in self.reference.items()
         }
-        self.step("accuracy", {"REPORT": "Accuracy report"}, INPUT=class_map, **reference)
+        self.step("accuracy", {"REPORT": report}, name, INPUT=class_map, **reference)
+
+    def finish(self, name: str, class_map: From) -> None:
+        self.assess(class_map, "Accuracy report")
         self.model.setParameterOrder(self._order)
         self.model.setHelpContent(self._help)
         self.model.updateDestinationParameters()
@@ -127,9 +139,9 @@ MAP = {"OUTPUT": "Class map"}
 def lookup_chain() -> None:
     chain = Builder(
         "Texture, table look-up, fill and shrink",
-        "Haralick and Bryant's whole experiment, from an image to a cleaned, assessed map. The "
-        "smoothed bands and one band's texture are stacked, the best band pairs are chosen, and "
-        "the pixels that look-up leaves undecided are filled from their neighbours.",
+        "Haralick and Bryant's methods, arranged for a better map than their own experiment gives. "
+        "The smoothed bands and one band's texture are stacked, the six best band pairs are "
+        "chosen, and the pixels that look-up leaves undecided are filled from their neighbours.",
     )
     band = chain.ask("texturaltransform", "BAND", Description="Band for texture")
     side = chain.ask(
@@ -152,6 +164,44 @@ def lookup_chain() -> None:
     )
     raw = chain.step("tablelookup", INPUT=stack, MODEL=From("trainlookup", "MODEL"))
     chain.finish("lookupchain", chain.step("fillshrink", MAP, INPUT=raw))
+
+
+def haralick_chain() -> None:
+    chain = Builder(
+        "Haralick and Bryant's experiment",
+        "Repeats section X of their report. A 3 x 3 mean of one band is transformed, and that "
+        "texture and its own 3 x 3 mean are stacked with the raw bands. Look-up takes the best "
+        "band pairs, and the map is assessed before and after fill and shrink. They assessed on "
+        "their training areas.",
+    )
+    band = chain.ask("texturaltransform", "BAND", Description="Band for texture")
+    settings = {
+        "PAIR_COUNT": chain.ask(
+            "trainlookup", "PAIR_COUNT", DefaultValue=3, Help="They took 2 or 3."
+        ),
+        "ALPHA": chain.ask("trainlookup", "ALPHA"),
+    }
+    quantizer = chain.ask(
+        "trainlookup", "QUANTIZER", DefaultValue=1, Help="They used equal intervals."
+    )
+    sequence = chain.ask("fillshrink", "SEQUENCE")
+    texture = chain.step(
+        "texturaltransform", INPUT=chain.image, BAND=band, QUANTIZER=quantizer, SMOOTH_AFTER=1
+    )
+    stack = chain.step(
+        "stack", LAYERS=[chain.image, texture, chain.step("convolve", INPUT=texture)]
+    )
+    chain.step(
+        "trainlookup",
+        {"REPORT": "Look-up report"},
+        INPUT=stack,
+        QUANTIZER=quantizer,
+        **settings,
+        **chain.training,
+    )
+    raw = chain.step("tablelookup", INPUT=stack, MODEL=From("trainlookup", "MODEL"))
+    chain.assess(raw, "Accuracy before cleaning", "rawaccuracy")
+    chain.finish("haralickchain", chain.step("fillshrink", MAP, INPUT=raw, SEQUENCE=sequence))
 
 
 def fields_chain() -> None:
@@ -212,5 +262,5 @@ def radar_chain() -> None:
 if __name__ == "__main__":
     start_qgis()
     plugin = load_plugin()
-    for write in (lookup_chain, fields_chain, discriminant_chain, radar_chain):
+    for write in (lookup_chain, haralick_chain, fields_chain, discriminant_chain, radar_chain):
         write()

@@ -151,15 +151,19 @@ def lookup() -> None:
         image, training, test = scene_files(name)
         core.textural_transform(image, "texture.tif")
         core.convolve(image, "smoothed.tif")
+        core.textural_transform(image, "rough.tif", smooth_after=1, quantizer="equal interval")
+        core.convolve("rough.tif", "even.tif")
+        theirs = {"pair_count": 3, "quantizer": "equal interval"}
         stacks = {
-            "as they are": [image],
-            "+ texture": [image, "texture.tif"],
-            "smoothed": ["smoothed.tif"],
-            "smoothed + texture (the chain)": ["smoothed.tif", "texture.tif"],
+            "`haralickchain`": ([image, "rough.tif", "even.tif"], theirs),
+            "as they are": ([image], {}),
+            "+ texture": ([image, "texture.tif"], {}),
+            "smoothed": (["smoothed.tif"], {}),
+            "smoothed + texture: `lookupchain`": (["smoothed.tif", "texture.tif"], {}),
         }
-        for label, layers in stacks.items():
+        for label, (layers, settings) in stacks.items():
             core.stack(layers, "stack.tif")
-            core.train_lookup("stack.tif", training, "model.json")
+            core.train_lookup("stack.tif", training, "model.json", **settings)
             core.table_lookup("stack.tif", "model.json", "raw.tif")
             core.fill_shrink("raw.tif", "filled.tif", sequence="fill")
             core.fill_shrink("raw.tif", "clean.tif")

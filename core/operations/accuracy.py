@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from operator import add
 from typing import NamedTuple
@@ -9,10 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import FieldwiseError
-from ..methods.accuracy.measures import Accuracy, changes, column_sums, contingency, inset, percent
+from ..methods.accuracy.measures import (
+    Accuracy,
+    changes,
+    column_sums,
+    contingency,
+    grown,
+    inset,
+    percent,
+)
 from ..methods.accuracy.stratified import Design, Stratified
+from ..methods.labels.legend import Legend
 from ..methods.numerics.arrays import NODATA, RESERVED, Array, shifted
-from ..parsing import parse_pools
+from ..parsing import parse_pools, parse_shares
 from ..reports.accuracy import summary, write_accuracy_report, write_table
 from ..reports.estimates import write_estimates_table
 from ..run import DEFAULT_RUN, Job, Run
@@ -28,6 +38,8 @@ from .steps.strata import why_no_hectares
 
 # A map whose kappa is below this is more likely mismatched than bad.
 _CHANCE = 0.05
+# By how many points rounded percentages may miss 100 in all.
+_ROUNDING = 1.5
 
 
 class _Counts(NamedTuple):
@@ -40,6 +52,7 @@ class _Counts(NamedTuple):
     by_stratum: Array
     areas: Array
     centres: Array
+    full_fields: Array
     changes: Array
     contested: int
     unmapped: int
@@ -51,6 +64,8 @@ def accuracy(
     reference: Labelling,
     *,
     pools: str = "",
+    shares: str = "",
+    drawn_as_centres: bool = False,
     table: PathLike | None = None,
     areas: PathLike | None = None,
     report: PathLike | None = None,
@@ -64,16 +79,22 @@ def accuracy(
             have names, and otherwise by code. Intervals need a random sample of points, such as
             that of `sample_points`.
         pools: classes to merge in both, such as "pine = 1, 2; oak = 4".
+        shares: the true percentages of the whole map's ground, such as "wheat = 35; other = 65",
+            for `Accuracy.map_proportion_rms`.
+        drawn_as_centres: the reference already leaves out the edges of its fields, so the field
+            centres are the reference itself, and the full fields reach a pixel beyond it.
         table: receives the contingency table as CSV.
         areas: receives each class's mapped and estimated area and its accuracies as CSV.
         report: receives an HTML page with all of these.
         run: progress, cancelling and workers.
     """
-    merged = parse_pools(pools)
+    merged, surveyed = parse_pools(pools), parse_shares(shares, "SHARES")
     with started(run, class_map, reference) as (job, outputs):
         table_path, areas_path, report_path = map(outputs.file, (table, areas, report))
         matched = open_matched(class_map, reference, merged, job.stage(0, 0.3))
-        result = _assess(matched, reference, job.stage(0.3, 1))
+        true_shares = _true_shares(surveyed, matched.labels.legend)
+        result = _assess(matched, reference, drawn_as_centres, job.stage(0.3, 1))
+        result = replace(result, true_shares=true_shares)
         _warn_of_thin_strata(result, matched, job)
         if result.design.is_sample and result.kappa < _CHANCE:
             job.warn(
@@ -93,9 +114,22 @@ def accuracy(
         return result
 
 
-def _assess(matched: Matched, reference: Labelling, job: Job) -> Accuracy:
+def _true_shares(given: list[tuple[str, float]], legend: Legend) -> Array | None:
+    """A class that is not listed has none of the ground if the others have all of it."""
+    if not given:
+        return None
+    shares = legend.values_of(given, "SHARES")
+    total = np.nansum(shares)
+    if total > 100 + _ROUNDING:
+        raise FieldwiseError(
+            f"SHARES add up to {total:g}%. Give each class's percentage of the whole map."
+        )
+    return np.nan_to_num(shares) if total >= 100 - _ROUNDING else shares
+
+
+def _assess(matched: Matched, reference: Labelling, as_centres: bool, job: Job) -> Accuracy:
     (mapped, labels, positions), ground = matched, GroundAreas.of(matched.mapped.layout.grid)
-    counts = _count_all(matched, ground, job.stage(0, 0.8))
+    counts = _count_all(matched, ground, as_centres, job.stage(0, 0.8))
     unlabelled = 0
     if isinstance(reference, Areas):
         unlabelled, design = reference.classes().count(None), Design.POLYGONS
@@ -123,13 +157,14 @@ def _assess(matched: Matched, reference: Labelling, job: Job) -> Accuracy:
         design,
         unlabelled,
         Stratified(counts.by_stratum[:-1], counts.areas / counts.areas.sum(), assigned),
+        counts.full_fields,
     )
 
 
-def _count_all(matched: Matched, ground: GroundAreas | None, job: Job) -> _Counts:
+def _count_all(matched: Matched, ground: GroundAreas | None, as_centres: bool, job: Job) -> _Counts:
     mapped, labels, _ = matched
-    totals = None
-    for _, counts in map_tiles(partial(_count, matched, ground), mapped, job, margin=1, depth=8):
+    totals, count = None, partial(_count, matched, ground, as_centres)
+    for _, counts in map_tiles(count, mapped, job, margin=2, depth=8):
         totals = _Counts(*map(add, totals, counts)) if totals else counts
     if not (totals and totals.by_stratum[:-1].any()):
         raise FieldwiseError(
@@ -142,16 +177,17 @@ def _count_all(matched: Matched, ground: GroundAreas | None, job: Job) -> _Count
     return totals
 
 
-def _count(matched: Matched, ground: GroundAreas | None, tile: Tile) -> _Counts:
+def _count(matched: Matched, ground: GroundAreas | None, as_centres: bool, tile: Tile) -> _Counts:
     mapped, labels, positions = matched
     strata, decisions = tile.trim(tile.values[0]), positions.take(tile.values[0])
     painted = labels.read(tile.window)
     reference, inner = np.maximum(painted, -1), tile.trim(decisions)
-    labelled = reference >= 0
+    labelled, centres = reference >= 0, reference if as_centres else inset(reference)
     return _Counts(
         contingency(tile.trim(reference), strata, len(labels.legend), len(mapped.legend)),
         column_sums(strata, ground.read(tile.core) if ground else None, len(mapped.legend)),
-        contingency(tile.trim(inset(reference)), inner, len(labels.legend)),
+        contingency(tile.trim(centres), inner, len(labels.legend)),
+        contingency(tile.trim(grown(centres)), inner, len(labels.legend)),
         changes(inner, tile.trim(shifted(decisions, 0, 1, NODATA))),
         count_contested(tile.trim(painted)),
         np.count_nonzero(tile.trim(labelled) & (inner == NODATA)),

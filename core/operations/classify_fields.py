@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from ..run import DEFAULT_RUN, Run
+from ..storage.formats.field_statistics import SavedStatistics
 from ..storage.gdal_calls import PathLike
 from ..storage.imagery.grid import Extent
-from .steps.opening import load_gaussian, open_for_model
+from .steps.gaussian_model import load_gaussian
+from .steps.opening import open_for_model
+from .steps.saved_fields import map_saved_fields
 from .steps.segmented import Segmented, map_fields
 from .steps.starting import started
 
@@ -17,16 +20,21 @@ def classify_fields(
     output: PathLike,
     *,
     classes: str = "",
+    pools: str = "",
+    statistics: PathLike | None = None,
     extent: Extent | None = None,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Classify each field of any segmentation as one sample, and pixels in no field one by one."""
-    with started(run, image, fields, model) as (job, outputs):
+    """Classify each field of any segmentation as one sample, and pixels in no field one by one.
+
+    `classes` and `pools` are as in `maximum_likelihood`. With the `statistics` that
+    `extract_fields` saved with these fields, their pixels need not be gone through again.
+    """
+    with started(run, image, fields, model, statistics) as (job, outputs):
         path = outputs.raster(output)
-        gaussian = load_gaussian(model, classes)
-        map_fields(
-            Segmented.open(open_for_model(image, gaussian, extent, job), fields),
-            gaussian,
-            path,
-            job,
-        )
+        gaussian = load_gaussian(model, classes, pools, job)
+        segmented = Segmented.open(open_for_model(image, gaussian, extent, job), fields)
+        if statistics is None:
+            map_fields(segmented, gaussian, path, job)
+        else:
+            map_saved_fields(segmented, SavedStatistics.open(statistics), gaussian, path, job)

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..choices import Priors
 from ..errors import require_between
 from ..methods.gaussian.discriminant import discriminant_axes
 from ..methods.gaussian.fitting import Moments
-from ..reports.selection import write_discriminant_report
+from ..reports.selection import Discriminants, write_discriminant_report
 from ..run import DEFAULT_RUN, Run
 from ..storage.formats.model_bands import ModelBands
 from ..storage.formats.models import Model, save_model
 from ..storage.gdal_calls import PathLike
 from ..storage.labels.labelling import Labelling
 from .apply_features import write_features
+from .steps.priors import AskedPriors
 from .steps.starting import started
 from .steps.training import at_most_all_bands, read_training
 
@@ -24,15 +26,19 @@ def discriminant_features(
     output: PathLike,
     *,
     count: int = 15,
+    priors: Priors | str = Priors.EQUAL,
+    prior_values: str = "",
     model: PathLike | None = None,
     report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> float:
     """Write the `count` combinations of the bands that best separate the classes. Returns J1.
 
-    `model` receives the transform, for `apply_features`.
+    `model` receives the transform, for `apply_features`. The classes weigh as `priors` say, or
+    by the percentages in `prior_values`, such as "forest = 60; city = 40".
     """
     require_between("COUNT", count, 1, np.inf)
+    asked = AskedPriors.parse(priors, prior_values)
     with started(run, image, training) as (job, outputs):
         path, model_path, report_path = (
             outputs.raster(output),
@@ -40,8 +46,9 @@ def discriminant_features(
             outputs.file(report),
         )
         scene, samples = read_training(image, training, job.stage(0, 0.3))
-        moments = Moments.of(samples.values, samples.classes)
-        projection, eigenvalues = discriminant_axes(moments, at_most_all_bands(count, scene, job))
+        moments, shares = Moments.of(samples.values, samples.classes), asked.of(samples)
+        kept = at_most_all_bands(count, scene, job)
+        projection, eigenvalues = discriminant_axes(moments, kept, shares)
         j1 = float(eigenvalues.sum())
         save_model(
             Model(
@@ -51,7 +58,6 @@ def discriminant_features(
         )
         write_features(scene, projection, path, job.stage(0.4, 0.9))
         if report_path:
-            write_discriminant_report(
-                report_path, scene, samples, moments, projection, eigenvalues, job.warnings
-            )
+            result = Discriminants(moments, shares, projection, eigenvalues)
+            write_discriminant_report(report_path, scene, samples, result, job.warnings)
         return j1

@@ -12,7 +12,8 @@ from ..storage.imagery.grid import Extent
 from ..storage.imagery.tiles import map_tiles
 from ..storage.outputs.writer import writing
 from .steps.cell_cutting import IF_GIANT, IF_SINGULAR, SINGULAR_FORMAT, Cutter
-from .steps.opening import load_gaussian, open_for_model
+from .steps.gaussian_model import load_gaussian
+from .steps.opening import open_for_model
 from .steps.starting import started
 
 
@@ -22,6 +23,7 @@ def echo_cells(
     cells: PathLike,
     *,
     classes: str = "",
+    pools: str = "",
     cell_width: int = 2,
     homogeneity: float = 0.001,
     homogeneity_limit: float | None = None,
@@ -36,7 +38,7 @@ def echo_cells(
     with started(run, image, model) as (job, outputs):
         cells_path, singular_path = outputs.raster(cells), outputs.raster(singular)
         cutter = Cutter.of(
-            load_gaussian(model, classes), cell_width, homogeneity, homogeneity_limit
+            load_gaussian(model, classes, pools, job), cell_width, homogeneity, homogeneity_limit
         )
         scene = open_for_model(image, cutter.model, extent, job)
         form = cells_format(cutter.model, cell_width, cutter.limit)

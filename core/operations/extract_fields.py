@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
-from ..choices import MAX_CELL_WIDTH, CellTest
+from ..choices import MAX_CELL_WIDTH, MAX_STATISTICS_BANDS, CellTest
 from ..errors import FieldwiseError, require_between
 from ..methods.echo import nonsupervised
 from ..methods.echo.cells import whole_cells
@@ -17,10 +18,12 @@ from ..methods.numerics.arrays import Array
 from ..parsing import parse_numbers
 from ..reports.fields import write_fields_report
 from ..run import DEFAULT_RUN, Job, Run
+from ..storage.formats.field_statistics import create_statistics
 from ..storage.formats.fields import FIELDS_FORMAT
-from ..storage.formats.polygons import FieldRecords, write_polygons
+from ..storage.formats.polygons import write_polygons
+from ..storage.formats.records import FieldRecords
 from ..storage.gdal_calls import PathLike
-from ..storage.imagery.grid import Grid, Window
+from ..storage.imagery.grid import Extent, Grid, Window
 from ..storage.imagery.scene import Scene
 from ..storage.imagery.tiles import Layout, Tile, map_tiles
 from ..storage.labels.sampling import sample_scene
@@ -48,8 +51,10 @@ def extract_fields(
     thresholds: str = "0.25",
     mean_level: float = 0.01,
     variance_level: float = 0.01,
+    extent: Extent | None = None,
     means: PathLike | None = None,
     polygons: PathLike | None = None,
+    statistics: PathLike | None = None,
     report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> FieldCensus:
@@ -57,8 +62,9 @@ def extract_fields(
 
     The scene-adaptive cell test uses `homogeneity`. The other two use `thresholds`, one for each
     band, the last repeating. A cell joins a field unless a band tells their means apart at
-    `mean_level` or their variances at `variance_level`. `means` receives the image with each
-    field's pixels replaced by its mean.
+    `mean_level` or their variances at `variance_level`. An `extent` is cut as if it were the whole
+    image. `means` receives the image with each field's pixels replaced by its mean, and
+    `statistics` each field's mean and scatter, for `classify_fields`.
     """
     test, given = CellTest(cell_test), parse_numbers(thresholds, "THRESHOLDS")
     adaptive = test is CellTest.SCENE_ADAPTIVE
@@ -77,8 +83,13 @@ def extract_fields(
     with started(run, image) as (job, outputs):
         fields_path, means_path = outputs.raster(fields), outputs.raster(means)
         polygons_path, report_path = outputs.file(polygons, VECTOR_DRIVERS), outputs.file(report)
-        scene = open_image(image, job, bands)
+        statistics_path = outputs.file(statistics)
+        scene = open_image(image, job, bands).crop(extent).require_data(job)
         names = [band.label for band in scene.bands]
+        if statistics_path:
+            require_between(
+                "For STATISTICS, the number of BANDS", len(names), 1, MAX_STATISTICS_BANDS
+            )
         floors, typical = _scene_variances(scene, cell_width, job.stage(0, 0.2))
         limits = (
             nonsupervised.adaptive_limits(typical, cell_width, homogeneity)
@@ -86,30 +97,28 @@ def extract_fields(
             else np.array(given + given[-1:] * len(names))[: len(names)]
         )
 
+        rule = nonsupervised.MomentRule(
+            cell_width**2, floors, mean_level, variance_level, statistics_path is not None
+        )
         passes = FieldPasses(cell_width, scene.grid.columns, outputs.scratch())
-        kept = len(names) if means_path or polygons_path else 0
+        kept = rule.sum_count if statistics_path else len(names) * bool(means_path or polygons_path)
         passes.grow(
             map_tiles(
-                partial(_cut, cell_width, test, limits),
+                partial(_cut, cell_width, test, limits, rule.keeps_products),
                 scene,
                 job.stage(0.2, 0.7),
-                depth=len(names),
+                depth=rule.sum_count // 2,
                 multiple=cell_width,
             ),
-            nonsupervised.MomentRule(cell_width**2, floors, mean_level, variance_level),
+            rule,
             lambda sums: sums[:, :kept],
         )
-        records = FieldRecords(outputs.scratch(), len(names))
-        with (
-            writing(fields_path, scene.grid, FIELDS_FORMAT) as field_file,
-            writing(means_path, scene.grid, RasterFormat(names)) as means_file,
-        ):
-            for strip in passes.finished(job.stage(0.7, 0.8 if polygons_path else 1)):
-                field_file.write(strip.window, strip.field_numbers(strip.pixels[0]))
-                if means_file:
-                    means_file.write(strip.window, _object_map(scene, strip))
-                if polygons_path:
-                    records.store(strip.numbers, strip.sizes, strip.summaries)
+        records = FieldRecords(outputs.scratch() / "records", len(names))
+        tables = [records] if polygons_path else []
+        if statistics_path:
+            tables.append(create_statistics(statistics_path, scene.numbers, passes.field_count))
+        finishing = job.stage(0.7, 0.8 if polygons_path else 1)
+        _write_fields(passes.finished(finishing), scene, fields_path, means_path, tables)
         if polygons_path:
             write_polygons(polygons_path, fields_path, records, job.stage(0.8, 1))
 
@@ -125,6 +134,26 @@ def extract_fields(
                 report_path, "Fields", scene.name, passes.census, settings, job.warnings
             )
         return passes.census
+
+
+def _write_fields(
+    strips: Iterable[FieldStrip],
+    scene: Scene,
+    fields_path: Path,
+    means_path: Path | None,
+    tables: Sequence[FieldRecords],
+) -> None:
+    means_format = RasterFormat([band.label for band in scene.bands])
+    with (
+        writing(fields_path, scene.grid, FIELDS_FORMAT) as field_file,
+        writing(means_path, scene.grid, means_format) as means_file,
+    ):
+        for strip in strips:
+            field_file.write(strip.window, strip.field_numbers(strip.pixels[0]))
+            if means_file:
+                means_file.write(strip.window, _object_map(scene, strip))
+            for table in tables:
+                table.store(strip.numbers, strip.sizes, strip.summaries[:, : table.value_count])
 
 
 @dataclass(frozen=True)
@@ -160,10 +189,10 @@ def _scene_variances(scene: Scene, width: int, job: Job) -> tuple[Array, Array]:
     )
 
 
-def _cut(width: int, test: CellTest, limits: Array, tile: Tile) -> CellTile:
+def _cut(width: int, test: CellTest, limits: Array, products: bool, tile: Tile) -> CellTile:
     moments, whole = nonsupervised.cell_moments(tile.values, width), whole_cells(tile.valid, width)
     return CellTile(
-        moments,
+        nonsupervised.with_products(moments, tile.values, width) if products else moments,
         whole,
         whole & nonsupervised.homogeneous_cells(moments, width, test, limits),
         [tile.valid],

@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 
 from ..choices import DEFAULT_SEQUENCE
-from ..methods.fillshrink.cleaner import Cleaner, Step, with_border
+from ..methods.fillshrink.cleaner import Cleaner, Step, classes_in, with_border
 from ..methods.labels.legend import Legend
 from ..methods.numerics.arrays import Array
 from ..parsing import parse_protected, parse_sequence
 from ..run import DEFAULT_RUN, Job, Run
 from ..storage.formats.legends import class_map_format
 from ..storage.gdal_calls import PathLike
-from ..storage.imagery.tiles import Layers, Source, Tile, map_tiles, write_tiles
+from ..storage.imagery.tiles import Source, Tile, map_tiles
 from ..storage.labels.class_map import ClassMap
 from ..storage.outputs.scratch import ScratchMap
 from ..storage.outputs.writer import writing
@@ -42,7 +42,7 @@ def fill_shrink(
     `sequence` lists steps: fill4, fill8, fill (both in turn, until nothing changes), shrink4 and
     shrink8, or `shrink8:3` to allow three differing neighbours. With `protect="4:3,5"`, class 4
     does not count classes 3 and 5 as different. In another tool's map an unnamed 0 is reserved,
-    unless `zero_is_class`.
+    unless `zero_is_class`. A class that the steps erase altogether is named in a warning.
     """
     steps, protected = [Step(*step) for step in parse_sequence(sequence)], parse_protected(protect)
     with started(run, class_map) as (job, outputs):
@@ -69,11 +69,30 @@ def fill_shrink(
                 cleaner, local, source, ScratchMap(outputs.scratch(), mapped.layout.grid), stage
             )
             job = job.locally()
-        with writing(path, mapped.layout.grid, class_map_format(mapped.legend)) as writer:
-            finish = partial(_finish_tile, cleaner, last, mapped.legend)
-            write_tiles(
-                finish, source, [writer], job.stage(0.9 if before_fills else 0.1, 1), len(last)
-            )
+        finishing, checking = job.stage(0.9 if before_fills else 0.1, 1).stages(9, 1)
+        finish, kept = partial(_finish_tile, cleaner, last, mapped.legend), set()
+        with (
+            writing(path, mapped.layout.grid, class_map_format(mapped.legend)) as writer,
+            closing(map_tiles(finish, source, finishing, len(last))) as tiles,
+        ):
+            for window, (codes, classes) in tiles:
+                writer.write(window, codes)
+                kept |= classes
+        _warn_of_erased_classes(mapped, kept, checking)
+
+
+def _warn_of_erased_classes(mapped: ClassMap, kept: set[int], job: Job) -> None:
+    """A legend can list classes that its map never had, so a missing one is looked for first."""
+    missing = set(range(len(mapped.legend))) - kept
+    if not missing:
+        return
+    found = set().union(*(classes for _, classes in map_tiles(_classes_of_tile, mapped, job)))
+    if erased := sorted(missing & found):
+        job.warn(
+            f"Shrinking has erased these classes from the map: {mapped.legend.listing(erased)}. "
+            "Their patches were too small or narrow. To keep them, list them in PROTECT, or use a "
+            "gentler SEQUENCE such as 'fill, shrink8:7, fill'."
+        )
 
 
 def _split_at_complete_fills(steps: Sequence[Step]) -> list[list[Step]]:
@@ -119,5 +138,12 @@ def _start_fill(cleaner: Cleaner, steps: list[Step], tile: Tile) -> tuple[Array,
     )
 
 
-def _finish_tile(cleaner: Cleaner, steps: list[Step], legend: Legend, tile: Tile) -> Layers:
-    return [legend.encode(_take_steps(cleaner, steps, tile)[1:-1, 1:-1])]
+def _finish_tile(
+    cleaner: Cleaner, steps: list[Step], legend: Legend, tile: Tile
+) -> tuple[Array, set[int]]:
+    decisions = tile.trim(_take_steps(cleaner, steps, tile)[1:-1, 1:-1])
+    return legend.encode(decisions), classes_in(decisions)
+
+
+def _classes_of_tile(tile: Tile) -> set[int]:
+    return classes_in(tile.values[0])

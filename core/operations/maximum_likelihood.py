@@ -16,8 +16,9 @@ from ..storage.imagery.grid import Extent
 from ..storage.imagery.scene import Scene
 from ..storage.imagery.tiles import Layers, Tile, write_tiles
 from ..storage.outputs.writer import writing
+from .steps.gaussian_model import load_gaussian
 from .steps.mapping import CONFIDENCE_FORMAT, map_layers
-from .steps.opening import load_gaussian, open_for_model
+from .steps.opening import open_for_model
 from .steps.starting import started
 
 
@@ -27,6 +28,7 @@ def maximum_likelihood(
     output: PathLike,
     *,
     classes: str = "",
+    pools: str = "",
     reject: float = 0.0,
     extent: Extent | None = None,
     confidence: PathLike | None = None,
@@ -34,13 +36,14 @@ def maximum_likelihood(
 ) -> None:
     """Give each pixel its likeliest class under a Gaussian model.
 
-    `classes` lists the codes or names to use. A pixel whose chi-square tail probability is below
+    `classes` lists the codes or names to use. `pools`, such as "pine = 1, 2; oak = 4", merges
+    classes as if they had been trained as one. A pixel whose chi-square tail probability is below
     `reject` is reserved. `confidence` receives the posterior probability of the likeliest class.
     """
     require_between("REJECT", reject, 0, 1)
     with started(run, image, model) as (job, outputs):
         map_path, confidence_path = outputs.raster(output), outputs.raster(confidence)
-        gaussian = load_gaussian(model, classes)
+        gaussian = load_gaussian(model, classes, pools, job)
         scene = open_for_model(image, gaussian, extent, job)
         map_gaussian(scene, gaussian, map_path, job, confidence_path, reject)
 

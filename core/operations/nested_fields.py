@@ -12,7 +12,8 @@ from ..errors import require_between
 from ..methods.nested.fields import renumbered
 from ..run import DEFAULT_RUN, Job, Run
 from ..storage.formats.fields import FIELDS_FORMAT
-from ..storage.formats.polygons import FieldRecords, write_polygons
+from ..storage.formats.polygons import write_polygons
+from ..storage.formats.records import FieldRecords
 from ..storage.gdal_calls import PathLike
 from ..storage.imagery.blocks import Blocks
 from ..storage.imagery.grid import Extent
@@ -78,11 +79,11 @@ def _write_numbers(path: Path, scene: Scene, cut: CutImage, job: Job) -> None:
 
 
 def _averaged(blocks: Blocks, cut: CutImage, folder: Path, job: Job) -> FieldRecords:
-    records = FieldRecords(folder, len(blocks.scene.bands))
+    records = FieldRecords(folder / "records", len(blocks.scene.bands))
     for window, pieces, fields in cut.blocks(job):
         numbers, owners = np.unique(fields, return_inverse=True)
         places = renumbered(pieces, owners) + 1
-        sums = np.zeros((1 + records.band_count, 1 + len(numbers)))
+        sums = np.zeros((1 + records.value_count, 1 + len(numbers)))
         for rows, values, valid in blocks.strips(window):
             for total, layer in zip(sums, [valid, *values]):
                 total += np.bincount(places[rows].ravel(), layer.ravel(), len(total))

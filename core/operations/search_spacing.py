@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from ..choices import PatternFeatures
+from ..choices import PatternFeatures, Priors, Quantizing
 from ..errors import FieldwiseError
-from ..reports.pattern import write_spacing_report, write_spacing_table
+from ..reports.spacing import write_spacing_report, write_spacing_table
 from ..run import DEFAULT_RUN, Run
 from ..storage.gdal_calls import PathLike
 from ..storage.labels.labelling import Labelling
-from .steps.patterns import measure_textures, open_for_patterns, spacings_to_try
+from .steps.patterns import TextureSearch, measure_textures, open_for_patterns, spacings_to_try
+from .steps.priors import AskedPriors
 from .steps.starting import started
 
 
@@ -19,27 +20,37 @@ def search_spacing(
     band: int = 1,
     features: PatternFeatures | str = PatternFeatures.SECOND_ORDER,
     window: int = 32,
+    spacing: str = "",
     max_spacing: int = 5,
+    max_bent_spacing: int = 0,
+    quantizer: Quantizing | str = Quantizing.EQUAL_PROBABILITY,
+    sharpen: bool = False,
+    priors: Priors | str = Priors.EQUAL,
+    prior_values: str = "",
     table: PathLike | None = None,
     report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
-) -> dict[tuple[int, int], tuple[int, int]]:
-    """Tabulate J1 for each pair of classes and each displacement up to `max_spacing`.
+) -> dict[tuple[int, int], tuple[int, ...]]:
+    """Tabulate J1 for each pair of classes and each displacement, and return each pair's best.
 
-    Returns the best (DX, DY) for each pair of class codes. `table` receives every J1 as CSV.
+    The settings are those of `train_classifier`. `table` receives every J1 as CSV.
+
+    Returns:
+        For each pair of class codes, (DX, DY), or (DX1, DY1, DX2, DY2) for a triple that was
+        given so or found by `max_bent_spacing`.
     """
     kind = PatternFeatures(features)
     if kind is PatternFeatures.BAND_VALUES:
         raise FieldwiseError(
             "Band values have no spacing to search. Choose second or third order FEATURES."
         )
-    spacings = spacings_to_try(kind, window, None, max_spacing)
+    spacings = spacings_to_try(kind, window, spacing, max_spacing, max_bent_spacing)
+    search = TextureSearch(kind, window, spacings, Quantizing(quantizer), sharpen)
+    asked = AskedPriors.parse(priors, prior_values)
     with started(run, image, training) as (job, outputs):
         table_path, report_path = outputs.file(table), outputs.file(report)
         scene, labels = open_for_patterns(image, training, band, job.stage(0, 0.05))
-        samples, patterns, _ = measure_textures(
-            scene, labels, kind, window, spacings, job.stage(0.05, 1)
-        )
+        samples, patterns, _ = measure_textures(scene, labels, search, asked, job.stage(0.05, 1))
         if table_path:
             write_spacing_table(table_path, samples.legend, patterns)
         if report_path:

@@ -25,8 +25,9 @@ from ..storage.imagery.tiles import map_tiles
 from ..storage.outputs.writer import writing
 from .steps.cell_cutting import IF_GIANT, IF_SINGULAR, SINGULAR_FORMAT, Cutter, singular_flags
 from .steps.field_passes import FieldPasses
+from .steps.gaussian_model import load_gaussian
 from .steps.mapping import CONFIDENCE_FORMAT
-from .steps.opening import load_gaussian, open_for_model
+from .steps.opening import open_for_model
 from .steps.starting import started
 
 
@@ -36,6 +37,7 @@ def supervised_echo(
     output: PathLike,
     *,
     classes: str = "",
+    pools: str = "",
     cell_width: int = 2,
     homogeneity: float = 0.001,
     homogeneity_limit: float | None = None,
@@ -53,13 +55,14 @@ def supervised_echo(
     `homogeneity` is the significance level at which a cell is singular, unless
     `homogeneity_limit` gives the limit on its summed squared distance directly. A cell joins a
     field if that costs at most `annexation` powers of ten in likelihood. `cells`, from
-    `echo_cells`, brings its own cell width and homogeneity.
+    `echo_cells`, brings its own cell width and homogeneity. `classes` and `pools` are as in
+    `maximum_likelihood`.
     """
     require_between("ANNEXATION", annexation, 0, math.inf)
     with started(run, image, model, cells) as (job, outputs):
         map_path, report_path = outputs.raster(output), outputs.file(report)
         extras = [outputs.raster(path) for path in (fields, singular, confidence)]
-        gaussian = load_gaussian(model, classes)
+        gaussian = load_gaussian(model, classes, pools, job)
         cutter = Cutter.of(gaussian, cell_width, homogeneity, homogeneity_limit)
         scene = open_for_model(image, gaussian, extent, job)
         if cells is not None:

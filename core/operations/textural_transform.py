@@ -14,6 +14,7 @@ from ..methods.numerics.arrays import Array
 from ..methods.numerics.windows import window_mean
 from ..methods.texture.quantizer import Quantizer, marked_levels
 from ..methods.texture.transform import count_pairs, function_tables, transform
+from ..reports.transform import write_transform_report
 from ..run import DEFAULT_RUN, Run
 from ..storage.gdal_calls import PathLike
 from ..storage.imagery.tiles import Layers, Tile, map_tiles, write_tiles
@@ -36,12 +37,13 @@ def textural_transform(
     smooth_before: int = 3,
     smooth_after: int = 3,
     sample_percent: float = 100.0,
+    report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> None:
     """Give each pixel the mean, over its neighbours, of a function of the scene's co-occurrence.
 
     `smooth_before` and `smooth_after` are window sides, and 1 turns either off. The matrices are
-    counted on `sample_percent` of the rows.
+    counted on `sample_percent` of the rows. `report` receives them, as pictures and numbers.
     """
     function = TransformFunction(function)
     require_between("DISTANCE", distance, 1, MAX_WINDOW // 2)
@@ -50,7 +52,7 @@ def textural_transform(
     require_between("SMOOTH_AFTER", smooth_after, 1, MAX_WINDOW)
     require_between("SAMPLE_PERCENT", sample_percent, 0.01, 100)
     with started(run, image) as (job, outputs):
-        path = outputs.raster(output)
+        path, report_path = outputs.raster(output), outputs.file(report)
         scene = open_image(image, job, [band])
         source = smoothed(scene, smooth_before)
         fitted = fit_quantizer(source, levels, Quantizing(quantizer), job.stage(0, 0.25))[0]
@@ -67,14 +69,21 @@ def textural_transform(
                 "sampled. Use a larger image, a smaller DISTANCE or a larger SAMPLE_PERCENT."
             )
 
-        apply = partial(
-            _transform_tile, fitted, function_tables(counts, function), distance, smooth_after
-        )
+        tables = function_tables(counts, function)
+        apply = partial(_transform_tile, fitted, tables, distance, smooth_after)
         form = RasterFormat([f"Texture of {scene.bands[0].label} ({function.value})"])
         with writing(path, scene.grid, form) as writer:
             write_tiles(
                 apply, source, [writer], job.stage(0.55, 1), distance + smooth_after // 2, 4
             )
+        if report_path:
+            settings = {
+                "function": function.value,
+                "grey levels": str(levels),
+                "distance": str(distance),
+            }
+            subject = f"{scene.bands[0].label} of {scene.name}"
+            write_transform_report(report_path, subject, settings, counts, tables, job.warnings)
 
 
 def _sampled_rows(count: int, percent: float) -> Array:

@@ -78,6 +78,7 @@ def write_accuracy_report(
         }
         _counts(page, accuracy)
         show_estimates(page, accuracy)
+    _against_true_shares(page, accuracy)
     page.headline(figures, _NOTICES[accuracy.design])
     page.save(path)
 
@@ -128,6 +129,30 @@ def _classes(page: Page, accuracy: Accuracy) -> None:
             map(with_margin, *false),
         ),
     )
+    for classes, finding, rate in (
+        (accuracy.never_assigned, "Never assigned to a reference pixel", "false identification"),
+        (accuracy.wholly_reserved, "Left wholly reserved", "misidentification"),
+    ):
+        if classes:
+            page.text(
+                f"{finding}: {', '.join(entry.label for entry in classes)}. Such a class counts "
+                f"as 0 in the mean {rate}, which then looks better than the map is."
+            )
+
+
+def _against_true_shares(page: Page, accuracy: Accuracy) -> None:
+    if accuracy.true_shares is None:
+        return
+    page.section(
+        "Class shares against those given",
+        "The RMS error of the whole map's class shares is "
+        f"{number(accuracy.map_proportion_rms, 2)} percentage points, over the classes below.",
+    )
+    shares = zip(accuracy.legend, accuracy.mapped_areas.shares, accuracy.true_shares)
+    page.table(
+        ["Class", "Mapped %", "Given %", "Difference"],
+        ([entry, ours, true, ours - true] for entry, ours, true in shares if not np.isnan(true)),
+    )
 
 
 def _measures(page: Page, accuracy: Accuracy) -> None:
@@ -149,7 +174,12 @@ def _measures(page: Page, accuracy: Accuracy) -> None:
         row(
             "Field-centre accuracy %",
             accuracy.field_centre_accuracy,
-            "Overall accuracy with the reference inset by one pixel.",
+            "Overall accuracy without the outermost pixels of the fields.",
+        ),
+        row(
+            "Full-field accuracy %",
+            accuracy.full_field_accuracy,
+            "Overall accuracy on the field centres grown by one pixel.",
         ),
         row("Average error %", accuracy.average_error, "Wrong over assigned."),
         row(
@@ -168,9 +198,9 @@ def _measures(page: Page, accuracy: Accuracy) -> None:
             "Side-by-side pixels whose classes differ; speckle raises it.",
         ),
         row(
-            "Proportion RMS",
+            "Proportion RMS, in the reference",
             accuracy.proportion_rms,
-            "Error of the class shares within the reference, in percentage points.",
+            "Error of the class shares among the reference pixels only, in percentage points.",
         ),
     ]
     page.section("All measures")

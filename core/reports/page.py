@@ -8,7 +8,8 @@ import math
 import struct
 import threading
 import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -33,9 +34,12 @@ footer{margin-top:2.5rem;font-size:.85rem}
 .figures b{display:block;font-size:1.45rem}
 .warning{background:#fff6e0;border-left:4px solid #e0a010;padding:.5rem .8rem}
 blockquote{background:#f1f5f9;border-radius:6px;margin:.7rem 0;padding:.7rem 1rem}
+details{margin:.4rem 0}
+summary{cursor:pointer;color:#27407f}
 .scroll{overflow-x:auto;margin:.7rem 0}
 table{border-collapse:collapse;font-variant-numeric:tabular-nums;font-size:.92rem}
 th,td{padding:.25rem .6rem;border-bottom:1px solid #e3e8ee;text-align:right}
+details td{white-space:nowrap}
 thead th{background:#f1f5f9;vertical-align:bottom}
 .text{text-align:left}
 .axis{text-align:center}
@@ -95,6 +99,33 @@ class Page:
 
     def quotation(self, paragraph: str) -> None:
         self._parts.append(f"<blockquote>{escape(paragraph)}</blockquote>")
+
+    @contextmanager
+    def folded(self, summary: str) -> Iterator[None]:
+        """Whatever is added within shows only when the reader opens it."""
+        self._parts.append(f"<details><summary>{escape(summary)}</summary>")
+        yield
+        self._parts.append("</details>")
+
+    def matrix(
+        self,
+        corner: str,
+        rows: Sequence[object],
+        columns: Sequence[object],
+        values: Array,
+        form: str = ".6g",
+    ) -> None:
+        """A table of numbers with named rows and columns. `form` is a format specification."""
+        self.table(
+            [corner, *columns],
+            (
+                [
+                    name,
+                    *("undefined" if math.isnan(value) else format(value, form) for value in row),
+                ]
+                for name, row in zip(rows, values.tolist())
+            ),
+        )
 
     def table(
         self,
@@ -179,6 +210,13 @@ def with_margin(value: float, margin: float, digits: int = 1) -> str:
 
 def rgb_of(colours: Iterable[str]) -> Array:
     return np.array([list(bytes.fromhex(colour[1:])) for colour in colours], np.uint8)
+
+
+def shaded(values: Array, colours: Sequence[str]) -> Array:
+    """(..., 3) bytes for values from 0 to 1, along a ramp through these colours."""
+    stops = np.linspace(0, 1, len(colours))
+    channels = [np.interp(values, stops, channel) for channel in rgb_of(colours).T]
+    return np.rint(np.stack(channels, axis=-1)).astype(np.uint8)
 
 
 def png_of(rgb: Array) -> bytes:

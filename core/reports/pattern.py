@@ -1,4 +1,4 @@
-"""The reports of the spacing search and of classifier training."""
+"""The report of classifier training."""
 
 from __future__ import annotations
 
@@ -10,60 +10,53 @@ from typing import Any
 
 import numpy as np
 
-from ..choices import PatternFeatures, PatternMethod
+from ..choices import PatternMethod
 from ..methods.accuracy.measures import defined_mean
 from ..methods.labels.legend import Legend
 from ..methods.numerics.arrays import Array
-from ..methods.pattern.plane import PairView, view_pair
+from ..methods.pattern.assessing import Assessment
+from ..methods.pattern.classifier import PairRule
+from ..methods.pattern.plane import PairView, view_pair, weight_vector
+from ..methods.pattern.spacings import DIRECTIONS
 from ..methods.pattern.training import Patterns, Trained
-from ..storage.formats.tables import write_csv
 from .page import Marked, Page, number
+from .spacing import MOST_PAIRS_SHOWN, hardest_pairs, show_search
 
-_MOST_PAIRS_SHOWN = 15
+_HERMITE_TERMS = "1", "√2 u1", "√2 u2", "(2 u1² \u2212 1) / √2", "2 u1 u2", "(2 u2² \u2212 1) / √2"
 
 
 @dataclass(frozen=True)
-class MethodScores:
-    """(method, class) accuracies on the training samples and on areas held out."""
+class Training:
+    """`names` has each feature's number, and then its names."""
 
-    methods: list[PatternMethod]
-    training: Array
-    held_out: Array
-    areas: Array
+    legend: Legend
+    names: list[list[str]]
+    patterns: Patterns
+    trained: Trained
+    assessment: Assessment
 
+    @property
+    def method(self) -> PatternMethod:
+        return self.trained.decider.method
 
-def write_spacing_table(path: Path, legend: Legend, patterns: Patterns) -> None:
-    rows = (
-        [legend[a].label, legend[b].label, *spacing, f"{j1:.6g}"]
-        for (a, b), column in zip(patterns.pairs, patterns.j1.T)
-        for spacing, j1 in zip(patterns.spacings, column)
-    )
-    write_csv(path, [["first class", "second class", "dx", "dy", "j1"], *rows])
+    @property
+    def feature_labels(self) -> list[str]:
+        """Those that the decider takes, such as "x7 inertia (contrast)"."""
+        taken = (self.names[position] for position in self.trained.features)
+        return [f"x{n} {ours}" + "".join(f" ({each})" for each in more) for n, ours, *more in taken]
 
-
-def write_spacing_report(
-    path: Path, subject: str, legend: Legend, patterns: Patterns, warnings: Sequence[str]
-) -> None:
-    page = Page(f"Spacing search: {patterns.kind.value}", subject, warnings)
-    _best_spacings(page, legend, patterns)
-    _all_spacings(page, legend, patterns)
-    page.save(path)
+    def caption(self, pair: int) -> str:
+        names = " and ".join(self.legend[each].label for each in self.patterns.pairs[pair])
+        spacing = self.patterns.spacings[self.trained.spacing_of(pair)]
+        return names + f", at spacing {', '.join(map(str, spacing))}" * any(spacing)
 
 
 def write_training_report(
-    path: Path,
-    subject: str,
-    legend: Legend,
-    patterns: Patterns,
-    trained: Trained,
-    scores: MethodScores,
-    warnings: Sequence[str],
+    path: Path, subject: str, result: Training, warnings: Sequence[str]
 ) -> None:
-    method = trained.decider.method
-    training, held_out = (
-        table[scores.methods.index(method)] for table in (scores.training, scores.held_out)
-    )
-    page = Page(f"Classifier: {method.value}, {patterns.kind.value}", subject, warnings)
+    patterns, assessment = result.patterns, result.assessment
+    training, held_out = assessment.by_class[:, assessment.methods.index(result.method)]
+    page = Page(f"Classifier: {result.method.value}, {patterns.kind.value}", subject, warnings)
     page.headline(
         {
             "mean class accuracy on areas held out": number(defined_mean(held_out), unit="%"),
@@ -78,59 +71,72 @@ def write_training_report(
     )
     page.table(
         ["Class", "Samples", "Separate areas", "Training %", "Held out %"],
-        zip(legend, np.bincount(patterns.classes), scores.areas, training, held_out),
+        zip(result.legend, np.bincount(patterns.classes), assessment.areas, training, held_out),
     )
-    if len(scores.methods) > 1:
-        _comparison(page, legend, scores, method)
-    _boundaries(page, legend, patterns, trained)
-    _best_spacings(page, legend, patterns)
-    if len(patterns.spacings) > 1:
-        _all_spacings(page, legend, patterns)
+    if len(assessment.methods) > 1:
+        _comparison(page, result)
+    for method, table in assessment.by_direction.items():
+        _by_direction(page, method, table)
+    views = {pair: view_pair(patterns, result.trained, pair) for pair in hardest_pairs(patterns)}
+    _boundaries(page, result, views)
+    _coefficients(page, result, views)
+    show_search(page, result.legend, patterns)
     page.save(path)
 
 
-def _hardest_pairs(patterns: Patterns) -> list[int]:
-    return sorted(np.argsort(patterns.j1.max(axis=0), kind="stable")[:_MOST_PAIRS_SHOWN].tolist())
-
-
-def _comparison(page: Page, legend: Legend, scores: MethodScores, chosen: PatternMethod) -> None:
+def _comparison(page: Page, result: Training) -> None:
     page.section(
         "The ten methods",
         "Mean class accuracy in percent, and then each class's on areas held out.",
     )
     page.table(
-        ["Method", "Training", "Held out", *legend],
+        ["Method", "Training", "Held out", *result.legend],
         (
             [
-                Marked(method.value, "good" * (method is chosen)),
+                Marked(method.value, "good" * (method is result.method)),
                 defined_mean(training),
                 defined_mean(held_out),
                 *held_out,
             ]
-            for method, training, held_out in zip(scores.methods, scores.training, scores.held_out)
+            for method, training, held_out in zip(
+                result.assessment.methods, *result.assessment.by_class
+            )
         ),
     )
 
 
-def _boundaries(page: Page, legend: Legend, patterns: Patterns, trained: Trained) -> None:
+def _by_direction(page: Page, method: PatternMethod, table: Array) -> None:
+    page.section(
+        f"By direction and spacing: {method.value}",
+        "Mean class accuracy in percent on the training samples, and in brackets on areas held "
+        "out. Angles run anticlockwise from the east.",
+    )
+    page.table(
+        ["Direction", *(f"Spacing {length + 1}" for length in range(table.shape[2]))],
+        (
+            [f"{angle}°", *("" if np.isnan(a) else f"{a:.1f} ({number(b)})" for a, b in zip(*rows))]
+            for angle, *rows in zip(DIRECTIONS, *table)
+        ),
+    )
+
+
+def _boundaries(page: Page, result: Training, views: dict[int, PairView]) -> None:
     page.section(
         "Decision boundaries",
-        "Each pair's samples in the plane of its two J1 features, with the line between the "
-        "classes.",
+        "Each pair's samples in the plane of its two J1 features, y = Ax, with the line between "
+        "the classes.",
     )
-    if trained.decider.joint:
+    if result.trained.decider.joint or result.method is PatternMethod.FISHER:
         page.text(
-            "This method uses all the features, so the line is only a slice through its boundary."
+            "This method takes the features x themselves, so the line is only a slice through its "
+            "boundary."
         )
-    if len(patterns.pairs) > _MOST_PAIRS_SHOWN:
-        page.text(f"The {_MOST_PAIRS_SHOWN} hardest pairs are shown.")
-    for index in _hardest_pairs(patterns):
-        first, second = (legend[each] for each in patterns.pairs[index])
-        draw = partial(_draw_pair, view_pair(patterns, trained, index), first.colour, second.colour)
-        dx, dy = patterns.spacings[trained.spacing_of(index)]
-        spacing = f", at spacing {dx}, {dy}" if dx or dy else ""
-        page.plot(draw, f"{first.label} and {second.label}{spacing}", (3.4, 2.9))
-    page.key(legend)
+    if len(result.patterns.pairs) > MOST_PAIRS_SHOWN:
+        page.text(f"The {MOST_PAIRS_SHOWN} hardest pairs are shown.")
+    for pair, view in views.items():
+        colours = (result.legend[each].colour for each in result.patterns.pairs[pair])
+        page.plot(partial(_draw_pair, view, *colours), result.caption(pair), (3.4, 2.9))
+    page.key(result.legend)
 
 
 def _draw_pair(view: PairView, first: str, second: str, axes: Any) -> None:
@@ -138,42 +144,33 @@ def _draw_pair(view: PairView, first: str, second: str, axes: Any) -> None:
     if view.scores.min() < 0 < view.scores.max():
         axes.contour(*view.mesh, view.scores, levels=[0], colors="#1d2733", linewidths=1.2)
     axes.set(xlabel="y1", ylabel="y2")
+    axes.locator_params(nbins=4)
 
 
-def _best_spacings(page: Page, legend: Legend, patterns: Patterns) -> None:
+def _coefficients(page: Page, result: Training, views: dict[int, PairView]) -> None:
+    rules, labels = result.trained.decider.pairs, result.feature_labels
     page.section(
-        "Separability of each pair",
-        "J1 is 4 plus the squared Mahalanobis distance between the two classes. At 4 their means "
-        "are the same, and above about 20 they seldom overlap.",
+        "Each pair's matrix A" + " and weights" * bool(rules),
+        "A is printed on its side: a column for each y, of unit length."
+        + " A weighted sum above 0 is a vote for the pair's first class." * bool(rules),
     )
-    textured = patterns.kind is not PatternFeatures.BAND_VALUES
-    page.table(
-        ["Pair", "", "J1", *["Best DX", "Best DY"] * textured],
-        (
-            [legend[a], legend[b], column.max(), *patterns.spacings[column.argmax()] * textured]
-            for (a, b), column in zip(patterns.pairs, patterns.j1.T)
-        ),
-        words=(0, 1),
-    )
+    for pair, view in views.items():
+        with page.folded(result.caption(pair)):
+            outputs = [f"y{row + 1}" for row in range(len(view.matrix))]
+            page.matrix("Feature", labels, outputs, view.matrix.T)
+            if result.method is PatternMethod.POTENTIAL_FUNCTIONS:
+                _hermite_weights(page, rules[pair])
+            elif rules:
+                terms = labels if result.method is PatternMethod.FISHER else outputs
+                weights = weight_vector(rules[pair])[:, None]
+                page.matrix("Term", ["1", *terms], ["Weight"], weights)
 
 
-def _all_spacings(page: Page, legend: Legend, patterns: Patterns) -> None:
-    shown = _hardest_pairs(patterns)
-    best = patterns.j1.argmax(axis=0)
-    page.section("J1 at each spacing", "DX counts columns to the right, and DY rows down.")
-    page.table(
-        [
-            "DX, DY",
-            *(" / ".join(legend[each].label for each in patterns.pairs[pair]) for pair in shown),
-        ],
-        (
-            [
-                f"{dx},\u00a0{dy}",
-                *(
-                    Marked(patterns.j1[row, pair], "good" * int(best[pair] == row))
-                    for pair in shown
-                ),
-            ]
-            for row, (dx, dy) in enumerate(patterns.spacings)
-        ),
+def _hermite_weights(page: Page, rule: PairRule) -> None:
+    _, gains, origins = rule.projection.as_matrix()
+    scalings = (
+        f"u{n} = {gain:.6g} (y{n} {-origin:+.6g})"
+        for n, (gain, origin) in enumerate(zip(gains[[0, -1]], origins[[0, -1]]), 1)
     )
+    page.text(f"The terms are Hermite polynomials in {' and '.join(scalings)}.")
+    page.matrix("Term", _HERMITE_TERMS, ["Weight"], rule.weights[:, None])

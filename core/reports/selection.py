@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,18 @@ from ..methods.linear.maps import Projection
 from ..methods.numerics.arrays import Array
 from ..storage.imagery.scene import Scene
 from .page import Page, number
+from .priors import show_priors
 
 _POINTS_PER_CLASS = 200
+
+
+class Discriminants(NamedTuple):
+    """The classes' moments and priors, and the features and eigenvalues found from them."""
+
+    moments: Moments
+    priors: Array | None
+    projection: Projection
+    eigenvalues: Array
 
 
 def write_bands_report(
@@ -59,14 +69,9 @@ def write_bands_report(
 
 
 def write_discriminant_report(
-    path: Path,
-    scene: Scene,
-    samples: Samples,
-    moments: Moments,
-    projection: Projection,
-    eigenvalues: Array,
-    warnings: Sequence[str],
+    path: Path, scene: Scene, samples: Samples, result: Discriminants, warnings: Sequence[str]
 ) -> None:
+    moments, priors, projection, eigenvalues = result
     page = Page("Discriminant features", scene.name, warnings)
     page.headline(
         {
@@ -100,6 +105,7 @@ def write_discriminant_report(
         "there are classes. Any further ones follow the differences between the classes' "
         "variances.",
     )
+    show_priors(page, samples.legend, priors)
     page.table(
         ["Feature", "Eigenvalue", "J1 so far"],
         (
@@ -107,7 +113,25 @@ def write_discriminant_report(
             for index, (value, total) in enumerate(zip(eigenvalues, np.cumsum(eigenvalues)))
         ),
     )
+    _matrix(page, scene, projection)
     page.save(path)
+
+
+def _matrix(page: Page, scene: Scene, projection: Projection) -> None:
+    matrix, gains, origins = projection.as_matrix()
+    page.section(
+        "The matrix A",
+        "Its rows are the unit eigenvectors, in the bands' own units. It is printed on its side. "
+        "Each band of the output is gain \u00d7 (Ax \u2212 origin), which separates the "
+        "classes as Ax does.",
+    )
+    with page.folded(f"{len(matrix)} features from {len(scene.bands)} bands"):
+        page.matrix(
+            "Feature",
+            [*(band.label for band in scene.bands), "gain", "origin"],
+            range(1, len(matrix) + 1),
+            np.vstack([matrix.T, gains, origins]),
+        )
 
 
 def _scatter(samples: Samples, points: Array, labels: list[str], axes: Any) -> None:

@@ -17,9 +17,12 @@ from ..methods.labels.legend import Legend, MapClass
 from ..methods.labels.samples import Samples
 from ..methods.numerics.arrays import Array
 from ..storage.imagery.scene import Scene
-from .page import Marked, Page, number
+from .page import Marked, Page, number, shaded
 
 _MOST_LISTED_PAIRS = 30
+# Tables of more numbers than this in all would make a page too slow to open.
+_MOST_MATRIX_ENTRIES = 60_000
+_CORRELATION_COLOURS = "#27407f", "#ffffff", "#c8453c"
 
 
 def write_statistics_report(
@@ -45,6 +48,7 @@ def write_statistics_report(
     _sizes(page, entries, moments, classes)
     _signatures(page, scene, entries, moments, samples.legend)
     _separability(page, entries, table, rivals)
+    _matrices(page, scene, entries, moments)
     page.save(path)
 
 
@@ -79,8 +83,7 @@ def _sizes(page: Page, entries: list[MapClass], moments: Moments, classes: Gauss
 def _signatures(
     page: Page, scene: Scene, entries: list[MapClass], moments: Moments, legend: Legend
 ) -> None:
-    deviations = np.sqrt(np.einsum("cii->ci", moments.covariances))
-    order = np.argsort(scene.numbers)
+    deviations, order = moments.deviations, np.argsort(scene.numbers)
     bands = np.array(scene.numbers)[order]
 
     def draw(axes: Any) -> None:
@@ -141,3 +144,28 @@ def _separability(page: Page, entries: list[MapClass], table: Array, rivals: Arr
             for a, entry in enumerate(entries)
         ),
     )
+
+
+def _matrices(page: Page, scene: Scene, entries: list[MapClass], moments: Moments) -> None:
+    tabulated = moments.covariances.size <= _MOST_MATRIX_ENTRIES
+    page.section(
+        "Each class's statistics",
+        "These are of the training pixels, before any borrowing."
+        + " The matrices are too many or too large to print, so correlations are drawn. The model "
+        "file holds the covariances that are used." * (not tabulated),
+    )
+    names, numbers = [band.label for band in scene.bands], scene.numbers
+    for index, entry in enumerate(entries):
+        with page.folded(entry.label):
+            spectrum = np.column_stack([moments.means[index], moments.deviations[index]])
+            page.matrix("Band", names, ["Mean", "Standard deviation"], spectrum)
+            correlations = moments.correlations[index]
+            if tabulated:
+                page.matrix("Correlation", names, numbers, correlations, ".2f")
+                page.matrix("Covariance", names, numbers, moments.covariances[index])
+            else:
+                page.picture(
+                    shaded((np.nan_to_num(correlations) + 1) / 2, _CORRELATION_COLOURS),
+                    "Correlations between the bands, from blue at -1 to red at 1.",
+                    400,
+                )

@@ -132,3 +132,50 @@ def test_zero_is_a_class_of_a_foreign_map_when_the_reference_has_it():
         ).overall_accuracy
         == 100
     )
+
+
+@pytest.mark.parametrize("tile_size", [None, 2])
+def test_full_fields_are_the_centres_and_the_ring_around_them(tile_size):
+    """Wrong are one pixel of the middle 3 x 3, 4 of the 16 around it, and 9 of the outer 24."""
+    class_map = np.ones((7, 7), np.uint8)
+    class_map[3, 3] = class_map[1, 1:5] = class_map[6] = class_map[0, :2] = 2
+    write("map.tif", class_map)
+    run = core.Run(tile_size=tile_size)
+    whole = core.accuracy("map.tif", areas((box(1, 1, 6, 6), 1)), run=run)
+    centre = core.accuracy("map.tif", areas((box(2, 2, 5, 5), 1)), drawn_as_centres=True, run=run)
+    for result in (whole, centre):
+        assert result.field_centre_accuracy == pytest.approx(100 * 8 / 9)
+        assert result.full_field_accuracy == pytest.approx(100 * 20 / 25)
+    assert centre.overall_accuracy == pytest.approx(100 * 8 / 9)
+
+
+def test_a_pixel_between_two_classes_centres_is_in_neither_full_field():
+    write("map.tif", np.array([[1, 1, 2, 2, 1]], np.uint8))
+    reference = write("reference.tif", np.array([[0, 1, 0, 2, 0]], np.uint8))
+    assert core.accuracy("map.tif", reference, drawn_as_centres=True).full_field_accuracy == 75
+
+
+@pytest.mark.parametrize(
+    ("shares", "squares"),
+    [
+        ("1 = 40; 2 = 35; 3 = 25", [100, 25, 25]),
+        ("1 = 0.6; 2 = 0.4", [100, 100, 400]),
+        ("2 = 34%", [16]),
+    ],
+)
+def test_the_whole_maps_shares_against_a_survey(shares, squares):
+    write("map.tif", np.repeat([1, 2, 3], [50, 30, 20]).astype(np.uint8).reshape(10, 10))
+    result = core.accuracy("map.tif", areas((box(0, 0, 1, 2), 1)), shares=shares, report="r.html")
+    assert result.map_proportion_rms == pytest.approx(math.sqrt(np.mean(squares)), rel=1e-4)
+    assert result.proportion_rms == 0
+    assert f"class shares is {math.sqrt(np.mean(squares)):.2f}" in text("r.html")
+
+
+@pytest.mark.parametrize(
+    ("shares", "message"),
+    [("1 = 80; 2 = 40", "add up to 120%"), ("1 = 5; 1 = 6", "twice"), ("oak = 5", "oak")],
+)
+def test_bad_shares(shares, message):
+    write_farm()
+    with pytest.raises(core.FieldwiseError, match=message):
+        core.accuracy("labels.tif", "labels.tif", shares=shares)

@@ -100,3 +100,31 @@ def test_zero_can_be_a_class_and_then_stays_one():
     ]
     core.fill_shrink("clean.tif", "again.tif", sequence="fill")
     assert read("again.tif").tolist() == [[0, 0, 1, 1]]
+
+
+@pytest.mark.parametrize("tile_size", [None, 8])
+def test_an_erased_class_is_named_and_the_advice_keeps_it(tile_size):
+    classes = np.ones((20, 20), np.uint8)
+    classes[:, 10:], classes[3:6, 3:6] = 2, 7
+    write("map.tif", classes)
+
+    def warnings(**options):
+        listener = Listener()
+        core.fill_shrink(
+            "map.tif", "out.tif", run=core.Run(listener, tile_size=tile_size), **options
+        )
+        assert (7 in read("out.tif")) == (not listener.warnings)
+        return listener.heard("erased these classes from the map: 7.")
+
+    assert warnings()
+    assert not warnings(protect="7:1")
+    assert not warnings(sequence="fill, shrink8:7, fill")
+
+
+def test_a_class_that_the_map_only_lists_is_not_called_erased():
+    classes = np.ones((20, 20), np.uint8)
+    classes[3, 3] = 7
+    listener = Listener()
+    core.fill_shrink(write("map.tif", classes), "once.tif", run=listener.run)
+    core.fill_shrink("once.tif", "twice.tif", run=listener.run)
+    assert len(listener.heard("erased")) == 1

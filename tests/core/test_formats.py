@@ -29,6 +29,8 @@ MODELS = [
     "features",
     "panel",
     "signed",
+    "triples",
+    "nearest",
 ]
 
 
@@ -57,6 +59,14 @@ def test_a_stored_panel_is_as_sure_as_it_was():
     prepare()
     core.classify("image.tif", "panel.json", "out.tif", confidence="sure.tif")
     assert np.isclose(read("sure.tif"), read("expected-confidence.tif"), atol=1e-4).mean() > 0.99
+
+
+def test_stored_field_statistics_give_what_they_gave():
+    prepare()
+    core.classify_fields(
+        "image.tif", "measured.tif", "gaussian.json", "out.tif", statistics="measured.fstats"
+    )
+    np.testing.assert_array_equal(read("out.tif"), read("expected-measured.tif"))
 
 
 def test_stored_cells_fields_and_maps_open_whole():

@@ -9,6 +9,10 @@ from fieldwise.core import FieldwiseError, parsing
 numbers = partial(parsing.parse_numbers, setting="THRESHOLDS")
 
 
+def shares(text):
+    return parsing.parse_shares(text, "SHARES")
+
+
 @pytest.mark.parametrize(
     ("parse", "typed", "expected"),
     [
@@ -25,8 +29,17 @@ numbers = partial(parsing.parse_numbers, setting="THRESHOLDS")
         (parsing.parse_protected, "4:3; 6 : 3 5", [("4", ["3"]), ("6", ["3", "5"])]),
         (parsing.parse_classes, "1 2; bare soil", ["1", "2", "bare soil"]),
         (parsing.parse_bands, "3,7; 12", [3, 7, 12]),
-        (parsing.parse_spacing, "(\u22123, 4)", (-3, 4)),
-        (parsing.parse_spacing, " ", None),
+        (parsing.parse_spacings, "(\u22123, 4)", [(-3, 4)]),
+        (parsing.parse_spacings, "3; -1", [(3, -1)]),
+        (parsing.parse_spacings, "3", [(3, 0)]),
+        (parsing.parse_spacings, "(2, 0), (2, 1)", [(2, 0, 2, 1)]),
+        (parsing.parse_spacings, "1,0; 2,0,2,1\r\n1 0;", [(1, 0), (2, 0, 2, 1)]),
+        (shares, "wheat = 35; other = 65%", [("wheat", 35), ("other", 65)]),
+        (shares, "1=30,2=70", [("1", 30), ("2", 70)]),
+        (shares, '"a; b": 12,5\r\nc = 87.5', [("a; b", 12.5), ("c", 87.5)]),
+        (shares, "a = 0.25, b = .75", [("a", 25), ("b", 75)]),
+        (shares, "a = 1%", [("a", 1)]),
+        (parsing.parse_spacings, " ", []),
         (numbers, "0,25", [0.25]),
         (numbers, "0,5; 1,5", [0.5, 1.5]),
         (numbers, "0.5,2", [0.5, 2]),
@@ -46,7 +59,10 @@ def test_loose_typing_is_understood(parse, typed, expected):
         (parsing.parse_pairs, "1-2, 3-3", "3-3"),
         (parsing.parse_pools, "a = 1; b", "b"),
         (parsing.parse_protected, "4:3, 6:5", "4:3, 6:5"),
-        (parsing.parse_spacing, "1.5", "1.5"),
+        (parsing.parse_spacings, "1.5", "1.5"),
+        (parsing.parse_spacings, "1, 0; 2, 0, 2", "2, 0, 2"),
+        (shares, "a = 5; b", "b"),
+        (shares, "a = -5", "a = -5"),
         (numbers, "1; nan", "nan"),
     ],
 )
@@ -62,9 +78,10 @@ FRAGMENTS = st.sampled_from([*'0123489,;:=-.e" \n²٣', "fill", "shrink", "9" * 
     "parse",
     [
         numbers,
+        shares,
         *(
             getattr(parsing, f"parse_{name}")
-            for name in ("sequence", "pairs", "pools", "protected", "classes", "bands", "spacing")
+            for name in ("sequence", "pairs", "pools", "protected", "classes", "bands", "spacings")
         ),
     ],
 )

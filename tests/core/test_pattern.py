@@ -13,6 +13,7 @@ from fieldwise.core.methods.linear.maps import Projection
 from fieldwise.core.methods.pattern import rules
 from fieldwise.core.methods.pattern.classifier import Decider, PairRule
 from fieldwise.core.methods.pattern.training import Patterns, train
+from fieldwise.core.methods.pattern.windows import LevelWindows
 from fieldwise.core.run import Job
 from fieldwise.core.storage.imagery.scene import Scene
 from fieldwise.core.storage.labels.labelling import Labels
@@ -190,13 +191,13 @@ def test_windows_come_from_small_areas_too_but_last_from_slivers():
     large, small, sliver = box(0, 0, 20, 20), box(30, 0, 36, 6), box(50, 0, 51, 60)
     training = areas((large, 1), (small, 1), (sliver, 1), (box(0, 40, 9, 49), 2))
     image, job = Scene.open("image.tif"), Job(core.Run())
-    labels = Labels.open(training, image.layout, job)
+    labels, windows = Labels.open(training, image.layout, job), LevelWindows(8, None)
 
-    samples, whole = sample_windows(image, labels, job, 200, 8)
+    samples, whole = sample_windows(image, labels, job, 200, windows)
     assert whole.tolist() == [13 * 13, 2 * 2]
     assert samples.sizes.tolist() == [200, 81]
     assert 30 <= samples.rows.max() < 36
-    assert sample_windows(image, labels, job, 450, 8)[0].rows.max() == 50
+    assert sample_windows(image, labels, job, 450, windows)[0].rows.max() == 50
 
 
 def test_small_areas_fall_back_with_a_warning_and_no_result_depends_on_how_it_is_run():

@@ -6,6 +6,8 @@ from support import (
     areas,
     band_names,
     box,
+    farm,
+    matrices_in,
     read,
     same_for_every_run,
     text,
@@ -45,6 +47,59 @@ def test_axes_are_the_eigenvectors_of_the_definition(class_count):
         squared = gap @ np.linalg.solve(within, gap)
         np.testing.assert_allclose(eigenvalues, [2 + squared, 2, 2, 2], rtol=1e-4)
         assert pairwise_j1(moments, [(0, 1)])[0] == pytest.approx(4 + squared, rel=1e-4)
+
+
+@pytest.mark.parametrize("priors", [[0.8, 0.2], [0.1, 0.9], [0.1, 0.5, 0.15, 0.25]])
+def test_priors_weigh_the_scatter_matrices(priors):
+    pixels, classes = sample(len(priors))
+    pixels[2] *= 1 + classes
+    moments, priors = Moments.of(pixels, classes), np.array(priors)
+    within, gap = np.tensordot(priors, moments.covariances, 1), moments.means[0] - moments.means[1]
+    between = moments.covariances.sum(axis=0) + np.outer(gap, gap)
+    if len(priors) > 2:
+        between = np.cov(moments.means.T, aweights=priors, bias=True)
+    values, vectors = linalg.eigh(between, within)
+    projection, eigenvalues = discriminant_axes(moments, 3, priors)
+    np.testing.assert_allclose(eigenvalues, values[::-1][:3], rtol=1e-4)
+    for row, vector in zip(projection.as_matrix()[0], vectors.T[::-1]):
+        assert abs(row @ vector) / np.linalg.norm(vector) == pytest.approx(1, rel=1e-5)
+    if len(priors) == 2:
+        j1 = pairwise_j1(moments, [(0, 1)], priors / 4)
+        assert j1[0] == pytest.approx(values[-2:].sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "priors"),
+    [
+        ({"prior_values": "1 = 70; 3 = 10"}, [7, 2, 1]),
+        ({"prior_values": "1 = 1; 2 = 2; 3 = 5", "priors": "as in training"}, [1, 2, 5]),
+        ({"priors": "as in training"}, [260, 260, 65]),
+    ],
+)
+def test_priors_come_from_the_user_or_from_the_training(options, priors):
+    image, _, labels = farm()
+    labels[23:, 32:] = 0
+    j1 = core.discriminant_features(
+        write("image.tif", image), write("labels.tif", labels), "out.tif", count=2, **options
+    )
+    moments = Moments.of(image[:, labels > 0], labels[labels > 0] - 1)
+    assert j1 == pytest.approx(discriminant_axes(moments, 2, np.array(priors))[1].sum())
+    assert j1 != pytest.approx(discriminant_axes(moments, 2)[1].sum(), rel=0.01)
+
+
+def test_no_class_is_left_without_a_prior():
+    write_farm()
+    with pytest.raises(core.FieldwiseError, match="leave nothing for class 3"):
+        core.discriminant_features("image.tif", "labels.tif", "out.tif", prior_values="1=60; 2=40")
+
+
+def test_the_printed_matrix_gives_the_features():
+    image, _ = write_farm()
+    core.discriminant_features("image.tif", "labels.tif", "out.tif", count=2, report="report.html")
+    *matrix, gains, origins = matrices_in("report.html", "Feature")[-1]
+    np.testing.assert_allclose(np.linalg.norm(matrix, axis=0), 1, rtol=1e-5)
+    features = gains * (image.T @ matrix - origins)
+    np.testing.assert_allclose(features.T, read("out.tif"), atol=1e-3)
 
 
 def test_the_second_axis_of_two_classes_follows_their_variances():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from literal import haralick as literal
-from support import read, same_for_every_run, write, write_farm
+from support import matrices_in, read, same_for_every_run, write, write_farm
 
 from fieldwise import core
 
@@ -92,3 +92,24 @@ def test_a_scene_of_several_chunks_equals_its_tiles():
             "image.tif", name, function="gradient", run=core.Run(tile_size=side)
         )
     np.testing.assert_array_equal(read("whole.tif"), read("tiled.tif"))
+
+
+def test_the_report_has_the_four_matrices_by_angle():
+    from skimage.feature import graycomatrix
+
+    levels = np.random.default_rng(0).integers(0, 4, (12, 15), np.uint8)
+    core.textural_transform(
+        write("image.tif", levels),
+        "out.tif",
+        levels=4,
+        quantizer="equal interval",
+        smooth_before=1,
+        report="report.html",
+    )
+    # Rows run down, so scikit-image's angles turn clockwise.
+    angles = -np.radians([0, 45, 90, 135])
+    expected = graycomatrix(levels, [1], angles, 4, symmetric=True)[:, :, 0].T
+    matrices = matrices_in("report.html", "Level")
+    np.testing.assert_array_equal(matrices[:4], expected)
+    shares = expected / expected.sum(axis=(1, 2), keepdims=True)
+    np.testing.assert_allclose(matrices[4:], shares, rtol=0.01)

@@ -13,7 +13,7 @@ from support import FEATURES, read, text, write_areas, write_farm
 
 from fieldwise import core
 
-CHAINS = ["discriminantchain", "fieldschain", "lookupchain", "radarchain"]
+CHAINS = ["discriminantchain", "fieldschain", "haralickchain", "lookupchain", "radarchain"]
 
 
 def algorithm(name):
@@ -144,7 +144,7 @@ def test_selected_bands_can_be_given_as_bands_and_an_extent_in_any_crs(run):
 
 
 @pytest.mark.once
-@pytest.mark.parametrize(("name", "floor"), list(zip(CHAINS, (75, 65, 55, 20))))
+@pytest.mark.parametrize(("name", "floor"), list(zip(CHAINS, (75, 65, 40, 55, 20))))
 def test_a_chain_runs_from_its_file_and_from_the_toolbox(run, name, floor):
     import processing
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..labels.legend import Legend, fold
+from ..labels.legend import Legend, MapClass, fold
 from ..numerics.arrays import NODATA, RESERVED, Array, shifted
 from .areas import ClassAreas
 from .stratified import Design, Estimate, Stratified
@@ -19,12 +19,14 @@ class Accuracy:
     table: pixel counts with reference classes as rows and assigned classes as columns, in the
         legend's order. The last row is for pixels with no reference, the last column for
         reserved decisions.
-    centre_table: the same for the reference inset by one pixel.
+    centre_table: the same for the field centres, usually the reference inset by one pixel.
     variability: the percentage of horizontally adjacent pixels whose classes differ.
     hectares: the ground that each column of the table covers; None for a map with no CRS.
     design: how the reference was drawn. Where no interval holds, the weighted margins are NaN.
     unlabelled: how many features of the reference have no class.
     strata: the sample within the map's own classes, if those are not the table's columns.
+    full_table: the same as `table` for the field centres grown by one pixel.
+    true_shares: each class's percentage of the ground by some other survey; NaN if not known.
     """
 
     legend: Legend
@@ -35,6 +37,8 @@ class Accuracy:
     design: Design = Design.POINTS
     unlabelled: int = 0
     strata: Stratified | None = None
+    full_table: Array | None = None
+    true_shares: Array | None = None
 
     @property
     def overall_accuracy(self) -> float:
@@ -45,6 +49,11 @@ class Accuracy:
     def field_centre_accuracy(self) -> float:
         """Overall accuracy away from the edges of the reference areas."""
         return _overall(self.centre_table)
+
+    @property
+    def full_field_accuracy(self) -> float:
+        """Overall accuracy on the field centres and the ring of pixels around them."""
+        return float("nan") if self.full_table is None else _overall(self.full_table)
 
     @property
     def class_accuracies(self) -> Array:
@@ -80,20 +89,40 @@ class Accuracy:
 
     @property
     def misidentification(self) -> float:
-        """The unweighted mean of the rows' error rates."""
-        return defined_mean(self.misidentification_rates[0])
+        """The unweighted mean of the rows' error rates. A class that is all reserved counts 0."""
+        return self._mean_rate(self.misidentification_rates[0])
 
     @property
     def false_identification(self) -> float:
-        """The unweighted mean of the columns' error rates."""
-        return defined_mean(self.false_identification_rates[0])
+        """The unweighted mean of the columns' error rates. A class never assigned counts 0."""
+        return self._mean_rate(self.false_identification_rates[0])
+
+    @property
+    def never_assigned(self) -> list[MapClass]:
+        """The classes of the reference that the map gave to no reference pixel."""
+        return self._without_rate(self.false_identification_rates[0])
+
+    @property
+    def wholly_reserved(self) -> list[MapClass]:
+        """The classes of the reference whose pixels the map left all undecided."""
+        return self._without_rate(self.misidentification_rates[0])
 
     @property
     def proportion_rms(self) -> float:
-        """The RMS difference between the classes' assigned and true shares of the reference."""
+        """The RMS difference between the classes' assigned and true shares of the reference.
+
+        It sees only the reference pixels. The ECHO guide's measure is `map_proportion_rms`.
+        """
         reference, assigned = self._shares
         present = (reference > 0) | (assigned > 0)
         return float(np.sqrt(defined_mean((reference - assigned)[present] ** 2)))
+
+    @property
+    def map_proportion_rms(self) -> float:
+        """The RMS difference between the classes' shares of the whole map and `true_shares`."""
+        if self.true_shares is None:
+            return float("nan")
+        return float(np.sqrt(defined_mean((self.mapped_areas.shares[:-1] - self.true_shares) ** 2)))
 
     @property
     def area_estimates(self) -> tuple[Array, Array]:
@@ -161,6 +190,19 @@ class Accuracy:
             self._assigned.sum(axis=0), total
         )
 
+    @property
+    def _in_reference(self) -> Array:
+        return self.table[:-1].any(axis=1)
+
+    def _without_rate(self, rates: Array) -> list[MapClass]:
+        return list(self.legend.subset(np.flatnonzero(self._in_reference & np.isnan(rates))))
+
+    def _mean_rate(self, rates: Array) -> float:
+        """Haralick and Bryant average over every class of the reference, and take 0 / 0 as 0."""
+        if not self._assigned.any():
+            return float("nan")
+        return defined_mean(np.where(self._in_reference, np.nan_to_num(rates), rates))
+
     def _error_rates(self, axis: int) -> tuple[Array, Array]:
         totals = self._assigned.sum(axis=axis)
         rates = percent(totals - np.diag(self._assigned), totals)
@@ -198,6 +240,16 @@ def inset(reference: Array) -> Array:
         before, after = shifted(reference, -step[0], -step[1], -1), shifted(reference, *step, -1)
         reference = np.where((before == reference) & (after == reference), reference, -1)
     return reference
+
+
+def grown(centres: Array) -> Array:
+    """The labels, also on the unlabelled pixels that they touch, unless two classes touch one."""
+    beyond = np.iinfo(centres.dtype).max
+    highest, lowest = centres, np.where(centres < 0, beyond, centres)
+    for step in ((0, 1), (1, 0), (0, -1), (-1, 0)):
+        highest = np.maximum(highest, shifted(highest, *step, -1))
+        lowest = np.minimum(lowest, shifted(lowest, *step, beyond))
+    return np.where((centres < 0) & (highest == lowest), highest, centres)
 
 
 def changes(decisions: Array, neighbours: Array) -> Array:

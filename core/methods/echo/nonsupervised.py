@@ -14,6 +14,7 @@ from ...run import checkpoint
 from ..numerics.arrays import Array
 from ..numerics.kernels import kernel, lanes
 from ..numerics.rows import add, add_squared_differences
+from .field_moments import moment_count, scatter_pairs
 from .scan import CELLS, SUMS, scan_rows
 
 # Critical values are tabulated for fields of up to this many cells. Beyond it they are linear
@@ -30,6 +31,19 @@ def cell_moments(values: Array, width: int) -> Array:
         checkpoint()
         _cell_moments(band, width, means, squares)
     return moments.reshape(2 * bands, *moments.shape[2:])
+
+
+def with_products(moments: Array, values: Array, width: int) -> Array:
+    """`cell_moments`, and then the sums of products of deviations for each pair of bands."""
+    bands, (rows, columns) = len(values), moments.shape[1:]
+    first, second = (each[bands:] for each in scatter_pairs(bands))
+    products = np.zeros((len(first), rows, columns))
+    for down, right in np.ndindex(width, width):
+        checkpoint()
+        deviations = values[:, down::width, right::width][:, :rows, :columns] - moments[:bands]
+        for total, a, b in zip(products, first, second):
+            total += deviations[a] * deviations[b]
+    return np.concatenate([moments, products])
 
 
 def scene_variances(moments: Array, width: int, steps: Array) -> tuple[Array, Array]:
@@ -73,17 +87,19 @@ def homogeneous_cells(moments: Array, width: int, test: CellTest, limits: Array)
 class MomentRule:
     """A cell joins a field if no band tells their means or their variances apart.
 
-    A field's sums are laid out as a cell's are in `cell_moments`.
+    A field's sums are laid out as a cell's are in `cell_moments`, or in `with_products` if it
+    `keeps_products`. Those play no part in the tests.
     """
 
     cell_size: int
     floors: Array
     mean_level: float
     variance_level: float
+    keeps_products: bool = False
 
     @property
     def sum_count(self) -> int:
-        return 2 * len(self.floors)
+        return moment_count(len(self.floors)) if self.keeps_products else 2 * len(self.floors)
 
     def scan(self, cells: Array, slots: Array, rows: slice, fields: Array, used: int) -> int:
         settings = float(self.cell_size), self.floors, self._critical_values
@@ -172,10 +188,23 @@ def _misfit(field: Array, cell: Array, settings: tuple[float, Array, Array]) -> 
 
 
 @kernel
+def _absorb_products(field: Array, cell: Array, bands: int, weight: float) -> None:
+    """Needs the field's means as they were before the cell."""
+    place = 2 * bands
+    for first in range(bands):
+        weighted = (cell[first] - field[SUMS + first]) * weight
+        for second in range(first + 1, bands):
+            field[SUMS + place] += cell[place] + weighted * (cell[second] - field[SUMS + second])
+            place += 1
+
+
+@kernel
 def _absorb(field: Array, cell: Array, settings: tuple[float, Array, Array]) -> None:
     """Update the mean and squared deviations directly; raw sums of squares would cancel."""
     s, bands = settings[0], len(settings[1])
     share = 1 / (field[CELLS] + 1)
+    if len(cell) > 2 * bands:
+        _absorb_products(field, cell, bands, s * (1 - share))
     for band in range(bands):
         difference = cell[band] - field[SUMS + band]
         field[SUMS + band] += difference * share

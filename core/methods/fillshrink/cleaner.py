@@ -112,6 +112,13 @@ def with_border(decisions: Array) -> Array:
     return np.pad(narrow, 1, constant_values=OUTSIDE)
 
 
+def classes_in(decisions: Array) -> set[int]:
+    """The classes that a map holds. Only the first pixel of each run along a row is counted."""
+    starts = decisions[:, 1:][decisions[:, 1:] != decisions[:, :-1]]
+    firsts = np.concatenate([decisions[:, 0], starts])
+    return set(np.flatnonzero(np.bincount(firsts[firsts >= 0])).tolist())
+
+
 def _offsets(bordered: Array) -> list[int]:
     """N, W, E, S, NW, NE, SW, SE: the order in which ties are settled."""
     row = bordered.shape[1]

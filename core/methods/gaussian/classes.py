@@ -46,6 +46,12 @@ class GaussianClasses:
         """Each class's log-density at its mean, up to a constant that all share."""
         return log_heights(self._whitening)
 
+    @cached_property
+    def precisions(self) -> Array:
+        """The inverses of the covariances."""
+        whitening = self._whitening * self._standardiser[1]
+        return np.einsum("cki,ckj->cij", whitening, whitening)
+
     def usual_ranges(self) -> Array:
         """Each band's (least, greatest) value that any class makes plausible."""
         reach = USUAL_DEVIATIONS * np.sqrt(np.einsum("cii->ci", self.covariances))

@@ -12,26 +12,35 @@ from .fitting import Moments, shortfall
 _RIDGE = 1e-8
 
 
-def discriminant_axes(moments: Moments, count: int) -> tuple[Projection, Array]:
+def discriminant_axes(
+    moments: Moments, count: int, priors: Array | None = None
+) -> tuple[Projection, Array]:
     """The `count` leading unit eigenvectors of Sw^-1 Sb and their eigenvalues, which sum to J1.
 
-    Classes weigh equally. For two, Sb = C1 + C2 + (M1 - M2)(M1 - M2)'; for more, it is the
-    scatter of the class means. The means decide at most one axis fewer than there are
-    classes. The further axes are those along which the classes' variances differ most.
+    Sw is the mean of the classes' covariances, weighted by their `priors`, or else equally. For
+    two classes, Sb = C1 + C2 + (M1 - M2)(M1 - M2)'; for more, it is the weighted scatter of the
+    means. Where eigenvalues tie, the axes are those along which the variances differ most.
     """
-    scale, centre = np.sqrt(moments.spread), moments.means.mean(axis=0)
+    shares = _shares(priors)
+    scale = np.sqrt(moments.spread)
+    centre = np.average(moments.means, axis=0, weights=shares)
     means = (moments.means - centre) / scale
     covariances = moments.covariances / np.outer(scale, scale)
-    whitening = _whitening(covariances.mean(axis=0), _freedom(moments.sizes))
+    whitening = _whitening(covariances, moments.sizes, shares)
 
-    _, singular_values, directions = np.linalg.svd(means @ whitening)
-    decided = min(len(means) - 1, len(scale))
+    if len(means) == 2 and shares is not None:
+        eigenvalues, directions = _unequal_pair(means, covariances, shares, whitening)
+        decided = len(scale)
+    else:
+        weighted = means if shares is None else means * np.sqrt(len(means) * shares)[:, None]
+        _, singular_values, directions = np.linalg.svd(weighted @ whitening)
+        decided = min(len(means) - 1, len(scale))
+        eigenvalues = np.zeros(len(scale))
+        eigenvalues[:decided] = singular_values[:decided] ** 2 / len(means)
+        if len(means) == 2:
+            eigenvalues = 2 + 4 * eigenvalues
+
     leading, rest = np.split(whitening @ directions.T, [decided], axis=1)
-    eigenvalues = np.zeros(len(scale))
-    eigenvalues[:decided] = singular_values[:decided] ** 2 / len(means)
-    if len(means) == 2:
-        eigenvalues = 2 + 4 * eigenvalues
-
     if count > decided:
         leading = np.hstack(
             [leading, rest @ _by_variance_contrast(rest.T @ covariances @ rest, moments)]
@@ -41,34 +50,59 @@ def discriminant_axes(moments: Moments, count: int) -> tuple[Projection, Array]:
     return Projection(centre, scale, axes), eigenvalues[:count]
 
 
-def pairwise_j1(moments: Moments, pairs: list[tuple[int, int]]) -> Array:
-    """The J1 of each pair of classes' two leading features: 4 plus their squared distance."""
+def pairwise_j1(
+    moments: Moments, pairs: list[tuple[int, int]], priors: Array | None = None
+) -> Array:
+    """The J1 of each pair's two leading features. With equal priors it is 4 + distance^2."""
     scale = np.sqrt(moments.spread)
     means, covariances = moments.means / scale, moments.covariances / np.outer(scale, scale)
-    squared = []
-    for first, second in pairs:
-        within = _invertible(
-            (covariances[first] + covariances[second]) / 2, _freedom(moments.sizes[[first, second]])
-        )
-        gap = means[first] - means[second]
-        squared.append(gap @ np.linalg.solve(within, gap))
-    return 4 + np.maximum(squared, 0)
+    j1 = []
+    for pair in map(list, pairs):
+        shares = _shares(None if priors is None else priors[pair])
+        if shares is None:
+            gap = means[pair[0]] - means[pair[1]]
+            within = _within(covariances[pair], moments.sizes[pair], None)
+            j1.append(4 + max(gap @ np.linalg.solve(within, gap), 0))
+        else:
+            whitening = _whitening(covariances[pair], moments.sizes[pair], shares)
+            j1.append(_unequal_pair(means[pair], covariances[pair], shares, whitening)[0][:2].sum())
+    return np.array(j1)
 
 
-def _freedom(sizes: Array) -> int:
-    """The degrees of freedom of an equally weighted mean of covariances (Satterthwaite)."""
+def _shares(priors: Array | None) -> Array | None:
+    """Priors that add up to 1, or None if they are equal."""
+    return None if priors is None or (priors == priors[0]).all() else priors / priors.sum()
+
+
+def _unequal_pair(
+    means: Array, covariances: Array, shares: Array, whitening: Array
+) -> tuple[Array, Array]:
+    """The falling eigenvalues of two classes' whitened Sb, and its eigenvectors as rows.
+
+    C1 + C2 is taken as 2 Sw + (P2 - P1)(C1 - C2), so that it shares any shrinkage of Sw.
+    """
+    gap = (means[0] - means[1]) @ whitening
+    contrast = whitening.T @ (covariances[0] - covariances[1]) @ whitening
+    eigenvalues, vectors = np.linalg.eigh((shares[1] - shares[0]) * contrast + np.outer(gap, gap))
+    return 2 + eigenvalues[::-1], vectors.T[::-1]
+
+
+def _freedom(sizes: Array, shares: Array | None) -> int:
+    """The degrees of freedom of a weighted mean of covariances (Satterthwaite)."""
     freedom = sizes[sizes > 1] - 1
-    return int(len(freedom) ** 2 / (1 / freedom).sum()) if len(freedom) else 0
+    weights = np.ones(len(freedom)) if shares is None else shares[sizes > 1]
+    return int(weights.sum() ** 2 / (weights**2 / freedom).sum()) if len(freedom) else 0
 
 
-def _invertible(within: Array, freedom: int) -> Array:
+def _within(covariances: Array, sizes: Array, shares: Array | None) -> Array:
     """Sw, drawn toward its diagonal as far as the sample is too small for it."""
-    weight = shortfall(freedom, len(within)) ** 2
+    within = np.average(covariances, axis=0, weights=shares)
+    weight = shortfall(_freedom(sizes, shares), len(within)) ** 2
     return (1 - weight) * within + np.diag(weight * np.diag(within) + _RIDGE)
 
 
-def _whitening(within: Array, freedom: int) -> Array:
-    variances, directions = np.linalg.eigh(_invertible(within, freedom))
+def _whitening(covariances: Array, sizes: Array, shares: Array | None) -> Array:
+    variances, directions = np.linalg.eigh(_within(covariances, sizes, shares))
     return directions / np.sqrt(np.maximum(variances, _RIDGE))
 
 

@@ -51,6 +51,17 @@ class Moments:
         return Moments(self.sizes, self.means, self.covariances * kept)
 
     @cached_property
+    def deviations(self) -> Array:
+        """(group, band) standard deviations."""
+        return np.sqrt(np.einsum("cii->ci", self.covariances))
+
+    @cached_property
+    def correlations(self) -> Array:
+        """(group, band, band), and NaN for a band that does not vary in the group."""
+        deviations = np.where(self.deviations > 0, self.deviations, np.nan)
+        return self.covariances / deviations[:, :, None] / deviations[:, None, :]
+
+    @cached_property
     def spread(self) -> Array:
         """Each band's variance within and between the groups, or 1 if it has none."""
         variances = np.einsum("cii->ci", self.covariances).mean(axis=0) + self.means.var(axis=0)

@@ -161,6 +161,16 @@ class Legend:
             )
         return index
 
+    def values_of(self, given: Sequence[tuple[str, float]], setting: str) -> Array:
+        """Each class's value among (name or code, value), and NaN if it has none."""
+        values = np.full(len(self), np.nan)
+        for text, value in given:
+            index = self.index(text, setting)
+            if not np.isnan(values[index]):
+                raise FieldwiseError(f"{setting} names {self[index].label} twice. Give it once.")
+            values[index] = value
+        return values
+
     def pooled(self, pools: Sequence[tuple[str, Sequence[str]]]) -> tuple[Legend, Array]:
         """Merge classes. A pool takes the code and colour of its lowest-numbered member.
 

@@ -35,6 +35,16 @@ class Projection:
         """Each band's (least, greatest) value within a few deviations of the centre."""
         return self.centre[:, None] + USUAL_DEVIATIONS * np.outer(self.scale, [-1, 1])
 
+    def as_matrix(self) -> tuple[Array, Array, Array]:
+        """A matrix A with rows of unit length, and each feature's gain and origin.
+
+        The features are gain x (A @ pixels - origin).
+        """
+        rows = self.axes / self.scale
+        gains = np.linalg.norm(rows, axis=1)
+        matrix = rows / gains[:, None]
+        return matrix, gains, matrix @ self.centre
+
     def __call__(self, pixels: Array) -> Array:
         """(band, pixel) to Float32 (feature, pixel)."""
         features = np.empty((len(self.axes), pixels.shape[1]), np.float32)

@@ -14,8 +14,6 @@ from ...choices import (
     MAX_WINDOW,
     PatternFeatures,
     PatternMethod,
-    TripleFeature,
-    WindowFeature,
 )
 from ..gaussian.classes import GaussianClasses
 from ..linear.maps import Projection
@@ -29,39 +27,13 @@ from ..numerics.arrays import (
     expect,
     expect_indices,
 )
-from ..numerics.windows import pad_for_windows
-from ..texture.features import SecondOrder, ThirdOrder
-from ..texture.measuring import strips_of
-from ..texture.quantizer import Quantizer, marked_levels
-from ..texture.sliding import NO_LEVEL, Offset, Windows
+from ..texture.measuring import Measure
+from ..texture.quantizer import Quantizer
+from ..texture.tuples import span_of
+from .features import measure_of, texture_features, usual_features
 from .rules import RULES, hermite_terms, linear_terms
-
-# The reports used 13 features, and two more for the Bayes rule.
-TEXTURE_FEATURES = 13
-BAYES_FEATURES = 15
-
-
-def offsets_of(features: PatternFeatures, spacing: Offset) -> tuple[Offset, ...]:
-    """Third order takes three pixels in a row, one spacing apart."""
-    dx, dy = spacing
-    return ((dx, dy), (2 * dx, 2 * dy)) if features is PatternFeatures.THIRD_ORDER else ((dx, dy),)
-
-
-def measure_of(features: PatternFeatures, spacing: Offset, count: int) -> SecondOrder | ThirdOrder:
-    if features is PatternFeatures.THIRD_ORDER:
-        first, second = offsets_of(features, spacing)
-        return ThirdOrder(tuple(TripleFeature), (first, second))
-    return SecondOrder(tuple(WindowFeature)[:count], spacing)
-
-
-def feature_count(features: PatternFeatures, method: PatternMethod, band_count: int) -> int:
-    if features is PatternFeatures.BAND_VALUES:
-        return band_count
-    return (
-        BAYES_FEATURES
-        if (features, method) == (PatternFeatures.SECOND_ORDER, PatternMethod.BAYES)
-        else TEXTURE_FEATURES
-    )
+from .spacings import offsets_of
+from .windows import LevelWindows
 
 
 def terms_of(method: PatternMethod, features: Array) -> Array:
@@ -126,27 +98,39 @@ class Decider:
 
 @dataclass(frozen=True)
 class PatternClassifier:
-    """For band values, `window` is 1, there is no quantiser, and the one spacing means nothing."""
+    """What is measured around a pixel, and the decider that takes it.
+
+    For band values, `window` is 1, there is no quantiser, and the one spacing means nothing.
+
+    quantizers: the scene's grey levels, or none if each window is cut in its `own_range`.
+    spacings: a row of (DX, DY), or of (DX1, DY1, DX2, DY2), for each that the decider uses.
+    sharpen: whether `classify` is to be given the image after the sharpening mask.
+    chosen: the positions of the features that the decider takes; none for its method's usual.
+    """
 
     features: PatternFeatures
     window: int
     quantizers: tuple[Quantizer, ...]
     spacings: Integers
     decider: Decider
+    own_range: bool
+    sharpen: bool
+    chosen: tuple[int, ...]
 
     def __post_init__(self) -> None:
-        textured = self.features is not PatternFeatures.BAND_VALUES
         expect(
-            len(self.quantizers) == textured and 1 <= self.window <= MAX_WINDOW,
+            len(self.quantizers) + self.own_range == self._textured
+            and 1 <= self.window <= MAX_WINDOW,
             "a window and quantiser",
         )
         expect(
             all(q.band_count == 1 and q.levels <= MAX_THIRD_ORDER_LEVELS for q in self.quantizers),
             "one band's levels",
         )
+        expect(self._textured or not self.sharpen, "no sharpening of band values")
         expect(self.spacings.ndim == 2 and len(self.spacings), "spacings")
         expect(
-            np.abs([offsets_of(self.features, each) for each in self.spacings]).max() < self.window,
+            all(span_of(offsets_of(self.features, each)) <= self.window for each in self._spacings),
             "spacings within the window",
         )
         expect_indices(
@@ -154,40 +138,51 @@ class PatternClassifier:
         )
 
     def fits(self, band_count: int, class_count: int) -> bool:
-        count = feature_count(self.features, self.decider.method, band_count)
+        available = len(texture_features(self.features)) if self._textured else band_count
+        positions = self._positions(band_count)
         return (
             class_count == self.decider.class_count
-            and (band_count == 1 or not self.quantizers)
-            and all(rule.fits(count, class_count) for rule in self._readers)
+            and (band_count == 1 or not self._textured)
+            and all(0 <= position < available for position in positions)
+            and all(rule.fits(len(positions), class_count) for rule in self._readers)
         )
 
     def usual_ranges(self) -> Array:
         """Each band's (least, greatest) value that some class makes plausible."""
+        if self.own_range or (self.chosen and not self._textured):
+            return np.array([[-np.inf, np.inf]])
         ranges = np.array([each.usual_ranges() for each in self.quantizers or self._readers])
         return np.column_stack([ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)])
+
+    def classify(self, values: Array, valid: Array) -> Array:
+        """The decision at every pixel of (band, row, column), flattened."""
+        if not self._textured:
+            pixels = as_pixels(values)[list(self.chosen) or slice(None)]
+            return self.decider.decide(lambda spacing: pixels)
+        strips = LevelWindows(self.window, next(iter(self.quantizers), None)).everywhere(
+            values, valid
+        )
+        return np.concatenate(
+            [self.decider.decide(partial(self._measure, strip)) for strip in strips]
+        )
+
+    @property
+    def _textured(self) -> bool:
+        return self.features is not PatternFeatures.BAND_VALUES
+
+    @property
+    def _spacings(self) -> list[tuple[int, ...]]:
+        return [tuple(each) for each in self.spacings.tolist()]
 
     @property
     def _readers(self) -> list[Projection | GaussianClasses]:
         """The parts of the decider that take the features."""
         return [*(pair.projection for pair in self.decider.pairs), *self.decider.joint]
 
-    def classify(self, values: Array, valid: Array) -> Array:
-        """The decision at every pixel of (band, row, column), flattened."""
-        if not self.quantizers:
-            return self.decider.decide(lambda spacing: as_pixels(values))
-        (quantizer,) = self.quantizers
-        levels = pad_for_windows(
-            marked_levels(quantizer(values)[0], valid, NO_LEVEL), self.window, NO_LEVEL
-        )
-        strips = strips_of(levels, quantizer.levels, self.window, 1)
-        return np.concatenate(
-            [self.decider.decide(partial(self._measure, strip)) for strip in strips]
-        )
+    def _positions(self, band_count: int) -> list[int]:
+        return list(self.chosen) or usual_features(self.features, self.decider.method, band_count)
 
-    def _measure(self, windows: Windows, spacing: int) -> Array:
-        dx, dy = self.spacings[spacing].tolist()
-        count = feature_count(self.features, self.decider.method, 1)
+    def _measure(self, strip: Callable[[Measure], Array], spacing: int) -> Array:
+        measure = measure_of(self.features, self._spacings[spacing], self._positions(1))
         # A window too broken by nodata to hold a pair still gets a decision.
-        return np.nan_to_num(
-            as_pixels(measure_of(self.features, (dx, dy), count)(windows)), copy=False
-        )
+        return np.nan_to_num(as_pixels(strip(measure)), copy=False)

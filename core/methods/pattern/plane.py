@@ -1,4 +1,4 @@
-"""A pair of classes and their boundary, seen in the plane of the pair's two J1 features."""
+"""A pair of classes and their boundary, in the reports' terms: y = Ax, and a weight vector."""
 
 from __future__ import annotations
 
@@ -7,30 +7,39 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.arrays import Array, as_pixels
+from .classifier import PairRule
 from .rules import linear_terms
 from .training import Patterns, Trained, pair_plane
 
 
 @dataclass(frozen=True)
 class PairView:
-    """The samples as (2, sample) points, and on a (2, row, column) mesh the first class's lead."""
+    """The samples as (2, sample) points y, and on a (2, row, column) mesh the first class's lead.
 
+    `matrix` is the A that gives y from the features.
+    """
+
+    matrix: Array
     points: Array
     first: Array
     mesh: Array
     scores: Array
 
 
+def weight_vector(rule: PairRule) -> Array:
+    """The w of a linear rule, for which w'(1, Ax) > 0 means the first class."""
+    _, gains, origins = rule.projection.as_matrix()
+    slopes = rule.weights[1:] * gains
+    return np.append(rule.weights[0] - slopes @ origins, slopes)
+
+
 def view_pair(patterns: Patterns, trained: Trained, index: int) -> PairView:
     decider, pair = trained.decider, patterns.pairs[index]
-    spacing = trained.spacing_of(index)
-    features, members = (
-        patterns.features_for(decider.method)[spacing],
-        np.isin(patterns.classes, pair),
-    )
-    points = pair_plane(features, patterns.classes, pair)(features[:, members])[[0, -1]].astype(
-        float
-    )
+    features = patterns.measured[trained.spacing_of(index)][trained.features]
+    members, plane = np.isin(patterns.classes, pair), pair_plane(patterns, features, pair)
+    # A single feature serves as both axes.
+    both = [0, -1]
+    points = plane(features[:, members])[both].astype(float)
     mesh = np.array(
         np.meshgrid(*(np.linspace(axis.min() - 0.1, axis.max() + 0.1, 80) for axis in points))
     )
@@ -45,6 +54,11 @@ def view_pair(patterns: Patterns, trained: Trained, index: int) -> PairView:
         scores = likelihoods[pair[0]] - likelihoods[pair[1]]
     else:
         scores = decider.pairs[index].scores(decider.method, lifted)
+    matrix, gains, origins = plane.as_matrix()
+    points, places = (
+        each / gains[both, None] + origins[both, None] for each in (points, as_pixels(mesh))
+    )
+    first = patterns.classes[members] == pair[0]
     return PairView(
-        points, patterns.classes[members] == pair[0], mesh, scores.reshape(mesh.shape[1:])
+        matrix, points, first, places.reshape(mesh.shape), scores.reshape(mesh.shape[1:])
     )

@@ -1,4 +1,4 @@
-"""Training pattern classifiers: the J1 search for spacings, the rules, and their assessment."""
+"""Training pattern classifiers: the J1 search for spacings, and then the rules."""
 
 from __future__ import annotations
 
@@ -9,56 +9,29 @@ from itertools import combinations
 import numpy as np
 
 from ...choices import PatternFeatures, PatternMethod
-from ..accuracy.measures import percent
 from ..gaussian.classes import GaussianClasses
 from ..gaussian.discriminant import discriminant_axes, pairwise_j1
 from ..gaussian.fitting import Moments
-from ..labels.samples import Folds
 from ..linear.maps import Projection
-from ..numerics.arrays import RESERVED, Array
-from ..texture.measuring import measure_patches
-from ..texture.sliding import Offset
-from .classifier import (
-    BAYES_FEATURES,
-    Decider,
-    PairRule,
-    feature_count,
-    measure_of,
-    offsets_of,
-    terms_of,
-)
+from ..numerics.arrays import Array
+from .classifier import Decider, PairRule, terms_of
+from .features import usual_features
 from .rules import DECORRELATION, RULES
-
-
-def candidate_spacings(features: PatternFeatures, largest: int, window: int) -> list[Offset]:
-    """Displacements up to `largest` that fit the window, shortest first. Opposites count once."""
-    half_plane = [
-        (dx, dy) for dy in range(largest + 1) for dx in range(-largest, largest + 1) if dy or dx > 0
-    ]
-    fitting = [each for each in half_plane if np.abs(offsets_of(features, each)).max() < window]
-    return sorted(fitting, key=lambda each: each[0] ** 2 + each[1] ** 2)
-
-
-def measure_windows(
-    features: PatternFeatures, spacings: list[Offset], level_count: int, windows: Array
-) -> Array:
-    """(spacing, feature, sample) of (sample, row, column) levels."""
-    measures = [measure_of(features, spacing, BAYES_FEATURES) for spacing in spacings]
-    # One call for all spacings, so that they share the histogram's features.
-    measured = measure_patches(
-        lambda stack: np.concatenate([each(stack) for each in measures]), windows, level_count
-    )
-    return np.nan_to_num(measured).reshape(len(spacings), -1, len(windows))
+from .spacings import Spacing
 
 
 @dataclass(frozen=True)
 class Patterns:
-    """Training samples measured at each candidate spacing: (spacing, feature, sample)."""
+    """Training samples measured at each candidate spacing: (spacing, feature, sample).
+
+    `priors` are the classes' probabilities, or None if they are equal.
+    """
 
     kind: PatternFeatures
-    spacings: list[Offset]
+    spacings: list[Spacing]
     measured: Array
     classes: Array
+    priors: Array | None = None
 
     @property
     def class_count(self) -> int:
@@ -70,82 +43,96 @@ class Patterns:
 
     @cached_property
     def j1(self) -> Array:
-        """(spacing, pair)."""
-        features = self.features_for(PatternMethod.FISHER)
-        return np.array(
-            [pairwise_j1(Moments.of(each, self.classes), self.pairs) for each in features]
-        )
+        """(spacing, pair), of the features that the reports' search takes."""
+        return self.j1_of(self.usual_features(PatternMethod.FISHER))
 
-    def features_for(self, method: PatternMethod) -> Array:
-        return self.measured[:, : feature_count(self.kind, method, self.measured.shape[1])]
+    def j1_of(self, features: list[int]) -> Array:
+        moments = (Moments.of(each[features], self.classes) for each in self.measured)
+        return np.array([pairwise_j1(each, self.pairs, self.priors) for each in moments])
+
+    def usual_features(self, method: PatternMethod) -> list[int]:
+        return usual_features(self.kind, method, self.measured.shape[1])
 
     def take(self, chosen: Array) -> Patterns:
         return replace(self, measured=self.measured[..., chosen], classes=self.classes[chosen])
 
+    def at(self, spacing: Spacing) -> Patterns:
+        index = self.spacings.index(spacing)
+        return replace(self, spacings=[spacing], measured=self.measured[index : index + 1])
+
+
+@dataclass(frozen=True)
+class Distance:
+    """What the minimum distance rule measures.
+
+    features: their positions; none for the usual ones.
+    euclidean: whether each counts in its own units, and not in its deviation within the classes.
+    """
+
+    features: tuple[int, ...] = ()
+    euclidean: bool = False
+
+
+USUAL_DISTANCE = Distance()
+
 
 @dataclass(frozen=True)
 class Trained:
-    """A decider, and the candidate spacings that its own spacings stand for."""
+    """A decider, the candidate spacings that its own stand for, and the features that it takes."""
 
     decider: Decider
     spacings: list[int]
+    features: list[int]
 
     def spacing_of(self, pair: int) -> int:
         return self.spacings[0 if self.decider.joint else self.decider.pairs[pair].spacing]
 
     def decide(self, patterns: Patterns) -> Array:
-        features = patterns.features_for(self.decider.method)
-        return self.decider.decide(lambda spacing: features[self.spacings[spacing]])
-
-
-def train(patterns: Patterns, method: PatternMethod) -> Trained:
-    features = patterns.features_for(method)
-    if method not in RULES:
-        # One spacing must serve all pairs. Logarithms keep the easy pairs from choosing it.
-        best = int(np.log(patterns.j1).mean(axis=1).argmax())
-        moments = Moments.of(features[best], patterns.classes).toward_diagonal(DECORRELATION)
-        joint = moments.gaussians() if method is PatternMethod.BAYES else _nearest_mean(moments)
-        return Trained(Decider(method, patterns.class_count, (), (joint,)), [best])
-    spacings, positions = np.unique(patterns.j1.argmax(axis=0), return_inverse=True)
-    rules = tuple(
-        PairRule(
-            *pair,
-            int(position),
-            *_train_pair(features[spacings[position]], patterns.classes, pair, method),
+        return self.decider.decide(
+            lambda spacing: patterns.measured[self.spacings[spacing]][self.features]
         )
-        for pair, position in zip(patterns.pairs, positions)
-    )
-    return Trained(Decider(method, patterns.class_count, rules, ()), spacings.tolist())
 
 
-def held_out_decisions(patterns: Patterns, folds: Folds, methods: list[PatternMethod]) -> Array:
-    """(method, sample): each sample as decided when its area played no part, even in the search."""
-    decisions = np.full((len(methods), len(patterns.classes)), RESERVED)
-    for training, held_out in folds.splits():
-        seen, unseen = patterns.take(training), patterns.take(held_out)
-        for row, method in zip(decisions, methods):
-            row[held_out] = train(seen, method).decide(unseen)
-    return decisions
+def train(
+    patterns: Patterns, method: PatternMethod, distance: Distance = USUAL_DISTANCE
+) -> Trained:
+    if method not in RULES:
+        return _train_jointly(patterns, method, distance)
+    features = patterns.usual_features(method)
+    spacings, positions = np.unique(patterns.j1.argmax(axis=0), return_inverse=True)
+    rules = []
+    for pair, position in zip(patterns.pairs, positions.tolist()):
+        measured = patterns.measured[spacings[position]][features]
+        rules.append(PairRule(*pair, position, *_train_pair(patterns, measured, pair, method)))
+    decider = Decider(method, patterns.class_count, tuple(rules), ())
+    return Trained(decider, spacings.tolist(), features)
 
 
-def class_accuracies(decisions: Array, classes: Array, counted: Array | bool = True) -> Array:
-    """The percentage right in each class, among the samples counted."""
-    return percent(
-        np.bincount(classes, (decisions == classes) & counted),
-        np.bincount(classes, (classes >= 0) & counted),
-    )
-
-
-def pair_plane(features: Array, classes: Array, pair: tuple[int, int]) -> Projection:
+def pair_plane(patterns: Patterns, features: Array, pair: tuple[int, int]) -> Projection:
     """A pair's two J1 features, scaled to unit variance with the classes weighed equally."""
-    moments = _pair_moments(features, classes, pair)
-    plane = discriminant_axes(moments, 2)[0]
-    return _standardised(plane, features[:, _balanced_order(classes, pair)])
+    priors = None if patterns.priors is None else patterns.priors[list(pair)]
+    plane = discriminant_axes(_pair_moments(features, patterns.classes, pair), 2, priors)[0]
+    return _standardised(plane, features[:, _balanced_order(patterns.classes, pair)])
+
+
+def _train_jointly(patterns: Patterns, method: PatternMethod, distance: Distance) -> Trained:
+    chosen = list(distance.features) if method is PatternMethod.MINIMUM_DISTANCE else []
+    features = chosen or patterns.usual_features(method)
+    # One spacing must serve all pairs. Logarithms keep the easy pairs from choosing it.
+    best = int(np.log(patterns.j1_of(chosen) if chosen else patterns.j1).mean(axis=1).argmax())
+    moments = Moments.of(patterns.measured[best][features], patterns.classes)
+    moments = moments.toward_diagonal(DECORRELATION)
+    if method is PatternMethod.BAYES:
+        joint = moments.gaussians(patterns.priors)
+    else:
+        joint = _nearest_mean(moments, distance.euclidean)
+    return Trained(Decider(method, patterns.class_count, (), (joint,)), [best], features)
 
 
 def _train_pair(
-    features: Array, classes: Array, pair: tuple[int, int], method: PatternMethod
+    patterns: Patterns, features: Array, pair: tuple[int, int], method: PatternMethod
 ) -> tuple[Projection, Array]:
+    classes = patterns.classes
     order = _balanced_order(classes, pair)
     if method is PatternMethod.FISHER:
         moments = _pair_moments(features, classes, pair)
@@ -153,7 +140,7 @@ def _train_pair(
             moments.means.mean(axis=0), np.sqrt(moments.spread), np.eye(len(features))
         )
     else:
-        projection = pair_plane(features, classes, pair)
+        projection = pair_plane(patterns, features, pair)
     terms = terms_of(method, projection(features[:, order]).astype(float))
     return projection, RULES[method](terms.T, classes[order] == pair[0])
 
@@ -177,8 +164,10 @@ def _standardised(projection: Projection, features: Array) -> Projection:
     return replace(projection, axes=projection.axes / np.where(deviations > 1e-6, deviations, 1))
 
 
-def _nearest_mean(moments: Moments) -> GaussianClasses:
-    """Classes that share a diagonal covariance: distances count in within-class deviations."""
-    count = len(moments.sizes)
-    covariances = np.tile(np.diag(np.diag(moments.pooled)), (count, 1, 1))
+def _nearest_mean(moments: Moments, euclidean: bool) -> GaussianClasses:
+    """Classes that share a diagonal covariance. One variance for all makes the distance plain."""
+    count, variances = len(moments.sizes), np.diag(moments.pooled)
+    if euclidean:
+        variances = np.full_like(variances, variances.max())
+    covariances = np.tile(np.diag(variances), (count, 1, 1))
     return GaussianClasses(moments.means, covariances, np.full(count, 1 / count), np.arange(count))

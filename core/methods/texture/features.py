@@ -9,7 +9,7 @@ import numpy as np
 
 from ...choices import TripleFeature, WindowFeature
 from ..numerics.arrays import Array
-from .sliding import Offset, Tuples, Windows
+from .tuples import Offset, Tuples, Windows
 
 Formula = Callable[[Tuples], Array]
 
@@ -26,7 +26,7 @@ class SecondOrder:
     all_directions: bool = False
 
     def __call__(self, windows: Windows) -> Array:
-        """Float32 (feature, row, column)."""
+        """Float32 (feature, *windows.shape)."""
         d = max(map(abs, self.offset))
         offsets = [(d, 0), (d, d), (0, d), (-d, d)] if self.all_directions else [self.offset]
         needs_pairs = any(feature in _OF_PAIRS for feature in self.features)
@@ -50,7 +50,7 @@ class ThirdOrder:
     offsets: tuple[Offset, Offset]
 
     def __call__(self, windows: Windows) -> Array:
-        """Float32 (feature, row, column)."""
+        """Float32 (feature, *windows.shape)."""
         triples = windows.tuples(self.offsets)
         return np.array([_OF_TRIPLES[feature](triples) for feature in self.features], np.float32)
 

@@ -10,7 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..numerics.arrays import Array, chunks, shifted
 from ..numerics.kernels import compiled
 from ..numerics.windows import reduce_boxes
-from .sliding import NO_LEVEL, Windows
+from .sliding import SlidingWindows
+from .tuples import NO_LEVEL, Windows
 
 Measure = Callable[[Windows], Array]
 
@@ -19,27 +20,15 @@ _PATCH_PIXELS = 1 << 19
 
 def strips_of(levels: Array, level_count: int, side: int, step: int) -> Iterator[Windows]:
     """All the windows of padded levels, some rows at a time so that temporaries stay in cache."""
-    whole = Windows(levels, level_count, side, (step, step))
+    whole = SlidingWindows(levels, level_count, side, (step, step))
     pixels = 1 << (16 if compiled() else 19)
     for rows in chunks(whole.shape[0], max(pixels // levels.shape[1], 2 * side) // step):
-        yield Windows(
+        yield SlidingWindows(
             levels[rows.start * step : (rows.stop - 1) * step + side],
             level_count,
             side,
             whole.steps,
         )
-
-
-def measure_patches(measure: Measure, patches: Array, level_count: int, step: int = 1) -> Array:
-    """(feature, patch, window) for separate (patch, row, column) levels, each one window high."""
-    side = patches.shape[1]
-    stacks = (
-        patches[part].reshape(-1, patches.shape[2])
-        for part in chunks(len(patches), _PATCH_PIXELS // patches[0].size)
-    )
-    return np.concatenate(
-        [measure(Windows(stack, level_count, side, (side, step))) for stack in stacks], axis=1
-    )
 
 
 def measure_in_own_range(
@@ -67,19 +56,18 @@ def measure_in_own_range(
     measured = []
     for part in chunks(len(starts[0]), _PATCH_PIXELS // runs[0, 0].size):
         at = starts[0][part], starts[1][part]
-        floor, span = low[at][:, None, None], (high[at] - low[at])[:, None, None]
-        levels = np.clip(
-            level_count * (runs[::step, ::step][at] - floor) / np.where(span > 0, span, np.inf),
-            0,
-            level_count - 1,
-        )
-        measured.append(
-            measure_patches(
-                measure, np.nan_to_num(levels, nan=NO_LEVEL).astype(np.int16), level_count, step
-            )
-        )
+        levels = levels_between(runs[::step, ::step][at], low[at], high[at], level_count)
+        stacked = levels.reshape(-1, levels.shape[2])
+        measured.append(measure(SlidingWindows(stacked, level_count, side, (side, step))))
     owners = np.cumsum(places == 0).reshape(places.shape) - 1
     return np.concatenate(measured, axis=1)[:, owners, places]
+
+
+def levels_between(patches: Array, low: Array, high: Array, level_count: int) -> Array:
+    """Cut (patch, row, column) values into equal intervals of each patch's given range."""
+    floor, span = low[:, None, None], (high - low)[:, None, None]
+    levels = level_count * (patches - floor) / np.where(span > 0, span, np.inf)
+    return np.nan_to_num(np.clip(levels, 0, level_count - 1), nan=NO_LEVEL).astype(np.int16)
 
 
 def sharpened(values: Array, valid: Array) -> Array:

@@ -1,33 +1,26 @@
 """Sums over the tuples of grey levels in sliding windows.
 
-Every sum is of integers, so none drifts or depends on where a tile starts. A sum that is linear
-in the counts is a box sum of an image. Energy and entropy need the counts themselves, which are
-updated as columns enter and leave, at a cost per window that follows its side.
+A sum that is linear in the counts is a box sum of an image. Energy and entropy need the counts
+themselves, which are updated as columns enter and leave, at a cost per window that follows its
+side.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from ..numerics.arrays import Array, chunks
 from ..numerics.kernels import compiled, kernel, numbered_lanes
 from ..numerics.windows import reduce_boxes
-
-NO_LEVEL = -1
-Offset = tuple[int, int]  # (DX, DY): columns to the right and rows down.
-
-# Real weights and n log n are summed as integers in these units, with room for the largest window.
-_WEIGHT_UNIT = 2.0**40
-_ENTROPY_UNIT = 2.0**36
+from .tuples import NO_LEVEL, Offset, Tuples, members_at, n_log_n
 
 
 @dataclass(frozen=True)
-class Windows:
+class SlidingWindows:
     """The square windows that start at every `steps` rows and columns of an image of levels."""
 
     levels: Array
@@ -47,112 +40,47 @@ class Windows:
         return self.tuples([])
 
     def tuples(self, offsets: Sequence[Offset], symmetric: bool = False) -> Tuples:
-        """A pixel and those at `offsets` from it, wherever all lie in the window."""
-        shifts = np.array([(0, 0), *offsets])[:, ::-1]
-        shifts -= shifts.min(axis=0)
-        rows, columns = self.levels.shape - shifts.max(axis=0)
-        members = [
-            self.levels[down : down + rows, right : right + columns] for down, right in shifts
-        ]
-        height, width = (self.side - shifts.max(axis=0)).tolist()
+        members = members_at(self.levels, offsets)
+        rows, columns = members[0].shape
+        height, width = (
+            self.side + rows - len(self.levels),
+            self.side + columns - self.levels.shape[1],
+        )
         if not symmetric:
-            return Tuples(members, self.level_count, (height, width), self.steps)
+            return _SlidingTuples(members, self.level_count, (height, width), self.steps)
         # Each row is followed by its tuples reversed, so a box of twice the height holds both.
         both = [np.stack(pair, axis=1).reshape(-1, columns) for pair in zip(members, members[::-1])]
-        return Tuples(
+        return _SlidingTuples(
             both, self.level_count, (2 * height, width), (2 * self.steps[0], self.steps[1])
         )
 
 
-class CountSums(NamedTuple):
-    """Of a window's counts N: sum N^2, sum N^3, and the entropy of their shares in bits."""
-
-    squares: Array
-    cubes: Array
-    entropy: Array
-
-
-class Tuples:
-    """`members[n]` is the image of each tuple's nth level. A window holds a `box` of tuples."""
+class _SlidingTuples(Tuples):
+    """Each member is an image, and a window holds a `box` of it."""
 
     def __init__(
         self, members: list[Array], level_count: int, box: tuple[int, int], steps: tuple[int, int]
     ) -> None:
-        self.members = [member.astype(np.int32) for member in members]
-        self.level_count, self.whole_count = level_count, box[0] * box[1]
+        super().__init__([each.astype(np.int32) for each in members], level_count, box[0] * box[1])
         self._box, self._steps = box, steps
         self._valid = np.logical_and.reduce([member != NO_LEVEL for member in members])
-        self._count_sums: dict[tuple[int, ...], CountSums] = {}
-        self._moments: dict[tuple[int, ...], Array] = {}
 
     @cached_property
     def count(self) -> Array:
-        """The tuples without nodata in each window."""
         return reduce_boxes(np.add, self._valid.astype(np.int32), self._box, self._steps)
 
-    @cached_property
-    def share(self) -> Array:
-        """1 / count, and NaN for a window with no tuple, which makes all its features NaN."""
-        return 1 / np.where(self.count > 0, self.count, np.nan)
-
-    def total(self, image: Array) -> Array:
-        """Each window's exact sum of an image of integers from 0, one for each tuple."""
-        image = image * self._valid
+    def total(self, values: Array) -> Array:
+        image = values * self._valid
         fits = int(image.max(initial=0)) * self.whole_count < 2**31
         sums = reduce_boxes(
             np.add, image.astype(np.int32 if fits else np.int64, copy=False), self._box, self._steps
         )
         return sums.astype(np.int64, copy=False)
 
-    def mean(self, image: Array) -> Array:
-        return self.total(image) * self.share
-
-    def mean_weight(self, weights: Array, indices: Array) -> Array:
-        """The mean of `weights[indices]`, for weights from 0 to 1."""
-        return (
-            self.mean(np.rint(weights * _WEIGHT_UNIT).astype(np.int64).take(indices, mode="clip"))
-            / _WEIGHT_UNIT
-        )
-
-    def power_total(self, which: tuple[int, ...], power: int) -> Array:
-        """The sum of a power of the sum of some members."""
-        key = (power, *which)
-        if key not in self._moments:
-            base: Array = np.asarray(sum(self.members[index] for index in which))
-            fits = (len(which) * self.level_count) ** power < 2**31
-            product: Array = base if fits else base.astype(np.int64)
-            for _ in range(power - 1):
-                product = product * base
-            self._moments[key] = self.total(product)
-        return self._moments[key]
-
-    def central_moment(self, which: tuple[int, ...], power: int) -> Array:
-        """The second, third or fourth central moment of the sum of some members."""
-        totals = [
-            self.count.astype(np.int64),
-            *(self.power_total(which, n + 1) for n in range(power)),
-        ]
-        if power == 2:
-            return (totals[0] * totals[2] - totals[1] * totals[1]) * (self.share * self.share)
-        # Shifting exactly to the nearest whole number first leaves Float64 nothing to cancel.
-        origin = (totals[1] / np.maximum(self.count, 1) + 0.5).astype(np.int64)
-        moments = [total * self.share for total in _shift(totals, origin)]
-        return _shift(moments, moments[1])[power]
-
-    def joint_sums(self, *which: int) -> CountSums:
-        """The sums over the joint counts of some members."""
-        if which not in self._count_sums:
-            codes = self.members[which[0]]
-            for index in which[1:]:
-                codes = codes * self.level_count + self.members[index]
-            self._count_sums[which] = self.count_sums(codes, self.level_count ** len(which))
-        return self._count_sums[which]
-
-    def count_sums(self, codes: Array, code_count: int) -> CountSums:
-        """The sums over the counts of any image of codes below `code_count`."""
+    def _powers_of_counts(self, codes: Array, code_count: int) -> Sequence[Array]:
         # Transposed, the column that enters a window is contiguous. Nodata has a spare code.
         columns = np.ascontiguousarray(np.where(self._valid, codes, code_count).T, np.uint32)
-        n_log_n = _n_log_n(self.whole_count)
+        logs = n_log_n(self.whole_count)
         sums = np.empty((3, *self.count.shape), np.int64)
         lanes_at_once = min(64 if compiled() else 1024, (1 << 22) // code_count)
         for rows in chunks(len(self.count), lanes_at_once):
@@ -168,29 +96,13 @@ class Tuples:
                     rows.start,
                     part.start,
                     part.stop,
-                    n_log_n,
-                    np.diff(n_log_n),
+                    logs,
+                    np.diff(logs),
                     counts,
                     sums,
                 )
                 counts[:] = 0
-        entropy = (n_log_n.take(self.count) - sums[2]) * self.share / _ENTROPY_UNIT
-        return CountSums(sums[0], sums[1], entropy)
-
-
-def _shift(sums: list[Array], origin: Array) -> list[Array]:
-    """From the sums of x^0, x^1, ... to those of (x - origin)^0, (x - origin)^1, ..."""
-    sums = list(sums)
-    for lowest in range(1, len(sums)):
-        for power in range(len(sums) - 1, lowest - 1, -1):
-            sums[power] = sums[power] - origin * sums[power - 1]
-    return sums
-
-
-@cache
-def _n_log_n(largest: int) -> Array:
-    n = np.arange(largest + 1)
-    return np.rint(n * np.log2(np.maximum(n, 1)) * _ENTROPY_UNIT).astype(np.int64)
+        return list(sums)
 
 
 @kernel
@@ -201,7 +113,7 @@ def _slide(
     first_row: int,
     start: int,
     stop: int,
-    n_log_n: Array,
+    logs: Array,
     gains: Array,
     counts: Array,
     sums: Array,
@@ -240,4 +152,4 @@ def _slide(
             sums[1, first_row + lane, position] = (
                 3 * (quadratic + linear) + height * width - spare**3
             )
-            sums[2, first_row + lane, position] = entropy - n_log_n[spare]
+            sums[2, first_row + lane, position] = entropy - logs[spare]

@@ -84,7 +84,7 @@ class FieldPasses:
     """Only open fields are held in memory. All else waits on disk for the second pass."""
 
     def __init__(self, width: int, columns: int, scratch: Path) -> None:
-        self.census = FieldCensus(0, 0)
+        self.census, self.field_count = FieldCensus(0, 0), 0
         self._width, self._columns, self._scratch = width, columns, scratch
         self._spool = Spool(scratch / "strips")
         self._windows: list[Window] = []
@@ -104,6 +104,7 @@ class FieldPasses:
             table = np.column_stack([fields[:, [NUMBER, CELLS]], summarise(fields[:, SUMS:])])
             self._spool.push([slots, table, carried, *strip.pixels])
             self._windows.append(window)
+            self.field_count = scan.field_count
             cell_count += np.count_nonzero(strip.whole)
             singular_count += np.count_nonzero(strip.whole & ~strip.homogeneous)
         self.census = FieldCensus(int(cell_count), int(singular_count))

@@ -8,11 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...methods.bands.units import difference_in_units, levels_of
-from ...methods.gaussian.classes import GaussianClasses
-from ...parsing import parse_classes
 from ...run import Job
 from ...storage.formats.legends import holds_classes
-from ...storage.formats.models import AnyRule, Model, load_model
+from ...storage.formats.models import AnyRule, Model
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.collar import find_collars
 from ...storage.imagery.grid import Extent
@@ -56,15 +54,6 @@ def open_for_model(
     part = scene.crop(extent).require_data(job)
     _warn_of_other_units(scene, model, job)
     return part
-
-
-def load_gaussian(path: PathLike, classes: str) -> Model[GaussianClasses]:
-    """A Gaussian model with only the classes listed, or all of them."""
-    model = load_model(path, GaussianClasses)
-    chosen = sorted({model.legend.index(text, "CLASSES") for text in parse_classes(classes)})
-    if not chosen:
-        return model
-    return replace(model, legend=model.legend.subset(chosen), rule=model.rule.subset(chosen))
 
 
 def open_whole(image: PathLike, job: Job) -> Scene:

@@ -2,51 +2,67 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ...choices import (
+    MAX_BENT_SPACING,
     MAX_PATTERN_CLASSES,
     MAX_PATTERN_WINDOW,
     MAX_SPACING,
     PatternFeatures,
     Quantizing,
 )
-from ...errors import require_between
+from ...errors import FieldwiseError, require_between
 from ...methods.labels.samples import Samples
-from ...methods.numerics.arrays import Array
-from ...methods.pattern.classifier import PatternClassifier, offsets_of
-from ...methods.pattern.training import Patterns, candidate_spacings, measure_windows
+from ...methods.pattern.classifier import PatternClassifier
+from ...methods.pattern.features import measure_samples
+from ...methods.pattern.spacings import Spacing, candidate_spacings, offsets_of
+from ...methods.pattern.training import Patterns
+from ...methods.pattern.windows import LEVELS, LevelWindows
 from ...methods.texture.quantizer import Quantizer
-from ...methods.texture.sliding import Offset
+from ...parsing import parse_spacings
 from ...run import Job
 from ...storage.formats.legends import class_map_format
 from ...storage.formats.models import Model
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.scene import Scene
-from ...storage.imagery.tiles import Derived, Layers, Tile, map_tasks, write_tiles
+from ...storage.imagery.tiles import Layers, Tile, map_tasks, write_tiles
 from ...storage.labels.labelling import Labelling, Labels
 from ...storage.labels.sampling import sample_windows
 from ...storage.outputs.writer import writing
 from .mapping import map_layers
 from .opening import open_labelled
-from .quantizing import fit_quantizer
-from .texture_windows import require_offsets
+from .priors import AskedPriors
+from .texture_windows import grey_source, require_offsets, window_quantizer
 
-_LEVELS = 16
 # Per class. Windows overlap, so more of them add little.
 _MOST_WINDOWS = 2000
 _FEWEST_WHOLE_WINDOWS = 40
-_BATCH_PIXELS = 1 << 17
+_BATCH_PIXELS = 1 << 19
+# Enough windows to outweigh the cost of NumPy's calls, and few enough for their tallies to stay in
+# the processor's cache.
+_BATCH_WINDOWS = {PatternFeatures.SECOND_ORDER: 512, PatternFeatures.THIRD_ORDER: 192}
+
+
+@dataclass(frozen=True)
+class TextureSearch:
+    """What to measure in each training window."""
+
+    kind: PatternFeatures
+    window: int
+    spacings: list[Spacing]
+    quantizing: Quantizing
+    sharpen: bool
 
 
 def map_pattern(scene: Scene, model: Model[PatternClassifier], path: Path, job: Job) -> None:
+    source, margin = grey_source(scene, model.rule.sharpen), model.rule.window // 2
     with writing(path, scene.grid, class_map_format(model.legend)) as writer:
-        write_tiles(
-            partial(_classify_tile, model), scene, [writer], job, model.rule.window // 2, 16
-        )
+        write_tiles(partial(_classify_tile, model), source, [writer], job, margin, 16)
 
 
 def _classify_tile(model: Model[PatternClassifier], tile: Tile) -> Layers:
@@ -54,14 +70,21 @@ def _classify_tile(model: Model[PatternClassifier], tile: Tile) -> Layers:
 
 
 def spacings_to_try(
-    kind: PatternFeatures, window: int, given: Offset | None, largest: int
-) -> list[Offset]:
+    kind: PatternFeatures, window: int, listed: str, largest: int, largest_bent: int
+) -> list[Spacing]:
+    """Those that the user lists, or else all up to the largest."""
     require_between("WINDOW", window, 3, MAX_PATTERN_WINDOW)
     require_between("MAX_SPACING", largest, 1, MAX_SPACING)
-    if given is None:
-        return candidate_spacings(kind, largest, window)
-    require_offsets(offsets_of(kind, given), window, "values of SPACING")
-    return [given]
+    require_between("MAX_BENT_SPACING", largest_bent, 0, MAX_BENT_SPACING)
+    given = parse_spacings(listed)
+    for spacing in given:
+        if len(spacing) > 2 and kind is not PatternFeatures.THIRD_ORDER:
+            raise FieldwiseError(
+                "Four numbers in SPACING make a triple. Choose third order FEATURES, or part the "
+                "spacings with a semicolon, as in 1, 0; 0, 1."
+            )
+        require_offsets(offsets_of(kind, spacing), window, "values of SPACING")
+    return given or candidate_spacings(kind, window, largest, largest_bent)
 
 
 def open_for_patterns(
@@ -79,20 +102,18 @@ def open_for_patterns(
 
 
 def measure_textures(
-    scene: Scene,
-    labels: Labels,
-    kind: PatternFeatures,
-    window: int,
-    spacings: list[Offset],
-    job: Job,
-) -> tuple[Samples, Patterns, Quantizer]:
-    quantizer = fit_quantizer(scene, _LEVELS, Quantizing.EQUAL_PROBABILITY, job.stage(0, 0.1))[0]
+    scene: Scene, labels: Labels, search: TextureSearch, priors: AskedPriors, job: Job
+) -> tuple[Samples, Patterns, Quantizer | None]:
+    """The training windows, their features, and the scene's quantiser if they share one."""
+    source, window = grey_source(scene, search.sharpen), search.window
+    quantizer = window_quantizer(source, LEVELS, search.quantizing, job.stage(0, 0.1))
     most = min(
         _MOST_WINDOWS, max((1 << 25) // (window**2 * len(labels.legend)), _FEWEST_WHOLE_WINDOWS)
     )
     samples, whole = sample_windows(
-        Derived(scene, partial(_levels, quantizer)), labels, job.stage(0.1, 0.2), most, window
+        source, labels, job.stage(0.1, 0.2), most, LevelWindows(window, quantizer)
     )
+    probabilities = priors.of(samples)
     lacking = whole < _FEWEST_WHOLE_WINDOWS
     if lacking.any():
         job.warn(
@@ -100,13 +121,11 @@ def measure_textures(
             f"{_FEWEST_WHOLE_WINDOWS} whole {window} x {window} windows, so the windows centred "
             "there also measure their surroundings. Draw larger areas, or use a smaller WINDOW."
         )
-    batches = np.array_split(samples.values[0], -(-samples.values.size // _BATCH_PIXELS))
-    measure = partial(measure_windows, kind, spacings, _LEVELS)
+    per_batch = min(_BATCH_PIXELS // window**2, _BATCH_WINDOWS[search.kind])
+    batches = np.array_split(samples.values[0], -(-len(samples.classes) // per_batch))
+    measure = partial(measure_samples, search.kind, search.spacings)
     measured = np.concatenate(
         [part for _, part in map_tasks(measure, batches, job.stage(0.2, 1))], axis=2
     )
-    return samples, Patterns(kind, spacings, measured, samples.classes), quantizer
-
-
-def _levels(quantizer: Quantizer, values: Array, valid: Array) -> Array:
-    return quantizer(values)
+    patterns = Patterns(search.kind, search.spacings, measured, samples.classes, probabilities)
+    return samples, patterns, quantizer

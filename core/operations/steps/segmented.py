@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import FieldwiseError
 from ...methods.echo.field_classes import FieldTally, distinct, field_sums
 from ...methods.gaussian.classes import GaussianClasses
-from ...methods.numerics.arrays import DECISION, Array, as_pixels
+from ...methods.numerics.arrays import Array, as_pixels
 from ...run import Job
 from ...storage.formats.fields import FIELDS_KIND, NO_FIELD
 from ...storage.formats.legends import class_map_format
@@ -77,7 +77,7 @@ def map_fields(segmented: Segmented, model: Model[GaussianClasses], path: Path, 
         partial(_sum_fields, segmented, model.rule), windows, job.stage(0.15, 0.7)
     ):
         tally.add(numbers, sums)
-    paint = partial(_paint_fields, segmented, model, tally)
+    paint = partial(_paint_tallied, segmented, model, tally)
     with writing(path, segmented.scene.grid, class_map_format(model.legend)) as writer:
         write_all(map_tasks(paint, windows, job.stage(0.7, 1).locally()), [writer])
 
@@ -96,14 +96,20 @@ def _sum_fields(
     return numbers, np.pad(sums, ((0, 0), (0, len(numbers) - sums.shape[1])))
 
 
-def _paint_fields(
+def _paint_tallied(
     segmented: Segmented, model: Model[GaussianClasses], tally: FieldTally, window: Window
 ) -> Layers:
-    values, valid = segmented.scene.read(window)
-    numbers, fields = distinct(segmented.numbers(window))
-    decisions = (
-        tally.decisions[np.searchsorted(tally.numbers, numbers)].astype(DECISION).take(fields)
-    )
-    alone = np.flatnonzero(valid.ravel() & (numbers[fields] == NO_FIELD))
+    numbers = segmented.numbers(window)
+    present, fields = distinct(numbers)
+    decisions = tally.decisions[np.searchsorted(tally.numbers, present)].take(fields)
+    return paint_fields(segmented.scene, model, window, numbers, decisions)
+
+
+def paint_fields(
+    scene: Scene, model: Model[GaussianClasses], window: Window, numbers: Array, decisions: Array
+) -> Layers:
+    """A window's map, from each pixel's field and that field's decision. The rest go one by one."""
+    values, valid = scene.read(window)
+    alone = np.flatnonzero(valid.ravel() & (numbers == NO_FIELD))
     decisions[alone] = model.rule.classify(as_pixels(values).take(alone, axis=1))[0]
     return map_layers(model.legend, decisions, None, valid)

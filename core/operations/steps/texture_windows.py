@@ -14,8 +14,8 @@ from ...methods.numerics.arrays import Array
 from ...methods.texture.features import SecondOrder, ThirdOrder
 from ...methods.texture.measuring import measure_in_own_range, sharpened, strips_of
 from ...methods.texture.quantizer import Quantizer, marked_levels
-from ...methods.texture.sliding import NO_LEVEL, Offset
-from ...run import Run
+from ...methods.texture.tuples import NO_LEVEL, Offset, span_of
+from ...run import Job, Run
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.grid import Window
 from ...storage.imagery.tiles import Derived, Source, Tile, map_tiles
@@ -33,12 +33,24 @@ def require_offsets(offsets: Sequence[Offset], window: int, settings: str) -> No
             f"{settings} must lead to {len(pixels)} different pixels, so no displacement can be "
             "(0, 0) or repeat."
         )
-    span = max(max(axis) - min(axis) for axis in zip(*pixels)) + 1
+    span = span_of(offsets)
     if span > window:
         raise FieldwiseError(
             f"With these {settings} the pixels span {span}, which a WINDOW of {window} cannot "
             "hold. Enlarge it."
         )
+
+
+def grey_source(scene: Source, sharpen: bool) -> Source:
+    """The values from which grey levels are made."""
+    return Derived(scene, sharpened, 1, 4) if sharpen else scene
+
+
+def window_quantizer(source: Source, levels: int, method: Quantizing, job: Job) -> Quantizer | None:
+    """The scene's quantiser, or None if each window is to use its own range."""
+    if method is Quantizing.WINDOW_RANGE:
+        return None
+    return fit_quantizer(source, levels, method, job)[0]
 
 
 @dataclass(frozen=True)
@@ -93,14 +105,11 @@ def write_texture(image: PathLike, band: int, output: PathLike, texture: Texture
     with started(run, image) as (job, outputs):
         path = outputs.raster(output)
         scene = open_image(image, job, [band])
-        source: Source = Derived(scene, sharpened, 1, 4) if texture.sharpen else scene
-        own_range = texture.quantizing is Quantizing.WINDOW_RANGE
-        quantizer = None
-        if not own_range:
-            quantizer, _ = fit_quantizer(
-                source, texture.level_count, texture.quantizing, job.stage(0, 0.1)
-            )
-        depth = len(names) * (texture.side if own_range else 2)
+        source = grey_source(scene, texture.sharpen)
+        quantizer = window_quantizer(
+            source, texture.level_count, texture.quantizing, job.stage(0, 0.1)
+        )
+        depth = len(names) * (2 if quantizer else texture.side)
         tiles = map_tiles(
             partial(texture.of_tile, quantizer),
             source,

@@ -46,7 +46,8 @@ def open_cells(
         model.rule.means
     ):
         raise FieldwiseError(
-            f"'{cells.name}' was made with another model or other CLASSES. Run echocells again."
+            f"'{cells.name}' was made with another model, or other CLASSES or POOLS. Run echocells "
+            "again."
         )
     width = int(cells.metadata[_WIDTH_KEY])
     grid = cell_grid(image.grid, width)

@@ -45,9 +45,13 @@ _KINDS: dict[type, _Kind] = {
     GaussianClasses: _Kind("gaussian", 1, "classstatistics"),
     LookupTables: _Kind("look-up", 1, "trainlookup"),
     Projection: _Kind("features", 1, "discriminantfeatures"),
-    PatternClassifier: _Kind("pattern", 1, "trainclassifier"),
+    PatternClassifier: _Kind("pattern", 2, "trainclassifier"),
     Recipe: _Kind("recipe", 1, "autoclassify"),
     Panel: _Kind("panel", 2, "autoclassify"),
+}
+# The older versions of a kind, each with what its rules lack and the values that they imply.
+_OLDER: dict[tuple[str, int], dict[str, object]] = {
+    ("pattern", 1): {"own_range": False, "sharpen": False, "chosen": []}
 }
 
 
@@ -105,13 +109,14 @@ def load_model(path: PathLike, *wanted: type[AnyRule]) -> Model[AnyRule]:
     name = Path(path).name
     document = _read_document(Path(path))
     rule_type = _rule_type(document.get("kind"), wanted, name)
+    implied = _OLDER.get((document["kind"], document["version"]), {})
     try:
         with np.errstate(all="raise", under="ignore"):
             return Model(
                 _build(ModelBands, {"levels": [], **document["bands"]}),
                 Legend(_build(tuple[MapClass, ...], document["classes"])),
                 dict(document["settings"]),
-                _build(rule_type, {"distributions": [], **document["rule"]}),
+                _build(rule_type, {"distributions": [], **document["rule"], **implied}),
             )
     except (FieldwiseError, ArithmeticError, LookupError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
@@ -142,8 +147,8 @@ def _read_document(path: Path) -> dict[str, Any]:
             "wrote."
         )
     version, kind = document.get("version"), document.get("kind")
-    known = [each.version for each in _KINDS.values() if each.name == kind]
-    known = known or [each.version for each in _KINDS.values()]
+    versions = [*_OLDER, *((each.name, each.version) for each in _KINDS.values())]
+    known = [number for name, number in versions if name == kind] or [n for _, n in versions]
     if version not in known:
         newer = re.fullmatch("[0-9]{1,9}", str(version)) and int(str(version)) > max(known)
         cause = (

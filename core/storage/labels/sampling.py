@@ -11,7 +11,8 @@ import numpy as np
 from ...errors import FieldwiseError
 from ...methods.labels.samples import Samples, scrambled
 from ...methods.numerics.arrays import Array
-from ...methods.numerics.windows import pad_for_windows, window_sum, windows_at
+from ...methods.numerics.windows import window_sum
+from ...methods.pattern.windows import LevelWindows
 from ...run import Job
 from ..imagery.grid import Window
 from ..imagery.scene import NO_COMMON_DATA, Scene
@@ -62,14 +63,14 @@ def sample_training(
 
 
 def sample_windows(
-    source: Source, labels: Labels, job: Job, most: int, side: int
+    source: Source, labels: Labels, job: Job, most: int, windows: LevelWindows
 ) -> tuple[Samples, Array]:
     """Windows of grey levels around labelled pixels, and each class's count of whole windows.
 
     Those that lie mostly outside the areas are taken last. Values are (1, sample, row, column),
     and -1 where not valid.
     """
-    return _sample(source, labels, job, most, side, 1)
+    return _sample(source, labels, job, most, windows, 1)
 
 
 def bands_under_classes(scene: Scene, labels: Labels, job: Job) -> Array:
@@ -148,15 +149,14 @@ def _lattice(stride: int, width: int, tile: Tile) -> tuple[Array, Array, Array, 
 
 
 def _sample(
-    source: Source, labels: Labels, job: Job, most: int, side: int | None, clump: int
+    source: Source, labels: Labels, job: Job, most: int, cutter: LevelWindows | None, clump: int
 ) -> tuple[Samples, Array]:
-    windows = [
-        w for w in tiling(source.layout, job, (side or 0) // 2, depth=8) if labels.may_touch(w)
-    ]
+    margin = cutter.side // 2 if cutter else 0
+    windows = [w for w in tiling(source.layout, job, margin, depth=8) if labels.may_touch(w)]
     counts, whole = np.zeros((2, len(labels.legend)), int)
     contested = 0
     held: list[_Picks] = []
-    pick = partial(_pick, source, labels, most, side, clump)
+    pick = partial(_pick, source, labels, most, cutter, clump)
     for _, found in map_tasks(pick, windows, job):
         counts += found.counts
         whole += found.whole
@@ -195,15 +195,20 @@ def _classes_present(counts: Array, labels: Labels, job: Job) -> Array:
 
 
 def _pick(
-    source: Source, labels: Labels, most: int, side: int | None, clump: int, window: Window
+    source: Source,
+    labels: Labels,
+    most: int,
+    cutter: LevelWindows | None,
+    clump: int,
+    window: Window,
 ) -> _Found:
     painted = labels.read(window)
     rows, columns = np.nonzero(painted >= 0)
     if not len(rows):
         return _Found(count_contested(painted))
     classes, rows, columns = painted[rows, columns], rows + window.top, columns + window.left
-    needed = _around(rows, columns)
-    tile = read_tile(source, needed, (side or 0) // 2)
+    side = cutter.side if cutter else 0
+    tile = read_tile(source, _around(rows, columns), side // 2)
     local = np.array([rows - tile.window.top, columns - tile.window.left])
 
     ranks = scrambled(rows // clump, columns // clump)
@@ -216,11 +221,8 @@ def _pick(
     picks = _Picks(classes, ranks, rows, columns, local.T).take(tile.valid[tuple(local)])
     counts = np.bincount(picks.classes, minlength=len(labels.legend))
     picks = _merge([picks], most)
-    if side:
-        levels = pad_for_windows(
-            np.where(tile.valid, tile.values[0].astype(np.int16), -1), side, -1
-        )
-        values = windows_at(levels, side, *picks.values.T)[:, None]
+    if cutter:
+        values = cutter.around(tile.values, tile.valid, *picks.values.T)[:, None]
     else:
         values = tile.values[(slice(None), *picks.values.T)].T
     return _Found(count_contested(painted), picks._replace(values=values), counts, whole)

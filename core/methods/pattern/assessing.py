@@ -1,0 +1,98 @@
+"""How accurate the pattern classifiers are, on their training samples and on areas held out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...choices import PatternMethod
+from ..accuracy.measures import defined_mean, percent
+from ..labels.samples import Folds
+from ..numerics.arrays import RESERVED, Array
+from .rules import RULES
+from .spacings import DIRECTIONS
+from .training import USUAL_DISTANCE, Distance, Patterns, train
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Accuracies in percent. The first axis of each array is: training samples, areas held out.
+
+    by_class: (2, method, class).
+    areas: how many separate areas each class has.
+    by_direction: for each method that takes one spacing, its mean class accuracy as
+        (2, direction, distance - 1), or NaN at a spacing that was not tried.
+    """
+
+    methods: list[PatternMethod]
+    by_class: Array
+    areas: Array
+    by_direction: dict[PatternMethod, Array]
+
+
+def assess(
+    patterns: Patterns, folds: Folds, methods: list[PatternMethod], distance: Distance
+) -> Assessment:
+    joint = [method for method in methods if method not in RULES]
+    tables = _by_direction(patterns, folds, joint, distance) if joint else []
+    by_class = _by_class(patterns, folds, methods, distance)
+    return Assessment(methods, by_class, folds.areas, dict(zip(joint, tables)))
+
+
+def held_out_decisions(
+    patterns: Patterns,
+    folds: Folds,
+    methods: Sequence[PatternMethod],
+    distance: Distance = USUAL_DISTANCE,
+) -> Array:
+    """(method, sample): each sample as decided when its area played no part, even in the search."""
+    decisions = np.full((len(methods), len(patterns.classes)), RESERVED)
+    for training, held_out in folds.splits():
+        seen, unseen = patterns.take(training), patterns.take(held_out)
+        for row, method in zip(decisions, methods):
+            row[held_out] = train(seen, method, distance).decide(unseen)
+    return decisions
+
+
+def _by_class(
+    patterns: Patterns, folds: Folds, methods: list[PatternMethod], distance: Distance
+) -> Array:
+    seen = [train(patterns, method, distance).decide(patterns) for method in methods]
+    unseen = held_out_decisions(patterns, folds, methods, distance)
+    return np.array(
+        [
+            [_accuracies(each, patterns.classes, True) for each in seen],
+            [_accuracies(each, patterns.classes, folds.numbers >= 0) for each in unseen],
+        ]
+    )
+
+
+def _by_direction(
+    patterns: Patterns, folds: Folds, methods: list[PatternMethod], distance: Distance
+) -> list[Array]:
+    """Tables 10 and 11 of the ten classifiers' report. There are none for a single spacing."""
+    places = {
+        spacing: (row, length - 1)
+        for spacing in patterns.spacings
+        for length in [max(map(abs, spacing))]
+        for row, (dx, dy) in enumerate(DIRECTIONS.values())
+        if length and spacing in ((length * dx, length * dy), (-length * dx, -length * dy))
+    }
+    if len(places) < 2:
+        return []
+    longest = max(column for _, column in places.values()) + 1
+    tables = np.full((len(methods), 2, len(DIRECTIONS), longest), np.nan)
+    for spacing, (row, column) in places.items():
+        by_class = _by_class(patterns.at(spacing), folds, methods, distance)
+        tables[..., row, column] = np.apply_along_axis(defined_mean, 2, by_class).T
+    return list(tables)
+
+
+def _accuracies(decisions: Array, classes: Array, counted: Array | bool) -> Array:
+    """The percentage right in each class, among the samples counted."""
+    return percent(
+        np.bincount(classes, (decisions == classes) & counted),
+        np.bincount(classes, (classes >= 0) & counted),
+    )
