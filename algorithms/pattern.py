@@ -53,7 +53,8 @@ def texture_search(reach_is_advanced: bool) -> Declarations:
         "QUANTIZER",
         "Quantiser",
         "How values become 16 grey levels. Levels for the whole scene show brightness as well as "
-        "texture. Each window's own range, as in Hevenor's reports, shows texture alone.",
+        "texture. Each window's own range, as in Hevenor's reports, shows texture alone, and is "
+        "several times slower to map.",
         list(core.Quantizing),
         advanced=True,
     )

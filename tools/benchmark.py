@@ -25,6 +25,8 @@ from benchmark_inputs import (
 from checkout import ROOT, SCENES, core, print_table
 from osgeo import gdal
 
+Timer = Callable[[], float]
+
 RUN, NO_NUMBA = core.Run(threads=2), core.Run(threads=2, numba=False)
 # Peak memory is taken from the process itself: what a parent is told includes its own.
 CHILD = """
@@ -79,7 +81,7 @@ def in_new_process(
     return list(map(float, shell(sys.executable, "-c", CHILD, call, **environment).split()))
 
 
-def grass_timer(image: Path, labels: Path, trainer: str, module: str) -> Callable[[], float]:
+def grass_timer(image: Path, labels: Path, trainer: str, module: str) -> Timer:
     """Import and train, and return what times one run of a classifier, less GRASS's launch."""
     location = Path(tempfile.mkdtemp(dir=".")) / "grass"
     shell("grass", "-c", image, "-e", location)
@@ -219,7 +221,39 @@ def suggestions() -> None:
     print_ratios(jobs)
 
 
-def _best_in_turns(*timers: Callable[[], float], turns: int = 4) -> list[float]:
+def phases() -> None:
+    """What ECHO's saved statistics cost and gain, and the pattern classifiers' search."""
+    image, labels = mirrored_scene(Path(), 4096, 6, 7, STRIPED)
+    gdal.Translate("band.tif", str(image), bandList=[4], srcWin=(0, 0, 1024, 1024))
+    core.class_statistics(image, labels, "gaussian.json")
+
+    def timer(operation: Callable[..., object], *files: object, **options: object) -> Timer:
+        return partial(seconds, partial(operation, *files, **{"run": RUN, **options}), 1)
+
+    extract = partial(timer, core.extract_fields, image, "fields.tif")
+    classify = partial(timer, core.classify_fields, image, "fields.tif", "gaussian.json", "out.tif")
+    train = partial(timer, core.train_classifier, "band.tif", labels, "out.json")
+    saved, third = {"statistics": "fields.fstats"}, {"features": "third order"}
+    jobs = [
+        ("extractfields with STATISTICS", extract(**saved), "without", extract()),
+        ("classifyfields with STATISTICS", classify(**saved), "without", classify()),
+        ("trainclassifier without numba", train(run=NO_NUMBA), "with it", train()),
+        (
+            "trainclassifier, third order, MAX_BENT_SPACING 2",
+            train(**third, max_bent_spacing=2),
+            "in lines only",
+            train(**third),
+        ),
+    ]
+    rows = []
+    for job, ours, peer, theirs in jobs:
+        us, them = _best_in_turns(ours, theirs, turns=3)
+        rows.append((job, us, peer, them))
+    print_ratios(rows)
+    print(f"The statistics take {Path('fields.fstats').stat().st_size / 1e6:.0f} MB.\n")
+
+
+def _best_in_turns(*timers: Timer, turns: int = 4) -> list[float]:
     return [min(each) for each in zip(*([timer() for timer in timers] for _ in range(turns)))]
 
 
@@ -348,7 +382,8 @@ def main() -> None:
     gdal.UseExceptions()
     warnings.simplefilter("ignore", core.FieldwiseWarning)
     parts = {
-        part.__name__: part for part in (speed, fields, suggestions, numba, products, dates, scale)
+        part.__name__: part
+        for part in (speed, fields, suggestions, phases, numba, products, dates, scale)
     }
     (ROOT / "build").mkdir(exist_ok=True)
     for name in sys.argv[1:] or parts:

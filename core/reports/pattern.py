@@ -22,6 +22,7 @@ from ..methods.pattern.training import Patterns, Trained
 from .page import Marked, Page, number
 from .spacing import MOST_PAIRS_SHOWN, hardest_pairs, show_search
 
+_MOST_PAIRS_PRINTED = 300
 _HERMITE_TERMS = "1", "√2 u1", "√2 u2", "(2 u1² \u2212 1) / √2", "2 u1 u2", "(2 u2² \u2212 1) / √2"
 
 
@@ -77,8 +78,9 @@ def write_training_report(
         _comparison(page, result)
     for method, table in assessment.by_direction.items():
         _by_direction(page, method, table)
-    views = {pair: view_pair(patterns, result.trained, pair) for pair in hardest_pairs(patterns)}
-    _boundaries(page, result, views)
+    printed = hardest_pairs(patterns, _MOST_PAIRS_PRINTED)
+    views = {pair: view_pair(patterns, result.trained, pair) for pair in printed}
+    _boundaries(page, result, {pair: views[pair] for pair in hardest_pairs(patterns)})
     _coefficients(page, result, views)
     show_search(page, result.legend, patterns)
     page.save(path)
@@ -154,6 +156,8 @@ def _coefficients(page: Page, result: Training, views: dict[int, PairView]) -> N
         "A is printed on its side: a column for each y, of unit length."
         + " A weighted sum above 0 is a vote for the pair's first class." * bool(rules),
     )
+    if len(views) < len(result.patterns.pairs):
+        page.text(f"These are the {len(views)} hardest pairs. The model file holds all.")
     for pair, view in views.items():
         with page.folded(result.caption(pair)):
             outputs = [f"y{row + 1}" for row in range(len(view.matrix))]

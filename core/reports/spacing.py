@@ -65,8 +65,8 @@ def show_search(page: Page, legend: Legend, patterns: Patterns) -> None:
             _every_spacing(page, legend, patterns, ", ".join(axes), spacings)
 
 
-def hardest_pairs(patterns: Patterns) -> list[int]:
-    return sorted(np.argsort(patterns.j1.max(axis=0), kind="stable")[:MOST_PAIRS_SHOWN].tolist())
+def hardest_pairs(patterns: Patterns, most: int = MOST_PAIRS_SHOWN) -> list[int]:
+    return sorted(np.argsort(patterns.j1.max(axis=0), kind="stable")[:most].tolist())
 
 
 def _every_spacing(

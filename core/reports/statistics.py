@@ -156,7 +156,7 @@ def _matrices(page: Page, scene: Scene, entries: list[MapClass], moments: Moment
     )
     names, numbers = [band.label for band in scene.bands], scene.numbers
     for index, entry in enumerate(entries):
-        with page.folded(entry.label):
+        with page.folded(f"Class {entry.label}"):
             spectrum = np.column_stack([moments.means[index], moments.deviations[index]])
             page.matrix("Band", names, ["Mean", "Standard deviation"], spectrum)
             correlations = moments.correlations[index]

@@ -167,3 +167,12 @@ def test_whitening_equals_lapacks_and_marks_a_matrix_that_has_none():
     expected = np.linalg.inv(np.linalg.cholesky(covariances[:2]))
     np.testing.assert_allclose(found[:2], expected, atol=1e-7 * np.abs(expected).max())
     assert np.isnan(found[2, -1, -1])
+
+
+def test_a_small_class_borrows_by_how_far_it_falls_short():
+    """Two bands want 7 pixels, so a class of 4 takes half of the pooled covariance."""
+    pixels, groups = np.random.default_rng(0).normal(size=(2, 54)), np.repeat([0, 1], [4, 50])
+    small, large = np.cov(pixels[:, :4]), np.cov(pixels[:, 4:])
+    expected = [(small + (3 * small + 49 * large) / 52) / 2, large]
+    found = Moments.of(pixels, groups).gaussians().covariances
+    np.testing.assert_allclose(found, expected, rtol=1e-5)

@@ -7,6 +7,7 @@ from literal import haralick as literal
 from support import farm, read, same_for_every_run, text, write, write_farm
 
 from fieldwise import core
+from fieldwise.core.methods.lookup.training import CellCounts
 
 
 @pytest.fixture
@@ -117,3 +118,47 @@ def test_no_result_depends_on_how_it_is_run():
         core.table_lookup("image.tif", "model.json", "map.tif", reasons="reasons.tif", run=run)
 
     same_for_every_run(job, "map.tif", "reasons.tif")
+
+
+def test_beta_lets_a_rare_class_into_its_own_likeliest_cell():
+    """The first cell holds 18 of class 1 and both of class 2, so alpha alone shuts class 2 out."""
+    band = np.repeat([0, 9], 20).astype(np.uint8)[None]
+    write("image.tif", [band, band])
+    write("labels.tif", np.repeat([1, 2, 3], [18, 2, 20]).astype(np.uint8)[None])
+    found = []
+    for beta in (0, 0.05):
+        core.train_lookup("image.tif", "labels.tif", "m.json", levels=2, alpha=0.8, beta=beta)
+        core.table_lookup("image.tif", "m.json", "map.tif")
+        found.append(read("map.tif")[0, [0, -1]].tolist())
+    assert found == [[1, 3], [0, 3]]
+
+
+def test_a_sampled_class_weighs_as_all_its_pixels():
+    counts = CellCounts.of(np.zeros(5, int), np.array([0, 0, 1, 1, 1]), np.array([6.0, 1.0]))
+    assert counts.ahead_in_cell.tolist() == [0, 12 / 15]
+
+
+def test_selection_is_not_fooled_by_bands_that_only_tell_areas_apart():
+    random = np.random.default_rng(0)
+    labels = np.zeros((8, 200), np.uint8)
+    area = np.broadcast_to(np.arange(200) // 10, labels.shape)
+    labels[:, np.arange(200) % 10 < 8] = area[:, np.arange(200) % 10 < 8] % 2 + 1
+    by_area = [random.permutation(20)[area] for _ in range(2)]
+    by_class = labels + random.normal(0, 1.2, (2, *labels.shape))
+    write("image.tif", np.array([*by_area, *by_class]))
+    assert (
+        core.select_band_pairs("image.tif", write("labels.tif", labels), count=1, levels=6) == "3-4"
+    )
+
+
+def test_the_second_pair_adds_to_the_first_and_does_not_repeat_it():
+    """Each of two yes-or-no traits needs a pair of its own, and has a spare band."""
+    random = np.random.default_rng(0)
+    traits = np.kron(random.integers(0, 2, (2, 12, 12)), np.ones((8, 8), int))
+    keys = random.integers(0, 2, (2, 96, 96))
+    first, second = keys ^ traits
+    image = np.array([keys[0], first, first, keys[1], second, second], np.uint8)
+    labels = write("labels.tif", (1 + 2 * traits[0] + traits[1]).astype(np.uint8))
+    options = {"count": 2, "levels": 2, "quantizer": "equal interval"}
+    chosen = core.select_band_pairs(write("image.tif", image), labels, **options).split(",")
+    assert sorted(chosen) == ["1-2", "4-5"]

@@ -6,7 +6,7 @@ from scipy import stats
 from support import Listener, farm, read, same_for_every_run, text, write, write_farm
 
 from fieldwise import core
-from fieldwise.core.methods.echo import nonsupervised
+from fieldwise.core.methods.echo import field_classes, nonsupervised
 
 NODATA = 2**32 - 1
 
@@ -166,3 +166,32 @@ def test_clusters_find_the_classes_and_make_a_model_for_supervised_echo():
     for path in ("clusters.tif", "echo.tif"):
         assert (read(path) == farm()[1]).mean() > 0.95
     assert gdal.Open("fields.tif").GetRasterBand(1).GetNoDataValue() == NODATA
+
+
+def test_a_flat_cell_has_the_variance_of_rounding():
+    """Two flat cells a step apart have t^2 = 6 x 2 x 1 / (6 / 12) = 24, or a level of 0.0027."""
+    write("image.tif", np.repeat([[7, 8]], 2, axis=0).repeat(2, axis=1).astype(np.uint8))
+    counts = [
+        core.extract_fields(
+            "image.tif", "fields.tif", mean_level=level, run=Listener().run
+        ).field_count
+        for level in (0.0026, 0.0028)
+    ]
+    assert counts == [1, 2]
+
+
+def test_clusters_move_to_the_classes_that_explain_their_pixels():
+    """A quiet and a noisy class, whose fields' means overlap too much for k-means."""
+    random = np.random.default_rng(0)
+    fields, noisy = np.repeat(np.arange(80), 12), np.arange(80) % 2
+    pixels = (noisy[fields] * 6 + random.normal(size=960) * np.where(noisy, 12, 0.5)[fields])[None]
+    classes = field_classes.cluster(pixels, fields, 2, 0)
+    np.testing.assert_allclose(np.sqrt(classes.covariances.ravel()), [0.5, 12], rtol=0.1)
+
+
+def test_large_fields_outweigh_a_stray_small_one_in_clustering():
+    sizes, means = [500, 500, 500, 500, 2], np.array([0, 0, 10, 10, 40])
+    fields = np.repeat(np.arange(5), sizes)
+    pixels = (means[fields] + np.random.default_rng(0).normal(size=len(fields)))[None]
+    classes = field_classes.cluster(pixels, fields, 2, 0)
+    np.testing.assert_allclose(classes.means.ravel(), [0, 10], atol=0.2)

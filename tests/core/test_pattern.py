@@ -21,6 +21,7 @@ from fieldwise.core.storage.labels.sampling import sample_windows
 
 # Two samples, y = 2 in the first class and y = -1 in the second, so H = [[1, 2], [-1, 1]].
 TERMS, FIRST = np.array([[1.0, 2.0], [1.0, -1.0]]), np.array([True, False])
+RHO = 2 / (7 + 13**0.5)
 
 
 @pytest.mark.parametrize(
@@ -35,7 +36,12 @@ TERMS, FIRST = np.array([[1.0, 2.0], [1.0, -1.0]]), np.array([True, False])
         # 0.5 (1, 2) / 5 = (0.1, 0.2), then 0.5 x 0.9 x (-1, 1) / 2.
         (lambda *data: rules.relaxation(*data, passes=1), [-0.125, 0.425]),
         # H'H = [[2, 1], [1, 5]], whose largest eigenvalue is (7 + sqrt 13) / 2. H'1 = (0, 3).
-        (lambda *data: rules.widrow_hoff(*data, iterations=1), [0, 6 / (7 + 13**0.5)]),
+        (lambda *data: rules.widrow_hoff(*data, iterations=1), [0, 3 * RHO]),
+        # The gradient is then (3 rho, 15 rho - 3), and the rate is halved.
+        (
+            lambda *data: rules.widrow_hoff(*data, iterations=2),
+            [-1.5 * RHO**2, 4.5 * RHO - 7.5 * RHO**2],
+        ),
     ],
 )
 def test_rules_by_hand(rule, expected):
@@ -76,6 +82,15 @@ def test_potential_functions_by_hand():
     )
 
 
+@pytest.mark.parametrize("rule", [rules.relaxation, rules.potential_functions])
+def test_more_passes_never_leave_more_errors(rule):
+    first = np.arange(120) % 2 == 0
+    features = np.random.default_rng(0).normal(size=(2, 120)) + first
+    terms = (rules.linear_terms if rule is rules.relaxation else rules.hermite_terms)(features).T
+    errors = [((terms @ rule(terms, first, n) > 0) != first).sum() for n in range(1, 15)]
+    assert errors == sorted(errors, reverse=True)
+
+
 def of_values(values, classes):
     return Patterns(
         PatternFeatures.BAND_VALUES, [(0, 0)], np.array(values, np.float32)[None], np.array(classes)
@@ -106,6 +121,22 @@ def test_every_method_learns_separable_classes_and_stops_on_overlapping_ones(
     values = np.random.default_rng(0).normal(size=(4, 310)) + distance * np.eye(4)[:, classes]
     patterns = of_values(values * [[1], [100], [0.01], [5]], classes)
     assert (train(patterns, method).decide(patterns) == classes).mean() >= least
+
+
+def test_potential_functions_can_enclose_a_class():
+    classes = np.repeat([0, 1], 300)
+    values = np.random.default_rng(0).normal(size=(2, 600)) * np.where(classes, 5, 0.5)
+    patterns = of_values(values, classes)
+    assert (
+        train(patterns, PatternMethod.POTENTIAL_FUNCTIONS).decide(patterns) == classes
+    ).mean() > 0.85
+
+
+def test_a_pairs_classes_weigh_equally_and_all_their_samples_count():
+    """Least squares cuts midway between the means, which are 2 and 10, whatever the sizes."""
+    patterns = of_values([[0] * 9 + [20] + [9, 11]], [0] * 10 + [1] * 2)
+    trained = train(patterns, PatternMethod.PSEUDOINVERSE)
+    assert trained.decide(of_values([[5.9, 6.1]], [0, 0])).tolist() == [0, 1]
 
 
 def test_a_tied_vote_is_reserved():

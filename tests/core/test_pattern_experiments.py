@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from literal import texture as literal
+from scipy import linalg
 from support import (
     Listener,
     areas,
@@ -27,6 +28,7 @@ from fieldwise.core import PatternFeatures, PatternMethod
 from fieldwise.core.methods.labels.samples import Folds
 from fieldwise.core.methods.pattern.assessing import assess, held_out_decisions
 from fieldwise.core.methods.pattern.features import measure_samples
+from fieldwise.core.methods.pattern.plane import view_pair
 from fieldwise.core.methods.pattern.spacings import NO_SPACING, candidate_spacings, offsets_of
 from fieldwise.core.methods.pattern.training import USUAL_DISTANCE, Distance, Patterns, train
 from fieldwise.core.methods.texture.features import SecondOrder, ThirdOrder
@@ -207,6 +209,31 @@ def test_samples_held_out_play_no_part_in_their_decision(method):
     training, held_out = assess(patterns, folds, [method], USUAL_DISTANCE).by_class[:, 0]
     assert training.mean() > 50
     assert held_out.tolist() == [0, 0]
+
+
+def test_bayes_takes_two_features_more_than_the_other_rules():
+    patterns = at_spacings([(1, 0)], [[0, 0, 0]])
+    patterns.measured[0, 14] += 20 * patterns.classes
+    right = {
+        m: (train(patterns, m).decide(patterns) == patterns.classes).all() for m in PatternMethod
+    }
+    assert [method for method in right if right[method]] == [BAYES]
+
+
+def test_priors_reach_the_search_and_each_pairs_plane():
+    classes, priors = np.repeat([0, 1], 300), np.array([0.9, 0.1])
+    values = np.random.default_rng(0).normal(size=(3, 600)) * (1 + np.outer([0, 3, 1], classes))
+    values += np.outer([1, 2, 1], classes)
+    first, second = np.cov(values[:, :300]), np.cov(values[:, 300:])
+    gap = values[:, :300].mean(axis=1) - values[:, 300:].mean(axis=1)
+    roots, vectors = linalg.eigh(first + second + np.outer(gap, gap), 0.9 * first + 0.1 * second)
+    patterns = of_values(values, classes, priors)
+    assert patterns.j1[0, 0] == pytest.approx(roots[-2:].sum(), rel=1e-4)
+
+    view = view_pair(patterns, train(patterns, PatternMethod.PSEUDOINVERSE), 0)
+    leading = (vectors / np.linalg.norm(vectors, axis=0)).T[:0:-1]
+    np.testing.assert_allclose(abs((view.matrix * leading).sum(axis=1)), 1, atol=1e-3)
+    np.testing.assert_allclose(view.points, view.matrix @ values, atol=1e-4)
 
 
 def test_priors_move_the_bayes_boundary_and_not_the_nearest_mean():

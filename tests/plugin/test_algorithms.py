@@ -8,8 +8,13 @@ import pytest
 from checkout import ROOT, SAMPLE, fieldwise
 from jobs import JOBS, WITH_RASTER_OUTPUT, perform, prepare
 from make_reference import reference_page
-from qgis.core import QgsApplication, QgsProcessingException, QgsProcessingModelAlgorithm
-from support import FEATURES, read, text, write_areas, write_farm
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingModelAlgorithm,
+)
+from support import FEATURES, farm, read, text, write, write_areas, write_farm
 
 from fieldwise import core
 
@@ -172,6 +177,27 @@ def test_a_chain_runs_from_its_file_and_from_the_toolbox(run, name, floor):
         assert results["CHILD_RESULTS"]["accuracy"]["OVERALL_ACCURACY"] > floor
         maps.append(read(class_map))
     np.testing.assert_array_equal(*maps)
+
+
+def test_a_chain_passes_on_the_warning_of_an_erased_class(run):
+    image, truth, _ = farm(noise=2)
+    labels = truth.copy()
+    image[:, 20:23, 5:8], labels[20:23, 5:8] = 250, 9
+    write("image.tif", image)
+    write("labels.tif", labels)
+    feedback = QgsProcessingFeedback()
+    run(
+        "haralickchain",
+        feedback,
+        INPUT="image.tif",
+        TRAINING_RASTER="labels.tif",
+        REFERENCE_RASTER="labels.tif",
+        **{
+            each.name(): "TEMPORARY_OUTPUT"
+            for each in algorithm("haralickchain").destinationParameterDefinitions()
+        },
+    )
+    assert "erased these classes from the map: 9." in feedback.textLog()
 
 
 @pytest.mark.parametrize("name", CHAINS)
