@@ -143,8 +143,8 @@ def test_selection_is_not_fooled_by_bands_that_only_tell_areas_apart():
     labels = np.zeros((8, 200), np.uint8)
     area = np.broadcast_to(np.arange(200) // 10, labels.shape)
     labels[:, np.arange(200) % 10 < 8] = area[:, np.arange(200) % 10 < 8] % 2 + 1
-    by_area = [random.permutation(20)[area] for _ in range(2)]
-    by_class = labels + random.normal(0, 1.2, (2, *labels.shape))
+    by_area = np.divmod(random.permutation(20)[area], 5)
+    by_class = labels + random.normal(0, 2, (2, *labels.shape))
     write("image.tif", np.array([*by_area, *by_class]))
     assert (
         core.select_band_pairs("image.tif", write("labels.tif", labels), count=1, levels=6) == "3-4"
