@@ -11,7 +11,7 @@ from ..errors import FieldwiseError, require_between
 from ..methods.echo.field_classes import cluster
 from ..methods.gaussian.fitting import informative_bands
 from ..methods.labels.legend import Legend
-from ..methods.numerics.arrays import Array
+from ..methods.numerics.arrays import Array, int_range
 from ..run import DEFAULT_RUN, Job, Run
 from ..storage.formats.fields import NO_FIELD
 from ..storage.formats.model_bands import ModelBands
@@ -71,4 +71,4 @@ def _pixels_to_cluster(segmented: Segmented, count: int, job: Job) -> tuple[Arra
     if len(np.unique(numbers[in_field])) >= count:
         return pixels[:, in_field], numbers[in_field]
     # With so few fields, each singular pixel has to stand as a field of its own.
-    return pixels, np.where(in_field, numbers, -1 - np.arange(len(numbers)))
+    return pixels, np.where(in_field, numbers, -1 - int_range(len(numbers)))

@@ -42,7 +42,7 @@ def echo_cells(
         )
         scene = open_for_model(image, cutter.model, extent, job)
         form = cells_format(cutter.model, cell_width, cutter.limit)
-        counts = np.zeros(2, int)
+        counts = np.zeros(2, np.int64)
         with (
             writing(cells_path, cell_grid(scene.grid, cell_width), form) as cell_file,
             writing(singular_path, scene.grid, SINGULAR_FORMAT) as flag_file,

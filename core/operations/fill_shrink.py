@@ -114,7 +114,7 @@ def _fill_completely(
     with closing(map_tiles(partial(_start_fill, cleaner, local), source, job, margin)) as tiles:
         for window, (decisions, waiting) in tiles:
             scratch.write(window, decisions)
-            frontier.append(waiting + np.array([[window.top + 1], [window.left + 1]]))
+            frontier.append(waiting + np.array([[window.top + 1], [window.left + 1]], np.int64))
     whole = scratch.bordered()
     cleaner.fill_from(
         whole, np.ravel_multi_index(tuple(np.concatenate(frontier, axis=1)), whole.shape)

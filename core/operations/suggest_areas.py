@@ -92,7 +92,10 @@ def _chosen(plots: list[Plot], wish: Wish, scene: Scene, job: Job) -> list[Sugge
 
 
 def _outlines(plots: list[Plot], suggestions: list[Suggestion]) -> list[Shape]:
-    starts, shapes = np.cumsum([0, *(len(plot.candidates.sizes) for plot in plots)]), []
+    starts, shapes = (
+        np.cumsum([0, *(len(plot.candidates.sizes) for plot in plots)], dtype=np.int64),
+        [],
+    )
     for each in suggestions:
         index = np.searchsorted(starts, each.candidate, "right") - 1
         window, numbers, _ = plots[index]

@@ -10,7 +10,7 @@ import numpy as np
 from ..choices import MAX_LEVELS, MAX_WINDOW, Quantizing, TransformFunction
 from ..errors import FieldwiseError, require_between
 from ..methods.labels.samples import scrambled
-from ..methods.numerics.arrays import Array
+from ..methods.numerics.arrays import Array, int_range
 from ..methods.numerics.windows import window_mean
 from ..methods.texture.quantizer import Quantizer, marked_levels
 from ..methods.texture.transform import count_pairs, function_tables, transform
@@ -87,7 +87,7 @@ def textural_transform(
 
 
 def _sampled_rows(count: int, percent: float) -> Array:
-    ranks = scrambled(np.arange(count), np.zeros(count))
+    ranks = scrambled(int_range(count), np.zeros(count))
     return ranks <= np.sort(ranks)[math.ceil(count * percent / 100) - 1]
 
 

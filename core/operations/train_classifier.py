@@ -148,7 +148,9 @@ def _classifier(
         features=patterns.kind,
         window=search.window if search else 1,
         quantizers=(levels,) if levels else (),
-        spacings=np.array(uniform(patterns.kind, [patterns.spacings[n] for n in trained.spacings])),
+        spacings=np.array(
+            uniform(patterns.kind, [patterns.spacings[n] for n in trained.spacings]), np.int64
+        ),
         decider=trained.decider,
         own_range=bool(search and not levels),
         sharpen=bool(search and search.sharpen),

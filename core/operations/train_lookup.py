@@ -75,7 +75,8 @@ def train_lookup(
             [
                 [scene.numbers.index(n) for n in group]
                 for group in ([scene.numbers] if direct else chosen)
-            ]
+            ],
+            np.int64,
         )
 
         samples = sample_training(scene, labels, job.stage(0.6, 0.75))

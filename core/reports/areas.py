@@ -10,7 +10,7 @@ import numpy as np
 
 from ..methods.accuracy.areas import ClassAreas
 from ..methods.labels.legend import MapClass
-from ..methods.numerics.arrays import Array
+from ..methods.numerics.arrays import Array, int_range
 from ..storage.formats.tables import write_csv
 from .page import Page, number
 
@@ -78,7 +78,7 @@ def plot_areas(
     values, margins = estimates or (mapped, None)
     shown = np.argsort(-np.maximum(values, mapped), kind="stable")[:_MOST_BARS]
     shown = shown[np.maximum(values, mapped)[shown] > 0]
-    entries, places = [areas.legend[index] for index in shown], np.arange(len(shown))
+    entries, places = [areas.legend[index] for index in shown], int_range(len(shown))
 
     def draw(axes: Any) -> None:
         colours = [entry.colour for entry in entries]

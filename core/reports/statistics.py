@@ -84,7 +84,7 @@ def _signatures(
     page: Page, scene: Scene, entries: list[MapClass], moments: Moments, legend: Legend
 ) -> None:
     deviations, order = moments.deviations, np.argsort(scene.numbers)
-    bands = np.array(scene.numbers)[order]
+    bands = np.array(scene.numbers, np.int64)[order]
 
     def draw(axes: Any) -> None:
         for entry, mean, deviation in zip(entries, moments.means[:, order], deviations[:, order]):

@@ -170,7 +170,7 @@ class Accuracy:
     @property
     def stratified(self) -> Stratified:
         """The reference as a sample within the map's classes, weighted by their ground areas."""
-        assigned = np.array([*range(len(self.legend)), RESERVED])
+        assigned = np.array([*range(len(self.legend)), RESERVED], np.int64)
         return self.strata or Stratified(self.table[:-1], self.mapped_areas.shares / 100, assigned)
 
     def where_valid(self, estimate: Estimate) -> Estimate:
@@ -256,7 +256,7 @@ def changes(decisions: Array, neighbours: Array) -> Array:
     """How many pixels differ from their neighbour, and how many have one."""
     paired = (decisions != NODATA) & (neighbours != NODATA)
     return np.array(
-        [np.count_nonzero(paired & (decisions != neighbours)), np.count_nonzero(paired)]
+        [np.count_nonzero(paired & (decisions != neighbours)), np.count_nonzero(paired)], np.int64
     )
 
 

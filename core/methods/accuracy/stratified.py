@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import NODATA, RESERVED, Array
+from ..numerics.arrays import NODATA, RESERVED, Array, int_range
 
 _Z_95 = 1.959964
 # Strata with too few points for a variance are given the largest possible, if they have no more
@@ -133,7 +133,7 @@ class Stratified:
 
     @property
     def _own(self) -> Array:
-        return np.arange(len(self.counts))[:, None] == self.assigned
+        return int_range(len(self.counts))[:, None] == self.assigned
 
     def _in_own_strata(self, values: Array) -> Array:
         return np.where(self._own, values, 0).sum(axis=1)

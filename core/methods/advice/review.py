@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, int_range
 
 # An area is mixed if one other class takes this share of it, though its own takes more.
 _MIXED = 0.25
@@ -64,13 +64,13 @@ def review_areas(
     [Finding(area=1, feature_id=8, label=0, likelier=1, doubt=0.9, share=1.0, mixed=False)]
     """
     judged, owners, sizes = np.unique(areas, return_inverse=True, return_counts=True)
-    decisions = probabilities.argmax(axis=0) == np.arange(len(probabilities))[:, None]
+    decisions = probabilities.argmax(axis=0) == int_range(len(probabilities))[:, None]
     means, shares = (
         np.array([np.bincount(owners, row, len(judged)) for row in each]).T / sizes[:, None]
         for each in (probabilities, decisions)
     )
-    own, rows = labels[judged], np.arange(len(judged))
-    rivals = np.where(np.arange(len(probabilities)) == own[:, None], -1, means).argmax(axis=1)
+    own, rows = labels[judged], int_range(len(judged))
+    rivals = np.where(int_range(len(probabilities)) == own[:, None], -1, means).argmax(axis=1)
     doubts, outvoted = 1 - means[rows, own], means[rows, rivals] > means[rows, own]
     taken = shares[rows, rivals]
     listed = outvoted | (taken >= _MIXED)

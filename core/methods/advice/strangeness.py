@@ -35,7 +35,9 @@ class KnownGround:
         low, high = rule.usual_ranges().T
         variances = np.diag(((high - low) / (2 * USUAL_DEVIATIONS)) ** 2)
         return cls(
-            GaussianClasses((low + high)[None] / 2, variances[None], np.ones(1), np.zeros(1, int))
+            GaussianClasses(
+                (low + high)[None] / 2, variances[None], np.ones(1), np.zeros(1, np.int64)
+            )
         )
 
     def strangeness(self, pixels: Array) -> Array:

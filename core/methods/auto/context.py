@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..nested.fields import pixel_means
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, int_range
 from .levels import nested_levels
 from .spectra import Spectra
 from .texture import described, pixel_measures, texture_count
@@ -77,7 +77,7 @@ class Context:
 
     def enclosing(self, level: int, of: int = 0) -> Array:
         """For each field of a lower level, the field of this level that it lies in."""
-        fields = np.arange(len(self.levels[level].fields))
+        fields = int_range(len(self.levels[level].fields))
         for each in reversed(self.levels[of + 1 : level + 1]):
             fields = fields.take(each.parents)
         return fields

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..nested.fields import Fields
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, int_range
 
 # The share of a singular field's differences that does not cancel. A mixed field has less.
 _ONE_SIDED = 0.6
@@ -29,7 +29,7 @@ def singular(fields: Fields, own: Array, classes: Array) -> Array:
         own: (field, class) probabilities by the spectrum alone.
         classes: (field,) winners of the vote.
     """
-    support = own.ravel().take(np.arange(0, own.size, own.shape[1]) + classes)
+    support = own.ravel().take(int_range(0, own.size, own.shape[1]) + classes)
     tested, standing_out, contrast = _contrasts(fields, support < _MOST_RULED_OUT)
     found = np.zeros(len(fields), bool)
     found[tested] = (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..numerics.arrays import Array, as_pixels, chunks, shifted
+from ..numerics.arrays import Array, as_pixels, chunks, int_range, shifted
 from ..numerics.kernels import kernel, lanes
 
 # How many of the leading discriminants have their texture measured.
@@ -52,7 +52,7 @@ def described(discriminants: int, means: Array) -> Array:
     """
     count = min(discriminants, _TEXTURED)
     own, squares, roughness, (stretch, shear, gradient) = np.split(
-        means, discriminants + count * np.arange(3)
+        means, discriminants + count * int_range(3)
     )
     variances = np.maximum(squares - np.square(own[:count]), 0)
     gradient = gradient + _GRADIENT_FLOOR

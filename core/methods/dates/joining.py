@@ -23,7 +23,7 @@ def median_of_clear(values: Array, clear: Array) -> Array:
     >>> median_of_clear(values, ~np.isnan(values[:, 0])).item()
     2.5
     """
-    counts = clear.sum(axis=0)[None, None]
+    counts = clear.sum(axis=0, dtype=np.int64)[None, None]
     medians = np.empty(values.shape[1:], np.float32)
     for part in chunks(values.shape[2], _CACHED_PIXELS):
         ordered = _sorted(values[..., part])

@@ -27,8 +27,8 @@ class FieldCensus:
     cell_count: int
     singular_count: int
     largest: int = 0
-    fields_by_size: Array = field(default_factory=partial(np.zeros, _BINS, int), repr=False)
-    pixels_by_size: Array = field(default_factory=partial(np.zeros, _BINS, int), repr=False)
+    fields_by_size: Array = field(default_factory=partial(np.zeros, _BINS, np.int64), repr=False)
+    pixels_by_size: Array = field(default_factory=partial(np.zeros, _BINS, np.int64), repr=False)
 
     @property
     def field_count(self) -> int:
@@ -53,7 +53,7 @@ def with_fields(census: FieldCensus, sizes: Array) -> FieldCensus:
         census,
         largest=int(sizes.max(initial=census.largest)),
         fields_by_size=census.fields_by_size + np.bincount(bins, minlength=_BINS),
-        pixels_by_size=census.pixels_by_size + np.bincount(bins, sizes, _BINS).astype(int),
+        pixels_by_size=census.pixels_by_size + np.bincount(bins, sizes, _BINS).astype(np.int64),
     )
 
 

@@ -43,7 +43,7 @@ class FieldTally:
         )
         self.decisions = np.zeros(len(self.numbers), DECISION)
         self._classes = classes
-        self._open, self._sums = np.empty(0, int), np.empty((len(classes.means), 0))
+        self._open, self._sums = np.empty(0, np.int64), np.empty((len(classes.means), 0))
 
     def add(self, numbers: Array, sums: Array) -> None:
         arriving = np.searchsorted(self.numbers, numbers)

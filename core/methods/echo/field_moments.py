@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..gaussian.classes import GaussianClasses
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, int_range
 
 
 def moment_count(band_count: int) -> int:
@@ -17,8 +17,8 @@ def moment_count(band_count: int) -> int:
 
 def scatter_pairs(band_count: int) -> tuple[Array, Array]:
     """The two bands of each sum of products: every band with itself, then (0, 1), (0, 2), ..."""
-    first, second = np.triu_indices(band_count, 1)
-    bands = np.arange(band_count)
+    bands = int_range(band_count)
+    first, second = np.nonzero(bands[:, None] < bands)
     return np.concatenate([bands, first]), np.concatenate([bands, second])
 
 

@@ -109,7 +109,7 @@ class MomentRule:
     def _critical_values(self) -> Array:
         """(test, cells in the field). Column 0 holds the limit for an endless field."""
         s = self.cell_size
-        r = s * np.arange(_TABULATED + 1.0)
+        r = s * np.arange(_TABULATED + 1, dtype=float)
         r[0] = 1e15
         g = (1 / (r - 1) + 1 / (s - 1) - 1 / (r + s - 2)) / 3
         return np.array(

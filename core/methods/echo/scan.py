@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..numerics.arrays import Array, chunks
+from ..numerics.arrays import Array, chunks, int_range
 from ..numerics.kernels import compiled, inline_kernel
 
 SINGULAR = -1
@@ -65,7 +65,7 @@ class FieldScan:
         between_cancel_checks = 1 << (17 if compiled() else 14)
         for rows in chunks(len(homogeneous), between_cancel_checks // (cells[:, :1].size + 1)):
             used = self._rule.scan(cells, slots, rows, fields, used)
-        fields[inherited:used, NUMBER] = self.field_count + 1 + np.arange(used - inherited)
+        fields[inherited:used, NUMBER] = self.field_count + 1 + int_range(used - inherited)
         self.field_count += used - inherited
 
         last = slots[-1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..nested.fields import Fields, parents_from, without_cycles
 from ..nested.patches import patches
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, int_range
 from ..numerics.links import linked_groups
 
 
@@ -32,11 +32,13 @@ def sieved(decisions: Array, smallest: int, spared: Array) -> Array:
     graph.sizes[numbers[spared & (numbers >= 0)]] = smallest
     classes = np.empty(len(graph) + 1, decisions.dtype)
     classes[numbers] = decisions
-    classes, owners = classes[:-1], np.arange(len(graph))
+    classes, owners = classes[:-1], int_range(len(graph))
     while True:
         parents = parents_from(_targets(graph, smallest))
-        if not len(parents) or parents.max() + 1 == len(graph):
-            return np.where(numbers < 0, decisions, np.append(classes[owners], 0)[numbers])
+        if not len(parents):
+            return decisions
+        if parents.max() + 1 == len(graph):
+            return np.where(numbers < 0, decisions, classes[owners].take(numbers, mode="clip"))
         classes = classes[_largest_members(parents, graph.sizes)]
         graph = graph.merged(parents)
         first, second, _ = graph.borders

@@ -52,7 +52,7 @@ def _first_centres(
 
 
 def _settle(points: Array, weights: Array, centres: Array) -> tuple[float, Array]:
-    clusters = np.full(len(weights), -1)
+    clusters = np.full(len(weights), -1, np.int64)
     for _ in range(_MOST_ROUNDS):
         checkpoint()
         nearest = without_gaps(((centres**2).sum(axis=0) - 2 * points.T @ centres).argmin(axis=1))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...run import checkpoint
 from ..labels.samples import evenly
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, int_range
 from .classes import GaussianClasses
 from .clustering import k_means
 from .whitening import whitening_matrices
@@ -91,7 +91,7 @@ class Moments:
         weights = self.shrinkage[:, None, None]
         covariances = (1 - weights) * self.covariances + weights * self.pooled
         priors = np.ones(len(self.sizes)) if priors is None else priors
-        owners = np.arange(len(self.sizes)) if owners is None else owners
+        owners = int_range(len(self.sizes)) if owners is None else owners
         return GaussianClasses(self.means, covariances, priors / priors.sum(), owners)
 
 
@@ -113,7 +113,7 @@ def informative_bands(pixels: Array) -> Array:
         if column[position] > _NEGLIGIBLE:
             kept.append(band)
             residual = residual - np.outer(column, column) / column[position]
-    return np.array(kept)
+    return np.array(kept, np.int64)
 
 
 def split_classes(pixels: Array, classes: Array, most: int) -> tuple[Array, Array]:
@@ -121,27 +121,27 @@ def split_classes(pixels: Array, classes: Array, most: int) -> tuple[Array, Arra
 
     Returns each pixel's spectral class, and each spectral class's owner.
     """
-    groups = np.empty(len(classes), int)
+    groups = np.empty(len(classes), np.int64)
     owners: list[int] = []
     for index in range(classes.max() + 1):
         members = classes == index
         clusters = _clusters(pixels[:, members].astype(float), most)
         groups[members] = clusters + len(owners)
         owners += [index] * (clusters.max() + 1)
-    return groups, np.array(owners)
+    return groups, np.array(owners, np.int64)
 
 
 def _clusters(pixels: Array, most: int) -> Array:
     fewest = PIXELS_PER_BAND * len(pixels) + 1
     deviations = pixels.std(axis=1, keepdims=True)
     points = (pixels - pixels.mean(axis=1, keepdims=True)) / np.where(deviations > 0, deviations, 1)
-    sample = points[:, evenly(np.arange(points.shape[1]), _MOST_CLUSTERED)]
+    sample = points[:, evenly(int_range(points.shape[1]), _MOST_CLUSTERED)]
     for count in range(min(most, points.shape[1] // fewest), 1, -1):
         centres = Moments.of(sample, k_means(sample, np.ones(sample.shape[1]), count, 0)).means
         clusters = ((centres**2).sum(axis=1) - 2 * points.T @ centres.T).argmin(axis=1)
         if np.bincount(clusters).min() >= fewest:
             return clusters
-    return np.zeros(points.shape[1], int)
+    return np.zeros(points.shape[1], np.int64)
 
 
 def _near_singular(covariances: Array, spread: Array) -> Array:

@@ -31,7 +31,7 @@ def pooled_classes(
             priors = priors.sum(keepdims=True)
         if equal_priors:
             priors = priors / priors.sum()
-        parts.append((means, covariances, priors, np.full(len(means), pool)))
+        parts.append((means, covariances, priors, np.full(len(means), pool, np.int64)))
     means, covariances, priors, owners = map(np.concatenate, zip(*parts))
     return GaussianClasses(means, covariances, priors / priors.sum(), owners)
 

@@ -36,7 +36,8 @@ def select_bands(
     chosen: list[int] = []
     scores: list[float] = []
     while len(chosen) < count:
-        trials = np.array([[*chosen, band] for band in range(band_count) if band not in chosen])
+        others = [band for band in range(band_count) if band not in chosen]
+        trials = np.array([[*chosen, band] for band in others], np.int64)
         totals = np.empty(len(trials))
         for part in chunks(len(trials), (1 << 22) // (class_count * trials.shape[1] ** 2)):
             bands = trials[part]

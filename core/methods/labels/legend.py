@@ -13,7 +13,7 @@ import numpy as np
 
 from ...choices import MAX_CLASSES
 from ...errors import FieldwiseError
-from ..numerics.arrays import DECISION, Array, expect
+from ..numerics.arrays import DECISION, Array, expect, int_range
 
 MAX_CODE = 2**32 - 3
 # Beside a negative code, all must fit a signed type.
@@ -176,7 +176,7 @@ class Legend:
 
         Returns the new legend, and each old class's position in it.
         """
-        leaders = np.arange(len(self))
+        leaders = int_range(len(self))
         classes = list(self.classes)
         taken: set[int] = set()
         for name, members in pools:

@@ -88,8 +88,8 @@ def spatial_folds(samples: Samples, count: int = 5, gap: int = 1, clump: int = 1
     gap, so that its areas hold together. `clump` is the side of the squares it was sampled in.
     A class with a single area is cut into strips across its longer side.
     """
-    numbers = np.full(len(samples.classes), -1)
-    areas, owners = np.zeros(len(samples.legend), int), np.empty_like(numbers)
+    numbers = np.full(len(samples.classes), -1, np.int64)
+    areas, owners = np.zeros(len(samples.legend), np.int64), np.empty_like(numbers)
     for index, total in enumerate(samples.counts):
         members = np.flatnonzero(samples.classes == index)
         rows, columns = samples.rows[members], samples.columns[members]
@@ -120,7 +120,7 @@ def _strips(rows: Array, columns: Array, count: int) -> Array:
 
 def _deal(sizes: Array, count: int) -> Array:
     """Give each group, largest first, to the fold that is smallest so far."""
-    folds, loads = np.zeros(len(sizes), int), np.zeros(count)
+    folds, loads = np.zeros(len(sizes), np.int64), np.zeros(count)
     for group in np.argsort(-sizes, kind="stable"):
         folds[group] = loads.argmin()
         loads[folds[group]] += sizes[group]

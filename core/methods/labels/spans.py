@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..numerics.arrays import DECISION, Array
+from ..numerics.arrays import DECISION, Array, int_range
 from ..numerics.links import linked_groups
 
 UNLABELLED = -1
@@ -61,7 +61,7 @@ def cover(spans: Array, shape: tuple[int, int]) -> Array:
     first, end = first[order], np.maximum.accumulate(end[order])
     first[1:] = np.maximum(first[1:], end[:-1])
     bounds = np.concatenate([[0], np.column_stack([first, end]).ravel(), [shape[0] * shape[1]]])
-    return np.repeat(np.arange(len(bounds) - 1) % 2 == 1, np.diff(bounds)).reshape(shape)
+    return np.repeat(int_range(len(bounds) - 1) % 2 == 1, np.diff(bounds)).reshape(shape)
 
 
 def spans_of(mask: Array) -> Array:
@@ -93,5 +93,5 @@ def _next_centre(coordinates: Array, size: int) -> Array:
 def expand(starts: Array, stops: Array) -> tuple[Array, Array]:
     """Every integer of some ranges, with the number of the range that it came from."""
     lengths = stops - starts
-    owners = np.repeat(np.arange(len(starts)), lengths)
-    return owners, np.arange(len(owners)) + (stops - np.cumsum(lengths))[owners]
+    owners = np.repeat(int_range(len(starts)), lengths)
+    return owners, int_range(len(owners)) + (stops - np.cumsum(lengths))[owners]

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arrays import Array, Floats, as_pixels, clamp, expect
+from ..numerics.arrays import Array, Floats, as_pixels, clamp, expect, int_range
 from ..numerics.kernels import compiled
 from . import with_numba, with_numpy
 
@@ -66,7 +66,7 @@ def axis_signs(axes: Array) -> Array:
 
     An eigenvector's sign is arbitrary. Fixing it makes results repeatable between libraries.
     """
-    return np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])
+    return np.sign(axes[int_range(len(axes)), np.abs(axes).argmax(axis=1)])
 
 
 class Distances:

@@ -8,7 +8,16 @@ from functools import cache, cached_property
 import numpy as np
 
 from ...choices import MAX_BAND_PAIRS, MAX_CLASSES, LookupRule
-from ..numerics.arrays import DECISION, RESERVED, Array, Integers, chunks, expect, expect_indices
+from ..numerics.arrays import (
+    DECISION,
+    RESERVED,
+    Array,
+    Integers,
+    chunks,
+    expect,
+    expect_indices,
+    int_range,
+)
 from ..texture.quantizer import Quantizer
 
 ASSIGNED, NONE_POSSIBLE, SEVERAL_POSSIBLE = 0, 1, 2
@@ -145,7 +154,7 @@ def bit_sets(allowed: Array) -> Array:
 def _word_decisions() -> Array:
     table = np.full(1 << WORD_BITS, -SEVERAL_POSSIBLE, DECISION)
     table[0] = -NONE_POSSIBLE
-    table[1 << np.arange(WORD_BITS)] = np.arange(WORD_BITS)
+    table[1 << int_range(WORD_BITS)] = int_range(WORD_BITS)
     return table
 
 

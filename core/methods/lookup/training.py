@@ -9,12 +9,12 @@ import numpy as np
 from ...choices import LookupRule
 from ...run import checkpoint
 from ..labels.samples import Samples
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, int_range
 from ..texture.quantizer import Quantizer
 from .tables import LookupTables, cells_of
 
 BETA_PER_ALPHA = 0.07
-ALPHAS = np.arange(1, 21) / 20
+ALPHAS = int_range(1, 21) / 20
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class TableTrainer:
                 kept = counts.allowed(alpha, BETA_PER_ALPHA * alpha if beta is None else beta)
             entries.append(
                 np.column_stack(
-                    [np.full(kept.sum(), table), counts.cells[kept], counts.classes[kept]]
+                    [np.full(kept.sum(), table, np.int64), counts.cells[kept], counts.classes[kept]]
                 )
             )
         return LookupTables(

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ..numerics.arrays import int_range
 from .fields import Fields, Round, parents_from
 
 # On every scene tried, merging to a mean size of n pixels took a limit of about n ** 3.5.
@@ -45,7 +46,7 @@ def rounds_until(fields: Fields, rounds: list[Round], size: float) -> list[Round
         if may_stop and excess <= 0:
             return rounds[:done]
         targets, costs = fields.choices(each)
-        costs = costs[targets != np.arange(len(fields))]
+        costs = costs[targets != int_range(len(fields))]
         if may_stop and excess <= len(costs):
             return [*rounds[:done], Round(float(np.partition(costs, excess - 1)[excess - 1]))]
         fields = fields.merged(parents_from(targets))

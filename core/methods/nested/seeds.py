@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from ..labels.samples import scrambled
-from ..numerics.arrays import Array, chunks
+from ..numerics.arrays import Array, chunks, int_range
 from ..numerics.kernels import kernel, lanes, select
 from ..numerics.rows import add_squared_differences
 from .borders import FIELD, NO_FIELD
@@ -78,10 +78,12 @@ def _differences(features: list[Array], valid: Array, step: int) -> Array:
 
 def _dither(shape: tuple[int, ...], corner: tuple[int, int]) -> Array:
     """Faint noise that is fixed to the image. Ties would otherwise give streaks along the rows."""
-    rows, columns = (start + np.arange(length) for start, length in zip(corner, shape))
+    rows, columns = (start + int_range(length) for start, length in zip(corner, shape))
     return _dither_pattern().take(columns % _PERIOD, axis=1).take(rows % _PERIOD, axis=0)
 
 
 @cache
 def _dither_pattern() -> Array:
-    return (scrambled(*np.indices((_PERIOD, _PERIOD))) * (_DITHER / 2**62)).astype(np.float32)
+    return (scrambled(*np.indices((_PERIOD, _PERIOD), np.int64)) * (_DITHER / 2**62)).astype(
+        np.float32
+    )

@@ -41,7 +41,7 @@ def squared_differences(means: Array, borders: Borders) -> Array:
 
 
 def best_offers(borders: Borders, costs: Array, limit: float, count: int) -> Array:
-    offers = np.full(count, NO_OFFER)
+    offers = np.full(count, NO_OFFER, np.int64)
     _best_offers(borders.first, borders.second, costs.view(np.int32), offers)
     offers[offers >> 32 > np.float32(limit).view(np.int32)] = NO_OFFER
     return offers

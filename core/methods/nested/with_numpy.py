@@ -41,7 +41,7 @@ def best_offers(borders: Borders, costs: Array, limit: float, count: int) -> Arr
     first, second = (each.take(cheap).astype(np.int64) for each in borders[:2])
     bits = costs.take(cheap).view(np.int32).astype(np.int64) << 32
     fields, bids = np.concatenate([first, second]), np.concatenate([bits + second, bits + first])
-    offers = np.full(count, NO_OFFER)
+    offers = np.full(count, NO_OFFER, np.int64)
     # Some bid of each field lands, and the better ones try again. np.minimum.at is far slower.
     while len(fields):
         offers[fields] = bids

@@ -124,7 +124,7 @@ class _Adam:
     def __init__(self, weights: list[Array]) -> None:
         # The layers are views of one vector, since a step's time goes on the number of calls.
         self._all = np.concatenate(weights, axis=None).astype(np.float32)
-        parts = np.split(self._all, np.cumsum([each.size for each in weights]))
+        parts = np.split(self._all, np.cumsum([each.size for each in weights], dtype=np.int64))
         self.weights = [part.reshape(each.shape) for part, each in zip(parts, weights)]
         self._mean, self._square = np.zeros((2, len(self._all)), np.float32)
         self._done = 0

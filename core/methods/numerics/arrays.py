@@ -20,6 +20,11 @@ NODATA = -2
 DECISION = np.int16
 
 
+def int_range(*bounds: int | np.integer) -> Array:
+    """`np.arange` in 64 bits. Left to itself, NumPy 1 on Windows takes 32, and overflows unseen."""
+    return np.arange(*bounds, dtype=np.int64)
+
+
 def chunks(total: int, size: int) -> Iterator[slice]:
     """Consecutive slices that cover `total` items, with a chance to cancel before each."""
     size = max(size, 1)

@@ -22,6 +22,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ...run import active_job
+from .arrays import int_range
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,7 +46,7 @@ def lanes(count: int) -> Iterable[Any]:
 
 def numbered_lanes(count: int) -> Iterable[Any]:
     """Like `lanes`, for loops that compute with the index or pair it with another."""
-    return (np.arange(count),)
+    return (int_range(count),)
 
 
 def select(condition: Any, if_true: Any, if_false: Any) -> Any:

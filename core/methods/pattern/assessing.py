@@ -48,7 +48,7 @@ def held_out_decisions(
     distance: Distance = USUAL_DISTANCE,
 ) -> Array:
     """(method, sample): each sample as decided when its area played no part, even in the search."""
-    decisions = np.full((len(methods), len(patterns.classes)), RESERVED)
+    decisions = np.full((len(methods), len(patterns.classes)), RESERVED, np.int64)
     for training, held_out in folds.splits():
         seen, unseen = patterns.take(training), patterns.take(held_out)
         for row, method in zip(decisions, methods):

@@ -134,7 +134,9 @@ class PatternClassifier:
             "spacings within the window",
         )
         expect_indices(
-            np.array([pair.spacing for pair in self.decider.pairs]), len(self.spacings), "spacings"
+            np.array([pair.spacing for pair in self.decider.pairs], np.int64),
+            len(self.spacings),
+            "spacings",
         )
 
     def fits(self, band_count: int, class_count: int) -> bool:

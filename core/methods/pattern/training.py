@@ -13,7 +13,7 @@ from ..gaussian.classes import GaussianClasses
 from ..gaussian.discriminant import discriminant_axes, pairwise_j1
 from ..gaussian.fitting import Moments
 from ..linear.maps import Projection
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, int_range
 from .classifier import Decider, PairRule, terms_of
 from .features import usual_features
 from .rules import DECORRELATION, RULES
@@ -148,7 +148,7 @@ def _train_pair(
 def _pair_moments(features: Array, classes: Array, pair: tuple[int, int]) -> Moments:
     members = np.isin(classes, pair)
     return Moments.of(
-        features[:, members], (classes[members] == pair[1]).astype(int)
+        features[:, members], (classes[members] == pair[1]).astype(np.int64)
     ).toward_diagonal(DECORRELATION)
 
 
@@ -170,4 +170,4 @@ def _nearest_mean(moments: Moments, euclidean: bool) -> GaussianClasses:
     if euclidean:
         variances = np.full_like(variances, variances.max())
     covariances = np.tile(np.diag(variances), (count, 1, 1))
-    return GaussianClasses(moments.means, covariances, np.full(count, 1 / count), np.arange(count))
+    return GaussianClasses(moments.means, covariances, np.full(count, 1 / count), int_range(count))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..gaussian.classes import GaussianClasses
 from ..network.network import Network
-from ..numerics.arrays import Array, Floats, as_pixels, chunks, expect
+from ..numerics.arrays import Array, Floats, as_pixels, chunks, expect, int_range
 from ..numerics.kernels import chunk_width
 from ..numerics.probabilities import softmax
 from ..numerics.windows import window_sum
@@ -32,7 +32,7 @@ class Voter:
     def __post_init__(self) -> None:
         expect(len(self.gaussians) + len(self.networks) == 1, "one classifier a voter")
         expect(
-            all((each.owners == np.arange(len(each.owners))).all() for each in self.gaussians),
+            all((each.owners == int_range(len(each.owners))).all() for each in self.gaussians),
             "no subclasses",
         )
         expect(

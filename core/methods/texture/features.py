@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...choices import TripleFeature, WindowFeature
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, int_range
 from .tuples import Offset, Tuples, Windows
 
 Formula = Callable[[Tuples], Array]
@@ -58,7 +58,7 @@ class ThirdOrder:
 def _mean_of_defined(values: list[Array]) -> Array:
     if len(values) == 1:
         return values[0]
-    defined = sum(~np.isnan(each) for each in values)
+    defined = np.count_nonzero(~np.isnan(values), axis=0)
     return sum(map(np.nan_to_num, values)) / np.where(defined, defined, np.nan)
 
 
@@ -104,7 +104,7 @@ _OF_PAIRS: dict[WindowFeature, Formula] = {
     WindowFeature.INERTIA: lambda t: t.mean(_gap(t) ** 2),
     WindowFeature.ABSOLUTE_VALUE: lambda t: t.mean(_gap(t)),
     WindowFeature.INVERSE_DIFFERENCE: lambda t: t.mean_weight(
-        1 / (1 + np.arange(t.level_count) ** 2), _gap(t)
+        1 / (1 + int_range(t.level_count) ** 2), _gap(t)
     ),
     WindowFeature.PAIR_ENERGY: lambda t: _energy(t, 0, 1),
     WindowFeature.PAIR_ENTROPY: lambda t: t.joint_sums(0, 1).entropy,
@@ -134,7 +134,7 @@ def _gaps(triples: Tuples, power: int) -> Array:
 
 def _low_emphasis(triples: Tuples) -> Array:
     return triples.mean_weight(
-        1 / np.arange(3 * triples.level_count**2 + 1).clip(1), _radius(triples)
+        1 / int_range(3 * triples.level_count**2 + 1).clip(1), _radius(triples)
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..numerics.arrays import Array, chunks, shifted
+from ..numerics.arrays import Array, chunks, int_range, shifted
 from ..numerics.kernels import compiled
 from ..numerics.windows import reduce_boxes
 from .sliding import SlidingWindows
@@ -44,7 +44,7 @@ def measure_in_own_range(
     )
     low, high = np.nan_to_num(low), np.nan_to_num(high)
     longest = max(side // (2 * step), 1)
-    columns = np.arange(low.shape[1])
+    columns = int_range(low.shape[1])
     changed = (np.diff(low, prepend=np.nan) != 0) | (np.diff(high, prepend=np.nan) != 0)
     places = (columns - np.maximum.accumulate(columns * changed, axis=1)) % longest
     starts = np.nonzero(places == 0)
@@ -59,7 +59,7 @@ def measure_in_own_range(
         levels = levels_between(runs[::step, ::step][at], low[at], high[at], level_count)
         stacked = levels.reshape(-1, levels.shape[2])
         measured.append(measure(SlidingWindows(stacked, level_count, side, (side, step))))
-    owners = np.cumsum(places == 0).reshape(places.shape) - 1
+    owners = np.cumsum(places == 0, dtype=np.int64).reshape(places.shape) - 1
     return np.concatenate(measured, axis=1)[:, owners, places]
 
 

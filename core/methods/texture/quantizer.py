@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...choices import MAX_LEVELS
-from ..numerics.arrays import Array, Floats, chunks, expect
+from ..numerics.arrays import Array, Floats, chunks, expect, int_range
 from ..numerics.kernels import kernel, lanes
 
 
@@ -25,7 +25,7 @@ class Quantizer:
     @classmethod
     def equal_probability(cls, pixels: Array, levels: int) -> Quantizer:
         """level = floor(L x the share of (band, pixel) below the value). Only ranks matter."""
-        last_below = -(-np.arange(1, levels) * pixels.shape[1] // levels) - 1
+        last_below = -(-int_range(1, levels) * pixels.shape[1] // levels) - 1
         # For 16 bits or fewer, the stable sort is a radix sort, and much the faster.
         ordered = np.sort(pixels, axis=1, kind="stable" if pixels.dtype.itemsize <= 2 else None)
         return cls(np.nextafter(ordered[:, last_below].astype(float), np.inf))
@@ -34,7 +34,7 @@ class Quantizer:
     def equal_interval(cls, ranges: Array, levels: int) -> Quantizer:
         """level = floor(L (value - min) / (max - min)), clipped, for each band's (min, max)."""
         low, high = ranges.astype(float).T[..., None]
-        boundaries = low + np.arange(1, levels) * (high - low) / levels
+        boundaries = low + int_range(1, levels) * (high - low) / levels
         return cls(np.where(high > low, boundaries, np.nextafter(low, np.inf)))
 
     @property
@@ -71,7 +71,7 @@ class Quantizer:
     @cached_property
     def _tables(self) -> Array:
         """The level of every 16-bit value."""
-        firsts = np.clip(np.ceil(self.boundaries), 0, 1 << 16).astype(int)
+        firsts = np.clip(np.ceil(self.boundaries), 0, 1 << 16).astype(np.int64)
         widths = np.diff(firsts, prepend=0, append=1 << 16)
         return np.array(
             [np.repeat(np.arange(self.levels, dtype=np.uint8), each) for each in widths]

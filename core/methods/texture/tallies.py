@@ -12,7 +12,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, int_range
 from .tuples import Offset, Tuples, members_at, n_log_n
 
 
@@ -63,7 +63,7 @@ class _TalliedTuples(Tuples):
         places = np.flatnonzero(used)
         self._owners = places // tallies.shape[1]
         self._used = places - self._owners * tallies.shape[1]
-        self._starts = np.searchsorted(self._owners, np.arange(len(tallies)))
+        self._starts = np.searchsorted(self._owners, int_range(len(tallies)))
         self._counts = tallies.take(places, mode="clip").astype(np.int64, copy=False)
 
     @cached_property
@@ -77,7 +77,7 @@ class _TalliedTuples(Tuples):
         counts, starts = self._counts, self._starts
         if np.count_nonzero(np.bincount(codes)) < self.level_count ** len(self.members):
             # Several cells share a code, so their counts are added first.
-            starts = np.arange(len(starts)) * code_count
+            starts = int_range(len(starts)) * code_count
             places = self._owners * code_count + codes.take(self._used, mode="clip")
             counts = np.bincount(places, counts, len(starts) * code_count).astype(np.int64)
         squares = counts * counts

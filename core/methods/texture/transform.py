@@ -35,7 +35,7 @@ def count_pairs(levels: Array, level_count: int, distance: int, counted: Array) 
 
 def function_tables(counts: Array, function: TransformFunction) -> Array:
     """f(i, j) for each direction's matrix."""
-    i, j = np.indices(counts.shape[1:])
+    i, j = np.indices(counts.shape[1:], np.int64)
     return np.array(
         [_FUNCTIONS[function](matrix / max(matrix.sum(), 1), np.abs(i - j)) for matrix in counts]
     )
@@ -81,7 +81,7 @@ def _flattened(levels: Array, outside: int, distance: int) -> tuple[Array, list[
 def _block_totals(p: Array, gap: Array) -> Array:
     diagonal = np.diag(p) if np.trace(p) > 0 else np.ones(len(p))
     below = (np.cumsum(diagonal) - diagonal) / diagonal.sum()
-    blocks = np.minimum((_BLOCKS * below + 1e-9).astype(int), _BLOCKS - 1)
+    blocks = np.minimum((_BLOCKS * below + 1e-9).astype(np.int64), _BLOCKS - 1)
     together = (blocks[:, None] == blocks).astype(float)
     return together @ p @ together
 

@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, int_range
 
 NO_LEVEL = -1
 Offset = tuple[int, int]  # (DX, DY): columns to the right and rows down.
@@ -132,9 +132,9 @@ class Tuples(ABC):
 
 def members_at(levels: Array, offsets: Sequence[Offset]) -> list[Array]:
     """Views of (..., row, column) levels: at a pixel, and at each offset from it."""
-    shifts = np.array([(0, 0), *offsets])[:, ::-1]
+    shifts = np.array([(0, 0), *offsets], np.int64)[:, ::-1]
     shifts -= shifts.min(axis=0)
-    rows, columns = levels.shape[-2:] - shifts.max(axis=0)
+    rows, columns = np.array(levels.shape[-2:], np.int64) - shifts.max(axis=0)
     return [levels[..., down : down + rows, right : right + columns] for down, right in shifts]
 
 
@@ -146,7 +146,7 @@ def span_of(offsets: Sequence[Offset]) -> int:
 @cache
 def n_log_n(largest: int) -> Array:
     """n log2 n in whole units, for every count up to `largest`."""
-    n = np.arange(largest + 1)
+    n = int_range(largest + 1)
     return np.rint(n * np.log2(np.maximum(n, 1)) * _ENTROPY_UNIT).astype(np.int64)
 
 

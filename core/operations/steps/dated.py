@@ -93,7 +93,7 @@ def open_dates(layers: Sequence[PathLike], job: Job) -> Dates:
     dates = [date_of(scene) for scene in firsts]
     undated = next((scene.name for scene, date in zip(firsts, dates) if date is None), "")
     days = np.array(
-        [n if undated or not date else date.toordinal() for n, date in enumerate(dates)]
+        [n if undated or not date else date.toordinal() for n, date in enumerate(dates)], np.int64
     )
     order = np.argsort(days, kind="stable")
     labels = [str(dates[n] or firsts[n].raster.stem) for n in order]

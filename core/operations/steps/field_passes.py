@@ -116,7 +116,10 @@ class FieldPasses:
             slots, table, carried, *pixels = self._spool.read(-done)
             closed = ledger.settle(table, carried)
             self.census = with_fields(self.census, closed[:, CELLS] * area)
-            numbers, sizes = table[:, NUMBER].astype(int), table[:, CELLS].astype(int) * area
+            numbers, sizes = (
+                table[:, NUMBER].astype(np.int64),
+                table[:, CELLS].astype(np.int64) * area,
+            )
             yield FieldStrip(window, self._width, slots, numbers, sizes, table[:, SUMS:], pixels)
             job.progress(done / len(self._windows))
 

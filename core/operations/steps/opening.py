@@ -42,7 +42,9 @@ def open_labelled(
     for useful in (seen[seen.any(axis=1)].all(axis=0), seen.any(axis=0)):
         if useful.any():
             reason = "it holds only nodata under the training areas of a class"
-            return _leave_out(scene, np.array(scene.numbers)[~useful].tolist(), reason, job), labels
+            return _leave_out(
+                scene, np.array(scene.numbers, np.int64)[~useful].tolist(), reason, job
+            ), labels
     return scene, labels
 
 

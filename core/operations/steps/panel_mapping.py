@@ -18,7 +18,7 @@ import numpy as np
 from ...methods.auto.context import WIDE, Context
 from ...methods.auto.panel import Panel
 from ...methods.nested.fields import renumbered
-from ...methods.numerics.arrays import DECISION, Array
+from ...methods.numerics.arrays import DECISION, Array, int_range
 from ...methods.numerics.probabilities import winners
 from ...run import Job
 from ...storage.imagery.blocks import SIDE, Blocks, squares, within_memory
@@ -66,7 +66,7 @@ def _decide_block(blocks: Blocks, panel: Panel, core: Window) -> tuple[Verdict, 
     read, window = tile.window, core.clipped(blocks.scene.grid.window)
     if not tile.trim(tile.valid).any():
         none, nothing = np.empty(0, DECISION), np.empty((len(panel.tally.priors), 0), np.float32)
-        return Verdict(window, np.full(window.shape, -1), none, nothing), _Overhang(
+        return Verdict(window, np.full(window.shape, -1, np.int64), none, nothing), _Overhang(
             none, none, nothing
         )
     context = Context(panel.spectra, tile.values, tile.valid, blocks.corner(read))
@@ -91,7 +91,7 @@ def _straddling(context: Context, core: Window) -> Array:
     ):
         last_inside, outside = np.split(renumbered(units, fields), [1], axis)
         straddles = np.isin(outside, last_inside) & (outside >= 0)
-        found.append(np.argwhere(straddles) + np.array([top, left]))
+        found.append(np.argwhere(straddles) + np.array([top, left], np.int64))
     return np.concatenate(found).T
 
 
@@ -103,7 +103,7 @@ def _overlaid(verdict: Verdict, overhangs: list[_Overhang]) -> Verdict:
         rows, columns = rows - window.top, columns - window.left
         inside = (rows >= 0) & (columns >= 0) & (rows < len(places)) & (columns < places.shape[1])
         tables.append(theirs[:, inside])
-        places[rows[inside], columns[inside]] = count + np.arange(tables[-1].shape[1])
+        places[rows[inside], columns[inside]] = count + int_range(tables[-1].shape[1])
         count += tables[-1].shape[1]
     decided = [decisions, *map(winners, tables[1:])]
     return Verdict(window, places, np.concatenate(decided), np.hstack(tables))

@@ -17,7 +17,7 @@ from ...methods.auto.voters import Voters, Votes, fit_spectrum, views_of
 from ...methods.gaussian.fitting import Moments
 from ...methods.labels.samples import Folds, Samples
 from ...methods.network.network import Network
-from ...methods.numerics.arrays import Array
+from ...methods.numerics.arrays import Array, int_range
 from ...run import Job
 from ...storage.imagery.blocks import MARGIN, Blocks
 from ...storage.imagery.scene import Scene
@@ -126,7 +126,7 @@ def _held_out_votes(
     """Each sample's votes, from the voters that never saw its fold."""
     present, folds = np.unique(fold_of[members], return_inverse=True)
     votes = [[each[..., units] for each in by_fold[fold].vote(context)] for fold in present]
-    return [np.array(each)[folds, ..., np.arange(len(units))].T for each in zip(*votes)]
+    return [np.array(each)[folds, ..., int_range(len(units))].T for each in zip(*votes)]
 
 
 def _votes_at(voters: Voters, context: Context, members: Array, units: Array) -> list[Array]:

@@ -18,7 +18,7 @@ from ...methods.advice.strangeness import KnownGround
 from ...methods.gaussian.classes import GaussianClasses
 from ...methods.nested.borders import FIELD, NO_FIELD
 from ...methods.nested.fields import pixel_means, renumbered
-from ...methods.numerics.arrays import Array, chunks
+from ...methods.numerics.arrays import Array, chunks, int_range
 from ...run import Job
 from ...storage.imagery.blocks import MARGIN, SIDE, Blocks, squares, within_memory
 from ...storage.imagery.grid import Window
@@ -85,7 +85,7 @@ def prospect(
     share, fewest = _GAUSSIAN_BUDGET if isinstance(rule, GaussianClasses) else _BUDGET
     batch = int(np.clip(share * len(windows), fewest, _MOST_PLOTS))
     looking, planning, examining = job.stages(4 * (batch < len(windows)), 1, 10)
-    queue = np.arange(len(windows))
+    queue = int_range(len(windows))
     if batch < len(windows):
         queue = _promising_first(scene, known, batch, wish.seed, looking)
     examiner = _Examiner(Blocks(scene), Cutter.fit(scene, wish.size, planning), rule, known, taken)
@@ -104,7 +104,9 @@ def _only_within(numbers: Array, inner: tuple[slice, slice], taken: Array) -> Ar
     """The inner part, with only the fields that lie wholly in it and clear of what is taken."""
     kept = np.bincount(numbers.ravel() + 1)[1:]
     kept = kept == np.bincount(numbers[inner][~taken] + 1, minlength=len(kept) + 1)[1:]
-    return renumbered(numbers[inner], np.where(kept, np.cumsum(kept) - 1, NO_FIELD).astype(FIELD))
+    return renumbered(
+        numbers[inner], np.where(kept, np.cumsum(kept, dtype=np.int64) - 1, NO_FIELD).astype(FIELD)
+    )
 
 
 def _promising_first(scene: Scene, known: KnownGround, batch: int, seed: int, job: Job) -> Array:

@@ -86,7 +86,7 @@ def _classes_under(reference: Areas, mapped: ClassMap, job: Job) -> Array:
     for index, shape in enumerate(shapes_on(reference, grid)):
         job.checkpoint()
         places.append(np.insert(spans_of_shape(shape, grid)[:1], 3, index, axis=1))
-    classes = np.full(len(reference.features), NODATA)
+    classes = np.full(len(reference.features), NODATA, np.int64)
     read = partial(_read_places, Spans.of(np.concatenate(places)))
     for _, (indices, found) in map_tiles(read, mapped, job):
         classes[indices] = found

@@ -10,7 +10,7 @@ from ...methods.advice.review import Review, review_areas
 from ...methods.labels.legend import Legend
 from ...methods.labels.samples import Samples
 from ...methods.labels.spans import expand
-from ...methods.numerics.arrays import Array
+from ...methods.numerics.arrays import Array, int_range
 from ...run import Job
 from ...storage.imagery.grid import Grid
 from ...storage.labels.areas import Areas
@@ -46,9 +46,11 @@ class _Placed:
             rows, first, end, _ = self.spans[start:stop].T
             ends = np.cumsum(end - first)
             count = min(_PROBES, ends[-1])
-            places = (2 * np.arange(count) + 1) * ends[-1] // (2 * count)
+            places = (2 * int_range(count) + 1) * ends[-1] // (2 * count)
             runs = np.searchsorted(ends, places, "right")
-            found.append([rows[runs], end[runs] - ends[runs] + places, np.full(count, area)])
+            found.append(
+                [rows[runs], end[runs] - ends[runs] + places, np.full(count, area, np.int64)]
+            )
         return np.concatenate(found, axis=1)
 
 
@@ -75,7 +77,7 @@ def review_training(
 def _place(areas: Areas, grid: Grid, legend: Legend, job: Job) -> _Placed:
     # A feature's class is a code or a name.
     positions = {key: n for n, entry in enumerate(legend) for key in (entry.code, entry.name)}
-    labels, runs = np.full(len(areas.features), -1), []
+    labels, runs = np.full(len(areas.features), -1, np.int64), []
     for index, (value, shape) in enumerate(zip(areas.classes(), shapes_on(areas, grid))):
         job.checkpoint()
         spans = spans_of_shape(shape, grid)

@@ -35,7 +35,7 @@ def map_saved_fields(
             f"The model needs band {', '.join(missing)}, which '{saved.path.name}' does not cover. "
             "Run extractfields with those BANDS, or leave STATISTICS empty."
         )
-    bands = np.array([saved.bands.index(number) for number in scene.numbers])
+    bands = np.array([saved.bands.index(number) for number in scene.numbers], np.int64)
     _check_a_sample(segmented, saved, bands, job)
     decide = partial(_decide, saved, model.rule, bands)
     decisions = np.concatenate(

@@ -13,7 +13,7 @@ from ...methods.accuracy.areas import ClassAreas
 from ...methods.accuracy.measures import column_sums
 from ...methods.labels.legend import Legend
 from ...methods.labels.samples import scrambled
-from ...methods.numerics.arrays import Array
+from ...methods.numerics.arrays import Array, int_range
 from ...run import Job
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.ground import GroundAreas
@@ -96,7 +96,7 @@ def draw_pixels(mapped: ClassMap, areas: ClassAreas, sizes: Array, seed: int, jo
             break
         limits, job = np.where(found < sizes, 8 * limits, limits), job.silent()
     picks = picks.take(np.lexsort((picks.columns, picks.rows, picks.keys, picks.strata)))
-    places = np.arange(len(picks.keys)) - (np.cumsum(found) - found)[picks.strata]
+    places = int_range(len(picks.keys)) - (np.cumsum(found) - found)[picks.strata]
     return picks.take(generator.permutation(np.flatnonzero(places < sizes[picks.strata])))
 
 
@@ -108,7 +108,7 @@ def _sums(ground: GroundAreas | None, class_count: int, tile: Tile) -> Array:
 
 def _below(ground: GroundAreas | None, limits: Array, shift: Array, tile: Tile) -> Picks:
     core, decisions = tile.core, tile.values[0]
-    down, across = np.ogrid[core.top : core.bottom, core.left : core.right]
+    down, across = int_range(core.top, core.bottom)[:, None], int_range(core.left, core.right)
     areas = np.maximum(ground.read(core), 1) if ground else 1
     keys = scrambled(down + shift[0], across + shift[1]) / areas
     # RESERVED is -1, so it takes the last limit, as it takes the last place in `ClassAreas`.

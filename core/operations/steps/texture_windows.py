@@ -10,7 +10,7 @@ import numpy as np
 
 from ...choices import MAX_WINDOW, Quantizing
 from ...errors import FieldwiseError, require_between
-from ...methods.numerics.arrays import Array
+from ...methods.numerics.arrays import Array, int_range
 from ...methods.texture.features import SecondOrder, ThirdOrder
 from ...methods.texture.measuring import measure_in_own_range, sharpened, strips_of
 from ...methods.texture.quantizer import Quantizer, marked_levels
@@ -65,7 +65,7 @@ class Texture:
     def of_tile(self, quantizer: Quantizer | None, tile: Tile) -> Array:
         """Features for the tile's coarse pixels, each from the window at its centre."""
         centre = (self.step - 1) // 2
-        rows, columns = (np.arange(0, size, self.step) + centre for size in tile.core.shape)
+        rows, columns = (int_range(0, size, self.step) + centre for size in tile.core.shape)
         top, left = (
             tile.core.top + centre - (self.side - 1) // 2,
             tile.core.left + centre - (self.side - 1) // 2,

@@ -31,7 +31,7 @@ def without_redundant_bands(scene: Scene, samples: Samples, job: Job) -> tuple[S
             f"Every training pixel has the same values in '{scene.name}', so no class can be told "
             "apart."
         )
-    numbers = np.array(scene.numbers)
+    numbers = np.array(scene.numbers, np.int64)
     if len(kept) < len(numbers):
         dropped = ", ".join(map(str, np.delete(numbers, kept)))
         job.warn(

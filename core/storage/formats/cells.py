@@ -63,7 +63,7 @@ def open_cells(
 
 def _fingerprint(model: Model[GaussianClasses]) -> str:
     numbers = [
-        np.array(model.bands.numbers),
+        np.array(model.bands.numbers, float),
         model.rule.means.ravel(),
         model.rule.covariances.ravel(),
     ]

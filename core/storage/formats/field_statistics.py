@@ -30,7 +30,7 @@ def create_statistics(path: Path, bands: Sequence[int], field_count: int) -> Fie
     header = {"format": FORMAT, "version": VERSION, "bands": list(bands), "fields": field_count}
     width = moment_count(len(bands))
     records = FieldRecords(path, width, f"{json.dumps(header)}\n".encode())
-    records.store(np.zeros(1, int), np.zeros(1), np.zeros((1, width)))
+    records.store(np.zeros(1, np.int64), np.zeros(1), np.zeros((1, width)))
     return records
 
 

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...errors import FieldwiseError
-from ...methods.numerics.arrays import Array
+from ...methods.numerics.arrays import Array, int_range
 from .grid import NUDGE, Grid, Window, mesh_on, outline_window
 from .scene import Scene
 from .tiles import Layout
@@ -115,7 +115,9 @@ class Aligned:
             & (column >= 0)
             & (column < self.scene.grid.columns)
         )
-        return np.where(inside, row, -1).astype(int), np.where(inside, column, -1).astype(int)
+        return np.where(inside, row, -1).astype(np.int64), np.where(inside, column, -1).astype(
+            np.int64
+        )
 
     def _resample(self, read: Reader, rows: Array, columns: Array) -> tuple[Array, Array]:
         inside = rows >= 0
@@ -170,5 +172,5 @@ def _can_overlay(first: Grid, second: Grid) -> bool:
 
 
 def _interpolate(knots: Array, start: int, count: int) -> Array:
-    before, past = np.divmod(start % _LATTICE + np.arange(count), _LATTICE)
+    before, past = np.divmod(start % _LATTICE + int_range(count), _LATTICE)
     return knots[..., before] + (knots[..., before + 1] - knots[..., before]) * (past / _LATTICE)

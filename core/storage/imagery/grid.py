@@ -134,7 +134,7 @@ class Grid:
             return replace(self, rows=rows, columns=columns, control_points=moved)
         if window == self.window and factor == 1:
             return self
-        origin = self.to_map(np.array([[window.left, window.top]]))[0]
+        origin = self.to_map(np.array([[window.left, window.top]], float))[0]
         affine = np.column_stack([origin, self._affine[:, 1:] * factor])
         return Grid(rows, columns, tuple(affine.ravel().tolist()), self.crs)
 
@@ -147,7 +147,9 @@ class Grid:
     def with_pixel_size(self, size: float) -> Grid:
         """As many whole square pixels of this size as fit, from the same corner."""
         ratios = size / np.array(self.pixel_size)
-        rows, columns = np.maximum(self.shape / ratios + _SAME_POSITION, 1).astype(int).tolist()
+        rows, columns = (
+            np.maximum(self.shape / ratios + _SAME_POSITION, 1).astype(np.int64).tolist()
+        )
         directions = self._affine[:, 1:] / self.pixel_size[::-1]
         affine = np.column_stack([self._affine[:, 0], directions * size])
         return Grid(rows, columns, tuple(affine.ravel().tolist()), self.crs)
@@ -175,8 +177,8 @@ class Grid:
         x0, y0, x1, y1 = extent
         corners = self.to_pixels(np.array([[x0, y0], [x0, y1], [x1, y0], [x1, y1]], float))
         corners = np.clip(np.nan_to_num(corners), 0, self.shape[::-1])
-        left, top = np.floor(corners.min(axis=0) + _SAME_POSITION).astype(int).tolist()
-        right, bottom = np.ceil(corners.max(axis=0) - _SAME_POSITION).astype(int).tolist()
+        left, top = np.floor(corners.min(axis=0) + _SAME_POSITION).astype(np.int64).tolist()
+        right, bottom = np.ceil(corners.max(axis=0) - _SAME_POSITION).astype(np.int64).tolist()
         window = Window(top, left, bottom, right)
         if not window.size:
             raise FieldwiseError("EXTENT does not overlap the image. Change it, or leave it empty.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...methods.numerics.arrays import Array
+from ...methods.numerics.arrays import Array, int_range
 from ..gdal_calls import reference_system
 from .grid import Grid, Window, reproject
 
@@ -50,8 +50,8 @@ class GroundAreas:
 
     def read(self, window: Window) -> Array:
         """Each pixel's area, in units."""
-        down = _interpolated(self._knots.T, self._rows, np.arange(window.top, window.bottom)).T
-        areas = _interpolated(down, self._columns, np.arange(window.left, window.right))
+        down = _interpolated(self._knots.T, self._rows, int_range(window.top, window.bottom)).T
+        areas = _interpolated(down, self._columns, int_range(window.left, window.right))
         return np.rint(areas, out=areas)
 
 
@@ -68,7 +68,7 @@ def _in_space(grid: Grid, pixels: Array) -> Array:
 
 def _interpolated(values: Array, knots: Array, places: Array) -> Array:
     """Linear interpolation along the last axis."""
-    position = np.interp(places, knots, np.arange(len(knots)))
+    position = np.interp(places, knots, int_range(len(knots)))
     before = position.astype(np.intp)
     result = np.diff(values, append=values[:, -1:]).take(before, axis=1)
     result *= position - before

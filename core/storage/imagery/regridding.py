@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...methods.numerics.arrays import Array
+from ...methods.numerics.arrays import Array, int_range
 from ...run import Job
 from .aligned import Aligned
 from .grid import Grid, Window
@@ -82,7 +82,7 @@ class Regridded:
         scene, length = self.fine.scene, self.grid.shape[axis]
         block = scene.layout.block[axis]
         step = block * -(-_LEAST_SOURCE_SHAPE[axis] // block)
-        sources = scene.grid.under(self.grid, np.arange(length), axis)
+        sources = scene.grid.under(self.grid, int_range(length), axis)
         ends = [0, *(np.flatnonzero(np.diff(sources // step)) + 1).tolist(), length]
         longest = max(_LONGEST_SIDE // self.factor, 1)
         return [cut for a, b in zip(ends, ends[1:]) for cut in range(a, b, longest)] + [length]

@@ -84,5 +84,5 @@ def _shuffled_squares(bounds: Window, near: Array | None) -> list[Window]:
     if near is not None:
         across = bounds.coarsened(SIDE).right
         windows = [windows[n] for n in np.unique(near[0] // SIDE * across + near[1] // SIDE)]
-    tops, lefts = np.array([(each.top, each.left) for each in windows]).T
+    tops, lefts = np.array([(each.top, each.left) for each in windows], np.int64).T
     return [windows[n] for n in np.argsort(scrambled(tops, lefts))]

@@ -10,7 +10,7 @@ import numpy as np
 from ...choices import MAX_CLASSES
 from ...errors import FieldwiseError
 from ...methods.labels.legend import Legend, fold, require_few_classes
-from ...methods.numerics.arrays import DECISION, NODATA, RESERVED, Array
+from ...methods.numerics.arrays import DECISION, NODATA, RESERVED, Array, int_range
 from ...run import Job
 from ..formats.foreign_legends import foreign_legend
 from ..formats.legends import own_legend
@@ -100,7 +100,7 @@ class ClassMap:
 
     @cached_property
     def _table(self) -> Array:
-        return self._decode(np.arange(1 << 16))
+        return self._decode(int_range(1 << 16))
 
     def _decode(self, values: Array) -> Array:
         decisions = np.searchsorted(self.legend.codes, values).astype(DECISION)

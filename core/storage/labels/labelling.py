@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import FieldwiseError
 from ...methods.labels.legend import Legend, fold, tidy, whole_number
 from ...methods.labels.spans import CONTESTED, UNLABELLED, paint, point_spans
-from ...methods.numerics.arrays import DECISION, Array
+from ...methods.numerics.arrays import DECISION, Array, int_range
 from ...run import Job
 from ..gdal_calls import PathLike
 from ..imagery.grid import Grid, Window
@@ -52,7 +52,7 @@ class Labels:
         raster = ClassMap.open(labelling, job, zero_is_class or has_nodata).on(layout)
         if not raster.legend.classes:
             raise FieldwiseError(f"'{raster.name}' holds no labels: every pixel is 0 or nodata.")
-        return cls(raster.name, raster.legend, False, raster, np.arange(len(raster.legend)))
+        return cls(raster.name, raster.legend, False, raster, int_range(len(raster.legend)))
 
     @property
     def zeros_left_out(self) -> bool:
@@ -99,11 +99,11 @@ def _from_areas(areas: Areas, grid: Grid, job: Job) -> Labels:
         if value is None or not len(spans):
             skipped["with no class" if value is None else _why_empty(parts, grid)] += 1
         else:
-            runs.append(np.column_stack([spans, np.full(len(spans), positions[value])]))
+            runs.append(np.column_stack([spans, np.full(len(spans), positions[value], np.int64)]))
             if all(len(part[0]) == 1 for part in parts):
                 points.append(runs[-1])
             else:
-                patches += (spans[:, 2] - spans[:, 1]).sum() > 1
+                patches += int((spans[:, 2] - spans[:, 1]).sum() > 1)
     reasons = ", ".join(f"{count} {reason}" for reason, count in skipped.items())
     if classes and classes.count(None) == len(classes):
         raise FieldwiseError(
@@ -126,7 +126,7 @@ def _from_areas(areas: Areas, grid: Grid, job: Job) -> Labels:
     if numbered:
         _warn_of_lost_codes(list(map(str, positions)), areas, job)
     table = Spans.of(np.concatenate(runs))
-    return Labels(areas.name, legend, numbered, table, np.arange(len(legend)), not patches)
+    return Labels(areas.name, legend, numbered, table, int_range(len(legend)), not patches)
 
 
 def _warn_of_merged_points(spans: Array, areas: Areas, job: Job) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import FieldwiseError
 from ...methods.labels.samples import Samples, scrambled
-from ...methods.numerics.arrays import Array
+from ...methods.numerics.arrays import Array, int_range
 from ...methods.numerics.windows import window_sum
 from ...methods.pattern.windows import LevelWindows
 from ...run import Job
@@ -137,10 +137,10 @@ def _lattice(stride: int, width: int, tile: Tile) -> tuple[Array, Array, Array, 
     if not count:
         return None
     height, length = tile.window.shape
-    starts = (tile.window.top + np.arange(height))[:, None] * width + tile.window.left
-    columns = -starts % stride + np.arange(0, length, stride)
+    starts = (tile.window.top + int_range(height))[:, None] * width + tile.window.left
+    columns = -starts % stride + int_range(0, length, stride)
     inside = columns < length
-    local = (np.arange(height)[:, None] * length + columns)[inside]
+    local = (int_range(height)[:, None] * length + columns)[inside]
     kept = tile.valid.ravel()[local]
     pixels = tile.values.reshape(len(tile.values), -1)
     present = pixels if count == tile.valid.size else pixels.compress(tile.valid.ravel(), axis=1)
@@ -153,7 +153,7 @@ def _sample(
 ) -> tuple[Samples, Array]:
     margin = cutter.side // 2 if cutter else 0
     windows = [w for w in tiling(source.layout, job, margin, depth=8) if labels.may_touch(w)]
-    counts, whole = np.zeros((2, len(labels.legend)), int)
+    counts, whole = np.zeros((2, len(labels.legend)), np.int64)
     contested = 0
     held: list[_Picks] = []
     pick = partial(_pick, source, labels, most, cutter, clump)

@@ -38,4 +38,4 @@ def _in_pixels(rings: list[Array], crs: str, grid: Grid) -> list[Array]:
     # With no georeferencing, QGIS counts y downward from 0 as negative and GDAL as positive.
     if grid.transform is None and (points[:, 1] < 0).mean() > 0.5:
         points[:, 1] *= -1
-    return np.split(points, np.cumsum([len(ring) for ring in rings[:-1]], dtype=int))
+    return np.split(points, np.cumsum([len(ring) for ring in rings[:-1]], dtype=np.int64))

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...errors import FieldwiseError
 from ...methods.masks.flags import Flags
-from ...methods.numerics.arrays import Array
+from ...methods.numerics.arrays import Array, int_range
 from ..text import decoded
 from .download import AGAIN, Download
 from .markup import parse_xml
@@ -147,7 +147,7 @@ def _temperatures(metadata: _Metadata, key: str) -> Array:
     k1, k2 = (
         metadata.number("LEVEL1_THERMAL_CONSTANTS", f"K{n}_CONSTANT_BAND_{key}") for n in "12"
     )
-    radiances = np.maximum(gain * np.arange(1 << 16) + bias, 1e-6)
+    radiances = np.maximum(gain * int_range(1 << 16) + bias, 1e-6)
     kelvins = k2 / np.log(k1 / radiances + 1)
     return np.rint(kelvins / _KELVINS_PER_COUNT).clip(1, 65535).astype(np.uint16)
 
