@@ -72,7 +72,7 @@ class FillShrink(Algorithm):
         yield o.raster_output("OUTPUT", "Cleaned map", "The map, with its class names and colours.")
 
     def execute(self, call: Call) -> None:
-        core.fill_shrink(**call.arguments())
+        call.perform(core.fill_shrink)
 
 
 class ClassAreas(Algorithm):
@@ -92,7 +92,7 @@ class ClassAreas(Algorithm):
         yield o.report_output("The same, with a plot.")
 
     def execute(self, call: Call) -> None:
-        core.class_areas(**call.arguments())
+        call.perform(core.class_areas)
 
 
 class SamplePoints(Algorithm):
@@ -143,7 +143,7 @@ class SamplePoints(Algorithm):
         )
 
     def execute(self, call: Call) -> Results:
-        drawn = core.sample_points(**call.arguments())
+        drawn = call.perform(core.sample_points)
         margin = None if math.isnan(drawn.expected_margin) else drawn.expected_margin
         return {"POINT_COUNT": drawn.point_count, "EXPECTED_MARGIN": margin}
 
@@ -200,6 +200,6 @@ class Accuracy(Algorithm):
             yield QgsProcessingOutputNumber(name, label)
 
     def execute(self, call: Call) -> Results:
-        result = core.accuracy(**call.arguments())
+        result = call.perform(core.accuracy)
         measures = {name: getattr(result, name.lower()) for name in _MEASURES}
         return {name: None if math.isnan(value) else value for name, value in measures.items()}

@@ -19,7 +19,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ..core import Feedback, FieldwiseError, Run
+from ..core import FieldwiseError
+from ..core.errors import release_frames
+from .layers import explained
 from .parameters import Call, Parameter, find_collar, out_of_range
 
 Declarations = Iterable[Union[Parameter, QgsProcessingOutputDefinition]]
@@ -125,20 +127,27 @@ class Algorithm(QgsProcessingAlgorithm):
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback | None,
     ) -> dict[str, Any]:
-        run = Run(_Relay(feedback or QgsProcessingFeedback()), numba=self.provider().uses_numba())
-        call = Call(self, parameters, context, run, self._readers)
         try:
-            results = dict(self.execute(call) or {})
+            feedback = feedback or QgsProcessingFeedback()
+            return self._results(Call(self, parameters, context, feedback, self._readers))
         except FieldwiseError as error:
-            # QGIS never frees the exception. Its causes would keep the job's arrays and files.
-            error.__traceback__ = error.__cause__ = error.__context__ = None
-            raise QgsProcessingException(str(error)) from None
+            release_frames(error)
+            raise QgsProcessingException(explained(error, context)) from None
+        except Exception as error:
+            release_frames(error)
+            raise
+        finally:
+            # QGIS never frees an exception, and so this frame. These would keep the inputs open.
+            del parameters, context, feedback
+
+    def _results(self, call: Call) -> dict[str, Any]:
+        results = dict(self.execute(call) or {})
         for definition in self.destinationParameterDefinitions():
             path = call[definition.name()]
             if path is not None:
                 results.setdefault(definition.name(), path)
                 if definition.type() != QgsProcessingParameterFileDestination.typeName():
-                    self.provider().style_output(path, context)
+                    self.provider().style_output(path, call.context)
         return results
 
 
@@ -146,20 +155,3 @@ def _with_collar_switch(declared: list[Any]) -> list[Any]:
     """Every algorithm that reads imagery looks for a collar, and can be told not to."""
     keywords = {each.keyword for each in declared if isinstance(each, Parameter)}
     return [*declared, find_collar()] if keywords & {"image", "layers"} else declared
-
-
-class _Relay(Feedback):
-    def __init__(self, feedback: QgsProcessingFeedback) -> None:
-        self._feedback = feedback
-
-    def progress(self, fraction: float) -> None:
-        self._feedback.setProgress(100 * fraction)
-
-    def info(self, message: str) -> None:
-        self._feedback.pushInfo(message)
-
-    def warn(self, message: str) -> None:
-        self._feedback.pushWarning(message)
-
-    def cancelled(self) -> bool:
-        return self._feedback.isCanceled()

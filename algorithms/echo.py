@@ -131,7 +131,7 @@ class ClassStatistics(Algorithm):
         )
 
     def execute(self, call: Call) -> None:
-        core.class_statistics(**call.arguments())
+        call.perform(core.class_statistics)
 
 
 class MaximumLikelihood(Algorithm):
@@ -161,7 +161,7 @@ class MaximumLikelihood(Algorithm):
         yield o.confidence_output()
 
     def execute(self, call: Call) -> None:
-        core.maximum_likelihood(**call.arguments())
+        call.perform(core.maximum_likelihood)
 
 
 class EchoCells(Algorithm):
@@ -187,7 +187,7 @@ class EchoCells(Algorithm):
         yield QgsProcessingOutputNumber("SINGULAR_PERCENT", "Singular cells, %")
 
     def execute(self, call: Call) -> Results:
-        return {"SINGULAR_PERCENT": core.echo_cells(**call.arguments())}
+        return {"SINGULAR_PERCENT": call.perform(core.echo_cells)}
 
 
 class SupervisedEcho(Algorithm):
@@ -236,4 +236,4 @@ class SupervisedEcho(Algorithm):
         yield from census_outputs()
 
     def execute(self, call: Call) -> Results:
-        return census_results(core.supervised_echo(**call.arguments()))
+        return census_results(call.perform(core.supervised_echo))

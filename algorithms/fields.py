@@ -72,7 +72,7 @@ class NestedFields(Algorithm):
         yield QgsProcessingOutputNumber("FIELD_COUNT", "Number of fields")
 
     def execute(self, call: Call) -> Results:
-        return {"FIELD_COUNT": core.nested_fields(**call.arguments())}
+        return {"FIELD_COUNT": call.perform(core.nested_fields)}
 
 
 class ExtractFields(Algorithm):
@@ -130,7 +130,7 @@ class ExtractFields(Algorithm):
         yield from census_outputs()
 
     def execute(self, call: Call) -> Results:
-        return census_results(core.extract_fields(**call.arguments()))
+        return census_results(call.perform(core.extract_fields))
 
 
 class ClassifyFields(Algorithm):
@@ -159,7 +159,7 @@ class ClassifyFields(Algorithm):
         yield o.map_output()
 
     def execute(self, call: Call) -> None:
-        core.classify_fields(**call.arguments())
+        call.perform(core.classify_fields)
 
 
 class ClusterFields(Algorithm):
@@ -188,4 +188,4 @@ class ClusterFields(Algorithm):
         yield o.model_output("The clusters, as a Gaussian model.", optional=True)
 
     def execute(self, call: Call) -> None:
-        core.cluster_fields(**call.arguments())
+        call.perform(core.cluster_fields)

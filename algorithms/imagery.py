@@ -73,7 +73,7 @@ class ImportProduct(Algorithm):
         yield QgsProcessingOutputNumber("CLEAR_PERCENT", "Clear share of the pixels with data, %")
 
     def execute(self, call: Call) -> Results:
-        imported = core.import_product(**call.arguments())
+        imported = call.perform(core.import_product)
         # Several dates would otherwise all be listed as "Imported image".
         if call.context.willLoadLayerOnCompletion(call["OUTPUT"]):
             details = call.context.layerToLoadOnCompletionDetails(call["OUTPUT"])
@@ -126,7 +126,7 @@ class MaskImage(Algorithm):
         yield o.raster_output("OUTPUT", "Masked image", "The image, with nodata under the mask.")
 
     def execute(self, call: Call) -> None:
-        core.mask_image(**call.arguments())
+        call.perform(core.mask_image)
 
 
 class Composite(Algorithm):
@@ -163,7 +163,7 @@ class Composite(Algorithm):
         )
 
     def execute(self, call: Call) -> None:
-        core.composite(**call.arguments())
+        call.perform(core.composite)
 
 
 def _extent_in_product(call: Call, name: str) -> tuple[float, float, float, float] | None:

@@ -40,7 +40,7 @@ def training_so_far() -> list[Parameter]:
 
     def read(call: Call, name: str) -> core.Areas | str | None:
         if getattr(call.values.get(name), "selectedFeaturesOnly", False):
-            call.run.feedback.warn(
+            call.feedback.pushWarning(
                 "Only the selected training areas are used. Suggestions may fall on the others, "
                 "and COMBINED leaves them out."
             )
@@ -202,7 +202,7 @@ def _areas_of(
         features.append(core.Area(_wkb(feature, transform), *values))
     table = Attributes(ids, dict(zip(names, zip(*rows))), *(names[column] for column in columns))
     if cells.encoding:
-        call.run.feedback.warn(
+        call.feedback.pushWarning(
             f"The names in '{source.sourceName()}' are not UTF-8, and are read as "
             f"{cells.encoding}. If they look wrong, set the layer's encoding in its properties."
         )

@@ -6,6 +6,7 @@ import math
 import re
 import sys
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -13,6 +14,7 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsMapLayer,
+    QgsProcessingContext,
     QgsProviderRegistry,
     QgsRasterLayer,
     QgsRasterRange,
@@ -22,6 +24,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from .. import core
 from ..core.attributes import Cell
+from ..core.errors import FileInUse
 
 # Windows programs save in the system's own code page. Elsewhere, the Western one is likeliest.
 _LEGACY_ENCODING = "System" if sys.platform == "win32" else "windows-1252"
@@ -55,6 +58,22 @@ def files_of(layer: QgsMapLayer | None) -> list[str]:
     joins = layer.vectorJoins() if isinstance(layer, QgsVectorLayer) else []
     layers = [layer, *(join.joinLayer() for join in joins)]
     return [_file_of(each) for each in layers if each is not None]
+
+
+def explained(error: core.FieldwiseError, context: QgsProcessingContext) -> str:
+    """An error's message. That of a locked file names the project's layers that hold it."""
+    if not isinstance(error, FileInUse) or context.project() is None:
+        return str(error)
+    from ..core.storage.outputs.inputs import same_file  # Not at QGIS's start: it needs GDAL.
+
+    layers = context.project().mapLayers().values()
+    names = [f"'{each.name()}'" for each in layers if same_file(_file_of(each), error.path)]
+    if not names:
+        return str(error)
+    return (
+        f"Cannot replace '{Path(error.path).name}' while it is loaded. Remove the layer "
+        f"{' and '.join(names)} from the project, or choose another name."
+    )
 
 
 class Cells:

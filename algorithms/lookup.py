@@ -76,7 +76,7 @@ class TrainLookup(Algorithm):
         yield QgsProcessingOutputNumber("CHOSEN_ALPHA", "Alpha used")
 
     def execute(self, call: Call) -> Results:
-        return {"CHOSEN_ALPHA": core.train_lookup(**call.arguments())}
+        return {"CHOSEN_ALPHA": call.perform(core.train_lookup)}
 
 
 class TableLookup(Algorithm):
@@ -103,4 +103,4 @@ class TableLookup(Algorithm):
         )
 
     def execute(self, call: Call) -> None:
-        core.table_lookup(**call.arguments())
+        call.perform(core.table_lookup)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from qgis.core import (
@@ -12,6 +13,7 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
+    QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterBand,
     QgsProcessingParameterBoolean,
@@ -31,6 +33,7 @@ from ..core import FieldwiseError, Run
 from ..core.choices import Choice
 from ..core.errors import require_between
 from .layers import is_null, raster_of
+from .relay import Relay, Result
 
 Reader = Callable[["Call", str], Any]
 
@@ -54,7 +57,7 @@ class Call:
     algorithm: QgsProcessingAlgorithm
     values: Mapping[str, Any]
     context: QgsProcessingContext
-    run: Run
+    feedback: QgsProcessingFeedback
     readers: Mapping[str, tuple[Reader, str | None]]
     _read: dict[str, Any] = field(default_factory=dict)
 
@@ -64,11 +67,12 @@ class Call:
             self._read[name] = self.readers[name][0](self, name)
         return self._read[name]
 
-    def arguments(self) -> dict[str, Any]:
-        """The operation's keyword arguments."""
-        return {keyword: self[name] for name, (_, keyword) in self.readers.items() if keyword} | {
-            "run": self.run
-        }
+    def perform(self, operation: Callable[..., Result]) -> Result:
+        """Call an operation of `fieldwise.core`, with each parameter as its keyword."""
+        arguments = {keyword: self[name] for name, (_, keyword) in self.readers.items() if keyword}
+        relay = Relay(self.feedback)
+        run = Run(relay, numba=self.algorithm.provider().uses_numba())
+        return relay.during(partial(operation, **arguments, run=run))
 
     def given(self, name: str) -> bool:
         return is_given(self.values.get(name))

@@ -136,4 +136,4 @@ class TrainClassifier(Algorithm):
         )
 
     def execute(self, call: Call) -> None:
-        core.train_classifier(**call.arguments())
+        call.perform(core.train_classifier)

@@ -40,7 +40,7 @@ class Stack(Algorithm):
         yield o.raster_output("OUTPUT", "Stack", "All the bands, as Float32.")
 
     def execute(self, call: Call) -> None:
-        core.stack(**call.arguments())
+        call.perform(core.stack)
 
 
 class Quantize(Algorithm):
@@ -65,7 +65,7 @@ class Quantize(Algorithm):
         yield o.raster_output("OUTPUT", "Levels", "One band of levels for each band.")
 
     def execute(self, call: Call) -> None:
-        core.quantize(**call.arguments())
+        call.perform(core.quantize)
 
 
 class Convolve(Algorithm):
@@ -86,4 +86,4 @@ class Convolve(Algorithm):
         yield o.raster_output("OUTPUT", "Smoothed", "The means, as Float32.")
 
     def execute(self, call: Call) -> None:
-        core.convolve(**call.arguments())
+        call.perform(core.convolve)

@@ -43,7 +43,7 @@ class SelectBands(Algorithm):
         yield QgsProcessingOutputString("SELECTED", "Band numbers")
 
     def execute(self, call: Call) -> Results:
-        return {"SELECTED": ",".join(map(str, core.select_bands(**call.arguments())))}
+        return {"SELECTED": ",".join(map(str, call.perform(core.select_bands)))}
 
 
 class DiscriminantFeatures(Algorithm):
@@ -74,7 +74,7 @@ class DiscriminantFeatures(Algorithm):
         yield QgsProcessingOutputNumber("J1", "J1, the separability kept")
 
     def execute(self, call: Call) -> Results:
-        return {"J1": core.discriminant_features(**call.arguments())}
+        return {"J1": call.perform(core.discriminant_features)}
 
 
 class ApplyFeatures(Algorithm):
@@ -90,7 +90,7 @@ class ApplyFeatures(Algorithm):
         yield o.raster_output("OUTPUT", "Features", "The features, best first.")
 
     def execute(self, call: Call) -> None:
-        core.apply_features(**call.arguments())
+        call.perform(core.apply_features)
 
 
 class SearchSpacing(Algorithm):
@@ -121,7 +121,7 @@ class SearchSpacing(Algorithm):
         yield o.report_output("Each pair's best spacing, and the whole table.")
 
     def execute(self, call: Call) -> None:
-        core.search_spacing(**call.arguments())
+        call.perform(core.search_spacing)
 
 
 class SelectBandPairs(Algorithm):
@@ -150,4 +150,4 @@ class SelectBandPairs(Algorithm):
         yield QgsProcessingOutputString("PAIRS", "Band pairs")
 
     def execute(self, call: Call) -> Results:
-        return {"PAIRS": core.select_band_pairs(**call.arguments())}
+        return {"PAIRS": call.perform(core.select_band_pairs)}

@@ -56,7 +56,7 @@ class SplitTraining(Algorithm):
     def execute(self, call: Call) -> Results:
         from ..core.storage.outputs.staging import Outputs
 
-        split = core.split_training(**call.arguments())
+        split = call.perform(core.split_training)
         source = call.evaluate("Source", "TRAINING")
         results = {}
         with Outputs(split.training.files) as outputs:

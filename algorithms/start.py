@@ -83,7 +83,7 @@ class AutoClassify(Algorithm):
         yield QgsProcessingOutputNumber("SCORE_HIGH", "Upper end of the score's 95% interval, %")
 
     def execute(self, call: Call) -> Results:
-        result = core.autoclassify(**call.arguments())
+        result = call.perform(core.autoclassify)
         return {
             "RECIPE": result.recipe,
             "SCORE": result.score,
@@ -139,7 +139,7 @@ class SuggestAreas(Algorithm):
         )
 
     def execute(self, call: Call) -> None:
-        core.suggest_areas(**call.arguments())
+        call.perform(core.suggest_areas)
         loading = call.context.layersToLoadOnCompletion()
         if call["COMBINED"] in loading:
             # With the same polygons in two layers, the labels could go into the wrong one.
@@ -176,4 +176,4 @@ class Classify(Algorithm):
         yield _probabilities_output()
 
     def execute(self, call: Call) -> None:
-        core.classify(**call.arguments())
+        call.perform(core.classify)

@@ -105,7 +105,7 @@ class TexturalTransform(Algorithm):
         yield o.report_output("The four co-occurrence matrices, as pictures and numbers.")
 
     def execute(self, call: Call) -> None:
-        core.textural_transform(**call.arguments())
+        call.perform(core.textural_transform)
 
 
 class WindowTexture(Algorithm):
@@ -140,7 +140,7 @@ class WindowTexture(Algorithm):
         yield o.raster_output("OUTPUT", "Texture", "One named band for each feature.")
 
     def execute(self, call: Call) -> None:
-        core.window_texture(**call.arguments())
+        call.perform(core.window_texture)
 
 
 class ThirdOrderTexture(Algorithm):
@@ -171,4 +171,4 @@ class ThirdOrderTexture(Algorithm):
         yield o.raster_output("OUTPUT", "Texture", "One named band for each feature.")
 
     def execute(self, call: Call) -> None:
-        core.third_order_texture(**call.arguments())
+        call.perform(core.third_order_texture)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from traceback import clear_frames
+
 
 class FieldwiseError(Exception):
     """Bad input or a failed read or write. The message names the cause and the remedy."""
@@ -9,6 +11,14 @@ class FieldwiseError(Exception):
 
 class Cancelled(FieldwiseError):
     """The run was cancelled through its `Feedback`. Nothing was written."""
+
+
+class FileInUse(FieldwiseError):
+    """An output cannot be replaced, since a program has it open. `path` is the output's."""
+
+    def __init__(self, message: str, path: str = "") -> None:
+        super().__init__(message)
+        self.path = path
 
 
 class FieldwiseWarning(UserWarning):
@@ -20,3 +30,10 @@ def require_between(setting: str, value: float, low: float, high: float) -> None
     if not low <= value <= high:
         limits = f"at least {low:g}" if high == float("inf") else f"between {low:g} and {high:g}"
         raise FieldwiseError(f"{setting} must be {limits}, not {value:g}.")
+
+
+def release_frames(error: BaseException | None) -> None:
+    """Empty the finished frames of an error and its causes, which would keep their files open."""
+    while error is not None:
+        clear_frames(error.__traceback__)
+        error = error.__cause__ or error.__context__

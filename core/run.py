@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -74,6 +74,7 @@ class Job:
     run: Run
     warnings: list[str] = field(default_factory=list)
     _remarks: list[str] = field(default_factory=list)
+    _endings: list[Callable[[], object]] = field(default_factory=list)
     _span: tuple[float, float] | None = (0.0, 1.0)
     _warns: bool = True
 
@@ -134,6 +135,14 @@ class Job:
             if self._warns and message not in self.warnings:
                 self.warnings.append(message)
                 self.run.feedback.warn(message)
+
+    def at_end(self, release: Callable[[], object]) -> None:
+        """Have something let go of when the job closes, even if an exception still refers to it."""
+        self._endings.append(release)
+
+    def close(self) -> None:
+        while self._endings:
+            self._endings.pop()()
 
     @contextmanager
     def active(self) -> Iterator[None]:

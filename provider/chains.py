@@ -10,7 +10,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.base import icon_path
 from ..algorithms.labelling import column_of, layer_of
-from ..algorithms.layers import files_of
+from ..algorithms.layers import explained, files_of
 from ..algorithms.parameters import destination_of, is_given
 from ..core import FieldwiseError
 
@@ -52,7 +52,7 @@ class Chain(QgsProcessingModelAlgorithm):
                 self._require_labels(given, context)
                 self._require_new_outputs(given, context)
             except FieldwiseError as error:
-                return False, str(error)
+                return False, explained(error, context)
         return verdict
 
     def _require_labels(self, given: dict[str, Any], context: QgsProcessingContext) -> None:
@@ -70,16 +70,15 @@ class Chain(QgsProcessingModelAlgorithm):
                 )
 
     def _require_new_outputs(self, given: dict[str, Any], context: QgsProcessingContext) -> None:
-        from ..core.storage.outputs.staging import (
-            require_no_input,  # Not at QGIS's start: it needs GDAL.
-        )
+        # Not at QGIS's start: it needs GDAL.
+        from ..core.storage.outputs.staging import require_replaceable
 
         layers = (layer_of(self, given, name, context) for name in _LAYERS if name in given)
         inputs = [file for layer in layers for file in files_of(layer)]
         for definition in self.destinationParameterDefinitions():
             output = destination_of(given.get(definition.name()), context)
             if isinstance(output, str):
-                require_no_input(output, inputs)
+                require_replaceable(output, inputs)
 
 
 def load_chains() -> list[Chain]:

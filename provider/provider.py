@@ -3,7 +3,13 @@
 from __future__ import annotations
 
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
-from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingProvider
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingContext,
+    QgsProcessingDestinationParameter,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingProvider,
+)
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms import ALGORITHMS
@@ -46,8 +52,27 @@ class FieldwiseProvider(QgsProcessingProvider):
             for chain in load_chains():
                 self.addAlgorithm(chain)
 
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """What QGIS 4 asks."""
+        return [("GTiff", "tif"), ("GTiff", "tiff"), ("HFA", "img")]
+
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "tiff", "img"]
+        """What QGIS 3 asks."""
+        return [ending for _, ending in self.supportedOutputRasterLayerFormatAndExtensions()]
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return ["gpkg", "shp", "geojson"]
+
+    def isSupportedOutputValue(
+        self,
+        value: object,
+        parameter: QgsProcessingDestinationParameter,
+        context: QgsProcessingContext,
+    ) -> tuple[bool, str]:
+        """QGIS itself writes a sink, in any format that it knows."""
+        if parameter.type() == QgsProcessingParameterFeatureSink.typeName():
+            return True, ""
+        return super().isSupportedOutputValue(value, parameter, context)
 
     def uses_numba(self) -> bool:
         return bool(ProcessingConfig.getSetting(NUMBA_SETTING))

@@ -9,8 +9,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pytest
 from made_up_products import landsat, packed
-from support import FEATURES, farm, read, text, write_areas, write_farm
+from support import FEATURES, farm, folder_contents, read, text, write_areas, write_farm
 
 from fieldwise import core
 
@@ -105,6 +106,14 @@ def perform(name, swaps=(), **options):
             else swaps.get(value, value)
         )
     return operation(**arguments | options)
+
+
+def fails_leaving_all_as_it_was(name, message, swaps=(), error=core.FieldwiseError, **options):
+    before = folder_contents()
+    with pytest.raises(error, match=message) as caught:
+        perform(name, swaps, **options)
+    assert folder_contents() == before
+    return caught.value
 
 
 def result_of(name):

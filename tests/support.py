@@ -3,6 +3,7 @@
 import csv
 import html
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,34 @@ class Listener(core.Feedback):
 
     def heard(self, words):
         return [warning for warning in self.warnings if words in warning]
+
+
+class Canceller(Listener):
+    def __init__(self, after):
+        super().__init__()
+        self._after = after
+
+    def cancelled(self):
+        return bool(self.fractions) and self.fractions[-1] >= self._after
+
+
+def folder_contents():
+    return {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
+
+
+def open_files():
+    """The names of the files in the test's folder that are open or mapped in this process."""
+    if sys.platform != "win32":
+        links = [str(link.resolve()) for link in Path("/proc/self/fd").iterdir()]
+        links += re.findall(r" (/.*)", text("/proc/self/maps"))
+        return sorted(Path(link).name for link in links if link.startswith(str(Path.cwd())))
+    locked = []
+    for path in filter(Path.is_file, Path().rglob("*")):
+        try:
+            path.replace(path)
+        except PermissionError:
+            locked.append(path.name)
+    return sorted(locked)
 
 
 def system(crs):

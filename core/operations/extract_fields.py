@@ -14,6 +14,7 @@ from ..errors import FieldwiseError, require_between
 from ..methods.echo import nonsupervised
 from ..methods.echo.cells import whole_cells
 from ..methods.echo.census import FieldCensus, complaints
+from ..methods.echo.moment_rule import MomentRule
 from ..methods.numerics.arrays import Array
 from ..parsing import parse_numbers
 from ..reports.fields import write_fields_report
@@ -97,7 +98,7 @@ def extract_fields(
             else np.array(given + given[-1:] * len(names))[: len(names)]
         )
 
-        rule = nonsupervised.MomentRule(
+        rule = MomentRule(
             cell_width**2, floors, mean_level, variance_level, statistics_path is not None
         )
         passes = FieldPasses(cell_width, scene.grid.columns, outputs.scratch())

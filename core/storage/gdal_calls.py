@@ -39,9 +39,10 @@ def failing_as(problem: str, remedy: str = "") -> Iterator[None]:
                 stack.enter_context(module.ExceptionMgr(useExceptions=False))
         gdal.PushErrorHandler(collect)
         stack.callback(gdal.PopErrorHandler)
-        before = gdal.GetThreadLocalConfigOption(_LITTER_OPTION)
-        gdal.SetThreadLocalConfigOption(_LITTER_OPTION, "NO")
-        stack.callback(gdal.SetThreadLocalConfigOption, _LITTER_OPTION, before)
+        if hasattr(gdal, "SetThreadLocalConfigOption"):  # From GDAL 3.4.
+            before = gdal.GetThreadLocalConfigOption(_LITTER_OPTION)
+            gdal.SetThreadLocalConfigOption(_LITTER_OPTION, "NO")
+            stack.callback(gdal.SetThreadLocalConfigOption, _LITTER_OPTION, before)
         try:
             yield
         except RuntimeError as error:

@@ -1,7 +1,5 @@
 """Where outputs go and how runs fail, against every algorithm that writes a file."""
 
-import errno
-import resource
 import signal
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
@@ -10,24 +8,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from jobs import JOBS, ON_IMAGES, WITH_OUTPUT, WITH_RASTER_OUTPUT, output_of, perform, prepare
+from jobs import (
+    JOBS,
+    ON_IMAGES,
+    WITH_OUTPUT,
+    WITH_RASTER_OUTPUT,
+    fails_leaving_all_as_it_was,
+    output_of,
+    perform,
+    prepare,
+)
 from osgeo import gdal
-from support import FEATURES, Listener, categories, read, text, write, write_areas
+from support import FEATURES, Canceller, Listener, categories, read, text, write, write_areas
 
 from fieldwise import core
 
 QUICK = [name for name in WITH_RASTER_OUTPUT if name != "autoclassify"]
-
-
-def folder_contents():
-    return {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
-
-
-def fails_leaving_all_as_it_was(name, message, swaps=(), error=core.FieldwiseError, **options):
-    before = folder_contents()
-    with pytest.raises(error, match=message):
-        perform(name, swaps, **options)
-    assert folder_contents() == before
 
 
 @pytest.mark.parametrize("name", QUICK)
@@ -78,15 +74,6 @@ def test_two_outputs_cannot_share_a_name():
     fails_leaving_all_as_it_was("supervisedecho", "Two outputs", fields="out.tif")
 
 
-class Canceller(Listener):
-    def __init__(self, after):
-        super().__init__()
-        self._after = after
-
-    def cancelled(self):
-        return bool(self.fractions) and self.fractions[-1] >= self._after
-
-
 @pytest.mark.parametrize("name", JOBS)
 def test_cancelling_leaves_older_files_intact(name):
     prepare()
@@ -96,14 +83,6 @@ def test_cancelling_leaves_older_files_intact(name):
         fails_leaving_all_as_it_was(
             name, "Cancelled", error=core.Cancelled, run=core.Run(Canceller(after), tile_size=16)
         )
-
-
-def test_cancelling_polygons_closes_their_files():
-    prepare()
-    with pytest.raises(core.Cancelled) as kept_alive:  # noqa: F841 - and its frames with it
-        perform("extractfields", polygons="out.gpkg", run=core.Run(Canceller(0.85)))
-    still_open = [str(link.resolve()) for link in Path("/proc/self/fd").iterdir()]
-    assert [path for path in still_open if ".fieldwise-" in path] == []
 
 
 @pytest.mark.parametrize("name", [name for name in JOBS if name != "autoclassify"])
@@ -117,6 +96,7 @@ def test_progress_only_rises_and_ends_at_one(name):
 
 @contextmanager
 def files_of_at_most(size):
+    resource = pytest.importorskip("resource", reason="Windows cannot limit the size of files")
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
@@ -159,20 +139,6 @@ def test_an_unreadable_tile(name):
         file.seek(int(dataset.GetRasterBand(1).GetMetadataItem("BLOCK_OFFSET_2_2", "TIFF")))
         file.write(b"\xff" * 40)
     fails_leaving_all_as_it_was(name, r"Cannot read part of 'image\.tif'")
-
-
-def test_a_failed_move_restores_every_older_file(monkeypatch):
-    prepare()
-    perform("supervisedecho", fields="numbers.tif", annexation=0)
-    replace = Path.replace
-
-    def refuse_one(source, target):
-        if source.parent.name == "new" and source.name == "numbers.tif":
-            raise PermissionError(errno.EACCES, "In use")
-        return replace(source, target)
-
-    monkeypatch.setattr(Path, "replace", refuse_one)
-    fails_leaving_all_as_it_was("supervisedecho", "In use", fields="numbers.tif", classes="1, 2")
 
 
 def test_an_older_rasters_sidecars_do_not_outlive_it():

@@ -7,7 +7,9 @@ pass, from the last strip to the first, by `FieldLedger`.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -16,8 +18,13 @@ from ..numerics.arrays import Array, chunks, int_range
 from ..numerics.kernels import compiled, inline_kernel
 
 SINGULAR = -1
+_BETWEEN_CANCEL_CHECKS = 1 << 17
 # Columns of a field's record. The annexation rule owns the rest.
 NUMBER, CELLS, SUMS = 0, 1, 2
+
+# Each takes a field's record, a cell and the rule's settings.
+Misfit = Callable[[Any, Any, Any], float]
+Absorb = Callable[[Any, Any, Any], None]
 
 
 class AnnexationRule(Protocol):
@@ -27,8 +34,11 @@ class AnnexationRule(Protocol):
     def sum_count(self) -> int:
         """How many numbers the rule keeps for a field."""
 
-    def scan(self, cells: Array, slots: Array, rows: slice, fields: Array, used: int) -> int:
-        """Run `scan_rows` with the rule's own kernels."""
+    def scan(self, cells: Array, slots: Array, fields: Array, used: int) -> int:
+        """Run `scan_rows`, compiled, with the rule's own kernels."""
+
+    def for_lists(self) -> tuple[Misfit, Absorb]:
+        """The same arithmetic, to the last bit, for fields and cells that are Python lists."""
 
 
 class Strip(NamedTuple):
@@ -59,12 +69,12 @@ class FieldScan:
         slots[0], slots[1:] = self._last_row, homogeneous
         slots[1:] -= 1  # SINGULAR, or 0 for a cell that awaits its field.
         inherited = used = len(self._open)
-        fields = np.empty((used + np.count_nonzero(homogeneous), self._open.shape[1]))
+        fields = np.zeros((used + np.count_nonzero(homogeneous), self._open.shape[1]))
         fields[:used] = self._open
-        cells = np.ascontiguousarray(cells)
-        between_cancel_checks = 1 << (17 if compiled() else 14)
-        for rows in chunks(len(homogeneous), between_cancel_checks // (cells[:, :1].size + 1)):
-            used = self._rule.scan(cells, slots, rows, fields, used)
+        cells = np.ascontiguousarray(cells).transpose(1, 2, 0)
+        scan = self._rule.scan if compiled() else partial(_scan_lists, *self._rule.for_lists())
+        for rows in chunks(len(homogeneous), _BETWEEN_CANCEL_CHECKS // (cells[:1].size + 1)):
+            used = scan(cells[rows], slots[rows.start : rows.stop + 1], fields, used)
         fields[inherited:used, NUMBER] = self.field_count + 1 + int_range(used - inherited)
         self.field_count += used - inherited
 
@@ -94,42 +104,58 @@ class FieldLedger:
         return table[closed]
 
 
+class _Records(dict[int, list[float]]):
+    """The rows of a table as lists, each made when it is first asked for."""
+
+    def __init__(self, table: Array) -> None:
+        self._table = table
+
+    def __missing__(self, row: int) -> list[float]:
+        record = self[row] = self._table[row].tolist()
+        return record
+
+
+def _scan_lists(
+    misfit: Misfit, absorb: Absorb, cells: Array, slots: Array, fields: Array, used: int
+) -> int:
+    """Uncompiled, the scan cannot use whole arrays, and Python is far quicker on lists."""
+    places, records = slots.tolist(), _Records(fields)
+    used = scan_rows(misfit, absorb, None, cells.tolist(), places, records, used)
+    slots[:] = places
+    if records:
+        fields[list(records)] = list(records.values())
+    return used
+
+
 @inline_kernel
 def scan_rows(
-    misfit: Callable[..., float],
-    absorb: Callable[..., None],
-    settings: Any,
-    cells: Array,
-    slots: Array,
-    start: int,
-    stop: int,
-    fields: Array,
-    used: int,
+    misfit: Misfit, absorb: Absorb, settings: Any, cells: Any, slots: Any, fields: Any, used: int
 ) -> int:
     """Join each cell to the field north or west of it that fits better, or start a field.
 
-    `misfit` is infinite for a field that the cell may not join. Row r of the cells is row
-    r + 1 of `slots`. Returns how many rows of `fields` are now in use.
+    `misfit` is infinite for a field that the cell may not join. `cells` is (row, column,
+    statistic), and `slots` begins a row earlier. They and `fields` may be arrays or lists.
+    Returns how many rows of `fields` are now in use; the others must be zeros.
     """
-    for row in range(start, stop):
-        for column in range(slots.shape[1]):
-            if slots[row + 1, column] == SINGULAR:
+    for row in range(len(cells)):
+        above, here, row_of_cells = slots[row], slots[row + 1], cells[row]
+        for column in range(len(here)):
+            if here[column] == SINGULAR:
                 continue
-            cell = cells[:, row, column]
-            north = slots[row, column]
-            west = slots[row + 1, column - 1] if column > 0 else SINGULAR
-            chosen, least = used, np.inf
+            cell, north = row_of_cells[column], above[column]
+            west = here[column - 1] if column > 0 else SINGULAR
+            chosen, least = used, math.inf
             if north != SINGULAR:
                 least = misfit(fields[north], cell, settings)
-                if least < np.inf:
+                if least < math.inf:
                     chosen = north
-            rivals = west != SINGULAR and west != north and least > 0
+            rivals = least > 0 and west != SINGULAR and west != north
             if rivals and misfit(fields[west], cell, settings) < least:
                 chosen = west
             if chosen == used:
-                fields[used, :] = 0.0
                 used += 1
-            absorb(fields[chosen], cell, settings)
-            fields[chosen, CELLS] += 1
-            slots[row + 1, column] = chosen
+            field = fields[chosen]
+            absorb(field, cell, settings)
+            field[CELLS] += 1
+            here[column] = chosen
     return used

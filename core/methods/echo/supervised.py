@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..numerics.arrays import Array, as_pixels, chunks
 from ..numerics.kernels import chunk_width, kernel
 from ..numerics.rows import add
 from .cells import whole_cells
-from .scan import SUMS, scan_rows
+from .scan import SUMS, Absorb, Misfit, scan_rows
 
 
 def homogeneity_limit(level: float, width: int, band_count: int) -> float:
@@ -51,11 +52,30 @@ class LikelihoodRule:
     sum_count: int
     threshold: float
 
-    def scan(self, cells: Array, slots: Array, rows: slice, fields: Array, used: int) -> int:
-        limit = self.threshold * math.log(10)
-        return _scan(
-            limit, cells.astype(np.float32, copy=False), slots, rows.start, rows.stop, fields, used
-        )
+    def scan(self, cells: Array, slots: Array, fields: Array, used: int) -> int:
+        return _scan(self._limit, cells.astype(np.float32, copy=False), slots, fields, used)
+
+    def for_lists(self) -> tuple[Misfit, Absorb]:
+        limit = self._limit
+
+        def misfit(field: list[float], cell: list[float], _: None) -> float:
+            sums = field[SUMS:]
+            field_best, cell_best = max(sums), max(cell)
+            if sums[cell.index(cell_best)] == field_best:
+                return 0.0
+            loss = min(
+                [(field_best - ours) + (cell_best - theirs) for ours, theirs in zip(sums, cell)]
+            )
+            return loss if loss <= limit else math.inf
+
+        def absorb(field: list[float], cell: list[float], _: None) -> None:
+            field[SUMS:] = map(operator.add, field[SUMS:], cell)
+
+        return misfit, absorb
+
+    @property
+    def _limit(self) -> float:
+        return self.threshold * math.log(10)
 
 
 @kernel
@@ -90,7 +110,5 @@ def _absorb(field: Array, cell: Array, limit: float) -> None:
 
 
 @kernel
-def _scan(
-    limit: float, cells: Array, slots: Array, start: int, stop: int, fields: Array, used: int
-) -> int:
-    return scan_rows(_misfit, _absorb, limit, cells, slots, start, stop, fields, used)
+def _scan(limit: float, cells: Array, slots: Array, fields: Array, used: int) -> int:
+    return scan_rows(_misfit, _absorb, limit, cells, slots, fields, used)

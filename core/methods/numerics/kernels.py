@@ -31,9 +31,11 @@ CACHED_PIXELS = 528
 
 _OWN_MODULES = __name__.rsplit(".", 2)[0]
 _COMPILING = "Compiling kernels for this computer. This takes a few seconds and happens once."
+# The least version matters on macOS, where QGIS up to 3.40 brings a numba that is too old.
+_WITH_PIP = '-m pip install --user "numba>=0.56" numpy=={numpy}'
 _HOW_TO_INSTALL = {
-    "win32": "in the OSGeo4W Shell, run `python -m pip install --user numba numpy=={numpy}`",
-    "darwin": "with the Python inside QGIS.app, run `-m pip install --user numba numpy=={numpy}`",
+    "win32": f"in the OSGeo4W Shell, run `python {_WITH_PIP}`",
+    "darwin": f"with the Python inside QGIS.app, run `{_WITH_PIP}`",
     "linux": "use the system's packages, such as `sudo apt install python3-numba`",
 }
 _lock = threading.RLock()
@@ -62,6 +64,11 @@ def kernel(source: Function) -> Function:
 def inline_kernel(source: Function) -> Function:
     """A kernel that is written into its callers, and so may take kernels as arguments."""
     return cast(Function, _Kernel(source, inline=True))
+
+
+def uncompiled(marked: Function) -> Function:
+    """A kernel as a plain function, for Python code that calls it too often to ask each time."""
+    return cast(Function, cast(_Kernel, marked).build(native=False))
 
 
 def compiled() -> bool:

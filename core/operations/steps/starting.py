@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from ...errors import FieldwiseError
 from ...run import Job, Run
@@ -19,7 +19,7 @@ def started(run: Run, *inputs: Labelling | None) -> Iterator[tuple[Job, Outputs]
     given = (each for each in inputs if each is not None)
     paths = [path for each in given for path in (each.files if isinstance(each, Areas) else [each])]
     try:
-        with job.active(), Outputs(paths) as outputs:
+        with job.active(), Outputs(paths) as outputs, closing(job):
             yield job, outputs
             job.progress(1.0)
     except MemoryError as error:

@@ -46,7 +46,7 @@ def open_cells(
         model.rule.means
     ):
         raise FieldwiseError(
-            f"'{cells.name}' was made with another model, or other CLASSES or POOLS. Run echocells "
+            f"'{cells.name}' was made with another model or other CLASSES or POOLS. Run echocells "
             "again."
         )
     width = int(cells.metadata[_WIDTH_KEY])

@@ -86,11 +86,9 @@ class Aligned:
 
     def _repeated(self, read: Reader, window: Window) -> tuple[Array, Array]:
         """Whole rows and columns are taken at once, which is many times as fast."""
-        grid, places = (
-            self.scene.grid,
-            np.ogrid[window.top : window.bottom, window.left : window.right],
-        )
-        rows, columns = (grid.under(self.layout.grid, places[n].ravel(), n) for n in (0, 1))
+        grid = self.scene.grid
+        places = int_range(window.top, window.bottom), int_range(window.left, window.right)
+        rows, columns = (grid.under(self.layout.grid, places[n], n) for n in (0, 1))
         box = Window(
             int(rows.min()), int(columns.min()), int(rows.max()) + 1, int(columns.max()) + 1
         )
@@ -103,7 +101,11 @@ class Aligned:
     def _source_pixels(self, window: Window) -> tuple[Array, Array]:
         """The source row and column under each pixel's centre; -1 where there is none."""
         knots = window.coarsened(_LATTICE)
-        rows, columns = np.mgrid[knots.top : knots.bottom + 1, knots.left : knots.right + 1]
+        rows, columns = np.meshgrid(
+            int_range(knots.top, knots.bottom + 1),
+            int_range(knots.left, knots.right + 1),
+            indexing="ij",
+        )
         centres = np.column_stack([columns.ravel(), rows.ravel()]) * _LATTICE + 0.5
         grid = self.layout.grid
         exact = self.scene.grid.to_pixels(grid.to_map(centres), grid.crs).T.reshape(2, *rows.shape)

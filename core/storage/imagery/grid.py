@@ -201,7 +201,7 @@ class Grid:
 
 def mesh_on(grid: Grid, other: Grid) -> Array:
     """A mesh of points over one grid, out to its edges, as (column, row) of another."""
-    mesh = np.mgrid[0:1:33j, 0:1:33j].reshape(2, -1).T * grid.shape[::-1]
+    mesh = np.indices((33, 33), float).reshape(2, -1).T / 32 * grid.shape[::-1]
     return other.to_pixels(grid.to_map(mesh), grid.crs)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import FieldwiseError
 from ...methods.numerics.arrays import Array
-from ...run import Job
+from ...run import Job, active_job
 from ..gdal_calls import PathLike, failing_as, gdal, reference_system
 from ..text import decoded
 from .bands import GDAL_TYPE_NAMES, Band, alpha_bands, describe_bands, gdal_type
@@ -24,11 +24,23 @@ NO_COMMON_DATA = "No pixel has data in all the bands used. Leave out bands with 
 _WEB_DRIVERS = {"WMS", "WMTS", "WCS"}
 
 
-class _Handles(threading.local):
+class _Handle(threading.local):
     """A dataset for each thread, since GDAL's may not be shared. It closes with its thread."""
 
     dataset: Any = None
     top: int | None = None
+
+
+class _Handles:
+    """What a scene and all its parts have open. Windows locks a file for as long as it is."""
+
+    def __init__(self) -> None:
+        self.own = _Handle()
+        if job := active_job():
+            job.at_end(self.close)
+
+    def close(self) -> None:
+        self.own = _Handle()
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return _Handles, ()
@@ -182,11 +194,11 @@ class Scene:
 
     def forget(self) -> None:
         """Free what GDAL has cached of this thread's reads."""
-        if self._handles.dataset is not None:
-            self._handles.dataset.FlushCache()
+        if self._handles.own.dataset is not None:
+            self._handles.own.dataset.FlushCache()
 
     def _dataset_for(self, window: Window) -> Any:
-        handles, top = self._handles, window.top - self.layout.bounds.top
+        handles, top = self._handles.own, window.top - self.layout.bounds.top
         if handles.dataset is None:
             handles.dataset = self.raster.dataset()
         elif top != handles.top and top % self.layout.block[0] == 0:

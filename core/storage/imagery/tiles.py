@@ -144,6 +144,8 @@ def map_tasks(
     with (
         nullcontext(executor) if executor else ThreadPoolExecutor(job.threads, "fieldwise") as pool
     ):
+        if executor is None:
+            job.at_end(partial(pool.shutdown, cancel_futures=True))
         pending: deque[Future[Result]] = deque()
         try:
             for done, task in enumerate(tasks):

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...attributes import Attributes, Cell
-from ...errors import FieldwiseError
+from ...errors import FieldwiseError, release_frames
 from ...methods.labels.legend import fold, tidy, whole_number
 from ...methods.numerics.arrays import Array
 from ..gdal_calls import PathLike, failing_as, gdal, ogr
@@ -65,12 +65,21 @@ class Areas:
 
         Areas that only mask an image need no field.
         """
-        path = os.fspath(path)
+        try:
+            return cls._read(os.fspath(path), (field, name_field), layer, where)
+        except FieldwiseError as error:
+            release_frames(error)
+            raise
+
+    @classmethod
+    def _read(
+        cls, path: str, fields: Sequence[str | None], layer: str | None, where: str | None
+    ) -> Areas:
         with failing_as(f"Cannot read the areas in '{path}'"):
             dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
             table = _choose_layer(dataset, layer, path)
             table.SetAttributeFilter(where)
-            columns = [_column(table, name, path) for name in (field, name_field) if name]
+            columns = [_column(table, name, path) for name in fields if name]
             names = [column.GetName() for column in table.schema]
             ids, rows, features = [], [], []
             for feature in table:

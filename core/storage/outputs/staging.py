@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import os
-import re
 import shutil
-import tempfile
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
-from traceback import clear_frames
 from types import TracebackType
 from typing import overload
 
-from ...errors import FieldwiseError
+from ...errors import FieldwiseError, release_frames
 from ...run import Job
 from ..gdal_calls import PathLike, failing_as, gdal
+from .inputs import files_of_all, require_not_among, resolved
+from .moving import Move, move_all, new_folder, require_movable
 from .side_files import has_namesake, side_files
 
 RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".img": "HFA", "": "GTiff"}
@@ -28,10 +26,11 @@ class Outputs:
     """Hands out paths in hidden folders beside the real ones, and moves the files on success."""
 
     def __init__(self, inputs: Iterable[PathLike]) -> None:
-        self._inputs = _files_of_all(inputs)
+        self._inputs = files_of_all(inputs)
         self._folders: dict[Path, Path] = {}
         self._spared: set[tuple[Path, Path]] = set()
         self._stale_styles: dict[Path, list[Path]] = {}
+        self._kept: set[Path] = set()
 
     def protect(self, files: Iterable[Path]) -> None:
         """Name further inputs, before any output."""
@@ -45,11 +44,12 @@ class Outputs:
         """Where to write the file that is to become `path`. Checks now that it can."""
         if path is None:
             return None
-        target = Path(path).resolve()
+        target = resolved(path)
         self._require_free(target, suffixes)
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
-            folder = Path(tempfile.mkdtemp(prefix=".fieldwise-", dir=target.parent))
+            require_movable(target, [*_parts_of(target), *self._older_files(target)])
+            folder = new_folder(target.parent, ".fieldwise-")
         except OSError as error:
             raise FieldwiseError(
                 f"Cannot write in the folder '{target.parent}': {error.strerror}. Choose another."
@@ -65,7 +65,7 @@ class Outputs:
     def raster(self, path: PathLike | None) -> Path | None:
         """Like `file`. An older raster's style goes with it."""
         if path is not None:
-            self._claim_style(Path(path).resolve())
+            self._claim_style(resolved(path))
         return self.file(path, RASTER_DRIVERS)
 
     @overload
@@ -76,7 +76,7 @@ class Outputs:
         """Like `file`, for a vector layer with a style. Name it after any rasters."""
         if path is None:
             return None
-        staged, target = self.file(path, VECTOR_DRIVERS), Path(path).resolve()
+        staged, target = self.file(path, VECTOR_DRIVERS), resolved(path)
         style = target.with_suffix(".qml")
         if has_namesake(target, rasters=True) or [style] in self._stale_styles.values():
             self._spared.add((target, style))
@@ -91,7 +91,7 @@ class Outputs:
 
     def scratch(self) -> Path:
         """A folder for working files. It is on the output's disk, as /tmp may be memory."""
-        return Path(tempfile.mkdtemp(dir=next(iter(self._folders.values()))))
+        return new_folder(next(iter(self._folders.values())), "work-")
 
     def __enter__(self) -> Outputs:
         return self
@@ -102,19 +102,22 @@ class Outputs:
         try:
             if error is None:
                 self._commit()
+            elif isinstance(error, (FieldwiseError, OSError)):
+                release_frames(error)
         except OSError as failure:
             error = failure
         finally:
-            if traceback and isinstance(error, (FieldwiseError, OSError)):
-                clear_frames(traceback)  # They hold files open, which Windows would not delete.
-            for folder in self._folders.values():
+            for folder in set(self._folders.values()) - self._kept:
                 shutil.rmtree(folder, ignore_errors=True)
         if isinstance(error, OSError):
-            names = ", ".join(f"'{target.name}'" for target in self._folders)
             raise FieldwiseError(
-                f"Cannot write {names}: {error.strerror or error}. Check that the disk has room "
-                "and that no other program has the file open."
+                f"Cannot write {self._names}: {error.strerror or error}. Check that the disk has "
+                "room and that no other program has the file open."
             ) from error
+
+    @property
+    def _names(self) -> str:
+        return ", ".join(f"'{target.name}'" for target in self._folders)
 
     def _claim_style(self, target: Path) -> None:
         style = target.with_suffix(".qml")
@@ -130,9 +133,8 @@ class Outputs:
             raise FieldwiseError(f"Two outputs are both named '{target}'. Give each its own name.")
         if target.exists() and not target.is_file():
             raise FieldwiseError(f"The output '{target}' is a folder or device. Give a file name.")
-        parts = _SHAPEFILE_PARTS if target.suffix.lower() == ".shp" else ()
-        for file in (target, *map(target.with_suffix, parts)):
-            _require_not_among(file, self._inputs)
+        for file in _parts_of(target):
+            require_not_among(file, self._inputs)
         if suffixes and target.suffix.lower() not in suffixes:
             known = ", ".join(suffix for suffix in suffixes if suffix)
             raise FieldwiseError(
@@ -144,39 +146,52 @@ class Outputs:
                 "the output a file of its own."
             )
 
+    def _older_files(self, target: Path) -> set[Path]:
+        """What goes when the target is replaced, apart from the files that arrive."""
+        stale = {*side_files(target), *self._stale_styles.get(target, ())}
+        return stale - self._folders.keys()
+
     def _commit(self) -> None:
-        """Move older files aside and the new ones in, and undo it all if any move fails."""
+        """Move older files aside and the new ones in."""
         aside, arriving = [], []
         for target, folder in self._folders.items():
             new = [(file, target.parent / file.name) for file in (folder / "new").iterdir()]
             new = [move for move in new if (target, move[1]) not in self._spared]
-            older = {
-                *side_files(target),
-                *self._stale_styles.get(target, ()),
-            } - self._folders.keys()
-            older |= {destination for _, destination in new}
+            older = self._older_files(target) | {destination for _, destination in new}
             aside += [(file, folder / f"old-{file.name}") for file in older]
             arriving += new
-        done: list[tuple[Path, Path]] = []
         try:
-            for source, destination in aside + arriving:
-                if source.is_file():
-                    source.replace(destination)
-                    done.append((source, destination))
-        except OSError:
-            for source, destination in reversed(done):
-                destination.replace(source)
-            raise
+            move_all(aside + arriving)
+        except OSError as error:
+            places = " and ".join(f"'{each}'" for each in self._rescue(aside, arriving))
+            raise FieldwiseError(
+                f"Cannot replace {self._names}: {error.strerror or error}. A program may have "
+                f"opened it during the run. The results are kept in {places}."
+            ) from error
+
+    def _rescue(self, aside: list[Move], arriving: list[Move]) -> list[Path]:
+        """Put the finished files where they can be found, and say in which folders they are."""
+        folders: dict[Path, Path] = {}
+        for staged, destination in arriving:
+            with suppress(OSError):
+                if destination.parent not in folders:
+                    folders[destination.parent] = new_folder(destination.parent, "fieldwise-")
+                shutil.move(staged, folders[destination.parent] / staged.name)
+        # Whatever could be moved neither on nor back stays where it is.
+        self._kept = {old.parent for _, old in aside if old.exists()}
+        self._kept |= {staged.parents[1] for staged, _ in arriving if staged.exists()}
+        return [*folders.values(), *sorted(self._kept)]
 
 
-def require_no_input(output: PathLike, inputs: Iterable[PathLike]) -> None:
-    """For a caller of several operations, none of which sees all the inputs."""
-    _require_not_among(Path(output), _files_of_all(inputs))
+def require_replaceable(output: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Check an output early, for a caller of several operations, none of which sees all inputs."""
+    require_not_among(Path(output), files_of_all(inputs))
+    require_movable(resolved(output), [Path(output)])
 
 
-def _require_not_among(target: Path, inputs: Iterable[Path]) -> None:
-    if target.exists() and any(file.exists() and target.samefile(file) for file in inputs):
-        raise FieldwiseError(f"The output '{target}' is also an input. Choose another name.")
+def _parts_of(target: Path) -> list[Path]:
+    endings = _SHAPEFILE_PARTS if target.suffix.lower() == ".shp" else ()
+    return [target, *map(target.with_suffix, endings)]
 
 
 def _layers_in(geopackage: Path) -> list[str]:
@@ -186,28 +201,3 @@ def _layers_in(geopackage: Path) -> list[str]:
         count = dataset.GetLayerCount() if dataset else 0
         names = [dataset.GetLayer(index).GetName() for index in range(count)]
     return [name for name in names if name != "layer_styles"]
-
-
-def _files_of_all(inputs: Iterable[PathLike]) -> set[Path]:
-    return {file for path in inputs for file in _files_of(os.fspath(path), set())}
-
-
-def _files_of(path: str, seen: set[str]) -> list[Path]:
-    """The files that make up an input, such as a VRT's sources or the archive around it."""
-    seen.add(path)
-    parts: list[str] = []
-    with suppress(FieldwiseError), failing_as("Not a dataset"):
-        dataset = gdal.OpenEx(path)
-        parts += (dataset and dataset.GetFileList()) or []
-    files = [file for part in (path, *parts) for file in _file_at(part)]
-    for part in parts:
-        if part.lower().endswith(".vrt") and part not in seen:
-            files += _files_of(part, seen)
-    return files
-
-
-def _file_at(name: str) -> list[Path]:
-    """The file of this name, or the archive that a name like /vsizip/a.zip/b.tif leads into."""
-    inner = re.sub(r"^(/vsi(zip|tar|gzip|7z|rar)/)+|[{}]", "", name) if "/vsi" in name else name
-    places = [inner, *map(str, Path(inner).parents)] if inner != name else [name]
-    return [Path(place) for place in places if os.path.isfile(place)]  # noqa: PTH113 - never raises

@@ -23,6 +23,8 @@ FORMAT_KEY = "FIELDWISE_FORMAT"
 FORMAT_VERSION = 1
 _MOST_PAINTED = 1 << 23
 _MOST_CACHED_BYTES = 48 << 20
+# Before GDAL 3.3, pixels had to be copied into bytes.
+_TAKES_VIEWS = int(gdal.VersionInfo()) >= 3030000
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,9 @@ class RasterWriter:
         numbers = [first_band + n + 1 for n in range(values.size // window.size)]
         with failing_as(self._problem):
             box = window.left, window.top, *window.shape[::-1]
-            self._dataset.WriteRaster(*box, data, band_list=numbers)
+            self._dataset.WriteRaster(
+                *box, data if _TAKES_VIEWS else bytes(data), band_list=numbers
+            )
             self._cached_bytes += len(data)
             if self._should_flush(window):
                 self._dataset.FlushCache()

@@ -1,0 +1,51 @@
+"""Running an operation on a thread of Python's own, and passing on what it says.
+
+On macOS, the thread of a Processing task has a stack of 512 KB, which OpenBLAS overflows in a
+matrix product or inverse. That ends QGIS. Python gives its own threads several megabytes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from queue import SimpleQueue
+from typing import TypeVar
+
+from qgis.core import QgsProcessingFeedback
+
+from ..core import Feedback
+
+Result = TypeVar("Result")
+
+
+class Relay(Feedback):
+    """Messages wait for the algorithm's thread. From another, Qt drops a chain's progress."""
+
+    def __init__(self, feedback: QgsProcessingFeedback) -> None:
+        self._feedback, self._interrupted = feedback, False
+        self._waiting: SimpleQueue[Callable[[], object] | None] = SimpleQueue()
+
+    def during(self, work: Callable[[], Result]) -> Result:
+        """Do the work, and deliver its messages until it ends."""
+        with ThreadPoolExecutor(1, "fieldwise") as pool:
+            future = pool.submit(work)
+            future.add_done_callback(lambda _: self._waiting.put(None))
+            try:
+                while deliver := self._waiting.get():
+                    deliver()
+            finally:
+                self._interrupted = not future.done()  # As by Ctrl+C in a script.
+        return future.result()
+
+    def progress(self, fraction: float) -> None:
+        self._waiting.put(partial(self._feedback.setProgress, 100 * fraction))
+
+    def info(self, message: str) -> None:
+        self._waiting.put(partial(self._feedback.pushInfo, message))
+
+    def warn(self, message: str) -> None:
+        self._waiting.put(partial(self._feedback.pushWarning, message))
+
+    def cancelled(self) -> bool:
+        return self._interrupted or self._feedback.isCanceled()

@@ -1,0 +1,221 @@
+"""Nonsupervised ECHO's annexation: cells and fields compared by means and variances."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..numerics.arrays import Array
+from ..numerics.kernels import kernel, uncompiled
+from .field_moments import moment_count
+from .scan import CELLS, SUMS, Absorb, Misfit, scan_rows
+
+# Critical values are tabulated for fields of up to this many cells. Beyond it they are linear
+# in 1 / cells, to a few parts in a hundred million.
+_TABULATED = 4096
+_MEANS, _VARIANCES = 0, 1
+
+
+@dataclass(frozen=True)
+class MomentRule:
+    """A cell joins a field if no band tells their means or their variances apart.
+
+    A field's sums are laid out as a cell's are in `cell_moments`, or in `with_products` if it
+    `keeps_products`. Those play no part in the tests.
+    """
+
+    cell_size: int
+    floors: Array
+    mean_level: float
+    variance_level: float
+    keeps_products: bool = False
+
+    @property
+    def sum_count(self) -> int:
+        return moment_count(len(self.floors)) if self.keeps_products else 2 * len(self.floors)
+
+    def scan(self, cells: Array, slots: Array, fields: Array, used: int) -> int:
+        settings = float(self.cell_size), self.floors, self._critical_values
+        return _scan(settings, cells, slots, fields, used)
+
+    def for_lists(self) -> tuple[Misfit, Absorb]:
+        return self._on_lists.misfit, self._on_lists.absorb
+
+    @cached_property
+    def _on_lists(self) -> _OnLists:
+        return _OnLists(float(self.cell_size), self.floors.tolist(), self._critical_values.tolist())
+
+    @cached_property
+    def _critical_values(self) -> Array:
+        """(test, cells in the field). Column 0 holds the limit for an endless field."""
+        s = self.cell_size
+        r = s * np.arange(_TABULATED + 1, dtype=float)
+        r[0] = 1e15
+        g = (1 / (r - 1) + 1 / (s - 1) - 1 / (r + s - 2)) / 3
+        return np.array(
+            [_f_critical(r + s - 2, self.mean_level), _f_critical(3 / g**2, self.variance_level)]
+        )
+
+
+def _f_critical(freedom: Array, level: float) -> Array:
+    """The upper `level` point of F(1, freedom), which is a squared two-sided t."""
+    if level == 0:
+        return np.full(len(freedom), np.finfo(float).max)
+    return np.maximum(stdtrit(freedom, level / 2) ** 2, np.finfo(float).tiny)
+
+
+@kernel
+def means_statistic(r: float, s: float, difference: float, squares: float) -> float:
+    """Student's t, squared, for samples of r and s pixels with `squares` about their means."""
+    return (r + s - 2) * r * s / (r + s) * difference * difference / squares
+
+
+@kernel
+def variances_statistic(r: float, s: float, field_squares: float, cell_squares: float) -> float:
+    """Box's F form of Bartlett's test; infinite where its denominator is not positive."""
+    g = (1 / (r - 1) + 1 / (s - 1) - 1 / (r + s - 2)) / 3
+    pooled = (field_squares + cell_squares) / (r + s - 2)
+    bartlett = (r - 1) * math.log(pooled * (r - 1) / field_squares)
+    bartlett += (s - 1) * math.log(pooled * (s - 1) / cell_squares)
+    scaled = (1 - g + 2 * g * g / 3) * bartlett
+    denominator = 1 - scaled * g * g / 3
+    return scaled / denominator if denominator > 0 else np.inf
+
+
+@kernel
+def _look_up(critical: Any, cells: float) -> float:
+    if cells <= _TABULATED:
+        return critical[int(cells)]
+    return critical[0] + (critical[_TABULATED] - critical[0]) * (_TABULATED / cells)
+
+
+@kernel
+def _misfit(field: Array, cell: Array, settings: tuple[float, Array, Array]) -> float:
+    """The largest means statistic over its critical value, or infinity if any test fails."""
+    s, floors, critical = settings
+    bands, r = len(floors), field[CELLS] * s
+    limit, largest = _look_up(critical[_MEANS], field[CELLS]), 0.0
+    for band in range(bands):
+        squares = max(field[SUMS + bands + band], (r - 1) * floors[band])
+        squares += max(cell[bands + band], (s - 1) * floors[band])
+        largest = max(largest, means_statistic(r, s, field[SUMS + band] - cell[band], squares))
+        if largest > limit:
+            return np.inf
+    misfit = largest / limit
+
+    # The variances come second because their logarithms cost most.
+    limit = _look_up(critical[_VARIANCES], field[CELLS])
+    for band in range(bands):
+        field_squares = max(field[SUMS + bands + band], (r - 1) * floors[band])
+        cell_squares = max(cell[bands + band], (s - 1) * floors[band])
+        if variances_statistic(r, s, field_squares, cell_squares) > limit:
+            return np.inf
+    return misfit
+
+
+@kernel
+def _absorb_products(field: Any, cell: Any, bands: int, weight: float) -> None:
+    """Needs the field's means as they were before the cell."""
+    place = 2 * bands
+    for first in range(bands):
+        weighted = (cell[first] - field[SUMS + first]) * weight
+        for second in range(first + 1, bands):
+            field[SUMS + place] += cell[place] + weighted * (cell[second] - field[SUMS + second])
+            place += 1
+
+
+@kernel
+def _absorb(field: Array, cell: Array, settings: tuple[float, Array, Array]) -> None:
+    """Update the mean and squared deviations directly; raw sums of squares would cancel."""
+    s, bands = settings[0], len(settings[1])
+    share = 1 / (field[CELLS] + 1)
+    if len(cell) > 2 * bands:
+        _absorb_products(field, cell, bands, s * (1 - share))
+    for band in range(bands):
+        difference = cell[band] - field[SUMS + band]
+        field[SUMS + band] += difference * share
+        field[SUMS + bands + band] += cell[bands + band] + difference * difference * s * (1 - share)
+
+
+@kernel
+def _scan(
+    settings: tuple[float, Array, Array], cells: Array, slots: Array, fields: Array, used: int
+) -> int:
+    return scan_rows(_misfit, _absorb, settings, cells, slots, fields, used)
+
+
+class _OnLists:
+    """The kernels above for plain Python, where a call or a logarithm costs as much as a band."""
+
+    def __init__(self, s: float, floors: list[float], critical: list[list[float]]) -> None:
+        self._s, self._critical = s, critical
+        # Each band's places in a field and in a cell, and its floors for them.
+        count = len(floors)
+        self._bands = [
+            (SUMS + band, SUMS + count + band, band, count + band, floor, (s - 1) * floor)
+            for band, floor in enumerate(floors)
+        ]
+        self._statistic, self._look_up = uncompiled(variances_statistic), uncompiled(_look_up)
+        self._absorb_products = uncompiled(_absorb_products)
+        self._safe_ratios: dict[float, tuple[float, float]] = {}
+
+    def misfit(self, field: list[float], cell: list[float], _: None) -> float:
+        s, cells = self._s, field[CELLS]
+        r, freedom = cells * s, cells * s - 1
+        limit, weight = self._look_up(self._critical[_MEANS], cells), (r + s - 2) * r * s / (r + s)
+        size = cells if cells < _TABULATED else _TABULATED
+        low, high = self._safe_ratios.get(size) or self._find_safe_ratios(size)
+        largest, doubtful = 0.0, []
+        for mean, squares, cell_mean, cell_squares, floor, cell_floor in self._bands:
+            ours, theirs = field[squares], cell[cell_squares]
+            if ours < freedom * floor:
+                ours = freedom * floor
+            if theirs < cell_floor:
+                theirs = cell_floor
+            difference = field[mean] - cell[cell_mean]
+            statistic = weight * difference * difference / (ours + theirs)
+            if statistic > largest:
+                if statistic > limit:
+                    return math.inf
+                largest = statistic
+            if not low < theirs * freedom / ours < high:
+                doubtful.append((ours, theirs))
+        for ours, theirs in doubtful:
+            if self._statistic(r, s, ours, theirs) > self._look_up(
+                self._critical[_VARIANCES], cells
+            ):
+                return math.inf
+        return largest / limit
+
+    def absorb(self, field: list[float], cell: list[float], _: None) -> None:
+        s, share = self._s, 1 / (field[CELLS] + 1)
+        rest = 1 - share
+        if len(cell) > 2 * len(self._bands):
+            self._absorb_products(field, cell, len(self._bands), s * rest)
+        for mean, squares, cell_mean, cell_squares, _floor, _cell_floor in self._bands:
+            difference = cell[cell_mean] - field[mean]
+            field[mean] += difference * share
+            field[squares] += cell[cell_squares] + difference * difference * s * rest
+
+    def _find_safe_ratios(self, cells: float) -> tuple[float, float]:
+        """Between these ratios of a cell's squares to the field's variance, the test passes.
+
+        They are found by bisection, with a margin that covers rounding and any larger field.
+        """
+        s, r = self._s, cells * self._s
+        limit = 0.98 * self._look_up(self._critical[_VARIANCES], cells)
+        ends = []
+        for step in (-8.0, 8.0):
+            logarithm = 0.0
+            for _ in range(10):
+                if self._statistic(r, s, r - 1, (s - 1) * math.exp(logarithm + step)) < limit:
+                    logarithm += step
+                step /= 2
+            ends.append((s - 1) * math.exp(logarithm))
+        self._safe_ratios[cells] = ends[0], ends[1]
+        return ends[0], ends[1]
