@@ -2,6 +2,7 @@
 
 import csv
 import html
+import os
 import re
 import sys
 from pathlib import Path
@@ -19,6 +20,9 @@ TRANSFORM = (500000.0, 10.0, 0.0, 4000000.0, 0.0, -10.0)
 UTM = "EPSG:32633"
 # Ways to run that must all give the same result.
 RUNS = [core.Run(tile_size=7, threads=3), core.Run(tile_size=16, threads=1), core.Run(numba=False)]
+needs_netcdf = pytest.mark.skipif(
+    "WINEPREFIX" in os.environ, reason="NetCDF aborts on a function that Wine lacks"
+)
 
 
 class Listener(core.Feedback):

@@ -129,39 +129,36 @@ def speed() -> None:
     core.train_lookup(image, labels, "lookup.json")
     core.table_lookup(image, "lookup.json", "looked-up.tif")
 
-    def ours(operation: Callable[..., object], *inputs: object, **options: object) -> float:
-        return seconds(lambda: operation(*inputs, "out.tif", run=RUN, **options))
+    def ours(operation: Callable[..., object], *inputs: object, **options: object) -> list[float]:
+        """With numba, and without."""
+        job = partial(operation, *inputs, "out.tif", **options)
+        return [seconds(partial(job, run=RUN)), seconds(partial(job, run=NO_NUMBA), 1)]
 
     time_maxlik = grass_timer(image, labels, "i.gensig", "i.maxlik")
-    maxlik = min(time_maxlik(), time_maxlik())
-    smap = grass_timer(image, labels, "i.gensigset", "i.smap")()
+    maxlik = "GRASS i.maxlik", min(time_maxlik(), time_maxlik())
+    smap = "GRASS i.smap", grass_timer(image, labels, "i.gensigset", "i.smap")()
     copy = "gdal_translate", seconds(lambda: shell("gdal_translate", image, "out.tif"))
-    per_pixel, echo = (
-        ours(each, image, "gaussian.json")
-        for each in (core.maximum_likelihood, core.supervised_echo)
-    )
-    narrow, wide, second = (
-        ours(core.window_texture, "band.tif", window=side) for side in (7, 31, 32)
-    )
+    otb = {side: ("OTB Haralick", otb_seconds("band.tif", side)) for side in (7, 31)}
+    echo = ours(core.supervised_echo, image, "gaussian.json")
     jobs = [
-        ("maximumlikelihood", per_pixel, "GRASS i.maxlik", maxlik),
-        ("supervisedecho", echo, "GRASS i.maxlik", maxlik),
-        ("supervisedecho", echo, "GRASS i.smap", smap),
-        ("supervisedecho", echo, "our maximumlikelihood", per_pixel),
-        ("windowtexture, window 7", narrow, "OTB Haralick", otb_seconds("band.tif", 7)),
-        ("windowtexture, window 31", wide, "OTB Haralick", otb_seconds("band.tif", 31)),
-        (
-            "thirdordertexture, window 32",
-            ours(core.third_order_texture, "band.tif"),
-            "our windowtexture",
-            second,
-        ),
-        ("texturaltransform", ours(core.textural_transform, image), *copy),
-        ("tablelookup", ours(core.table_lookup, image, "lookup.json"), *copy),
-        ("fillshrink", ours(core.fill_shrink, "looked-up.tif"), *copy),
-        ("extractfields", ours(core.extract_fields, image), *copy),
+        ("maximumlikelihood", ours(core.maximum_likelihood, image, "gaussian.json"), maxlik),
+        ("supervisedecho", echo, maxlik),
+        ("supervisedecho", echo, smap),
+        ("windowtexture, window 7", ours(core.window_texture, "band.tif", window=7), otb[7]),
+        ("windowtexture, window 31", ours(core.window_texture, "band.tif", window=31), otb[31]),
+        ("thirdordertexture, window 32", ours(core.third_order_texture, "band.tif"), otb[31]),
+        ("texturaltransform", ours(core.textural_transform, image), copy),
+        ("tablelookup", ours(core.table_lookup, image, "lookup.json"), copy),
+        ("fillshrink", ours(core.fill_shrink, "looked-up.tif"), copy),
+        ("extractfields", ours(core.extract_fields, image), copy),
     ]
-    print_ratios(jobs)
+    print_table(
+        ["job", "compared with", "its seconds", "ours with numba", "ours without"],
+        [
+            [job, peer, f"{theirs:.2f}", *(f"{us:.2f}: {_ratio(us, theirs)}" for us in times)]
+            for job, times, (peer, theirs) in jobs
+        ],
+    )
 
 
 def fields() -> None:

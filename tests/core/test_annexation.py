@@ -48,6 +48,10 @@ def test_nonsupervised(seed, mean_level, variance_level, width, products):
 
 
 def test_a_field_beyond_the_table_of_critical_values():
-    cells = nonsupervised.cell_moments(np.random.default_rng(0).normal(size=(2, 240, 240)), 2)
-    rule = MomentRule(4, np.full(2, 1e-9), 1e-4, 0.01)
-    assert assert_scans_agree(rule, cells, np.ones((120, 120), bool)).fields[:, 1].max() > 5000
+    """The noise is faint until the last rows, so that the tests first bite on a large field."""
+    values = np.random.default_rng(0).normal(size=(2, 200, 200))
+    values[:, 180:] *= np.geomspace(1, 100, 200)
+    rule, cells = MomentRule(4, np.ones(2), 1e-9, 1e-6), nonsupervised.cell_moments(values, 2)
+    sizes = assert_scans_agree(rule, cells, np.ones((100, 100), bool)).fields[:, 1]
+    assert sizes.max() > 9000
+    assert len(sizes) > 1

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from jobs import JOBS, ON_IMAGES, WITH_LABELS, WITH_MODELS, output_of, perform, prepare, result_of
 from osgeo import gdal
-from support import Listener, band_names, farm, read, scene, text, write
+from support import Listener, band_names, farm, needs_netcdf, read, scene, text, write
 
 from fieldwise import core
 from fieldwise.core.methods.bands.names import differing
@@ -95,6 +95,7 @@ def test_a_feathered_alpha_band_is_a_mask():
     np.testing.assert_array_equal(read("out.tif"), np.where(alpha > 0, image, np.nan))
 
 
+@needs_netcdf
 def test_names_come_from_variables_and_band_files_and_are_distinct():
     image, _ = prepare()
     gdal.Translate("scene.nc", write("int.tif", image.astype(np.int16)), format="netCDF")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from jobs import JOBS, ON_IMAGES, WITH_LABELS, WITH_MODELS, output_of, perform, prepare
 from osgeo import gdal
-from support import farm, measured, read, text, write
+from support import farm, measured, needs_netcdf, read, text, write
 
 from fieldwise import core
 
@@ -101,6 +101,7 @@ def test_formats_types_and_paths(name):
     check_variants(name, odd + typed)
 
 
+@needs_netcdf
 def test_a_netcdf_subdataset():
     image, _ = prepare()
     gdal.Translate("scene.nc", write("int.tif", image.astype(np.int16)), format="netCDF")

@@ -1,6 +1,8 @@
 """Where outputs go and how runs fail, against every algorithm that writes a file."""
 
+import os
 import signal
+import sys
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -49,7 +51,8 @@ def test_an_input_is_never_overwritten_and_a_bad_folder_is_named(name):
     for source in {"image.tif", "map.tif", "labels.tif", "fields.tif"} & set(
         str(JOBS[name][1]).split("'")
     ):
-        Path(f"link to {source}").symlink_to(source)
+        # Windows lets only administrators make symbolic links.
+        (os.link if sys.platform == "win32" else os.symlink)(source, f"link to {source}")
         fails_leaving_all_as_it_was(name, "is also an input", {output: f"link to {source}"})
     if name in ON_IMAGES:
         gdal.Translate("virtual.vrt", "image.tif")

@@ -187,7 +187,7 @@ def test_a_drive_that_gives_all_files_one_inode(monkeypatch, inode):
     prepare()
     Path("inner").mkdir()
     monkeypatch.setattr(Path, "stat", lambda path, **options: Anonymous(os.stat(path, **options)))  # noqa: PTH116
-    assert Path("image.tif").samefile("labels.tif")
+    assert os.path.samestat(Path("image.tif").stat(), Path("labels.tif").stat())
     perform("convolve")
     perform("convolve")
     fails_leaving_all_as_it_was("convolve", "is also an input", {"out.tif": "inner/../image.tif"})
