@@ -30,7 +30,7 @@ class Builder:
     """Inputs run along the top of the diagram, and steps down a staircase."""
 
     def __init__(self, title: str, explanation: str) -> None:
-        self.model = QgsProcessingModelAlgorithm(title, "9 Ready-made chains")
+        self.model = QgsProcessingModelAlgorithm(title, "Ready-made chains")
         self._help = {
             "ALG_DESC": explanation,
             "SHORT_DESCRIPTION": explanation.split(". ")[0] + ".",

@@ -20,7 +20,7 @@ def reference_page() -> str:
     algorithms = sorted(provider.algorithms(), key=lambda each: (each.group(), each.name()))
     parts = [_INTRODUCTION]
     for group, members in groupby(algorithms, key=lambda each: each.group()):
-        parts += [f"## {group[2:]}\n", *map(_section, members)]
+        parts += [f"## {group.lstrip('1234 ')}\n", *map(_section, members)]
     return "\n".join(parts)
 
 

@@ -12,7 +12,7 @@ from qgis.core import (
     QgsProcessingUtils,
 )
 
-from ..core import FieldwiseError
+from ...core import FieldwiseError
 from .parameters import MODEL_FILES, Call, Parameter, Reader, described
 
 
@@ -32,6 +32,15 @@ def confidence_output() -> Parameter:
         "CONFIDENCE",
         "Confidence",
         "The posterior probability of each pixel's class, 0 to 1.",
+        optional=True,
+    )
+
+
+def probabilities_output() -> Parameter:
+    return raster_output(
+        "PROBABILITIES",
+        "Probabilities",
+        "One band for each class, named after it, with its probability from 0 to 1.",
         optional=True,
     )
 

@@ -1,4 +1,4 @@
-"""Table look-up."""
+"""The Processing algorithm of `core.train_lookup`."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from qgis.core import QgsProcessingOutputNumber
 
 from .. import core
 from ..core.choices import MAX_BAND_PAIRS, MAX_LOOKUP_LEVELS
-from . import labelling
-from . import outputs as o
-from . import parameters as p
-from .base import Algorithm, Declarations, Group, Results
-from .parameters import Call
-from .prepare import grey_levels
+from .parts import labelling
+from .parts import outputs as o
+from .parts import parameters as p
+from .parts.base import Algorithm, Declarations, Group, Results
+from .parts.parameters import Call
+from .parts.texture import grey_levels
 
 
 class TrainLookup(Algorithm):
@@ -23,7 +23,7 @@ class TrainLookup(Algorithm):
     """
 
     title = "Train look-up tables"
-    section = Group.LOOKUP
+    section = Group.RULES
     search_terms = "nonparametric, Haralick, Bayes table, supervised classification"
 
     def declare(self) -> Declarations:
@@ -77,30 +77,3 @@ class TrainLookup(Algorithm):
 
     def execute(self, call: Call) -> Results:
         return {"CHOSEN_ALPHA": call.perform(core.train_lookup)}
-
-
-class TableLookup(Algorithm):
-    """Classifies an image with look-up tables.
-
-    A pixel for which no class or several are possible is left reserved. Run Fill and shrink
-    afterwards to decide those from their neighbours.
-    """
-
-    title = "Table look-up"
-    section = Group.LOOKUP
-    search_terms = "nonparametric, lookup, supervised classification"
-
-    def declare(self) -> Declarations:
-        yield p.image()
-        yield p.model("A model from Train look-up tables.")
-        yield p.extent()
-        yield o.map_output()
-        yield o.raster_output(
-            "REASONS",
-            "Reasons",
-            "0 where a class was assigned, 1 where none was possible, 2 where several were.",
-            optional=True,
-        )
-
-    def execute(self, call: Call) -> None:
-        call.perform(core.table_lookup)

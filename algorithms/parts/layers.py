@@ -22,9 +22,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
-from .. import core
-from ..core.attributes import Cell
-from ..core.errors import FileInUse
+from ... import core
+from ...core.attributes import Cell
+from ...core.errors import FileInUse
 
 # Windows programs save in the system's own code page. Elsewhere, the Western one is likeliest.
 _LEGACY_ENCODING = "System" if sys.platform == "win32" else "windows-1252"
@@ -64,7 +64,7 @@ def explained(error: core.FieldwiseError, context: QgsProcessingContext) -> str:
     """An error's message. That of a locked file names the project's layers that hold it."""
     if not isinstance(error, FileInUse) or context.project() is None:
         return str(error)
-    from ..core.storage.outputs.inputs import same_file  # Not at QGIS's start: it needs GDAL.
+    from ...core.storage.outputs.inputs import same_file  # Not at QGIS's start: it needs GDAL.
 
     layers = context.project().mapLayers().values()
     names = [f"'{each.name()}'" for each in layers if same_file(_file_of(each), error.path)]

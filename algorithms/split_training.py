@@ -1,4 +1,4 @@
-"""Splitting training areas. QGIS writes these outputs, so that they keep every attribute."""
+"""The Processing algorithm of `core.split_training`."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ from qgis.core import (
 )
 
 from .. import core
-from . import labelling
-from . import parameters as p
-from .base import Algorithm, Declarations, Group, Results
-from .parameters import Call
+from .parts import labelling
+from .parts import parameters as p
+from .parts.base import Algorithm, Declarations, Group, Results
+from .parts.parameters import Call
 
 _SETS = {"TRAIN_OUTPUT": "Training areas", "TEST_OUTPUT": "Test areas"}
 
@@ -32,7 +32,7 @@ class SplitTraining(Algorithm):
     """
 
     title = "Split training areas"
-    section = Group.PREPARE
+    section = Group.ASSESS
     search_terms = "train test split, validation, holdout, stratified sample"
 
     def declare(self) -> Declarations:

@@ -1,80 +1,15 @@
-"""Pattern classifiers."""
+"""The Processing algorithm of `core.train_classifier`."""
 
 from __future__ import annotations
 
 from .. import core
-from ..core.choices import MAX_BENT_SPACING, MAX_PATTERN_WINDOW, MAX_SPACING
-from . import labelling
-from . import outputs as o
-from . import parameters as p
-from .base import Algorithm, Declarations, Group
-from .parameters import Call, Parameter
-from .texture import sharpen
-
-
-def training_window() -> Parameter:
-    return p.integer(
-        "WINDOW",
-        "Window",
-        "The side of the texture window. Training areas should be well over this wide. Larger "
-        "windows decide better but blur boundaries.",
-        32,
-        (3, MAX_PATTERN_WINDOW),
-    )
-
-
-def texture_search(reach_is_advanced: bool) -> Declarations:
-    yield p.text(
-        "SPACING",
-        "Spacing",
-        "DX and DY, such as 3, 0, or a triple's two displacements from its first pixel, such as "
-        "2, 0, 2, 1. Of several, parted by semicolons, each pair of classes takes its best. Leave "
-        "empty to search.",
-        advanced=True,
-    )
-    yield p.integer(
-        "MAX_SPACING",
-        "Largest spacing",
-        "The search tries every DX and DY up to this.",
-        5,
-        (1, MAX_SPACING),
-        advanced=reach_is_advanced,
-    )
-    yield p.integer(
-        "MAX_BENT_SPACING",
-        "Largest spacing of triples not in a line",
-        "Third order also tries triples of every shape within this many pixels of the first. To "
-        "the usual 60 spacings, 2 adds about as many again. 0 is off.",
-        0,
-        (0, MAX_BENT_SPACING),
-        advanced=True,
-    )
-    yield p.choice(
-        "QUANTIZER",
-        "Quantiser",
-        "How values become 16 grey levels. Levels for the whole scene show brightness as well as "
-        "texture. Each window's own range, as in Hevenor's reports, shows texture alone, and is "
-        "several times slower to map.",
-        list(core.Quantizing),
-        advanced=True,
-    )
-    yield sharpen()
-
-
-def priors(effect: str) -> Declarations:
-    yield p.choice(
-        "PRIORS",
-        "Prior probabilities",
-        f"How much each class weighs in {effect}.",
-        list(core.Priors),
-        advanced=True,
-    )
-    yield p.text(
-        "PRIOR_VALUES",
-        "Prior probabilities, %",
-        "Used instead, if given, such as forest = 60; city = 25. Other classes share what is left.",
-        advanced=True,
-    )
+from .parts import labelling
+from .parts import outputs as o
+from .parts import parameters as p
+from .parts.base import Algorithm, Declarations, Group
+from .parts.gaussian import priors
+from .parts.parameters import Call
+from .parts.texture import texture_search, training_window
 
 
 class TrainClassifier(Algorithm):
@@ -86,7 +21,7 @@ class TrainClassifier(Algorithm):
     """
 
     title = "Train a pattern classifier"
-    section = Group.PATTERN
+    section = Group.RULES
     search_terms = "radar, SAR, GLCM, Fisher, minimum distance, Ho-Kashyap, linear discriminant"
 
     def declare(self) -> Declarations:

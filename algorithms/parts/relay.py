@@ -14,7 +14,7 @@ from typing import TypeVar
 
 from qgis.core import QgsProcessingFeedback
 
-from ..core import Feedback
+from ...core import Feedback
 
 Result = TypeVar("Result")
 

@@ -19,8 +19,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ..core import FieldwiseError
-from ..core.errors import release_frames
+from ...core import FieldwiseError
+from ...core.errors import release_frames
 from .layers import explained
 from .parameters import Call, Parameter, find_collar, out_of_range
 
@@ -29,20 +29,23 @@ Results = Mapping[str, Any]
 
 
 class Group(Enum):
-    """The toolbox's groups. A member's name, in lower case, is its id and names its icon."""
+    """The toolbox's groups: four steps of work, and then the methods for those who want them.
 
-    START = "1 Start here"
-    PREPARE = "2 Prepare"
-    TEXTURE = "3 Texture"
-    SELECTION = "4 Feature selection"
-    ECHO = "5 Gaussian and ECHO"
-    LOOKUP = "6 Table look-up"
-    PATTERN = "7 Pattern classifiers"
-    ASSESS = "8 Clean and assess"
+    QGIS sorts groups by their titles. A member's name, in lower case, is its id and its icon.
+    """
+
+    IMPORT = "1 Import imagery"
+    MAP = "2 Make a map"
+    IMPROVE = "3 Improve the map"
+    ASSESS = "4 Assess the map"
+    ECHO = "Methods: fields and ECHO"
+    RULES = "Methods: look-up and pattern classifiers"
+    SELECTION = "Methods: selecting features"
+    TEXTURE = "Methods: texture"
 
 
 def icon_path(name: str) -> str:
-    return str(Path(__file__).parents[1] / "icons" / f"{name}.svg")
+    return str(Path(__file__).parents[2] / "icons" / f"{name}.svg")
 
 
 class Algorithm(QgsProcessingAlgorithm):

@@ -22,8 +22,8 @@ from qgis.core import (
     QgsProcessingUtils,
 )
 
-from .. import core
-from ..core.attributes import Attributes
+from ... import core
+from ...core.attributes import Attributes
 from . import parameters as p
 from .layers import Cells, files_of
 from .parameters import Call, Parameter, Reader

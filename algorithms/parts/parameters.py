@@ -28,10 +28,10 @@ from qgis.core import (
     QgsRasterLayer,
 )
 
-from .. import core
-from ..core import FieldwiseError, Run
-from ..core.choices import Choice
-from ..core.errors import require_between
+from ... import core
+from ...core import FieldwiseError, Run
+from ...core.choices import MAX_FIELD_SIZE, Choice
+from ...core.errors import require_between
 from .layers import is_null, raster_of
 from .relay import Relay, Result
 
@@ -221,6 +221,16 @@ def text(
     )
 
 
+def minimum_size(if_default: str, default: int | None) -> Parameter:
+    return integer(
+        "MINIMUM_SIZE",
+        "Smallest patch, in pixels",
+        f"A smaller patch takes the class of the neighbour that surrounds most of it. {if_default}",
+        default,
+        (0, MAX_FIELD_SIZE),
+    )
+
+
 def seed() -> Parameter:
     return integer(
         "SEED", "Random seed", "The same seed gives the same result.", 0, (0, None), advanced=True
@@ -325,7 +335,7 @@ def _text(call: Call, name: str) -> str:
 
 def _bands(call: Call, name: str) -> list[int] | None:
     """Also takes "3,7,12", as selectbands gives it."""
-    from ..core.parsing import parse_bands
+    from ...core.parsing import parse_bands
 
     value = call.values.get(name)
     if isinstance(value, (str, list, tuple)):
