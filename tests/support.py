@@ -2,6 +2,7 @@
 
 import csv
 import html
+import json
 import os
 import re
 import sys
@@ -132,6 +133,16 @@ def text(path):
     return Path(path).read_text(encoding="utf-8")
 
 
+def rule_in(path):
+    return json.loads(text(path))["rule"]
+
+
+def trained(**options):
+    """Class statistics of the farm, as the model's JSON."""
+    core.class_statistics("image.tif", "labels.tif", "model.json", **options)
+    return json.loads(text("model.json"))
+
+
 def tables_in(path):
     """A report's tables, each as rows of the text in its cells."""
     return [
@@ -161,6 +172,11 @@ def box(top, left, bottom, right, transform=TRANSFORM):
     return "POLYGON(({}))".format(
         ",".join("{!r} {!r}".format(*gdal.ApplyGeoTransform(transform, *c)) for c in corners)
     )
+
+
+def extent_of(top, left, bottom, right):
+    x, width, _, y, _, height = TRANSFORM
+    return x + left * width, y + bottom * height, x + right * width, y + top * height
 
 
 def areas(*features, crs=UTM):

@@ -25,6 +25,7 @@ from ..methods.numerics.arrays import NODATA, RESERVED, Array, shifted
 from ..parsing import parse_pools, parse_shares
 from ..reports.accuracy import summary, write_accuracy_report, write_table
 from ..reports.estimates import write_estimates_table
+from ..reports.page import Report
 from ..run import DEFAULT_RUN, Job, Run
 from ..storage.gdal_calls import PathLike
 from ..storage.imagery.ground import GroundAreas
@@ -87,6 +88,9 @@ def accuracy(
         areas: receives each class's mapped and estimated area and its accuracies as CSV.
         report: receives an HTML page with all of these.
         run: progress, cancelling and workers.
+
+    Returns:
+        The contingency table, with every measure as a property, such as `overall_accuracy`.
     """
     merged, surveyed = parse_pools(pools), parse_shares(shares, "SHARES")
     with started(run, class_map, reference) as (job, outputs):
@@ -106,7 +110,7 @@ def accuracy(
             write_table(table_path, result)
         if report_path:
             subject = f"{matched.mapped.name} against {matched.labels.name}"
-            write_accuracy_report(report_path, subject, result, job.warnings)
+            write_accuracy_report(Report(report_path, subject, job.warnings), result)
         if areas_path:
             write_estimates_table(areas_path, result)
             if result.hectares is None:

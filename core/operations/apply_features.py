@@ -20,7 +20,14 @@ from .steps.starting import started
 def apply_features(
     image: PathLike, model: PathLike, output: PathLike, *, run: Run = DEFAULT_RUN
 ) -> None:
-    """Apply the transform that `discriminant_features` saved to an image with the same bands."""
+    """Apply a saved discriminant transform to another image.
+
+    Args:
+        image: a raster with the bands that the transform was fitted on, in the same units.
+        model: a file from `discriminant_features`.
+        output: receives the features as Float32, best first.
+        run: progress, cancelling and workers.
+    """
     with started(run, image, model) as (job, outputs):
         path = outputs.raster(output)
         loaded = load_model(model, Projection)

@@ -9,6 +9,7 @@ from ..choices import MAX_AUTO_CLASSES, MAX_FIELD_SIZE, Objective
 from ..errors import require_between
 from ..methods.labels.samples import Folds, Samples, spatial_folds
 from ..reports.auto import describe, review_notice, shortage_notice, write_auto_report
+from ..reports.page import Report
 from ..run import DEFAULT_RUN, Job, Run
 from ..storage.formats.advice import review_layer
 from ..storage.formats.model_bands import ModelBands
@@ -87,6 +88,9 @@ def autoclassify(
         review: receives the training areas that the others contradict, worst first.
         report: receives an HTML page with the map, the score and advice on each class.
         run: progress, cancelling and workers.
+
+    Returns:
+        How the map was made, and its score on areas held out, with the 95% interval.
     """
     objective = Objective(objective)
     require_between("MINIMUM_SIZE", minimum_size, 0, MAX_FIELD_SIZE)
@@ -103,7 +107,7 @@ def autoclassify(
             training_cost(samples), part.grid.window.size
         )
         panel, assessment, held_out = train_panel(
-            scene, samples, folds, objective, int(minimum_size), learning
+            scene, samples, folds, objective=objective, minimum_size=int(minimum_size), job=learning
         )
         score, baseline = assessment.score, assessment.baseline
         result = AutoResult(describe(panel), score.value, baseline.value, score.low, score.high)
@@ -115,7 +119,14 @@ def autoclassify(
         settings = {"objective": objective, "recipe": result.recipe, "score": result.score}
         trained = Model(ModelBands.of(scene, job), samples.legend, settings, panel)
         save_model(trained, model_path)
-        apply_model(part.select(scene.numbers), trained, paths, minimum_size, outputs, mapping)
+        apply_model(
+            part.select(scene.numbers),
+            trained,
+            paths,
+            minimum_size=minimum_size,
+            outputs=outputs,
+            job=mapping,
+        )
         reviewed = None
         if review_path or (report_path and isinstance(training, Areas)):
             areas = as_areas(training, scene.layout, outputs.scratch(), job.silent())
@@ -128,13 +139,11 @@ def autoclassify(
                 write_layer(review_path, layer, scene.grid, job.silent())
         if report_path:
             write_auto_report(
-                report_path,
-                scene.name,
+                Report(report_path, scene.name, job.warnings),
                 trained,
                 assessment,
                 reviewed,
                 paths.class_map,
-                job.warnings,
             )
         return result
 

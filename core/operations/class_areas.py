@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..methods.accuracy.areas import ClassAreas
 from ..reports.areas import area_lines, write_areas_report, write_areas_table
+from ..reports.page import Report
 from ..run import DEFAULT_RUN, Run
 from ..storage.gdal_calls import PathLike
 from .steps.starting import started
@@ -24,6 +25,9 @@ def class_areas(
         table: receives the figures as CSV.
         report: receives them as an HTML page, with a plot.
         run: progress, cancelling and workers.
+
+    Returns:
+        Each class's pixels and hectares, in the order of the map's legend.
     """
     with started(run, class_map) as (job, outputs):
         table_path, report_path = outputs.file(table), outputs.file(report)
@@ -36,5 +40,5 @@ def class_areas(
         if table_path:
             write_areas_table(table_path, areas)
         if report_path:
-            write_areas_report(report_path, mapped.name, areas, job.warnings)
+            write_areas_report(Report(report_path, mapped.name, job.warnings), areas)
         return areas

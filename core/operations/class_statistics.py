@@ -12,6 +12,7 @@ from ..methods.gaussian.fitting import PIXELS_PER_BAND, Moments, split_classes
 from ..methods.labels.legend import Legend
 from ..methods.numerics.arrays import Array
 from ..parsing import parse_pools
+from ..reports.page import Report
 from ..reports.statistics import write_statistics_report
 from ..run import DEFAULT_RUN, Job, Run
 from ..storage.formats.model_bands import ModelBands
@@ -38,8 +39,16 @@ def class_statistics(
 ) -> None:
     """Estimate each class's mean and covariance, and write them as a Gaussian model.
 
-    `pools`, such as "pine = 1, 2; oak = 4", merges classes. `subclasses` splits each class into
-    up to that many spectral classes, which report as one.
+    Args:
+        image: a raster, in any format that GDAL reads.
+        training: `Areas` of known class, or a raster of class codes.
+        model: receives the model, for `maximum_likelihood`, `supervised_echo` or `classify_fields`.
+        bands: the bands to use, numbered from 1; by default all that are usable.
+        pools: classes to merge, such as "pine = 1, 2; oak = 4".
+        subclasses: each class is split into up to this many spectral classes, which report as one.
+        priors: whether the classes weigh equally, or by their training pixels.
+        report: receives the classes' signatures, matrices and separability, as HTML.
+        run: progress, cancelling and workers.
     """
     require_between("SUBCLASSES", subclasses, 1, MAX_SUBCLASSES)
     priors, merged = Priors(priors), parse_pools(pools)
@@ -66,7 +75,9 @@ def class_statistics(
         }
         save_model(Model(ModelBands.of(scene, job), samples.legend, settings, classes), model_path)
         if report_path:
-            write_statistics_report(report_path, scene, samples, moments, classes, job.warnings)
+            write_statistics_report(
+                Report(report_path, scene.name, job.warnings), scene, samples, moments, classes
+            )
 
 
 def _warn_of_shrinkage(moments: Moments, owners: Array, legend: Legend, job: Job) -> None:

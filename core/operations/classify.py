@@ -74,11 +74,17 @@ def classify(
         if minimum_size is None:
             minimum_size = loaded.rule.minimum_size if isinstance(loaded.rule, Panel) else 1
         scene = open_for_model(image, loaded, extent, job)
-        apply_model(scene, loaded, paths, minimum_size, outputs, job)
+        apply_model(scene, loaded, paths, minimum_size=minimum_size, outputs=outputs, job=job)
 
 
 def apply_model(
-    scene: Scene, model: Model[Any], paths: MapPaths, minimum_size: int, outputs: Outputs, job: Job
+    scene: Scene,
+    model: Model[Any],
+    paths: MapPaths,
+    *,
+    minimum_size: int,
+    outputs: Outputs,
+    job: Job,
 ) -> None:
     """Sieving needs the finished map, so any probabilities then take a second pass."""
     if minimum_size <= 1:

@@ -27,8 +27,17 @@ def classify_fields(
 ) -> None:
     """Classify each field of any segmentation as one sample, and pixels in no field one by one.
 
-    `classes` and `pools` are as in `maximum_likelihood`. With the `statistics` that
-    `extract_fields` saved with these fields, their pixels need not be gone through again.
+    Args:
+        image: a raster, in any format that GDAL reads.
+        fields: a raster of field numbers, in which 0 and nodata are in no field.
+        model: a Gaussian model, from `class_statistics` or `cluster_fields`.
+        output: receives the class map.
+        classes: the codes or names of the classes to use, such as "1, 2, water"; by default all.
+        pools: classes to merge, such as "pine = 1, 2; oak = 4".
+        statistics: the file that `extract_fields` saved with these fields, which gives the map
+            sooner.
+        extent: (x min, y min, x max, y max) of the part to map.
+        run: progress, cancelling and workers.
     """
     with started(run, image, fields, model, statistics) as (job, outputs):
         path = outputs.raster(output)

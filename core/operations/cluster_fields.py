@@ -37,9 +37,17 @@ def cluster_fields(
     model: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Group fields into `count` spectral classes, numbered from dark to bright, and map them.
+    """Group fields into spectral classes with no training data, and map them.
 
-    `model` receives the classes as a Gaussian model.
+    Args:
+        image: a raster, in any format that GDAL reads.
+        fields: a raster of field numbers, in which 0 and nodata are in no field.
+        output: receives the map, with its classes numbered from dark to bright.
+        count: the most classes to make.
+        seed: the same seed gives the same result.
+        extent: (x min, y min, x max, y max) of the part to map.
+        model: receives the classes as a Gaussian model.
+        run: progress, cancelling and workers.
     """
     require_between("COUNT", count, 2, MAX_CLASSES)
     require_between("SEED", seed, 0, np.inf)

@@ -25,7 +25,16 @@ def convolve(
     height: int = 3,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Replace each pixel by the mean of the valid pixels in its window."""
+    """Replace each pixel by the mean of the valid pixels in its window.
+
+    Args:
+        image: a raster, in any format that GDAL reads.
+        output: receives the means as Float32.
+        bands: the bands to use, numbered from 1; by default all that are usable.
+        width: the window's columns.
+        height: the window's rows.
+        run: progress, cancelling and workers.
+    """
     require_between("WIDTH", width, 1, MAX_WINDOW)
     require_between("HEIGHT", height, 1, MAX_WINDOW)
     with started(run, image) as (job, outputs):
@@ -35,7 +44,14 @@ def convolve(
             path, scene.grid, RasterFormat([band.label for band in scene.bands])
         ) as writer:
             smooth = partial(_convolve_tile, height, width)
-            write_tiles(smooth, scene, [writer], job, max(width, height) // 2, 2 * len(scene.bands))
+            write_tiles(
+                smooth,
+                scene,
+                [writer],
+                job,
+                margin=max(width, height) // 2,
+                depth=2 * len(scene.bands),
+            )
 
 
 def smoothed(source: Source, side: int) -> Source:

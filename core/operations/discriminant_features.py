@@ -8,6 +8,7 @@ from ..choices import Priors
 from ..errors import require_between
 from ..methods.gaussian.discriminant import discriminant_axes
 from ..methods.gaussian.fitting import Moments
+from ..reports.page import Report
 from ..reports.selection import Discriminants, write_discriminant_report
 from ..run import DEFAULT_RUN, Run
 from ..storage.formats.model_bands import ModelBands
@@ -32,10 +33,21 @@ def discriminant_features(
     report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> float:
-    """Write the `count` combinations of the bands that best separate the classes. Returns J1.
+    """Combine the bands into the few features that best separate the classes (Hevenor 1983).
 
-    `model` receives the transform, for `apply_features`. The classes weigh as `priors` say, or
-    by the percentages in `prior_values`, such as "forest = 60; city = 40".
+    Args:
+        image: a raster, in any format that GDAL reads.
+        training: `Areas` of known class, or a raster of class codes.
+        output: receives the features as Float32, best first.
+        count: how many features to keep; at most one for each band.
+        priors: whether the classes weigh equally, or by their training pixels.
+        prior_values: percentages to use instead, such as "forest = 60; city = 40".
+        model: receives the transform, for `apply_features`.
+        report: receives plots of the classes before and after, and the matrix, as HTML.
+        run: progress, cancelling and workers.
+
+    Returns:
+        J1, the separability that the features keep: the sum of their eigenvalues.
     """
     require_between("COUNT", count, 1, np.inf)
     asked = AskedPriors.parse(priors, prior_values)
@@ -59,5 +71,7 @@ def discriminant_features(
         write_features(scene, projection, path, job.stage(0.4, 0.9))
         if report_path:
             result = Discriminants(moments, shares, projection, eigenvalues)
-            write_discriminant_report(report_path, scene, samples, result, job.warnings)
+            write_discriminant_report(
+                Report(report_path, scene.name, job.warnings), scene, samples, result
+            )
         return j1

@@ -33,7 +33,22 @@ def echo_cells(
 ) -> float:
     """Save the first half of `supervised_echo`, so that several annexations can be tried.
 
-    Returns the percentage of the cells without nodata that are singular.
+    Args:
+        image: a raster, in any format that GDAL reads.
+        model: a Gaussian model, from `class_statistics` or `cluster_fields`.
+        cells: receives each cell's summed log-likelihoods, one band a spectral class.
+        classes: the codes or names of the classes to use, such as "1, 2, water"; by default all.
+        pools: classes to merge, such as "pine = 1, 2; oak = 4".
+        cell_width: the side of a cell, in pixels.
+        homogeneity: the chance that a truly homogeneous cell is called singular.
+        homogeneity_limit: the limit on a cell's summed squared Mahalanobis distance, used instead
+            of `homogeneity`.
+        extent: (x min, y min, x max, y max) of the part to map.
+        singular: receives 1 where a pixel is classified alone, and 0 where it is in a field.
+        run: progress, cancelling and workers.
+
+    Returns:
+        The percentage of the cells without nodata that are singular.
     """
     with started(run, image, model) as (job, outputs):
         cells_path, singular_path = outputs.raster(cells), outputs.raster(singular)

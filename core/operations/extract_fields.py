@@ -18,6 +18,7 @@ from ..methods.echo.moment_rule import MomentRule
 from ..methods.numerics.arrays import Array
 from ..parsing import parse_numbers
 from ..reports.fields import write_fields_report
+from ..reports.page import Report
 from ..run import DEFAULT_RUN, Job, Run
 from ..storage.formats.field_statistics import create_statistics
 from ..storage.formats.fields import FIELDS_FORMAT
@@ -59,13 +60,31 @@ def extract_fields(
     report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> FieldCensus:
-    """Segment an image into fields, numbered from 1, with 0 for singular pixels.
+    """Cut an image into fields with no training data, by nonsupervised ECHO.
 
-    The scene-adaptive cell test uses `homogeneity`. The other two use `thresholds`, one for each
-    band, the last repeating. A cell joins a field unless a band tells their means apart at
-    `mean_level` or their variances at `variance_level`. An `extent` is cut as if it were the whole
-    image. `means` receives the image with each field's pixels replaced by its mean, and
-    `statistics` each field's mean and scatter, for `classify_fields`.
+    A homogeneous cell joins a neighbouring field unless some band tells their means or their
+    variances apart.
+
+    Args:
+        image: a raster, in any format that GDAL reads.
+        fields: receives the field numbers, from 1, with 0 for the pixels of singular cells.
+        bands: the bands to use, numbered from 1; by default all that are usable.
+        cell_width: the side of a cell, in pixels.
+        cell_test: how a cell is found not to be homogeneous.
+        homogeneity: for the scene-adaptive test, the chance that a homogeneous cell fails.
+        thresholds: for the other tests, the largest ratio in each band, such as "0.25, 0.1". The
+            last repeats.
+        mean_level: the significance level at which means differ; 0 turns that test off.
+        variance_level: the same for variances.
+        extent: (x min, y min, x max, y max) of the part to cut, as if it were the whole image.
+        means: receives the image with each field's pixels replaced by its mean.
+        polygons: receives the fields with their sizes, means and an empty class to fill in.
+        statistics: receives each field's mean and scatter, for `classify_fields`.
+        report: receives the share of singular cells and the field sizes, as HTML.
+        run: progress, cancelling and workers.
+
+    Returns:
+        The numbers of fields and of singular cells, and the sizes of the fields.
     """
     test, given = CellTest(cell_test), parse_numbers(thresholds, "THRESHOLDS")
     adaptive = test is CellTest.SCENE_ADAPTIVE
@@ -132,7 +151,7 @@ def extract_fields(
                 "Level of the variances test": variance_level,
             }
             write_fields_report(
-                report_path, "Fields", scene.name, passes.census, settings, job.warnings
+                Report(report_path, scene.name, job.warnings), "Fields", passes.census, settings
             )
         return passes.census
 

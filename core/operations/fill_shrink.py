@@ -37,12 +37,20 @@ def fill_shrink(
     zero_is_class: bool = False,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Clean a class map from any tool, keeping its codes, names and colours.
+    """Clean a class map by fill and shrink (Haralick and Bryant 1976).
 
-    `sequence` lists steps: fill4, fill8, fill (both in turn, until nothing changes), shrink4 and
-    shrink8, or `shrink8:3` to allow three differing neighbours. With `protect="4:3,5"`, class 4
-    does not count classes 3 and 5 as different. In another tool's map an unnamed 0 is reserved,
-    unless `zero_is_class`. A class that the steps erase altogether is named in a warning.
+    A fill gives a reserved pixel the commonest class of its neighbours. A shrink reserves a pixel
+    whose neighbours differ from it. A class that is erased altogether is named in a warning.
+
+    Args:
+        class_map: a map from any tool.
+        output: receives the cleaned map, with the same codes, names and colours.
+        sequence: steps among fill4, fill8, fill (both in turn, until nothing changes), shrink4 and
+            shrink8. "shrink8:3" allows three neighbours to differ.
+        protect: with "4:3,5", a shrink does not count classes 3 and 5 as different from class 4.
+        fill_nodata: fills also give a class to nodata.
+        zero_is_class: in another tool's map, take an unnamed 0 as a class and not as reserved.
+        run: progress, cancelling and workers.
     """
     steps, protected = [Step(*step) for step in parse_sequence(sequence)], parse_protected(protect)
     with started(run, class_map) as (job, outputs):
@@ -73,7 +81,7 @@ def fill_shrink(
         finish, kept = partial(_finish_tile, cleaner, last, mapped.legend), set()
         with (
             writing(path, mapped.layout.grid, class_map_format(mapped.legend)) as writer,
-            closing(map_tiles(finish, source, finishing, len(last))) as tiles,
+            closing(map_tiles(finish, source, finishing, margin=len(last))) as tiles,
         ):
             for window, (codes, classes) in tiles:
                 writer.write(window, codes)
@@ -111,7 +119,9 @@ def _fill_completely(
     """Take the local steps and the start of the fill by tiles, and finish on the whole map."""
     frontier = []
     margin = len(local) + _HEAD_START + 1
-    with closing(map_tiles(partial(_start_fill, cleaner, local), source, job, margin)) as tiles:
+    with closing(
+        map_tiles(partial(_start_fill, cleaner, local), source, job, margin=margin)
+    ) as tiles:
         for window, (decisions, waiting) in tiles:
             scratch.write(window, decisions)
             frontier.append(waiting + np.array([[window.top + 1], [window.left + 1]], np.int64))

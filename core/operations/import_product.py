@@ -76,6 +76,9 @@ def import_product(
             are repeated, and finer ones averaged.
         extent: (x min, y min, x max, y max) of the part to import, in the product's CRS.
         run: progress, cancelling and threads. The work stays in this process.
+
+    Returns:
+        The sensor, level and date, and the percentage of the pixels with data that are clear.
     """
     names = parse_band_names(band_names) if isinstance(band_names, str) else band_names
     if resolution is not None:

@@ -36,16 +36,23 @@ def maximum_likelihood(
 ) -> None:
     """Give each pixel its likeliest class under a Gaussian model.
 
-    `classes` lists the codes or names to use. `pools`, such as "pine = 1, 2; oak = 4", merges
-    classes as if they had been trained as one. A pixel whose chi-square tail probability is below
-    `reject` is reserved. `confidence` receives the posterior probability of the likeliest class.
+    Args:
+        image: a raster, in any format that GDAL reads.
+        model: a Gaussian model, from `class_statistics` or `cluster_fields`.
+        output: receives the class map.
+        classes: the codes or names of the classes to use, such as "1, 2, water"; by default all.
+        pools: classes to merge, such as "pine = 1, 2; oak = 4".
+        reject: a pixel is reserved if its chi-square tail probability is below this.
+        extent: (x min, y min, x max, y max) of the part to map.
+        confidence: receives the probability of each pixel's class, 0 to 1.
+        run: progress, cancelling and workers.
     """
     require_between("REJECT", reject, 0, 1)
     with started(run, image, model) as (job, outputs):
         map_path, confidence_path = outputs.raster(output), outputs.raster(confidence)
         gaussian = load_gaussian(model, classes, pools, job)
         scene = open_for_model(image, gaussian, extent, job)
-        map_gaussian(scene, gaussian, map_path, job, confidence_path, reject)
+        map_gaussian(scene, gaussian, map_path, job, confidence=confidence_path, reject=reject)
 
 
 def map_gaussian(
@@ -53,6 +60,7 @@ def map_gaussian(
     model: Model[GaussianClasses],
     path: Path,
     job: Job,
+    *,
     confidence: Path | None = None,
     reject: float = 0.0,
 ) -> None:

@@ -37,7 +37,7 @@ def nested_fields(
     polygons: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> int:
-    """Cut an image into connected fields that follow its edges, and return how many there are.
+    """Cut an image into connected fields that follow its edges.
 
     Args:
         image: a raster in any units, with any number of bands.
@@ -50,6 +50,9 @@ def nested_fields(
         means: receives the image with each pixel replaced by its field's mean.
         polygons: receives the fields with their sizes, means and an empty class to fill in.
         run: progress, cancelling and workers.
+
+    Returns:
+        The number of fields.
     """
     require_between("SIZE", size, MIN_FIELD_SIZE, MAX_FIELD_SIZE)
     require_between("MINIMUM_SIZE", minimum_size, 0, MAX_FIELD_SIZE)

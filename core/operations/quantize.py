@@ -31,9 +31,17 @@ def quantize(
     maximum: float | None = None,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Reduce each band to grey levels numbered from 0.
+    """Reduce each band to grey levels, numbered from 0.
 
-    `minimum` and `maximum` replace the band's own range. Values beyond them get the end levels.
+    Args:
+        image: a raster, in any format that GDAL reads.
+        output: receives one band of levels for each band.
+        bands: the bands to use, numbered from 1; by default all that are usable.
+        levels: how many grey levels the values are reduced to.
+        quantizer: how values become grey levels.
+        minimum: values below it get the lowest level; by default each band's own least.
+        maximum: the same for the highest level.
+        run: progress, cancelling and workers.
     """
     require_between("LEVELS", levels, 2, MAX_LEVELS)
     limits = -math.inf if minimum is None else minimum, math.inf if maximum is None else maximum

@@ -55,6 +55,9 @@ def sample_points(
         allocation: whether the classes share the points by area or equally.
         seed: the same seed gives the same sample.
         run: progress, cancelling and workers.
+
+    Returns:
+        The number of points, and the margin to expect of the overall accuracy.
     """
     allocation = Allocation(allocation)
     require_between("COUNT", count, 1, MAX_POINTS)

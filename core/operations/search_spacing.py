@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..choices import PatternFeatures, Priors, Quantizing
 from ..errors import FieldwiseError
+from ..reports.page import Report
 from ..reports.spacing import write_spacing_report, write_spacing_table
 from ..run import DEFAULT_RUN, Run
 from ..storage.gdal_calls import PathLike
@@ -31,13 +32,29 @@ def search_spacing(
     report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> dict[tuple[int, int], tuple[int, ...]]:
-    """Tabulate J1 for each pair of classes and each displacement, and return each pair's best.
+    """Find the co-occurrence displacement that best separates each pair of classes, by J1.
 
-    The settings are those of `train_classifier`. `table` receives every J1 as CSV.
+    Args:
+        image: a raster, in any format that GDAL reads.
+        training: `Areas` of known class, or a raster of class codes.
+        band: the band to measure, numbered from 1.
+        features: of pairs of pixels, or of triples.
+        window: the side of the window, in pixels.
+        spacing: "DX, DY", or a triple's "DX1, DY1, DX2, DY2", or several parted by semicolons. If
+            empty, the next two say what is searched.
+        max_spacing: the largest DX and DY. Triples are in a line, one spacing apart.
+        max_bent_spacing: third order also tries triples of every shape within this reach.
+        quantizer: how values become grey levels.
+        sharpen: apply a 3 x 3 edge-enhancing mask before quantising.
+        priors: whether the classes weigh equally, or by their training pixels.
+        prior_values: percentages to use instead, such as "forest = 60; city = 40".
+        table: receives every J1 as CSV.
+        report: receives each pair's best spacing and the whole table, as HTML.
+        run: progress, cancelling and workers.
 
     Returns:
-        For each pair of class codes, (DX, DY), or (DX1, DY1, DX2, DY2) for a triple that was
-        given so or found by `max_bent_spacing`.
+        For each pair of class codes, (DX, DY), or (DX1, DY1, DX2, DY2) for a triple that was given
+        so or found by `max_bent_spacing`.
     """
     kind = PatternFeatures(features)
     if kind is PatternFeatures.BAND_VALUES:
@@ -54,7 +71,9 @@ def search_spacing(
         if table_path:
             write_spacing_table(table_path, samples.legend, patterns)
         if report_path:
-            write_spacing_report(report_path, scene.name, samples.legend, patterns, job.warnings)
+            write_spacing_report(
+                Report(report_path, scene.name, job.warnings), samples.legend, patterns
+            )
         codes, best = samples.legend.codes, patterns.j1.argmax(axis=0)
         return {
             (codes[a], codes[b]): spacings[index] for (a, b), index in zip(patterns.pairs, best)

@@ -8,6 +8,7 @@ from ..choices import Separability
 from ..errors import require_between
 from ..methods.gaussian import separability
 from ..methods.gaussian.fitting import Moments
+from ..reports.page import Report
 from ..reports.selection import write_bands_report
 from ..run import DEFAULT_RUN, Run
 from ..storage.gdal_calls import PathLike
@@ -28,9 +29,19 @@ def select_bands(
     report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> list[int]:
-    """Choose up to `count` bands by forward search on the classes' mean separability.
+    """Choose bands one at a time, each the one that most raises the classes' mean separability.
 
-    Returns their numbers in rising order. `output` receives those bands.
+    Args:
+        image: a raster, in any format that GDAL reads.
+        training: `Areas` of known class, or a raster of class codes.
+        output: receives the chosen bands, in the image's order.
+        count: the most bands to choose.
+        measure: the distance between two Gaussian classes.
+        report: receives the separability against the number of bands, as HTML.
+        run: progress, cancelling and workers.
+
+    Returns:
+        The bands' numbers, from 1, in rising order.
     """
     measure = Separability(measure)
     require_between("COUNT", count, 1, np.inf)
@@ -48,7 +59,9 @@ def select_bands(
             ) as writer:
                 write_tiles(_copy_tile, chosen, [writer], job.stage(0.7, 1))
         if report_path:
-            write_bands_report(report_path, scene, measure, order, scores, job.warnings)
+            write_bands_report(
+                Report(report_path, scene.name, job.warnings), scene, measure, order, scores
+            )
         return chosen.numbers
 
 

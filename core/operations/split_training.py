@@ -28,6 +28,15 @@ def split_training(
 
     A class of two or more features gets at least one on each side. Features with no class stay
     with the training set.
+
+    Args:
+        training: `Areas` of known class.
+        test_percent: the share of each class's features to set aside.
+        seed: the same seed gives the same result.
+        run: progress, cancelling and workers.
+
+    Returns:
+        The two sets of areas, and which set each feature went to.
     """
     require_between("TEST_PERCENT", test_percent, 1, 99)
     require_between("SEED", seed, 0, np.inf)

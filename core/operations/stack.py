@@ -38,9 +38,12 @@ class _Layer(NamedTuple):
 
 
 def stack(layers: Sequence[PathLike], output: PathLike, *, run: Run = DEFAULT_RUN) -> None:
-    """Write all usable bands of all layers as one Float32 raster on the first layer's grid.
+    """Put all usable bands of several rasters into one. Each band keeps its name and its nodata.
 
-    Layers on other grids are resampled by nearest neighbour. Each band keeps its own nodata.
+    Args:
+        layers: the rasters, in order. Others are laid on the first one's grid by nearest neighbour.
+        output: receives all the bands as Float32.
+        run: progress, cancelling and workers.
     """
     if not layers or isinstance(layers, str):
         raise FieldwiseError("LAYERS must be a list of at least one raster.")

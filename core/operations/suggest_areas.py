@@ -36,7 +36,7 @@ def suggest_areas(
     combined: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> int:
-    """Propose the fields whose labels would improve a map most, and return how many there are.
+    """Propose the fields whose labels would improve a map most.
 
     Args:
         image: a raster with the bands that the model was trained on.
@@ -48,6 +48,9 @@ def suggest_areas(
         seed: another seed gives other suggestions that are about as good.
         combined: receives the suggestions and `training` in one layer, under its class field.
         run: progress, cancelling and workers.
+
+    Returns:
+        The number of fields that were suggested.
     """
     require_between("COUNT", count, 1, MAX_SUGGESTIONS)
     require_between("SIZE", size, *SUGGESTION_SIZES)

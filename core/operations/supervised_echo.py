@@ -14,6 +14,7 @@ from ..methods.echo.census import FieldCensus, complaints
 from ..methods.gaussian.classes import GaussianClasses
 from ..methods.numerics.arrays import Array
 from ..reports.fields import write_fields_report
+from ..reports.page import Report
 from ..run import DEFAULT_RUN, Run
 from ..storage.formats.cells import open_cells
 from ..storage.formats.fields import FIELDS_FORMAT
@@ -50,13 +51,32 @@ def supervised_echo(
     report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> FieldCensus:
-    """Grow fields from homogeneous cells, and classify each field as one sample.
+    """Grow fields from homogeneous cells, and classify each field as one sample (ECHO).
 
-    `homogeneity` is the significance level at which a cell is singular, unless
-    `homogeneity_limit` gives the limit on its summed squared distance directly. A cell joins a
-    field if that costs at most `annexation` powers of ten in likelihood. `cells`, from
-    `echo_cells`, brings its own cell width and homogeneity. `classes` and `pools` are as in
-    `maximum_likelihood`.
+    The pixels of the other, singular, cells are classified one by one.
+
+    Args:
+        image: a raster, in any format that GDAL reads.
+        model: a Gaussian model, from `class_statistics` or `cluster_fields`.
+        output: receives the class map.
+        classes: the codes or names of the classes to use, such as "1, 2, water"; by default all.
+        pools: classes to merge, such as "pine = 1, 2; oak = 4".
+        cell_width: the side of a cell, in pixels.
+        homogeneity: the chance that a truly homogeneous cell is called singular.
+        homogeneity_limit: the limit on a cell's summed squared Mahalanobis distance, used instead
+            of `homogeneity`.
+        annexation: a cell joins a field if that costs at most this many powers of ten in
+            likelihood.
+        cells: a file from `echo_cells`, which brings its own cell width and homogeneity.
+        extent: (x min, y min, x max, y max) of the part to map.
+        fields: receives the field numbers, from 1, with 0 for singular pixels.
+        singular: receives 1 where a pixel is classified alone, and 0 where it is in a field.
+        confidence: receives the probability of each pixel's class, 0 to 1.
+        report: receives the map, the share of singular cells and the field sizes, as HTML.
+        run: progress, cancelling and workers.
+
+    Returns:
+        The numbers of fields and of singular cells, and the sizes of the fields.
     """
     require_between("ANNEXATION", annexation, 0, math.inf)
     with started(run, image, model, cells) as (job, outputs):
@@ -106,12 +126,10 @@ def supervised_echo(
                 "Annexation": annexation,
             }
             write_fields_report(
-                report_path,
+                Report(report_path, scene.name, job.warnings),
                 "Supervised ECHO",
-                scene.name,
                 passes.census,
                 settings,
-                job.warnings,
                 (map_path, gaussian.legend),
             )
         return passes.census

@@ -34,7 +34,14 @@ def table_lookup(
 ) -> None:
     """Classify by look-up tables, leaving undecided pixels reserved for `fill_shrink`.
 
-    `reasons` is 0 where a class was assigned, 1 where none was possible, and 2 where several were.
+    Args:
+        image: a raster, in any format that GDAL reads.
+        model: a file from `train_lookup`.
+        output: receives the class map.
+        extent: (x min, y min, x max, y max) of the part to map.
+        reasons: receives 0 where a class was assigned, 1 where none was possible, and 2 where
+            several were.
+        run: progress, cancelling and workers.
     """
     with started(run, image, model) as (job, outputs):
         map_path, reasons_path = outputs.raster(output), outputs.raster(reasons)

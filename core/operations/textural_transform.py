@@ -14,6 +14,7 @@ from ..methods.numerics.arrays import Array, int_range
 from ..methods.numerics.windows import window_mean
 from ..methods.texture.quantizer import Quantizer, marked_levels
 from ..methods.texture.transform import count_pairs, function_tables, transform
+from ..reports.page import Report
 from ..reports.transform import write_transform_report
 from ..run import DEFAULT_RUN, Run
 from ..storage.gdal_calls import PathLike
@@ -40,10 +41,24 @@ def textural_transform(
     report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Give each pixel the mean, over its neighbours, of a function of the scene's co-occurrence.
+    """Measure how usual each pixel's neighbourhood is in its scene (Haralick and Bryant 1976).
 
-    `smooth_before` and `smooth_after` are window sides, and 1 turns either off. The matrices are
-    counted on `sample_percent` of the rows. `report` receives them, as pictures and numbers.
+    Pairs of grey levels are counted over the whole scene. A pixel then gets the mean, over its
+    eight neighbours, of a function of the count of its level and theirs.
+
+    Args:
+        image: a raster, in any format that GDAL reads.
+        output: receives the texture as one Float32 band.
+        band: the band to measure, numbered from 1.
+        function: the function of the co-occurrence matrix.
+        distance: how many pixels away the neighbours are.
+        levels: how many grey levels the values are reduced to.
+        quantizer: how values become grey levels.
+        smooth_before: the side of the window that is averaged first; 1 is off.
+        smooth_after: the same for the result.
+        sample_percent: the share of the rows on which pairs are counted.
+        report: receives the matrices, as pictures and numbers in HTML.
+        run: progress, cancelling and workers.
     """
     function = TransformFunction(function)
     require_between("DISTANCE", distance, 1, MAX_WINDOW // 2)
@@ -61,7 +76,7 @@ def textural_transform(
             _count_tile, fitted, distance, _sampled_rows(scene.grid.rows, sample_percent)
         )
         counts = np.zeros((4, levels, levels), np.int64)
-        for _, found in map_tiles(count, source, job.stage(0.25, 0.55), distance):
+        for _, found in map_tiles(count, source, job.stage(0.25, 0.55), margin=distance):
             counts += found
         if not counts.any():
             raise FieldwiseError(
@@ -74,7 +89,12 @@ def textural_transform(
         form = RasterFormat([f"Texture of {scene.bands[0].label} ({function.value})"])
         with writing(path, scene.grid, form) as writer:
             write_tiles(
-                apply, source, [writer], job.stage(0.55, 1), distance + smooth_after // 2, 4
+                apply,
+                source,
+                [writer],
+                job.stage(0.55, 1),
+                margin=distance + smooth_after // 2,
+                depth=4,
             )
         if report_path:
             settings = {
@@ -83,7 +103,9 @@ def textural_transform(
                 "distance": str(distance),
             }
             subject = f"{scene.bands[0].label} of {scene.name}"
-            write_transform_report(report_path, subject, settings, counts, tables, job.warnings)
+            write_transform_report(
+                Report(report_path, subject, job.warnings), settings, counts, tables
+            )
 
 
 def _sampled_rows(count: int, percent: float) -> Array:

@@ -29,9 +29,23 @@ def third_order_texture(
     features: Sequence[TripleFeature | str] = tuple(TripleFeature),
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Write features of the triples of grey levels in each pixel's window, one band a feature.
+    """Measure the co-occurrence of three pixels at a time, in each pixel's window (Hevenor 1985).
 
-    Both displacements start at the first pixel. `sharpen` applies a 3 x 3 mask before quantising.
+    Args:
+        image: a raster, in any format that GDAL reads.
+        output: receives one named Float32 band for each feature.
+        band: the band to measure, numbered from 1.
+        window: the side of the window, in pixels.
+        step: above 1, one value is written for this many pixels each way.
+        dx1: columns to the right, from the first pixel to the second.
+        dy1: rows down, from the first pixel to the second.
+        dx2: columns to the right, from the first pixel to the third.
+        dy2: rows down, from the first pixel to the third.
+        sharpen: apply a 3 x 3 edge-enhancing mask before quantising.
+        levels: how many grey levels the values are reduced to.
+        quantizer: how values become grey levels.
+        features: the features to compute; by default all 13.
+        run: progress, cancelling and workers.
     """
     require_between("LEVELS", levels, 2, MAX_THIRD_ORDER_LEVELS)
     offsets = (dx1, dy1), (dx2, dy2)

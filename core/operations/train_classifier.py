@@ -14,6 +14,7 @@ from ..methods.pattern.spacings import NO_SPACING, uniform
 from ..methods.pattern.training import Distance, Patterns, Trained, train
 from ..methods.texture.quantizer import Quantizer
 from ..parsing import parse_classes
+from ..reports.page import Report
 from ..reports.pattern import Training, write_training_report
 from ..run import DEFAULT_RUN, Job, Run
 from ..storage.formats.model_bands import ModelBands
@@ -110,7 +111,7 @@ def train_classifier(
             folds = spatial_folds(samples, gap=classifier.window)
             assessment = assess(patterns, folds, methods, distance)
             result = Training(samples.legend, names, patterns, trained, assessment)
-            write_training_report(report_path, scene.name, result, job.warnings)
+            write_training_report(Report(report_path, scene.name, job.warnings), result)
 
 
 def _band_values(

@@ -11,6 +11,7 @@ from ..methods.lookup.tables import MOST_DIRECT_BANDS
 from ..methods.lookup.training import ALPHAS, BETA_PER_ALPHA, TableTrainer
 from ..parsing import parse_pairs
 from ..reports.lookup import write_lookup_report
+from ..reports.page import Report
 from ..run import DEFAULT_RUN, Run
 from ..storage.formats.model_bands import ModelBands
 from ..storage.formats.models import Model, save_model
@@ -39,11 +40,28 @@ def train_lookup(
     report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> float | None:
-    """Build look-up tables for `pairs`, such as "1-4, 2-6", or for the best `pair_count` pairs.
+    """Build tables that say which classes each pair of two bands' grey levels allows.
 
-    Without `alpha`, the one that leaves the fewest pixels of the image reserved is taken, and
-    `beta` is 0.07 alpha unless given. A direct table uses the pairs' bands, up to four, and
-    reserves cells with fewer than `minimum_pixels`. Returns alpha; None for a direct table.
+    Args:
+        image: a raster, in any format that GDAL reads.
+        training: `Areas` of known class, or a raster of class codes.
+        model: receives the tables, for `table_lookup`.
+        pairs: band pairs, such as "1-4, 2-6". If empty, the best are chosen.
+        pair_count: how many pairs to choose if none are given.
+        levels: how many grey levels the values are reduced to.
+        quantizer: how values become grey levels.
+        alpha: a cell allows its likeliest classes until they hold this share of its pixels. By
+            default, the value that leaves the fewest pixels of the image reserved.
+        beta: a class is also allowed in its likeliest cells, until they hold this share of it. By
+            default 0.07 alpha.
+        rule: how the tables reach one decision. A direct table joins up to four of the pairs'
+            bands.
+        minimum_pixels: a cell of a direct table with fewer training pixels is reserved.
+        report: receives the reserved share against alpha, and each pair's table, as HTML.
+        run: progress, cancelling and workers.
+
+    Returns:
+        The alpha that was used; None for a direct table.
     """
     rule, quantizer, chosen = LookupRule(rule), Quantizing(quantizer), parse_pairs(pairs)
     require_between(
@@ -68,7 +86,14 @@ def train_lookup(
         model_path, report_path = outputs.file(model), outputs.file(report)
         scene, labels = open_labelled(image, training, job.stage(0, 0.05), _bands_in(chosen))
         if not chosen:
-            ranking = rank_pairs(scene, labels, pair_count, levels, quantizer, job.stage(0.05, 0.6))
+            ranking = rank_pairs(
+                scene,
+                labels,
+                count=pair_count,
+                levels=levels,
+                method=quantizer,
+                job=job.stage(0.05, 0.6),
+            )
             chosen = [(scene.numbers[a], scene.numbers[b]) for a, b in ranking.chosen]
         scene = scene.select(_bands_in(chosen)[: MOST_DIRECT_BANDS if direct else None])
         groups = np.array(
@@ -96,12 +121,11 @@ def train_lookup(
         save_model(trained, model_path)
         if report_path:
             write_lookup_report(
-                report_path,
+                Report(report_path, scene.name, job.warnings),
                 scene,
                 trained,
                 pixels,
                 None if direct else (alpha, reasons),
-                job.warnings,
             )
         return None if direct else alpha
 

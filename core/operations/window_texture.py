@@ -27,10 +27,21 @@ def window_texture(
     features: Sequence[WindowFeature | str] = DEFAULT_WINDOW_FEATURES,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Write histogram and co-occurrence features of each pixel's window, one band a feature.
+    """Measure histogram and co-occurrence (GLCM) features in each pixel's window.
 
-    Pairs are `dx` columns to the right and `dy` rows down. `all_directions` averages over the
-    four symmetric matrices at that distance instead. A `step` above 1 writes a coarser grid.
+    Args:
+        image: a raster, in any format that GDAL reads.
+        output: receives one named Float32 band for each feature.
+        band: the band to measure, numbered from 1.
+        window: the side of the window, in pixels.
+        step: above 1, one value is written for this many pixels each way.
+        dx: columns to the right, from a pair's first pixel to its second.
+        dy: rows down, from the first pixel to the second.
+        all_directions: average over the four symmetric matrices at that distance instead.
+        levels: how many grey levels the values are reduced to.
+        quantizer: how values become grey levels.
+        features: the features to compute; by default the first 13.
+        run: progress, cancelling and workers.
     """
     require_between("LEVELS", levels, 2, MAX_LEVELS)
     require_offsets([(dx, dy)], window, "DX and DY")

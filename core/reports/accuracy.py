@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from ..methods.accuracy.measures import Accuracy
 from ..methods.accuracy.stratified import Design
 from ..storage.formats.tables import write_csv
 from .estimates import show_estimates
-from .page import Marked, Page, number, with_margin
+from .page import Marked, Page, Report, number, with_margin
 
 _REMEDY = "For a figure to publish, label the points of Sample reference points."
 _NOTICES = {
@@ -46,11 +45,9 @@ def summary(accuracy: Accuracy) -> str:
     ).strip()
 
 
-def write_accuracy_report(
-    path: Path, subject: str, accuracy: Accuracy, warnings: Sequence[str]
-) -> None:
+def write_accuracy_report(report: Report, accuracy: Accuracy) -> None:
     """A sample's counts over-represent rare classes, so its weighted figures come first."""
-    page, count = Page("Map accuracy", subject, warnings), f"{accuracy.table[:-1].sum():,}"
+    page, count = Page("Map accuracy", report), f"{accuracy.table[:-1].sum():,}"
     if accuracy.design.is_sample:
         figures = {
             "overall accuracy, weighted by area": _weighted(accuracy),
@@ -80,7 +77,7 @@ def write_accuracy_report(
         show_estimates(page, accuracy)
     _against_true_shares(page, accuracy)
     page.headline(figures, _NOTICES[accuracy.design])
-    page.save(path)
+    page.save()
 
 
 def _weighted(accuracy: Accuracy) -> str:

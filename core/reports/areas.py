@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from ..methods.accuracy.areas import ClassAreas
 from ..methods.labels.legend import MapClass
 from ..methods.numerics.arrays import Array, int_range
 from ..storage.formats.tables import write_csv
-from .page import Page, number
+from .page import Page, Report, number
 
 _MOST_BARS = 30
 # matplotlib's own font has the Latin, Greek and Cyrillic letters, which end here.
@@ -39,10 +39,8 @@ def write_areas_table(path: Path, areas: ClassAreas) -> None:
     )
 
 
-def write_areas_report(
-    path: Path, subject: str, areas: ClassAreas, warnings: Sequence[str]
-) -> None:
-    page, digits = Page("Class areas", subject, warnings), digits_of(areas)
+def write_areas_report(report: Report, areas: ClassAreas) -> None:
+    page, digits = Page("Class areas", report), digits_of(areas)
     figures = {"pixels mapped": f"{areas.pixels.sum():,}"}
     figures["classes"] = str(np.count_nonzero(areas.pixels[:-1]))
     if areas.hectares is not None:
@@ -60,7 +58,7 @@ def write_areas_report(
         columns["Hectares"] = [number(size, digits) for size in areas.hectares]
     columns["Share %"] = [number(share, 2) for share in areas.shares]
     page.table(list(columns), zip(*columns.values()))
-    page.save(path)
+    page.save()
 
 
 def digits_of(areas: ClassAreas) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..methods.auto.scoring import ENOUGH_AREAS, Assessment
 from ..methods.labels.legend import Legend
 from ..storage.formats.models import Model
 from .maps import show_map
-from .page import Marked, Page, number
+from .page import Marked, Page, Report, number
 
 _SCORES = {
     Objective.COMPROMISE: "the mean of overall and per-class accuracy",
@@ -71,16 +70,14 @@ def _count_of_findings(review: Review) -> str:
 
 
 def write_auto_report(
-    path: Path,
-    subject: str,
+    report: Report,
     model: Model[Panel],
     assessment: Assessment,
     review: Review | None,
     class_map: Path,
-    warnings: Sequence[str],
 ) -> None:
     score, notice = assessment.score, shortage_notice(assessment, model.legend)
-    page = Page("Automatic classification", subject, warnings)
+    page = Page("Automatic classification", report)
     page.headline(
         {
             "score on areas held out": number(score.value, unit="%"),
@@ -107,7 +104,7 @@ def write_auto_report(
         "points, and run Accuracy assessment.",
     )
     page.section("How the map was made", describe(model.rule), " ".join(_steps(model, assessment)))
-    page.save(path)
+    page.save()
 
 
 def _classes(page: Page, legend: Legend, assessment: Assessment) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +11,17 @@ import numpy as np
 from ..methods.echo.census import FieldCensus
 from ..methods.labels.legend import Legend
 from .maps import show_map
-from .page import Page, number
+from .page import Page, Report, number
 
 
 def write_fields_report(
-    path: Path,
+    report: Report,
     title: str,
-    subject: str,
     census: FieldCensus,
     settings: Mapping[str, object],
-    warnings: Sequence[str],
     class_map: tuple[Path, Legend] | None = None,
 ) -> None:
-    page = Page(title, subject, warnings)
+    page = Page(title, report)
     page.headline(
         {
             "fields": f"{census.field_count:,}",
@@ -40,7 +38,7 @@ def write_fields_report(
     page.table(
         ["Setting", "Value"], ([name, str(value)] for name, value in settings.items()), words=(0, 1)
     )
-    page.save(path)
+    page.save()
 
 
 def _sizes(page: Page, census: FieldCensus) -> None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,7 @@ from ..methods.lookup.training import ALPHAS
 from ..methods.numerics.arrays import Array
 from ..storage.formats.models import Model
 from ..storage.imagery.scene import Scene
-from .page import Marked, Page, number, rgb_of
+from .page import Marked, Page, Report, number, rgb_of
 
 REASONS = {
     ASSIGNED: ("Assigned", "#3f9b4f"),
@@ -25,14 +23,12 @@ REASONS = {
 _MOST_RANKED = 30
 
 
-def write_pairs_report(
-    path: Path, scene: Scene, ranking: PairRanking, warnings: Sequence[str]
-) -> None:
+def write_pairs_report(report: Report, scene: Scene, ranking: PairRanking) -> None:
     def name(pair: tuple[int, int]) -> list[str]:
         first, second = (scene.bands[index] for index in pair)
         return [f"{first.number}-{second.number}", f"{first.label} and {second.label}"]
 
-    page = Page("Band pairs", scene.name, warnings)
+    page = Page("Band pairs", report)
     page.headline(
         {
             "chosen": ", ".join(name(pair)[0] for pair in ranking.chosen),
@@ -63,19 +59,18 @@ def write_pairs_report(
         ),
         words=(1, 2),
     )
-    page.save(path)
+    page.save()
 
 
 def write_lookup_report(
-    path: Path,
+    report: Report,
     scene: Scene,
     model: Model[LookupTables],
     pixels: Array,
     search: tuple[float, Array] | None,
-    warnings: Sequence[str],
 ) -> None:
     """`search` is alpha and the reasons at each of ALPHAS; None for a direct table."""
-    page = Page(f"Table look-up: {model.rule.rule.value}", scene.name, warnings)
+    page = Page(f"Table look-up: {model.rule.rule.value}", report)
     shares = 100 * np.bincount(model.rule.classify(pixels)[1], minlength=3) / pixels.shape[1]
     figures = {
         label.lower(): number(shares[reason], unit="%") for reason, (label, _) in REASONS.items()
@@ -91,7 +86,7 @@ def write_lookup_report(
             f"{', '.join(band.label for band in scene.bands)}. A cell with too few training pixels "
             "allows no class. If those are many, use fewer levels.",
         )
-    page.save(path)
+    page.save()
 
 
 def _alpha_search(page: Page, alpha: float, reasons: Array) -> None:

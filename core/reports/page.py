@@ -74,11 +74,23 @@ class Marked:
     mark: str
 
 
+@dataclass(frozen=True)
+class Report:
+    """Where a report goes, the name of what it is about, and the warnings that it repeats."""
+
+    path: Path
+    subject: str
+    warnings: Sequence[str]
+
+
 class Page:
-    def __init__(self, title: str, subject: str, warnings: Sequence[str] = ()) -> None:
-        self._title, self.has_warnings = escape(title), bool(warnings)
-        self._parts = [f'<h1>{self._title}</h1><p class="subject">{escape(subject)}</p>']
-        self._parts += [f'<p class="warning">{escape(warning)}</p>' for warning in warnings]
+    """A report being put together. Whatever is given as text is escaped."""
+
+    def __init__(self, title: str, report: Report) -> None:
+        self._title, self._path = escape(title), report.path
+        self.has_warnings = bool(report.warnings)
+        self._parts = [f'<h1>{self._title}</h1><p class="subject">{escape(report.subject)}</p>']
+        self._parts += [f'<p class="warning">{escape(warning)}</p>' for warning in report.warnings]
 
     def headline(self, figures: dict[str, str], notice: str = "") -> None:
         """Figures for the top of the page, and above them whatever must be read first."""
@@ -179,8 +191,8 @@ class Page:
             "pixels",
         )
 
-    def save(self, path: Path) -> None:
-        path.write_text(
+    def save(self) -> None:
+        self._path.write_text(
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f"<title>{self._title}</title><style>{_CSS}</style></head><body>\n"

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +17,7 @@ from ..methods.pattern.classifier import PairRule
 from ..methods.pattern.plane import PairView, view_pair, weight_vector
 from ..methods.pattern.spacings import DIRECTIONS
 from ..methods.pattern.training import Patterns, Trained
-from .page import Marked, Page, number
+from .page import Marked, Page, Report, number
 from .spacing import MOST_PAIRS_SHOWN, hardest_pairs, show_search
 
 _MOST_PAIRS_PRINTED = 300
@@ -52,12 +50,10 @@ class Training:
         return names + f", at spacing {', '.join(map(str, spacing))}" * any(spacing)
 
 
-def write_training_report(
-    path: Path, subject: str, result: Training, warnings: Sequence[str]
-) -> None:
+def write_training_report(report: Report, result: Training) -> None:
     patterns, assessment = result.patterns, result.assessment
     training, held_out = assessment.by_class[:, assessment.methods.index(result.method)]
-    page = Page(f"Classifier: {result.method.value}, {patterns.kind.value}", subject, warnings)
+    page = Page(f"Classifier: {result.method.value}, {patterns.kind.value}", report)
     page.headline(
         {
             "mean class accuracy on areas held out": number(defined_mean(held_out), unit="%"),
@@ -83,7 +79,7 @@ def write_training_report(
     _boundaries(page, result, {pair: views[pair] for pair in hardest_pairs(patterns)})
     _coefficients(page, result, views)
     show_search(page, result.legend, patterns)
-    page.save(path)
+    page.save()
 
 
 def _comparison(page: Page, result: Training) -> None:

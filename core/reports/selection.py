@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +14,7 @@ from ..methods.labels.samples import Samples
 from ..methods.linear.maps import Projection
 from ..methods.numerics.arrays import Array
 from ..storage.imagery.scene import Scene
-from .page import Page, number
+from .page import Page, Report, number
 from .priors import show_priors
 
 _POINTS_PER_CLASS = 200
@@ -32,19 +30,14 @@ class Discriminants(NamedTuple):
 
 
 def write_bands_report(
-    path: Path,
-    scene: Scene,
-    measure: Separability,
-    order: list[int],
-    scores: list[float],
-    warnings: Sequence[str],
+    report: Report, scene: Scene, measure: Separability, order: list[int], scores: list[float]
 ) -> None:
     def draw(axes: Any) -> None:
         axes.plot(range(1, len(scores) + 1), scores, color="#3b7dd8", marker="o")
         axes.set(xlabel="Number of bands", ylabel=f"Mean {measure.value}")
         axes.locator_params(axis="x", integer=True)
 
-    page = Page("Band selection", scene.name, warnings)
+    page = Page("Band selection", report)
     page.headline(
         {
             "bands chosen": f"{len(order)} of {scene.band_count}",
@@ -65,14 +58,14 @@ def write_bands_report(
         ),
         words=(2,),
     )
-    page.save(path)
+    page.save()
 
 
 def write_discriminant_report(
-    path: Path, scene: Scene, samples: Samples, result: Discriminants, warnings: Sequence[str]
+    report: Report, scene: Scene, samples: Samples, result: Discriminants
 ) -> None:
     moments, priors, projection, eigenvalues = result
-    page = Page("Discriminant features", scene.name, warnings)
+    page = Page("Discriminant features", report)
     page.headline(
         {
             "features": f"{len(eigenvalues)} from {len(scene.bands)} bands",
@@ -114,7 +107,7 @@ def write_discriminant_report(
         ),
     )
     _matrix(page, scene, projection)
-    page.save(path)
+    page.save()
 
 
 def _matrix(page: Page, scene: Scene, projection: Projection) -> None:

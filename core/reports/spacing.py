@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..methods.labels.legend import Legend
 from ..methods.pattern.spacings import Spacing, uniform
 from ..methods.pattern.training import Patterns
 from ..storage.formats.tables import write_csv
-from .page import Marked, Page
+from .page import Marked, Page, Report
 from .priors import show_priors
 
 MOST_PAIRS_SHOWN = 15
@@ -29,12 +28,10 @@ def write_spacing_table(path: Path, legend: Legend, patterns: Patterns) -> None:
     write_csv(path, [["first class", "second class", *axes, "j1"], *rows])
 
 
-def write_spacing_report(
-    path: Path, subject: str, legend: Legend, patterns: Patterns, warnings: Sequence[str]
-) -> None:
-    page = Page(f"Spacing search: {patterns.kind.value}", subject, warnings)
+def write_spacing_report(report: Report, legend: Legend, patterns: Patterns) -> None:
+    page = Page(f"Spacing search: {patterns.kind.value}", report)
     show_search(page, legend, patterns)
-    page.save(path)
+    page.save()
 
 
 def show_search(page: Page, legend: Legend, patterns: Patterns) -> None:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +15,7 @@ from ..methods.labels.legend import Legend, MapClass
 from ..methods.labels.samples import Samples
 from ..methods.numerics.arrays import Array
 from ..storage.imagery.scene import Scene
-from .page import Marked, Page, number, shaded
+from .page import Marked, Page, Report, number, shaded
 
 _MOST_LISTED_PAIRS = 30
 # Tables of more numbers than this in all would make a page too slow to open.
@@ -26,17 +24,12 @@ _CORRELATION_COLOURS = "#27407f", "#ffffff", "#c8453c"
 
 
 def write_statistics_report(
-    path: Path,
-    scene: Scene,
-    samples: Samples,
-    moments: Moments,
-    classes: GaussianClasses,
-    warnings: Sequence[str],
+    report: Report, scene: Scene, samples: Samples, moments: Moments, classes: GaussianClasses
 ) -> None:
     entries = _spectral_classes(samples.legend, classes.owners)
     table = pairwise(classes.means, classes.covariances, Separability.JEFFRIES_MATUSITA)
     rivals = np.triu(classes.owners[:, None] != classes.owners)
-    page = Page("Class statistics", scene.name, warnings)
+    page = Page("Class statistics", report)
     page.headline(
         {
             "classes": str(len(samples.legend)),
@@ -49,7 +42,7 @@ def write_statistics_report(
     _signatures(page, scene, entries, moments, samples.legend)
     _separability(page, entries, table, rivals)
     _matrices(page, scene, entries, moments)
-    page.save(path)
+    page.save()
 
 
 def _spectral_classes(legend: Legend, owners: Array) -> list[MapClass]:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..methods.numerics.arrays import Array
-from .page import Page, shaded
+from .page import Page, Report, shaded
 
 # In the order of the transform's directions. Angles run anticlockwise from the east.
 _DIRECTIONS = (
@@ -23,15 +22,10 @@ _PICTURE_WIDTH = 215
 
 
 def write_transform_report(
-    path: Path,
-    subject: str,
-    settings: Mapping[str, str],
-    counts: Array,
-    tables: Array,
-    warnings: Sequence[str],
+    report: Report, settings: Mapping[str, str], counts: Array, tables: Array
 ) -> None:
     """`counts` and the function's `tables` are (direction, level, level)."""
-    page = Page("Textural transform", subject, warnings)
+    page = Page("Textural transform", report)
     page.headline({**settings, "pairs counted": f"{counts.sum() // 2:,}"})
     page.section(
         "Co-occurrence matrices",
@@ -49,7 +43,7 @@ def write_transform_report(
         f"{tables.max():.3g}.",
     )
     _show(page, tables, (tables - tables.min()) / (np.ptp(tables) or 1), ".3g")
-    page.save(path)
+    page.save()
 
 
 def _show(page: Page, matrices: Array, shades: Array, form: str) -> None:

@@ -1,6 +1,7 @@
 """Window features, from matrices counted afresh for each window."""
 
 import numpy as np
+from literal import haralick
 
 
 def counts(window, offsets, levels):
@@ -89,3 +90,13 @@ def third_order(window, offsets, levels, side):
         ((abs(i - j) + abs(j - k) + abs(i - k)) * n).sum() / s,
         *(n[(abs(i - j) == x) & (abs(i - k) == y)].sum() for x, y in [(0, 0), (0, 1), (1, 0)]),
     ]
+
+
+def assert_every_window(found, band, grey, side, features):
+    """`found` is (feature, row, column), and `band` is 0 at nodata."""
+    assert np.isnan(found[:, band == 0]).all()
+    for place in zip(*np.nonzero(band)):
+        expected = features(haralick.window(grey, *place, side, side))
+        np.testing.assert_allclose(
+            found[:, place[0], place[1]], expected, rtol=2e-6, atol=2e-6, err_msg=str(place)
+        )

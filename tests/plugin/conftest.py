@@ -1,12 +1,10 @@
 """A real, headless QGIS with the plugin loaded."""
 
-import atexit
-import os
-import sys
+import shutil
 from pathlib import Path
 
 import pytest
-from checkout import load_plugin, start_qgis
+from checkout import SAMPLE, load_plugin, start_qgis
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -17,19 +15,10 @@ def plugin():
     loaded.unload()
 
 
-def pytest_sessionfinish(session):
-    """Exit with pytest's own status, before Python tears QGIS down.
-
-    QGIS never frees an algorithm's exception, whose frames keep a failed run's context and layers.
-    QGIS 3.22 then crashes when those outlive the application.
-    """
-
-    def leave():
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(int(session.exitstatus))
-
-    atexit.register(leave)
+@pytest.fixture(scope="session")
+def sample(tmp_path_factory):
+    """A copy of the sample's folder, since QGIS writes statistics beside what it opens."""
+    return shutil.copytree(SAMPLE, tmp_path_factory.mktemp("copy") / "sample")
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from checkout import ROOT, SAMPLE, fieldwise
+from checkout import ROOT, fieldwise
 from jobs import JOBS, WITH_RASTER_OUTPUT, perform, prepare
 from make_reference import reference_page
 from qgis.core import (
@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingModelAlgorithm,
 )
+from record_interface import offered, recorded
 from support import FEATURES, farm, read, text, write, write_areas, write_farm
 
 from fieldwise import core
@@ -29,24 +30,10 @@ def everything():
     return QgsApplication.processingRegistry().providerById("fieldwise").algorithms()
 
 
-def interface(each):
-    """One line for each thing that a script can depend on."""
-    for definition in each.parameterDefinitions():
-        choices = definition.options() if definition.type() == "enum" else []
-        yield from (
-            f"{each.name()} {definition.name()} {index} {label}"
-            for index, label in enumerate(choices)
-        )
-        yield f"{each.name()} {definition.name()} {definition.type()}"
-    yield from (
-        f"{each.name()} {output.name()} {output.type()}" for output in each.outputDefinitions()
-    )
-
-
 def test_released_ids_names_and_choices_remain():
     assert {each.name() for each in everything()} == {*JOBS, *CHAINS, "splittraining"}
-    released = set(text(Path(__file__).with_name("released_interface.txt")).splitlines())
-    assert released - {line for each in everything() for line in interface(each)} == set()
+    assert recorded() - offered() == set(), "Scripts depend on these"
+    assert offered() - recorded() == set(), "Run tools/record_interface.py"
 
 
 @pytest.mark.parametrize("name", JOBS)
@@ -150,18 +137,18 @@ def test_selected_bands_can_be_given_as_bands_and_an_extent_in_any_crs(run):
 
 @pytest.mark.once
 @pytest.mark.parametrize(("name", "floor"), list(zip(CHAINS, (75, 65, 40, 55, 20))))
-def test_a_chain_runs_from_its_file_and_from_the_toolbox(run, name, floor):
+def test_a_chain_runs_from_its_file_and_from_the_toolbox(run, sample, name, floor):
     import processing
 
     from_file = QgsProcessingModelAlgorithm()
     assert from_file.fromFile(str(ROOT / "provider" / "chains" / f"{name}.model3"))
     assert from_file.validate() == (True, [])
     parameters = {
-        "INPUT": str(SAMPLE / "indian_pines.tif"),
-        "TRAINING": str(SAMPLE / "training.gpkg"),
+        "INPUT": str(sample / "indian_pines.tif"),
+        "TRAINING": str(sample / "training.gpkg"),
         "FIELD": "class",
     }
-    parameters |= {"REFERENCE": str(SAMPLE / "test.gpkg"), "REFERENCE_FIELD": "class"}
+    parameters |= {"REFERENCE": str(sample / "test.gpkg"), "REFERENCE_FIELD": "class"}
     # The sample is no radar image, so for that chain the floor is only well above chance.
     parameters |= {"WINDOW": 3, "BAND": 7} if name == "radarchain" else {}
     parameters |= {

@@ -146,7 +146,7 @@ def test_a_map_opens_coloured_with_its_names(project, codes):
 
 
 @pytest.mark.parametrize("destination", ["test.gpkg", "test.shp", "TEMPORARY_OUTPUT"])
-def test_splitting_keeps_features_whole_and_never_replaces_its_input(run, project, destination):
+def test_splitting_keeps_features_whole(run, project, destination):
     write_areas("many.gpkg", [(box(n, 0, n + 1, 5), "ab"[n % 2]) for n in range(20)])
     given = {"TRAINING": "many.gpkg", "FIELD": "class", "TRAIN_OUTPUT": "train.gpkg"}
     results = run("splittraining", **given, TEST_OUTPUT=destination)
@@ -158,16 +158,14 @@ def test_splitting_keeps_features_whole_and_never_replaces_its_input(run, projec
         list("aaaaaaabbbbbbb"),
         list("aaabbb"),
     ]
-    assert (
-        len(
-            {
-                feature.geometry().boundingBox().yMinimum()
-                for layer in layers
-                for feature in layer.getFeatures()
-            }
-        )
-        == 20
-    )
+    shapes = [feature.geometry() for layer in layers for feature in layer.getFeatures()]
+    assert len({shape.boundingBox().yMinimum() for shape in shapes}) == 20
+
+
+def test_splitting_never_replaces_its_input(run, project):
+    # A test of its own: QGIS never frees the error, which would keep this frame's layers past exit.
+    write_areas("many.gpkg", [(box(n, 0, n + 1, 5), "ab"[n % 2]) for n in range(20)])
+    given = {"TRAINING": "many.gpkg", "FIELD": "class", "TRAIN_OUTPUT": "train.gpkg"}
     with pytest.raises(QgsProcessingException, match="is also an input"):
         run("splittraining", **given, TEST_OUTPUT="many.gpkg")
 

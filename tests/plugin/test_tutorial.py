@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from checkout import ROOT, SAMPLE
+from checkout import ROOT
 from qgis.core import QgsApplication, QgsExpression, QgsProject, QgsVectorLayer, edit
 from support import rows_of, text
 
@@ -11,8 +11,8 @@ TUTORIAL = text(ROOT / "docs" / "tutorial.md")
 
 
 @pytest.fixture
-def survey():
-    yield QgsProject.instance().addMapLayer(QgsVectorLayer(str(SAMPLE / "survey.gpkg"), "survey"))
+def survey(sample):
+    yield QgsProject.instance().addMapLayer(QgsVectorLayer(str(sample / "survey.gpkg"), "survey"))
     QgsProject.instance().clear()
 
 
@@ -29,14 +29,14 @@ def filled_in(path):
 
 
 @pytest.mark.once
-def test_the_loop_improves_the_map_and_the_sample_measures_it(run, survey):
+def test_the_loop_improves_the_map_and_the_sample_measures_it(run, sample, survey):
     def mapped_with(training):
         outputs = {"OUTPUT": "map.tif", "MODEL": "model.json", "REVIEW": "review.gpkg"}
         run("autoclassify", INPUT="area.tif", TRAINING=training, FIELD="class", **outputs)
         return run("accuracy", INPUT="map.tif", REFERENCE=survey, FIELD="class")["OVERALL_ACCURACY"]
 
-    run("maskimage", INPUT=SAMPLE / "indian_pines.tif", AREAS=survey, OUTPUT="area.tif")
-    training = SAMPLE / "first_areas.gpkg"
+    run("maskimage", INPUT=sample / "indian_pines.tif", AREAS=survey, OUTPUT="area.tif")
+    training = sample / "first_areas.gpkg"
     first = mapped_with(training)
     for name in ("round1.gpkg", "round2.gpkg"):
         given = {"INPUT": "area.tif", "MODEL": "model.json", "TRAINING": training, "FIELD": "class"}

@@ -243,7 +243,13 @@ def inset(reference: Array) -> Array:
 
 
 def grown(centres: Array) -> Array:
-    """The labels, also on the unlabelled pixels that they touch, unless two classes touch one."""
+    """Grow each class of (row, column) labels by one pixel into the unlabelled ones, the -1s.
+
+    A pixel that two classes reach stays unlabelled.
+
+    >>> grown(np.array([[-1, 0, -1, 1, -1, -1]])).tolist()
+    [[0, 0, -1, 1, 1, -1]]
+    """
     beyond = np.iinfo(centres.dtype).max
     highest, lowest = centres, np.where(centres < 0, beyond, centres)
     for step in ((0, 1), (1, 0), (0, -1), (-1, 0)):

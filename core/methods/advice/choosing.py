@@ -96,7 +96,7 @@ def _weights(candidates: Candidates, size: int) -> tuple[Array, Array]:
 
 
 def _places(candidates: Candidates, shares: Array) -> Array:
-    """(field, feature), scaled so that two fields drawn by these shares are about 1 apart."""
+    """Each field's looks and probabilities as a point, scaled to put fields about 1 apart."""
     parts = []
     for values in (candidates.looks, np.sqrt(candidates.probabilities)):
         centred = values - np.average(values, axis=0, weights=shares)

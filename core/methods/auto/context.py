@@ -19,10 +19,11 @@ _MOST_CLASS_FEATURES = 16
 
 
 class View(NamedTuple):
-    """What one voter sees. It votes on the fields of `level`.
+    """Which surroundings a network is shown.
 
-    reaches: (level, steps), each for the mean in the enclosing field of that level, after that
-        many steps of averaging with its neighbours.
+    level: the size of the fields that it classifies, as a position in `Context.levels`.
+    reaches: each (level, steps) adds one set of features. They are the means in the field of that
+        level that holds the place, after so many steps of averaging with its neighbours.
     """
 
     level: int
@@ -92,7 +93,7 @@ class Context:
     def _reached(
         self, view: View, by_level: list[Array], features: Callable[[Array], Array]
     ) -> Iterator[Array]:
-        """For each reach, the `features` of (value, field) means, at the view's own fields."""
+        """For each of the view's reaches, turn its means into (feature, field) by `features`."""
         for level, steps in view.reaches:
             means = self.levels[level].diffused(by_level[level], steps)
             found = features(np.ascontiguousarray(means.T))
@@ -104,6 +105,7 @@ class Context:
 
 
 def _folded(votes: Array) -> Array:
+    """Past 16 classes, add the votes of every 16th together, to bound the number of features."""
     if votes.shape[1] <= _MOST_CLASS_FEATURES:
         return votes
     padded = np.pad(votes, ((0, 0), (0, -votes.shape[1] % _MOST_CLASS_FEATURES)))

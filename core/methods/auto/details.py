@@ -23,11 +23,17 @@ _STEEP = 2
 
 
 def singular(fields: Fields, own: Array, classes: Array) -> Array:
-    """Which fields stand out, with a spectrum that rules out their class and favours another.
+    """Find the thin features, such as rivers, that the vote has erased.
+
+    Such a field differs from all its neighbours in the same direction, and its own spectrum both
+    rules out the class that won and favours another.
 
     Args:
         own: (field, class) probabilities by the spectrum alone.
         classes: (field,) winners of the vote.
+
+    Returns:
+        A (field,) mask.
     """
     support = own.ravel().take(int_range(0, own.size, own.shape[1]) + classes)
     tested, standing_out, contrast = _contrasts(fields, support < _MOST_RULED_OUT)
@@ -41,9 +47,13 @@ def singular(fields: Fields, own: Array, classes: Array) -> Array:
 
 
 def mixed(fields: Fields, classes: Array) -> tuple[Array, Array]:
-    """The mixed fields on steep edges between (field,) classes, and a neighbour to copy for each.
+    """Find the fields on a steep edge of two classes, with values between their neighbours'.
 
-    That neighbour is the most alike of those that are not mixed.
+    Args:
+        classes: (field,) winners of the vote.
+
+    Returns:
+        The numbers of those fields, and for each its most alike neighbour that is not mixed.
     """
     first, second, lengths = fields.borders
     steep = np.flatnonzero(fields.differences > _STEEP**2)
@@ -61,8 +71,11 @@ def mixed(fields: Fields, classes: Array) -> tuple[Array, Array]:
 
 
 def _contrasts(fields: Fields, candidates: Array) -> tuple[Array, Array, Array]:
-    """The candidates' numbers, their distance from their neighbours' mean, and their mean
-    distance from them. Neighbours weigh by the length of the border.
+    """How the candidates differ from their neighbours, which weigh by the length of the border.
+
+    Returns:
+        Their numbers, their distance from the neighbours' mean, and their mean distance from the
+        neighbours. The first distance is far the smaller where the differences cancel.
     """
     own, other, borders = _sides(fields, candidates)
     differences = (fields.means.take(other, axis=0) - fields.means.take(own, axis=0)).T

@@ -20,7 +20,7 @@ _LIMITS = ((60,), (1600,), (25_600, 4e5), (6e6, 2e8))
 
 @dataclass(frozen=True)
 class Level:
-    """`parents` says which of these fields holds each field of the level below."""
+    """The fields of one size. `parents` says which of them holds each field of the size below."""
 
     fields: Fields
     parents: Array
@@ -46,9 +46,12 @@ class Level:
 
 
 def nested_levels(guide: Array, valid: Array, corner: tuple[int, int]) -> tuple[Array, list[Level]]:
-    """Each pixel's field at the first level, and the levels.
+    """Cut a block into fields at four sizes, each lying inside those of the next.
 
     The arguments are those of `seed_fields`.
+
+    Returns:
+        The (row, column) number of each pixel's smallest field, and the levels from small to large.
     """
     seeds = seed_fields(guide, valid, corner)
     fields, levels = Fields.of(seeds, guide), []

@@ -19,10 +19,12 @@ _TEMPERATURE = 0.8
 
 @dataclass(frozen=True)
 class Tally:
-    """How votes become probabilities.
+    """Turns the networks' votes into each class's probability.
 
-    score = (1 - detail) agreed + detail log(own) + log(prior)
+        score = (1 - detail) agreed + detail log(own) + log(prior)
+        probability is in proportion to exp(score / 0.8)
 
+    `agreed` and `own` are those of `Votes`, so `detail` is the extra say of a unit's own spectrum.
     A singular unit is scored on its spectrum alone. That keeps a river, a road or a house, which
     the wider views would vote away.
     """

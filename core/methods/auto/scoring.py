@@ -53,7 +53,7 @@ class Assessment:
     pixels: Array
 
     def scarce_classes(self) -> Array:
-        """Those with too few areas. If the score is vague all the same, those with the fewest."""
+        """The classes with too few areas, or if none is and the interval is wide, the fewest."""
         few = self.areas < ENOUGH_AREAS
         if self.score.is_vague and not few.any():
             few = self.areas <= np.median(self.areas)
@@ -68,6 +68,7 @@ class _AreaMoments(NamedTuple):
     areas: Array
 
     def with_half_an_area(self, figure: float) -> _AreaMoments:
+        """As if each class had half an area more, with this figure."""
         share = 0.5 / (self.areas + 0.5)
         means = self.means + share * (figure - self.means)
         return _AreaMoments(
@@ -113,9 +114,10 @@ class Judge:
         return Score(100 * float(value), 100 * float(low), 100 * float(high), table)
 
     def with_best_detail(self, tally: Tally, votes: Votes) -> Tally:
-        """Give the spectrum more say if that is clearly better, as where classes are fine-grained.
+        """Give each unit's own spectrum half or all of the say, if that is clearly better.
 
-        A small gain would be luck, and choosing by luck makes worse maps than not choosing.
+        It is better where classes are fine-grained. The gain must be two standard errors, since a
+        smaller one may be luck, and choosing by luck makes worse maps than not choosing.
         """
         best = tally
         for rival in (replace(tally, detail=detail) for detail in _DETAILS):
@@ -132,7 +134,7 @@ class Judge:
         return overall * self.counts / self.counts.sum() + (1 - overall) / len(self.counts)
 
     def _by_class(self, values: Array) -> _AreaMoments:
-        """Areas weigh by size. Unequal ones count as fewer, by Kish's effective sample size."""
+        """Average the values by area, and then by class. Unequal areas count as fewer (Kish)."""
         _, first, areas = np.unique(self.areas, return_index=True, return_inverse=True)
         sizes, classes = np.bincount(areas), self.truth[first]
         means, shares = np.bincount(areas, values) / sizes, sizes / np.bincount(self.truth)[classes]

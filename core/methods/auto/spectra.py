@@ -63,7 +63,7 @@ class Spectra:
         return clamp(compressed, _LARGEST)
 
     def guide(self, spectrum: Array) -> Array:
-        """The discriminants in units of their noise, by which fields merge."""
+        """The (feature, row, column) image to cut into fields: discriminants over their noise."""
         scaled = replace(self.discrimination, axes=self.discrimination.axes / self.noise)
         return scaled.of_image(spectrum, _LARGEST / self.noise)
 

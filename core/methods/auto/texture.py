@@ -45,10 +45,15 @@ def pixel_measures(guide: Array, valid: Array, scale: np.float32) -> Array:
 
 
 def described(discriminants: int, means: Array) -> Array:
-    """(feature, field), from the (value, field) means of the discriminants and then the measures.
+    """Turn fields' mean `pixel_measures` into texture features.
 
-    The features are the discriminants' means, the logarithms of the leading ones' deviations and
-    roughness, the logarithm of the gradient, and the share of it that has one direction.
+    Args:
+        discriminants: how many there are.
+        means: (value, field), first of the discriminants and then of the measures.
+
+    Returns:
+        (feature, field): the discriminants' means, the logarithms of the leading ones' deviations
+        and roughness, the logarithm of the gradient, and the share of it that has one direction.
     """
     count = min(discriminants, _TEXTURED)
     own, squares, roughness, (stretch, shear, gradient) = np.split(

@@ -45,7 +45,12 @@ class Votes(NamedTuple):
 
 @dataclass(frozen=True)
 class Voters:
-    """`spectrum` sees a unit alone. The others see `NARROW` and `WIDE` views of its context."""
+    """Three networks that classify a unit, which is a field of about five pixels.
+
+    spectrum: sees only the unit's mean spectrum.
+    narrow: sees the fields of about 15 and 80 pixels that hold it.
+    wide: sees its fields of about 80 and 500 pixels, and their surroundings.
+    """
 
     spectrum: Network
     narrow: Network
@@ -53,7 +58,7 @@ class Voters:
 
     @classmethod
     def fit(cls, spectrum: Network, narrow: Array, wide: Array, classes: Array) -> Voters:
-        """From the first voter, and the samples' (feature, sample) views that follow from it."""
+        """Train the other two networks, on the (feature, sample) views from `views_of`."""
         return cls(spectrum, train(narrow, classes, _NARROW), train(wide, classes, _WIDE))
 
     def fits(self, spectra: Spectra, class_count: int) -> bool:
@@ -64,7 +69,14 @@ class Voters:
         )
 
     def vote(self, context: Context) -> Votes:
-        """The votes on every unit of a block. A mixed unit takes those of a neighbour."""
+        """Classify every unit of a block.
+
+        Each network's probabilities are averaged with those of similar neighbouring units, and then
+
+            agreed = mean over the three networks of log(probability + FLOOR)
+
+        A unit that is a mixture of two classes, along their edge, copies its most alike neighbour.
+        """
         own = _probabilities(self.spectrum, context.spectra.T)
         narrow, wide = map(_probabilities, (self.narrow, self.wide), context.views(own))
         narrow = narrow.take(context.enclosing(NARROW.level), axis=0)
@@ -83,7 +95,7 @@ def fit_spectrum(spectra: Array, classes: Array) -> Network:
 
 
 def views_of(context: Context, units: Array, spectrum: Network) -> list[Array]:
-    """The narrow and the wide (feature, unit) views of some units."""
+    """What the narrow and the wide network see of some units, each as (feature, unit)."""
     views = context.views(_probabilities(spectrum, context.spectra.T))
     return [
         features[:, context.enclosing(view.level)[units]]
@@ -100,7 +112,7 @@ def _probabilities(network: Network, features: Array) -> Array:
 
 
 def _smoothed_logarithms(units: Fields, votes: list[Array]) -> Array:
-    """(class, unit) from (unit, class) votes, each first spread among the units that are alike."""
+    """Average each (unit, class) vote among similar neighbours, then their logarithms together."""
     likeness = units.borders.lengths / (1 + units.differences)
     averaging = Averaging(units.borders, _OWN_WEIGHT * np.sqrt(units.sizes), likeness)
     product = np.ones_like(votes[0])

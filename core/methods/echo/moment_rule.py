@@ -23,10 +23,21 @@ _MEANS, _VARIANCES = 0, 1
 
 @dataclass(frozen=True)
 class MomentRule:
-    """A cell joins a field if no band tells their means or their variances apart.
+    """A cell joins a field if no band tells their means or variances apart (ECHO guide, 1977).
 
-    A field's sums are laid out as a cell's are in `cell_moments`, or in `with_products` if it
-    `keeps_products`. Those play no part in the tests.
+    For a field of r pixels and a cell of s, whose means differ by d and whose squared deviations
+    sum to a, the means are tested by Student's t:
+
+        t^2 = (r + s - 2) r s / (r + s) x d^2 / a
+
+    The variances are tested by `variances_statistic`. Of two fields that pass, the cell takes the
+    one whose largest t^2 is the smaller share of its critical value.
+
+    cell_size: s.
+    floors: (band,) least variances, without which flat cells would fail every test.
+    mean_level, variance_level: the tests' significance levels.
+    keeps_products: whether the sums are those of `with_products`, and not only of `cell_moments`.
+        Products play no part in the tests.
     """
 
     cell_size: int

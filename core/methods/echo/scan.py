@@ -55,7 +55,19 @@ class Strip(NamedTuple):
 
 
 class FieldScan:
-    """Grows fields through successive strips, and numbers them from 1 as they start."""
+    """Grows fields through successive strips of cells, and numbers them from 1 as they start.
+
+    Cells are visited in reading order. Each joins the field to its north or west that the rule
+    finds the better fit, or else starts a field. Fields never merge.
+
+    Two cells that favour the first class make one field, and a third that does not starts another:
+
+    >>> from .supervised import LikelihoodRule
+    >>> cells = np.array([[[-1, -2, -30]], [[-30, -9, -1]]], np.float32)
+    >>> strip = FieldScan(LikelihoodRule(2, threshold=4), 3).annex(cells, np.ones((1, 3), bool))
+    >>> strip.slots.tolist(), strip.fields[:, CELLS].tolist()
+    ([[0, 0, 1]], [2.0, 1.0])
+    """
 
     def __init__(self, rule: AnnexationRule, columns: int) -> None:
         self.field_count = 0
@@ -64,7 +76,7 @@ class FieldScan:
         self._last_row = np.full(columns, SINGULAR, np.int32)
 
     def annex(self, cells: Array, homogeneous: Array) -> Strip:
-        """Scan (statistic, row, column) cells."""
+        """Scan the next (statistic, row, column) cells, of which the `homogeneous` join fields."""
         slots = np.empty((len(homogeneous) + 1, len(self._last_row)), np.int32)
         slots[0], slots[1:] = self._last_row, homogeneous
         slots[1:] -= 1  # SINGULAR, or 0 for a cell that awaits its field.

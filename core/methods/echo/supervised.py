@@ -25,10 +25,27 @@ def homogeneity_limit(level: float, width: int, band_count: int) -> float:
 def cell_likelihoods(
     classes: GaussianClasses, values: Array, valid: Array, width: int, limit: float
 ) -> Array:
-    """Float32 (spectral class, cell row, cell column) summed log-likelihoods; NaN if singular.
+    """Cut an image into square cells, and find how likely each cell is under each class.
 
-    A cell is singular if it holds nodata, or if its summed squared Mahalanobis distance to
-    its likeliest class exceeds `limit`.
+    For a class with mean m and covariance K, a cell of s pixels x has (ECHO guide, 1977)
+
+        Q = sum over the cell of (x - m)' K^-1 (x - m)
+        log-likelihood = -(s ln|K| + Q) / 2, up to a constant that all classes share
+
+    A cell with nodata, or whose likeliest class has Q > `limit`, is singular and joins no field.
+
+    Args:
+        values: (band, row, column).
+        valid: (row, column), false at nodata.
+        width: the side of a cell.
+
+    Returns:
+        Float32 (spectral class, cell row, cell column) log-likelihoods; NaN for a singular cell.
+
+    >>> unit = GaussianClasses(np.zeros((1, 1)), np.ones((1, 1, 1)), np.ones(1), np.array([0]))
+    >>> values = np.array([[[1.0, 1, 0, 9], [1, 1, 0, 0]]])
+    >>> cell_likelihoods(unit, values, np.ones((2, 4), bool), 2, limit=20).tolist()
+    [[[-2.0, nan]]]
     """
     homogeneous = whole_cells(valid, width)
     cells = np.zeros((len(classes.means), *homogeneous.shape), np.float32)
@@ -47,7 +64,15 @@ def cell_likelihoods(
 
 @dataclass(frozen=True)
 class LikelihoodRule:
-    """A cell joins a field if that costs at most `threshold` powers of ten in likelihood."""
+    """Supervised ECHO's annexation: a cell joins a field if one class explains both well enough.
+
+    With F and L the field's and the cell's summed log-likelihoods under each class,
+
+        misfit = max F + max L - max (F + L)
+
+    which is 0 if they favour the same class. It may be at most `threshold` powers of ten.
+    `sum_count` is the number of spectral classes.
+    """
 
     sum_count: int
     threshold: float

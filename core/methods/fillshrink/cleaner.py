@@ -33,7 +33,19 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Cleaner:
-    """protected: (class, the classes that it does not count as different)."""
+    """Takes steps of fill and shrink on a (row, column) map from `with_border`.
+
+    A fill gives a reserved pixel the commonest class among its 4 or 8 neighbours. A shrink reserves
+    a pixel if more than k of them differ from it. A shrink and then a fill thus remove specks.
+
+    protected: (class, the classes that it does not count as different).
+    fill_nodata: whether fills also give a class to nodata.
+
+    >>> speck = with_border(np.array([[0, 0, 0], [0, 1, 0], [0, 0, 0]]))
+    >>> shrunk = Cleaner().step(speck, Step("shrink", 4, k=3))
+    >>> shrunk[2, 1:-1].tolist(), Cleaner().step(shrunk, Step("fill", 4))[2, 1:-1].tolist()
+    ([0, -1, 0], [0, 0, 0])
+    """
 
     protected: Sequence[tuple[int, Sequence[int]]] = ()
     fill_nodata: bool = False

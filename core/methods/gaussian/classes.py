@@ -18,7 +18,24 @@ from .whitening import log_heights, whitening_matrices
 
 @dataclass(frozen=True)
 class GaussianClasses:
-    """Spectral classes, each a normal distribution that reports as the class `owners` names."""
+    """Classes as normal distributions, and the maximum-likelihood rule.
+
+    A pixel x goes to the spectral class, with mean m and covariance K, that has the greatest
+
+        ln prior - ln|K| / 2 - (x - m)' K^-1 (x - m) / 2
+
+    means: (spectral class, band).
+    covariances: (spectral class, band, band).
+    priors: (spectral class,).
+    owners: (spectral class,) positions in the legend. Several may report as one class.
+
+    Equal variances and priors put the boundary midway between means of 0 and 10:
+
+    >>> means, variances = np.array([[0.0], [10.0]]), np.ones((2, 1, 1))
+    >>> classes = GaussianClasses(means, variances, np.array([0.5, 0.5]), np.array([0, 1]))
+    >>> classes.classify(np.array([[4.0, 6.0]]))[0].tolist()
+    [0, 1]
+    """
 
     means: Floats
     covariances: Floats

@@ -15,11 +15,29 @@ _RIDGE = 1e-8
 def discriminant_axes(
     moments: Moments, count: int, priors: Array | None = None
 ) -> tuple[Projection, Array]:
-    """The `count` leading unit eigenvectors of Sw^-1 Sb and their eigenvalues, which sum to J1.
+    """The combinations of bands that best separate some classes (Hevenor 1983, equations 1 to 5).
 
-    Sw is the mean of the classes' covariances, weighted by their `priors`, or else equally. For
-    two classes, Sb = C1 + C2 + (M1 - M2)(M1 - M2)'; for more, it is the weighted scatter of the
-    means. Where eigenvalues tie, the axes are those along which the variances differ most.
+    They are the leading unit eigenvectors of Sw^-1 Sb, and their eigenvalues sum to J1. With each
+    class's prior P, mean M and covariance C,
+
+        Sw = sum of P C
+        Sb = C1 + C2 + (M1 - M2)(M1 - M2)' for two classes, or else the scatter of the means
+
+    Where eigenvalues tie, the axes are those along which the classes' variances differ most.
+
+    Args:
+        moments: the classes' sizes, (class, band) means and (class, band, band) covariances.
+        count: how many axes to keep.
+        priors: (class,), or None if they are equal.
+
+    Returns:
+        The projection onto the axes, and their (count,) eigenvalues in falling order.
+
+    Two classes of unit variance that are 3 apart have Sw = 1 and Sb = 1 + 1 + 9:
+
+    >>> moments = Moments(np.array([50, 50]), np.array([[0.0], [3.0]]), np.ones((2, 1, 1)))
+    >>> discriminant_axes(moments, 1)[1].round(3).tolist()
+    [11.0]
     """
     shares = _shares(priors)
     scale = np.sqrt(moments.spread)

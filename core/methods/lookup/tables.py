@@ -29,11 +29,24 @@ WORD_BITS = 16
 
 @dataclass(frozen=True)
 class LookupTables:
-    """One table for each group of bands: pairs, or the single group of a direct table.
+    """Table look-up (Haralick and Bryant 1976, section II).
+
+    Each table is addressed by the grey levels of a pair of bands, and lists the classes possible
+    there. A pixel gets the one class that all tables allow, or that most do, and is otherwise
+    reserved. A direct table is a single one, over up to four bands.
 
     groups: (table, band), as positions among the model's bands.
-    entries: (table, cell, class) for each class that a cell allows. A cell's number has its
+    entries: a row (table, cell, class) for each class that a cell allows. A cell's number has its
         bands' levels as digits, the first band's first.
+
+    Here cell 0 allows only class 0, cell 1 both classes, and cell 2 neither:
+
+    >>> halves = Quantizer(np.full((2, 1), 0.5))
+    >>> entries = np.array([[0, 0, 0], [0, 1, 0], [0, 1, 1]])
+    >>> tables = LookupTables(LookupRule.INTERSECTION, halves, 2, np.array([[0, 1]]), entries)
+    >>> decisions, reasons = tables.classify(np.array([[0.0, 0, 1], [0, 1, 0]]))
+    >>> decisions.tolist(), reasons.tolist() == [ASSIGNED, SEVERAL_POSSIBLE, NONE_POSSIBLE]
+    ([0, -1, -1], True)
     """
 
     rule: LookupRule

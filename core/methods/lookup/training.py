@@ -48,7 +48,11 @@ class CellCounts:
         )
 
     def allowed(self, alpha: float, beta: float) -> Array:
-        """Which combinations are in S or T: those reached before alpha or beta is, with ties."""
+        """Which combinations a table keeps: the union of the report's sets S and T.
+
+        S has a cell's likeliest classes, until they hold `alpha` of its pixels. T has a class's
+        likeliest cells, until they hold `beta` of its pixels. Ties at either cut are all kept.
+        """
         return (self.ahead_in_cell < alpha) | (self.ahead_in_class < beta)
 
 

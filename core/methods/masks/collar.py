@@ -55,6 +55,7 @@ def survey(
     band: Array,
     valid: Array,
     filled: Array,
+    *,
     fill: float,
     inner: tuple[slice, slice],
     corner: tuple[int, int],

@@ -37,7 +37,20 @@ class Round(NamedTuple):
 
 @dataclass(frozen=True)
 class Fields:
-    """A graph of fields: their (field,) sizes in pixels, (field, feature) means, and borders."""
+    """A segmentation as a graph, which grows coarser by rounds in which neighbours merge.
+
+    sizes: (field,) pixels.
+    means: (field, feature), in units of the image's noise.
+    borders: which fields touch, and along how many pixel sides.
+
+    Of four pixels in a row, the first two are alike, and so are the last two:
+
+    >>> values = np.array([[[0, 1, 8, 9]]], np.float32)
+    >>> pixels = Fields.of(np.array([[0, 1, 2, 3]], FIELD), values)
+    >>> merged, owners = pixels.after([Round(limit=10)])
+    >>> owners.tolist(), merged.means.ravel().tolist()
+    ([0, 0, 1, 1], [0.5, 8.5])
+    """
 
     sizes: Array
     means: Array
@@ -98,13 +111,13 @@ class Fields:
         return fields, owners
 
     def _choices_of_specks(self, smallest: int) -> tuple[Array, Array]:
-        """A speck joins the neighbour that is most like it, however large that is."""
+        """A field under `smallest` pixels joins its most alike neighbour, however large that is."""
         targets, prices = self.cheapest(self.differences / self.borders.lengths)
         own = np.arange(len(self), dtype=FIELD)
         return without_cycles(np.where(self.sizes < smallest, targets, own)), prices
 
     def cheapest(self, costs: Array, limit: float = _ANY_COST) -> tuple[Array, Array]:
-        """Each field's neighbour by Float32 border costs, or itself if all pass the limit."""
+        """Each field's cheapest neighbour and the cost, or itself if all cost too much."""
         offers = _loops().best_offers(self.borders, costs, limit, len(self))
         own = np.arange(len(self), dtype=FIELD)
         prices = (offers >> 32).astype(np.int32).view(np.float32)
@@ -112,7 +125,7 @@ class Fields:
 
 
 def without_cycles(targets: Array) -> Array:
-    """Of two fields that chose each other, the first now chooses itself."""
+    """Where two fields chose each other, make the first choose itself, so that every chain ends."""
     return _loops().without_cycles(targets)
 
 
@@ -142,7 +155,7 @@ def pixel_means(numbers: Array, sizes: Array, layers: Array) -> Array:
 
 
 def renumbered(numbers: Array, parents: Array) -> Array:
-    """Each pixel's parent field. NO_FIELD, being -1, takes the entry that is added for it."""
+    """Replace each pixel's field by that field's parent. NO_FIELD stays as it is."""
     return np.append(parents, FIELD(NO_FIELD)).take(numbers)
 
 

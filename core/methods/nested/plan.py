@@ -35,9 +35,11 @@ def planned_rounds(smallest: int) -> tuple[list[Round], list[Round]]:
 
 
 def rounds_until(fields: Fields, rounds: list[Round], size: float) -> list[Round] | None:
-    """The first rounds, the last with a lowered limit, that bring fields to a mean `size`.
+    """Find how many of the rounds it takes to bring the fields to a mean of `size` pixels.
 
-    They include any that merge specks. None if all the rounds together do not get there.
+    Returns:
+        Those rounds, with the last one's limit lowered so that it stops at that size, or None if
+        all of them together do not get there. Any round that merges specks is always included.
     """
     wanted = max(round(float(fields.sizes.sum(dtype=float)) / size), 1)
     for done, each in enumerate(rounds):

@@ -12,7 +12,10 @@ from ..numerics.arrays import Array, Floats, expect
 
 @dataclass(frozen=True)
 class Network:
-    """One hidden layer of rectified units."""
+    """A neural network with one hidden layer: output(max(0, hidden(x) + offsets)) + offsets.
+
+    Its outputs are the classes' log-likelihoods. `learning.train` makes one.
+    """
 
     hidden: Projection
     hidden_offsets: Floats

@@ -96,6 +96,18 @@ class Trained:
 def train(
     patterns: Patterns, method: PatternMethod, distance: Distance = USUAL_DISTANCE
 ) -> Trained:
+    """Train one of the ten classifiers of the radar reports.
+
+    Eight of them decide between two classes, and the pairs then vote. Each pair takes the spacing
+    with its highest J1, reduces its features x to y = Ax by `discriminant_axes`, and learns weights
+    w by its rule in rules.py, so that w'(1, y) > 0 means the first class. Bayes and minimum
+    distance decide among all classes at once, at one spacing.
+
+    >>> values, classes = np.array([[[0.0, 1, 2, 8, 9, 10]]]), np.array([0, 0, 0, 1, 1, 1])
+    >>> patterns = Patterns(PatternFeatures.BAND_VALUES, [(0, 0)], values, classes)
+    >>> train(patterns, PatternMethod.PSEUDOINVERSE).decide(patterns).tolist()
+    [0, 0, 0, 1, 1, 1]
+    """
     if method not in RULES:
         return _train_jointly(patterns, method, distance)
     features = patterns.usual_features(method)

@@ -43,7 +43,7 @@ class Features:
 
     @property
     def guides(self) -> slice:
-        """The features that smoothing compares to tell if two pixels are alike: 3 x 3 means."""
+        """Where the 3 x 3 means lie among the features. Smoothing joins pixels alike in these."""
         return slice(self.count(0), self.count(0) + min(self.context, _MOST_GUIDES))
 
     def usual_ranges(self) -> Array:

@@ -14,7 +14,7 @@ _ONE = np.float32(1)
 
 
 def disc(radius: int) -> Array:
-    """The (down, right) of the neighbours in a radius. Past the nearest, every other will do."""
+    """The (down, right) steps to the neighbours within a radius: all near ones, half the rest."""
     steps = np.argwhere(np.ones((2 * radius + 1,) * 2)) - radius
     return steps[within(steps, radius) & (within(steps, 2) | (steps.sum(axis=1) % 2 == 0))]
 
@@ -24,7 +24,7 @@ def within(steps: Array, radius: int) -> Array:
 
 
 def unmistakable(pixel_votes: Array) -> Array:
-    """For each class, the pixels whose own values leave no doubt. Never those with no votes."""
+    """A (class, row, column) mask of the pixels that give one class over 95% of their own votes."""
     return pixel_votes > _UNMISTAKABLE * sum(pixel_votes)
 
 
@@ -43,7 +43,12 @@ def with_detail(smoothed: Array, pixel_votes: Array, sure_nearby: Array, level: 
 
 
 def smooth(probabilities: Array, guides: Array, radius: int) -> Array:
-    """Weighted sums of Float32 (class, row, column), which must be 0 at nodata."""
+    """Sum each pixel's neighbours' probabilities, with weights of 1 / (1 + d^2)^4.
+
+    Args:
+        probabilities: Float32 (class, row, column), which must be 0 at nodata.
+        guides: (feature, row, column), in which d is the distance between two pixels.
+    """
     padding = ((0, 0), (radius, radius), (radius, radius))
     padded = np.pad(probabilities, padding)
     flat, guides = padded.reshape(len(padded), -1), np.pad(guides, padding).reshape(len(guides), -1)

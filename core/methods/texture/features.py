@@ -16,9 +16,22 @@ Formula = Callable[[Tuples], Array]
 
 @dataclass(frozen=True)
 class SecondOrder:
-    """Features of a window's histogram, and of its ordered pairs at `offset`.
+    """Features of a window's histogram, and of its pairs of pixels (Hevenor 1983, appendix A).
 
-    With `all_directions`, those of pairs are the mean over the four symmetric matrices.
+    P(a, b) is the share of the pairs that have level a at a pixel, and b at `offset` from it. Each
+    feature of pairs is a sum over P, such as
+
+        inertia = sum of (a - b)^2 P(a, b)
+
+    `_OF_HISTOGRAM` and `_OF_PAIRS` below hold the others. With `all_directions`, a feature of pairs
+    is its mean over the four symmetric matrices at that distance.
+
+    This window has one pair that differs by 2, and one that does not differ:
+
+    >>> from .tallies import SeparateWindows
+    >>> windows = SeparateWindows(np.array([[[0, 2], [1, 1]]]), level_count=3)
+    >>> SecondOrder([WindowFeature.MEAN, WindowFeature.INERTIA], offset=(1, 0))(windows).tolist()
+    [[1.0], [2.0]]
     """
 
     features: Sequence[WindowFeature]
@@ -44,7 +57,20 @@ class SecondOrder:
 
 @dataclass(frozen=True)
 class ThirdOrder:
-    """Features of the triples i at a pixel, j at the first offset from it and k at the second."""
+    """Features of a window's triples of pixels (Hevenor 1985, equations 1 to 13).
+
+    N(i, j, k) counts the triples with level i at a pixel, j at the first offset from it, and k at
+    the second. Each feature is a sum over N, such as
+
+        inertia = sum of ((i - j)^2 + (j - k)^2 + (i - k)^2) N(i, j, k)
+
+    `_OF_TRIPLES` below holds the others. This window has the one triple (0, 2, 1):
+
+    >>> from .tallies import SeparateWindows
+    >>> windows = SeparateWindows(np.array([[[0, 2], [1, 1]]]), level_count=3)
+    >>> ThirdOrder([TripleFeature.INERTIA], offsets=((1, 0), (0, 1)))(windows).tolist()
+    [[6.0]]
+    """
 
     features: Sequence[TripleFeature]
     offsets: tuple[Offset, Offset]

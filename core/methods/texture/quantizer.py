@@ -14,7 +14,16 @@ from ..numerics.kernels import kernel, lanes
 
 @dataclass(frozen=True)
 class Quantizer:
-    """A value's level is the number of its band's boundaries that it reaches."""
+    """Turns values into grey levels: a level is how many of its band's boundaries a value reaches.
+
+    boundaries: (band, levels - 1), rising.
+
+    >>> pixels = np.array([[1.0, 2, 3, 1000]])
+    >>> Quantizer.equal_probability(pixels, levels=2)(pixels).tolist()
+    [[0, 0, 1, 1]]
+    >>> Quantizer.equal_interval(np.array([[1, 1000]]), levels=2)(pixels).tolist()
+    [[0, 0, 0, 1]]
+    """
 
     boundaries: Floats
 

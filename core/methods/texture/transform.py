@@ -42,7 +42,24 @@ def function_tables(counts: Array, function: TransformFunction) -> Array:
 
 
 def transform(levels: Array, tables: Array, distance: int) -> tuple[Array, Array]:
-    """Each pixel's Float32 mean of f over its valid neighbours, and which pixels have any."""
+    """Haralick and Bryant's textural transform (1976, section III.5).
+
+        texture of a pixel of level i = mean over its eight neighbours, of level j, of f(i, j)
+
+    Args:
+        levels: (row, column) grey levels. The number of levels itself marks nodata.
+        tables: (direction, level, level) values of f, from `function_tables`.
+        distance: how many pixels away the neighbours are.
+
+    Returns:
+        The Float32 (row, column) texture, and which pixels have data and a neighbour with data.
+
+    With f = |i - j|, the middle pixel differs from one of its two neighbours:
+
+    >>> gaps = np.tile([[0.0, 1.0], [1.0, 0.0]], (4, 1, 1))
+    >>> transform(np.array([[0, 0, 1]]), gaps, 1)[0].tolist()
+    [[0.0, 0.5, 1.0]]
+    """
     level_count = tables.shape[1]
     flat, offsets = _flattened(levels, level_count, distance)
     padded = np.pad(tables, ((0, 0), (0, 1), (0, 1))).astype(np.float32).reshape(len(tables), -1)

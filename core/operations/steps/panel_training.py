@@ -60,7 +60,13 @@ def _surroundings_cost(samples: Samples) -> float:
 
 
 def train_panel(
-    scene: Scene, samples: Samples, folds: Folds, objective: Objective, minimum_size: int, job: Job
+    scene: Scene,
+    samples: Samples,
+    folds: Folds,
+    *,
+    objective: Objective,
+    minimum_size: int,
+    job: Job,
 ) -> tuple[Panel, Assessment, HeldOut]:
     """Each voter needs the one before it, so the samples' surroundings are read three times."""
     splits = folds.splits()

@@ -62,7 +62,7 @@ class TextureSearch:
 def map_pattern(scene: Scene, model: Model[PatternClassifier], path: Path, job: Job) -> None:
     source, margin = grey_source(scene, model.rule.sharpen), model.rule.window // 2
     with writing(path, scene.grid, class_map_format(model.legend)) as writer:
-        write_tiles(partial(_classify_tile, model), source, [writer], job, margin, 16)
+        write_tiles(partial(_classify_tile, model), source, [writer], job, margin=margin, depth=16)
 
 
 def _classify_tile(model: Model[PatternClassifier], tile: Tile) -> Layers:

@@ -114,9 +114,9 @@ def write_texture(image: PathLike, band: int, output: PathLike, texture: Texture
             partial(texture.of_tile, quantizer),
             source,
             job.stage(0.1, 1),
-            texture.side // 2,
-            depth,
-            texture.step,
+            margin=texture.side // 2,
+            depth=depth,
+            multiple=texture.step,
         )
         with writing(
             path, scene.grid.resampled(scene.grid.window, texture.step), RasterFormat(names)

@@ -90,7 +90,7 @@ def verdicts(scene: Scene, rule: Probabilistic, job: Job) -> Generator[Verdict, 
         return
     if isinstance(rule, Recipe):
         depth = rule.features.count(rule.scales) // 2 + len(rule.priors)
-        results = map_tiles(partial(_of_recipe, rule), scene, job, rule.margin, depth)
+        results = map_tiles(partial(_of_recipe, rule), scene, job, margin=rule.margin, depth=depth)
     else:
         results = map_tiles(partial(_of_gaussians, rule), scene, job, depth=2 * len(rule.priors))
     with closing(results):

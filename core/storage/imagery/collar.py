@@ -86,4 +86,6 @@ def _survey(first: Aligned, sources: Sequence[Aligned], fill: float, core: Windo
         filled &= _filled(sources, fill, window)
     for source in (first, *sources):
         source.scene.forget()
-    return survey(values, valid, filled, fill, core.within(window), (core.top, core.left))
+    return survey(
+        values, valid, filled, fill=fill, inner=core.within(window), corner=(core.top, core.left)
+    )

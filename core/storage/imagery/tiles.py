@@ -162,11 +162,19 @@ def map_tiles(
     function: Callable[[Tile], Result],
     source: Source,
     job: Job,
+    *,
     margin: int = 0,
     depth: int = 0,
     multiple: int = 1,
 ) -> Generator[tuple[Window, Result], None, None]:
-    """Yield each tile's window, without its margin, and what the function made of the tile."""
+    """Yield each tile's window, without its margin, and what the function made of the tile.
+
+    Args:
+        function: runs on a worker, so it must be at module level or a `partial` of one that is.
+        margin: how many pixels around its own a tile must also see.
+        depth: how many numbers a pixel the function needs as workspace. More make tiles smaller.
+        multiple: tiles start at multiples of this many pixels.
+    """
     windows = tiling(source.layout, job, margin, depth, multiple)
     return map_tasks(partial(_on_tile, function, source, margin), windows, job)
 
@@ -176,11 +184,18 @@ def write_tiles(
     source: Source,
     sinks: Sequence[Sink | None],
     job: Job,
+    *,
     margin: int = 0,
     depth: int = 0,
 ) -> None:
-    """Write the function's arrays, one to each sink that is not None, less their margins."""
-    write_all(map_tiles(partial(_trimmed, function), source, job, margin, depth), sinks)
+    """Run a function on every tile, as `map_tiles` does, and write what it returns.
+
+    It returns a list with an array for each sink, as large as the tile with its margin: either
+    (row, column) or (band, row, column). A sink that is None is an output that was not asked for.
+    """
+    write_all(
+        map_tiles(partial(_trimmed, function), source, job, margin=margin, depth=depth), sinks
+    )
 
 
 def write_all(

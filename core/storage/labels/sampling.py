@@ -44,6 +44,14 @@ class _Picks(NamedTuple):
         return _Picks(*(array[chosen] for array in self))
 
 
+class _Quota(NamedTuple):
+    """How many samples a class may have, the squares that they come in, and any window for each."""
+
+    most: int
+    clump: int = 1
+    cutter: LevelWindows | None = None
+
+
 class _Found(NamedTuple):
     """What one tile holds. `counts` and `whole` are each class's valid pixels and whole windows."""
 
@@ -59,7 +67,7 @@ def sample_training(
     """Every valid labelled pixel, or `most` of each class, taken in squares of side `clump`."""
     share = _MOST_VALUES // (source.layout.depth * len(labels.legend))
     most = most or min(max(share, 4 * source.layout.depth), _MOST_PER_CLASS)
-    return _sample(source, labels, job, most, None, clump)[0]
+    return _sample(source, labels, job, _Quota(most, clump))[0]
 
 
 def sample_windows(
@@ -70,7 +78,7 @@ def sample_windows(
     Those that lie mostly outside the areas are taken last. Values are (1, sample, row, column),
     and -1 where not valid.
     """
-    return _sample(source, labels, job, most, windows, 1)
+    return _sample(source, labels, job, _Quota(most, cutter=windows))
 
 
 def bands_under_classes(scene: Scene, labels: Labels, job: Job) -> Array:
@@ -148,15 +156,13 @@ def _lattice(stride: int, width: int, tile: Tile) -> tuple[Array, Array, Array, 
     return (starts + columns)[inside][kept], pixels.take(local[kept], axis=1), ranges, count
 
 
-def _sample(
-    source: Source, labels: Labels, job: Job, most: int, cutter: LevelWindows | None, clump: int
-) -> tuple[Samples, Array]:
-    margin = cutter.side // 2 if cutter else 0
+def _sample(source: Source, labels: Labels, job: Job, quota: _Quota) -> tuple[Samples, Array]:
+    most, margin = quota.most, quota.cutter.side // 2 if quota.cutter else 0
     windows = [w for w in tiling(source.layout, job, margin, depth=8) if labels.may_touch(w)]
     counts, whole = np.zeros((2, len(labels.legend)), np.int64)
     contested = 0
     held: list[_Picks] = []
-    pick = partial(_pick, source, labels, most, cutter, clump)
+    pick = partial(_pick, source, labels, quota)
     for _, found in map_tasks(pick, windows, job):
         counts += found.counts
         whole += found.whole
@@ -194,14 +200,8 @@ def _classes_present(counts: Array, labels: Labels, job: Job) -> Array:
     return present
 
 
-def _pick(
-    source: Source,
-    labels: Labels,
-    most: int,
-    cutter: LevelWindows | None,
-    clump: int,
-    window: Window,
-) -> _Found:
+def _pick(source: Source, labels: Labels, quota: _Quota, window: Window) -> _Found:
+    most, clump, cutter = quota
     painted = labels.read(window)
     rows, columns = np.nonzero(painted >= 0)
     if not len(rows):

@@ -1,17 +1,10 @@
 import numpy as np
 import pytest
 from literal import gaussian as literal
-from support import Listener, farm, read, same_for_every_run, text, write, write_farm
+from support import Listener, farm, read, same_for_every_run, text, write
 
 from fieldwise import core
 from fieldwise.core.operations.steps import field_passes
-
-
-@pytest.fixture
-def image_and_valid():
-    found = write_farm(holes=True)
-    core.class_statistics("image.tif", "labels.tif", "model.json")
-    return found
 
 
 @pytest.mark.parametrize(
@@ -89,41 +82,6 @@ def test_a_prior_counts_once_for_a_field():
     np.testing.assert_array_equal(
         read("map.tif"), literal.classify_fields(image, read("fields.tif"), classes, priors)
     )
-
-
-@pytest.mark.parametrize("extent", [None, (500030, 3999640, 500400, 3999950)])
-def test_saved_cells_give_the_same_map(image_and_valid, extent):
-    settings = {"cell_width": 3, "homogeneity": 0.05, "extent": extent}
-    share = core.echo_cells(
-        "image.tif", "model.json", "cells.tif", singular="first.tif", **settings
-    )
-    alone = core.supervised_echo(
-        "image.tif", "model.json", "alone.tif", singular="second.tif", **settings
-    )
-    core.supervised_echo(
-        "image.tif",
-        "model.json",
-        "after.tif",
-        cells="cells.tif",
-        extent=extent,
-        run=core.Run(tile_size=8),
-    )
-    np.testing.assert_array_equal(read("after.tif"), read("alone.tif"))
-    np.testing.assert_array_equal(read("first.tif"), read("second.tif"))
-    assert share == alone.singular_percent > 0
-
-
-def test_cells_of_another_model_or_image_are_refused(image_and_valid):
-    core.echo_cells("image.tif", "model.json", "cells.tif")
-    with pytest.raises(core.FieldwiseError, match="another model or other CLASSES"):
-        core.supervised_echo(
-            "image.tif", "model.json", "map.tif", cells="cells.tif", classes="1, 2"
-        )
-    with pytest.raises(core.FieldwiseError, match="not a cell raster"):
-        core.supervised_echo("image.tif", "model.json", "map.tif", cells="labels.tif")
-    write("larger.tif", np.tile(image_and_valid[0], (1, 2, 1)))
-    with pytest.raises(core.FieldwiseError, match="do not line up"):
-        core.supervised_echo("larger.tif", "model.json", "map.tif", cells="cells.tif")
 
 
 def test_a_limit_of_zero_gives_the_per_pixel_map_and_a_warning(image_and_valid):

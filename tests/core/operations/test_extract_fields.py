@@ -1,47 +1,13 @@
 import numpy as np
 import pytest
 from literal import gaussian as literal
-from osgeo import gdal, ogr
+from osgeo import ogr
 from scipy import stats
-from support import Listener, farm, read, same_for_every_run, text, write, write_farm
+from support import Listener, extent_of, farm, read, text, write, write_farm
 
 from fieldwise import core
-from fieldwise.core.methods.echo import field_classes, moment_rule
 
 NODATA = 2**32 - 1
-
-
-def squares(sample):
-    return ((sample - sample.mean()) ** 2).sum()
-
-
-@pytest.mark.parametrize(("r", "s"), [(4, 4), (40, 4), (900, 9)])
-def test_the_statistics_agree_with_scipy_and_reject_at_their_levels(r, s):
-    random, rejected = np.random.default_rng(r), []
-    critical = moment_rule.MomentRule(s, np.ones(1), 0.05, 0.1)._critical_values[:, r // s]
-    for trial in range(4000):
-        field, cell = random.normal(size=r), random.normal(size=s)
-        means = moment_rule.means_statistic(
-            float(r), float(s), field.mean() - cell.mean(), squares(field) + squares(cell)
-        )
-        variances = moment_rule.variances_statistic(
-            float(r), float(s), squares(field), squares(cell)
-        )
-        rejected.append([means, variances] > critical)
-        if trial < 30:
-            g = (1 / (r - 1) + 1 / (s - 1) - 1 / (r + s - 2)) / 3
-            assert means == pytest.approx(stats.ttest_ind(field, cell).statistic ** 2)
-            assert stats.f.sf(variances, 1, 3 / g**2) == pytest.approx(
-                stats.bartlett(field, cell).pvalue, abs=0.015
-            )
-    assert np.mean(rejected, axis=0) == pytest.approx([0.05, 0.1], abs=0.013)
-
-
-def test_critical_values_beyond_the_table():
-    table = moment_rule.MomentRule(4, np.ones(1), 0.01, 0.01)._critical_values[0]
-    assert moment_rule._look_up(table, 10_000.0) == pytest.approx(
-        stats.f.isf(0.01, 1, 40_002), rel=1e-6
-    )
 
 
 @pytest.mark.parametrize(
@@ -135,39 +101,6 @@ def test_polygons_carry_counts_and_means(name):
         assert feature["mean_3"] == pytest.approx(image[2, pixels].mean())
 
 
-def test_any_field_raster_is_classified_by_summed_likelihood():
-    image, valid = write_farm(holes=True)
-    core.class_statistics("image.tif", "labels.tif", "model.json")
-    # Scattered fields with large numbers, and none in the first rows.
-    fields = np.random.default_rng(0).integers(0, 400, valid.shape).astype(np.int32) * 100_003
-    fields[:3] = 0
-    write("fields.tif", fields)
-    same_for_every_run(
-        lambda run: core.classify_fields(
-            "image.tif", "fields.tif", "model.json", "map.tif", run=run
-        ),
-        "map.tif",
-    )
-    expected = literal.classify_fields(image, fields * valid, literal.fit(image, farm()[2], valid))
-    np.testing.assert_array_equal(read("map.tif"), np.where(valid, expected, 255))
-
-
-def test_clusters_find_the_classes_and_make_a_model_for_supervised_echo():
-    write_farm()
-
-    def job(run):
-        core.extract_fields("image.tif", "fields.tif", run=run)
-        core.cluster_fields(
-            "image.tif", "fields.tif", "clusters.tif", count=3, model="model.json", run=run
-        )
-
-    same_for_every_run(job, "fields.tif", "clusters.tif")
-    core.supervised_echo("image.tif", "model.json", "echo.tif")
-    for path in ("clusters.tif", "echo.tif"):
-        assert (read(path) == farm()[1]).mean() > 0.95
-    assert gdal.Open("fields.tif").GetRasterBand(1).GetNoDataValue() == NODATA
-
-
 def test_a_flat_cell_has_the_variance_of_rounding():
     """Two flat cells a step apart have t^2 = 6 x 2 x 1 / (6 / 12) = 24, or a level of 0.0027."""
     write("image.tif", np.repeat([[7, 8]], 2, axis=0).repeat(2, axis=1).astype(np.uint8))
@@ -180,18 +113,8 @@ def test_a_flat_cell_has_the_variance_of_rounding():
     assert counts == [1, 2]
 
 
-def test_clusters_move_to_the_classes_that_explain_their_pixels():
-    """A quiet and a noisy class, whose fields' means overlap too much for k-means."""
-    random = np.random.default_rng(0)
-    fields, noisy = np.repeat(np.arange(80), 12), np.arange(80) % 2
-    pixels = (noisy[fields] * 6 + random.normal(size=960) * np.where(noisy, 12, 0.5)[fields])[None]
-    classes = field_classes.cluster(pixels, fields, 2, 0)
-    np.testing.assert_allclose(np.sqrt(classes.covariances.ravel()), [0.5, 12], rtol=0.1)
-
-
-def test_large_fields_outweigh_a_stray_small_one_in_clustering():
-    sizes, means = [500, 500, 500, 500, 2], np.array([0, 0, 10, 10, 40])
-    fields = np.repeat(np.arange(5), sizes)
-    pixels = (means[fields] + np.random.default_rng(0).normal(size=len(fields)))[None]
-    classes = field_classes.cluster(pixels, fields, 2, 0)
-    np.testing.assert_allclose(classes.means.ravel(), [0, 10], atol=0.2)
+def test_an_extent_is_cut_into_fields_as_if_it_were_the_image():
+    image, _ = write_farm(holes=True)
+    core.extract_fields("image.tif", "part.tif", extent=extent_of(3, 5, 30, 41))
+    core.extract_fields(write("cut.tif", image[:, 3:30, 5:41], nodata=0), "whole.tif")
+    np.testing.assert_array_equal(read("part.tif"), read("whole.tif"))

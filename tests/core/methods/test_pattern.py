@@ -1,10 +1,5 @@
-import csv
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
-from support import Listener, areas, box, farm, read, same_for_every_run, text, write, write_farm
 
 from fieldwise import core
 from fieldwise.core import PatternFeatures, PatternMethod
@@ -13,11 +8,6 @@ from fieldwise.core.methods.linear.maps import Projection
 from fieldwise.core.methods.pattern import rules
 from fieldwise.core.methods.pattern.classifier import Decider, PairRule
 from fieldwise.core.methods.pattern.training import Patterns, train
-from fieldwise.core.methods.pattern.windows import LevelWindows
-from fieldwise.core.run import Job
-from fieldwise.core.storage.imagery.scene import Scene
-from fieldwise.core.storage.labels.labelling import Labels
-from fieldwise.core.storage.labels.sampling import sample_windows
 
 # Two samples, y = 2 in the first class and y = -1 in the second, so H = [[1, 2], [-1, 1]].
 TERMS, FIRST = np.array([[1.0, 2.0], [1.0, -1.0]]), np.array([True, False])
@@ -177,94 +167,3 @@ def test_folds_keep_areas_whole_and_cut_only_a_lone_one():
     assert len(np.unique(numbers[labels == 0])) == 3
     assert len(np.unique(numbers[labels == 1])) == 5
     assert numbers[0, 39] == -1
-
-
-@pytest.fixture
-def textures():
-    """Three textures with one histogram: noise, and noise that repeats 3 right or 2 down."""
-    noise = np.random.default_rng(0).random((3, 48, 48))
-    repeats = np.tile(noise[1, :, :3], (1, 16)), np.tile(noise[2, :2], (24, 1))
-    write("image.tif", np.hstack([noise[0], *repeats]))
-    return areas(
-        *(
-            (box(2, 48 * n + 2, 22, 48 * n + 46), name)
-            for n, name in enumerate(["noise", "across", "down"])
-        )
-    )
-
-
-def test_the_search_finds_the_spacing_that_matters(textures):
-    best = core.search_spacing(
-        "image.tif", textures, window=12, max_spacing=3, table="table.csv", report="report.html"
-    )
-    assert (best[1, 3], best[2, 3]) == ((3, 0), (0, 2))
-    with Path("table.csv").open(encoding="utf-8-sig") as file:
-        rows = list(csv.DictReader(file))
-    assert len(rows) == 3 * 24
-    assert min(float(row["j1"]) for row in rows) > 4
-
-
-@pytest.mark.parametrize("features", ["second order", "third order"])
-def test_a_model_keeps_each_pairs_spacing_and_maps_every_pixel(textures, features):
-    core.train_classifier(
-        "image.tif", textures, "model.json", features=features, window=12, max_spacing=3
-    )
-    spacings = set(map(tuple, json.loads(text("model.json"))["rule"]["spacings"]))
-    assert spacings >= {(3, 0), (0, 2)} if features == "second order" else len(spacings) > 1
-    core.classify("image.tif", "model.json", "map.tif")
-    for start, code in ((0, 3), (48, 1), (96, 2)):
-        assert (read("map.tif")[28:42, start + 6 : start + 42] == code).mean() > 0.95
-    assert (read("map.tif") != 255).all()
-
-
-def test_windows_come_from_small_areas_too_but_last_from_slivers():
-    write("image.tif", np.ones((60, 60), np.uint8))
-    large, small, sliver = box(0, 0, 20, 20), box(30, 0, 36, 6), box(50, 0, 51, 60)
-    training = areas((large, 1), (small, 1), (sliver, 1), (box(0, 40, 9, 49), 2))
-    image, job = Scene.open("image.tif"), Job(core.Run())
-    labels, windows = Labels.open(training, image.layout, job), LevelWindows(8, None)
-
-    samples, whole = sample_windows(image, labels, job, 200, windows)
-    assert whole.tolist() == [13 * 13, 2 * 2]
-    assert samples.sizes.tolist() == [200, 81]
-    assert 30 <= samples.rows.max() < 36
-    assert sample_windows(image, labels, job, 450, windows)[0].rows.max() == 50
-
-
-def test_small_areas_fall_back_with_a_warning_and_no_result_depends_on_how_it_is_run():
-    write_farm(holes=True)
-    listener = Listener()
-    core.train_classifier(
-        "image.tif", "labels.tif", "model.json", window=14, spacing="1, 1", run=listener.run
-    )
-    assert listener.heard("The areas of class 1, 2, 3 hold fewer than 40")
-
-    def job(run):
-        core.train_classifier(
-            "image.tif",
-            "labels.tif",
-            "model.json",
-            window=5,
-            max_spacing=1,
-            method="relaxation",
-            run=run,
-        )
-        core.classify("image.tif", "model.json", "map.tif", run=run)
-
-    same_for_every_run(job, "map.tif")
-
-
-def test_band_values_and_the_comparison():
-    write_farm()
-    core.train_classifier(
-        "image.tif",
-        "labels.tif",
-        "model.json",
-        features="band values",
-        compare=True,
-        report="report.html",
-    )
-    core.classify("image.tif", "model.json", "map.tif")
-    assert (read("map.tif") == farm()[1]).mean() > 0.8
-    assert all(method.value in text("report.html") for method in PatternMethod)
-    assert text("report.html").count("<img") == 3

@@ -1,7 +1,5 @@
-"""numba present, absent and broken; other executors; and what the package promises of itself."""
+"""numba present, absent and broken, and other executors."""
 
-import ast
-import inspect
 import json
 import os
 import subprocess
@@ -12,7 +10,7 @@ import numpy as np
 import pytest
 from checkout import ROOT
 from jobs import WITH_RASTER_OUTPUT, perform, prepare
-from support import read, text
+from support import read
 
 from fieldwise import core
 
@@ -103,59 +101,3 @@ def test_dask_gives_the_same_results_and_survives_losing_a_worker(tmp_path, monk
             np.testing.assert_array_equal(read("spread.tif"), read("out.tif"), err_msg=name)
         assert saboteur.victim
         assert saboteur.victim not in client.run(os.getpid).values()
-
-
-def imports_of(path):
-    """Absolute module names, with the package called `fieldwise`."""
-    package = ("fieldwise", *path.relative_to(ROOT).parts[:-1])
-    for node in ast.walk(ast.parse(text(path))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert node.level or not node.module.startswith("fieldwise"), (
-                f"{path} must import relatively"
-            )
-            base = package[: len(package) + 1 - node.level] if node.level else ()
-            yield ".".join([*base, node.module or ""])
-
-
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        ("core", ("qgis", "PyQt", "processing", "fieldwise.algorithms", "fieldwise.provider")),
-        (
-            "core/methods",
-            (
-                "osgeo",
-                "fieldwise.core.storage",
-                "fieldwise.core.reports",
-                "fieldwise.core.operations",
-            ),
-        ),
-        ("core/storage", ("fieldwise.core.reports", "fieldwise.core.operations")),
-        ("core/reports", ("osgeo", "fieldwise.core.operations")),
-        ("core/operations", ("osgeo",)),
-        ("algorithms", ("numpy", "scipy", "osgeo", "fieldwise.provider")),
-    ],
-)
-def test_imports_point_one_way(folder, forbidden):
-    found = [
-        (path.name, name) for path in (ROOT / folder).rglob("*.py") for name in imports_of(path)
-    ]
-    assert found
-    assert [pair for pair in found if pair[1].startswith(forbidden)] == []
-
-
-def test_each_operation_has_the_module_of_its_name_and_there_is_no_other():
-    modules = {path.stem for path in (ROOT / "core" / "operations").glob("[!_]*.py")}
-    functions = [name for name in core.__all__ if inspect.isfunction(getattr(core, name))]
-    assert modules == set(functions)
-    for name in functions:
-        assert getattr(core, name).__module__ == f"fieldwise.core.operations.{name}"
-
-
-def test_every_public_name_is_documented():
-    manual = text(ROOT / "docs" / "python.md")
-    for name in core.__all__:
-        assert inspect.getdoc(getattr(core, name)), name
-        assert f"`{name}" in manual, name

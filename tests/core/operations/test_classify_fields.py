@@ -1,89 +1,29 @@
-"""What the ECHO guide does between its phases: printed statistics, pools and saved fields."""
-
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import RUNS, TRANSFORM, farm, matrices_in, read, text, write, write_farm
+from literal import gaussian as literal
+from support import RUNS, extent_of, farm, read, same_for_every_run, write, write_farm
 
 from fieldwise import core
-from fieldwise.core.operations.steps.gaussian_model import load_gaussian
-from fieldwise.core.run import Job
 from fieldwise.core.storage.formats.field_statistics import SavedStatistics
 
 
-def extent_of(top, left, bottom, right):
-    x, width, _, y, _, height = TRANSFORM
-    return x + left * width, y + bottom * height, x + right * width, y + top * height
-
-
-def test_the_report_has_each_classes_deviations_and_matrices():
-    image, _ = write_farm()
-    core.class_statistics("image.tif", "labels.tif", "model.json", report="report.html")
-    for index in range(3):
-        pixels = image[:, farm()[2] == index + 1]
-        spectrum, correlation, covariance = (
-            matrices_in("report.html", corner)[index - 3]
-            for corner in ("Band", "Correlation", "Covariance")
-        )
-        np.testing.assert_allclose(spectrum.T, [pixels.mean(1), pixels.std(1, ddof=1)], rtol=1e-5)
-        np.testing.assert_allclose(correlation, np.corrcoef(pixels), atol=0.005)
-        np.testing.assert_allclose(covariance, np.cov(pixels), rtol=1e-5)
-
-
-def test_the_matrices_of_many_bands_are_drawn_and_not_printed():
-    write_farm()
-    write("image.tif", np.random.default_rng(0).normal(size=(150, 41, 47)))
-    core.class_statistics("image.tif", "labels.tif", "model.json", report="report.html")
-    assert not matrices_in("report.html", "Covariance")
-    assert text("report.html").count("Correlations between the bands") >= 3
-
-
-@pytest.mark.parametrize("priors", list(core.Priors))
-@pytest.mark.parametrize("subclasses", [1, 2])
-def test_a_pool_is_the_class_that_training_would_have_made(priors, subclasses):
-    write_farm()
-    options = {"priors": priors}
-    core.class_statistics("image.tif", "labels.tif", "apart.json", subclasses=subclasses, **options)
-    core.class_statistics("image.tif", "labels.tif", "pooled.json", pools="ends = 1, 3", **options)
-    later = load_gaussian("apart.json", "", "ends = 1, 3", Job(core.Run()))
-    trained = load_gaussian("pooled.json", "", "", Job(core.Run()))
-    assert later.legend.classes == trained.legend.classes
-    for part in ("means", "covariances", "priors"):
-        np.testing.assert_allclose(getattr(later.rule, part)[0], getattr(trained.rule, part)[0])
-    assert len(later.rule.means) == 1 + subclasses
-
-
-@pytest.mark.parametrize("name", ["maximum_likelihood", "supervised_echo", "classify_fields"])
-def test_pooling_when_classifying_gives_the_map_of_pooling_when_training(name):
-    write_farm()
-    core.extract_fields("image.tif", "fields.tif")
-    core.class_statistics("image.tif", "labels.tif", "apart.json")
-    core.class_statistics("image.tif", "labels.tif", "pooled.json", pools="ends = 1, 3")
-    inputs = ["image.tif", "fields.tif"] if name == "classify_fields" else ["image.tif"]
-    getattr(core, name)(*inputs, "pooled.json", "trained.tif")
-    for classes in ("", "ends, 2", "3, 2"):
-        getattr(core, name)(
-            *inputs, "apart.json", "later.tif", pools="ends = 1, 3", classes=classes
-        )
-        np.testing.assert_array_equal(read("later.tif"), read("trained.tif"))
-    assert set(np.unique(read("later.tif"))) == {1, 2}
-
-
-def test_cells_serve_only_the_pools_that_they_were_made_with():
-    write_farm()
+def test_any_field_raster_is_classified_by_summed_likelihood():
+    image, valid = write_farm(holes=True)
     core.class_statistics("image.tif", "labels.tif", "model.json")
-    core.echo_cells("image.tif", "model.json", "cells.tif", pools="ends = 1, 3")
-    core.supervised_echo("image.tif", "model.json", "a.tif", cells="cells.tif", pools="ends = 1, 3")
-    with pytest.raises(core.FieldwiseError, match="CLASSES or POOLS"):
-        core.supervised_echo("image.tif", "model.json", "b.tif", cells="cells.tif")
-
-
-def test_an_extent_is_cut_into_fields_as_if_it_were_the_image():
-    image, _ = write_farm(holes=True)
-    core.extract_fields("image.tif", "part.tif", extent=extent_of(3, 5, 30, 41))
-    core.extract_fields(write("cut.tif", image[:, 3:30, 5:41], nodata=0), "whole.tif")
-    np.testing.assert_array_equal(read("part.tif"), read("whole.tif"))
+    # Scattered fields with large numbers, and none in the first rows.
+    fields = np.random.default_rng(0).integers(0, 400, valid.shape).astype(np.int32) * 100_003
+    fields[:3] = 0
+    write("fields.tif", fields)
+    same_for_every_run(
+        lambda run: core.classify_fields(
+            "image.tif", "fields.tif", "model.json", "map.tif", run=run
+        ),
+        "map.tif",
+    )
+    expected = literal.classify_fields(image, fields * valid, literal.fit(image, farm()[2], valid))
+    np.testing.assert_array_equal(read("map.tif"), np.where(valid, expected, 255))
 
 
 @pytest.fixture

@@ -3,33 +3,12 @@ import pytest
 from literal import haralick
 from literal import texture as literal
 from osgeo import gdal
-from scipy import ndimage
 from skimage.feature import graycomatrix, graycoprops
 from support import band_names, read, same_for_every_run, write
 
 from fieldwise import core
 
 ALL = list(core.WindowFeature)
-
-
-@pytest.fixture
-def band():
-    """Noise with a flat patch, and nodata (0) in a block, a line and single pixels."""
-    values = np.random.default_rng(3).integers(1, 200, (15, 18)).astype(np.uint8)
-    values[:6, :7] = 90
-    values[8:11, 3:6] = values[:, 13] = values[2, 9] = values[14, 0] = 0
-    write("image.tif", values, nodata=0)
-    return values
-
-
-def check(band, grey, side, features):
-    found = read("texture.tif")
-    assert np.isnan(found[:, band == 0]).all()
-    for place in zip(*np.nonzero(band)):
-        expected = features(haralick.window(grey, *place, side, side))
-        np.testing.assert_allclose(
-            found[:, place[0], place[1]], expected, rtol=2e-6, atol=2e-6, err_msg=str(place)
-        )
 
 
 @pytest.mark.parametrize(
@@ -55,33 +34,12 @@ def test_second_order_equals_the_literal_version(band, side, offset, all_directi
         features=ALL,
     )
     grey = haralick.equal_probability(band, band > 0, 16)
-    check(band, grey, side, lambda window: literal.second_order(window, offset, 16, all_directions))
-
-
-@pytest.mark.parametrize(
-    ("side", "offsets"), [(6, [(1, 0), (2, 0)]), (5, [(-1, 2), (1, -1)]), (3, [(0, -1), (-1, 0)])]
-)
-@pytest.mark.parametrize("sharpen", [False, True])
-def test_third_order_equals_the_literal_version(band, side, offsets, sharpen):
-    displacements = dict(zip(["dx1", "dy1", "dx2", "dy2"], sum(offsets, ())))
-    core.third_order_texture(
-        "image.tif", "texture.tif", window=side, levels=5, sharpen=sharpen, **displacements
-    )
-    values = np.where(band > 0, band.astype(float), np.nan)
-    if sharpen:
-        cross = ndimage.generate_binary_structure(2, 1)
-        values = ndimage.generic_filter(
-            values,
-            lambda v: 6 * v[2] - np.nan_to_num(v, nan=v[2]).sum(),
-            footprint=cross,
-            mode="constant",
-            cval=np.nan,
-        )
-    check(
+    literal.assert_every_window(
+        read("texture.tif"),
         band,
-        haralick.equal_probability(values, band > 0, 5),
+        grey,
         side,
-        lambda w: literal.third_order(w, offsets, 5, side),
+        lambda window: literal.second_order(window, offset, 16, all_directions),
     )
 
 
@@ -93,9 +51,16 @@ def test_each_windows_own_range(band, side):
 
     settings = {"window": side, "levels": 6, "quantizer": core.Quantizing.WINDOW_RANGE}
     core.window_texture("image.tif", "texture.tif", features=ALL, **settings)
-    check(band, band.astype(int), side, lambda w: literal.second_order(own_levels(w), (1, 0), 6))
+    literal.assert_every_window(
+        read("texture.tif"),
+        band,
+        band.astype(int),
+        side,
+        lambda w: literal.second_order(own_levels(w), (1, 0), 6),
+    )
     core.third_order_texture("image.tif", "texture.tif", **settings)
-    check(
+    literal.assert_every_window(
+        read("texture.tif"),
         band,
         band.astype(int),
         side,

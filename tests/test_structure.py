@@ -1,0 +1,99 @@
+"""What the project promises of its own layout and docstrings."""
+
+import ast
+import doctest
+import importlib
+import inspect
+import re
+
+import pytest
+from checkout import ROOT
+from support import text
+
+from fieldwise import core
+
+OPERATIONS = [name for name in core.__all__ if inspect.isfunction(getattr(core, name))]
+WITH_EXAMPLES = sorted(
+    path.relative_to(ROOT).with_suffix("").as_posix()
+    for path in (ROOT / "core").rglob("*.py")
+    if ">>> " in text(path)
+)
+
+
+def imports_of(path):
+    """Absolute module names, with the package called `fieldwise`."""
+    package = ("fieldwise", *path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(text(path))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level or not node.module.startswith("fieldwise"), (
+                f"{path} must import relatively"
+            )
+            base = package[: len(package) + 1 - node.level] if node.level else ()
+            yield ".".join([*base, node.module or ""])
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("core", ("qgis", "PyQt", "processing", "fieldwise.algorithms", "fieldwise.provider")),
+        (
+            "core/methods",
+            (
+                "osgeo",
+                "fieldwise.core.storage",
+                "fieldwise.core.reports",
+                "fieldwise.core.operations",
+            ),
+        ),
+        ("core/storage", ("fieldwise.core.reports", "fieldwise.core.operations")),
+        ("core/reports", ("osgeo", "fieldwise.core.operations")),
+        ("core/operations", ("osgeo",)),
+        ("algorithms", ("numpy", "scipy", "osgeo", "fieldwise.provider")),
+    ],
+)
+def test_imports_point_one_way(folder, forbidden):
+    found = [
+        (path.name, name) for path in (ROOT / folder).rglob("*.py") for name in imports_of(path)
+    ]
+    assert found
+    assert [pair for pair in found if pair[1].startswith(forbidden)] == []
+
+
+@pytest.mark.parametrize("folder", ["algorithms", "core/operations"])
+def test_each_operation_has_the_module_of_its_name_and_there_is_no_other(folder):
+    assert {path.stem for path in (ROOT / folder).glob("[!_]*.py")} == set(OPERATIONS)
+
+
+@pytest.mark.parametrize("name", OPERATIONS)
+def test_an_operation_is_where_its_name_says_and_has_tests_there(name):
+    assert getattr(core, name).__module__ == f"fieldwise.core.operations.{name}"
+    assert f"perform(core.{name})" in text(ROOT / "algorithms" / f"{name}.py")
+    assert (ROOT / "tests" / "core" / "operations" / f"test_{name}.py").is_file()
+    assert f"`{name}`" in text(ROOT / "docs" / "architecture.md"), "Add it to the table of methods"
+
+
+@pytest.mark.parametrize("name", OPERATIONS)
+def test_help_explains_every_argument_and_the_result(name):
+    signature, explanation = (
+        inspect.signature(getattr(core, name)),
+        inspect.getdoc(getattr(core, name)),
+    )
+    arguments = explanation.partition("Args:")[2].partition("Returns:")[0]
+    assert re.findall(r"^    (\w+):", arguments, re.M) == list(signature.parameters)
+    assert ("Returns:" in explanation) == (signature.return_annotation != "None")
+
+
+@pytest.mark.parametrize("module", WITH_EXAMPLES)
+def test_the_examples_in_docstrings(module):
+    result = doctest.testmod(importlib.import_module(f"fieldwise.{module.replace('/', '.')}"))
+    assert result.attempted
+    assert not result.failed
+
+
+def test_every_public_name_is_documented():
+    manual = text(ROOT / "docs" / "python.md")
+    for name in core.__all__:
+        assert inspect.getdoc(getattr(core, name)), name
+        assert f"`{name}" in manual, name
