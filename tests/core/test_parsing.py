@@ -74,6 +74,7 @@ def test_the_bad_item_is_quoted(parse, typed, quoted):
 FRAGMENTS = st.sampled_from([*'0123489,;:=-.e" \n²٣', "fill", "shrink", "9" * 30])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parse",
     [

@@ -63,6 +63,7 @@ def as_shown(layer):
     return gdal.Open("shown.png").ReadAsArray()[:3].transpose(1, 2, 0)
 
 
+@pytest.mark.slow
 def test_from_the_level_2a_product_to_a_checked_map(run, project):
     import processing
 

@@ -85,6 +85,7 @@ def layers_that_show_the_boxes(project):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [name for name in WITH_LABELS if name not in ("autoclassify", "selectbandpairs")]
 )

@@ -89,6 +89,7 @@ def named_map():
     core.supervised_echo("image.tif", "model.json", "map.tif")
 
 
+@pytest.mark.slow
 def test_names_match_although_the_reference_lacks_a_class_and_has_another(named_map):
     result = core.accuracy("map.tif", named("bog", None, "Water"), report="report.html")
     accuracies = dict(zip((entry.name for entry in result.legend), result.class_accuracies))

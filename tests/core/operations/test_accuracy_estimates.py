@@ -129,6 +129,7 @@ def surveyed(truth, class_map="map.tif", done=None, **settings):
     return labelled("sample.gpkg", truth[tuple(places_of("sample.gpkg").astype(int))][:done])
 
 
+@pytest.mark.slow
 def test_samples_with_equal_numbers_find_the_maps_true_accuracy():
     truth = flawed_map()
     right, found = 100 * (read("map.tif") == truth).mean(), []
@@ -152,6 +153,7 @@ def test_points_left_unlabelled_are_counted():
     assert "A further 30 points were not labelled" in text("out.html")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "words", "holds"),
     [

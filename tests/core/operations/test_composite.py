@@ -116,6 +116,7 @@ def test_other_grids_are_covered_and_resampled_as_gdalwarp_does(warp):
     assert np.isfinite(read("out.tif")).sum() == pytest.approx(2 * image.size, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [["TILED=YES"], []], ids=["tiled", "striped"])
 def test_many_dates_in_several_windows(options):
     image = np.resize(farm()[0], (3, 300, 1900))

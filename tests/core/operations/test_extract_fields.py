@@ -101,6 +101,7 @@ def test_polygons_carry_counts_and_means(name):
         assert feature["mean_3"] == pytest.approx(image[2, pixels].mean())
 
 
+@pytest.mark.slow
 def test_a_flat_cell_has_the_variance_of_rounding():
     """Two flat cells a step apart have t^2 = 6 x 2 x 1 / (6 / 12) = 24, or a level of 0.0027."""
     write("image.tif", np.repeat([[7, 8]], 2, axis=0).repeat(2, axis=1).astype(np.uint8))

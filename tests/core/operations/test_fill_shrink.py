@@ -26,6 +26,7 @@ def patchwork(seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("tile_size", [None, 8])
 def test_sequences_equal_the_literal_version(seed, tile_size):

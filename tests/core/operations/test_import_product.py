@@ -180,6 +180,7 @@ def test_resolution_averages_and_takes_esas_own_files_where_they_fit():
         imported(made_up.landsat(Path(), {"4": big}, big), band_names="red", resolution=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resolution", [None, 5, 25])
 def test_an_extent_is_a_part_of_the_whole_however_it_is_run(resolution):
     safe = sentinel()

@@ -28,6 +28,7 @@ def lies_inside(smaller, larger):
     return len(np.unique(smaller * (larger.max() + 1) + larger)) == smaller.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("minimum_size", [1, 12])
 def test_fields_are_connected_nested_and_of_the_size_asked_for_across_blocks(minimum_size):
     image = patchwork((SIDE + 40, SIDE + 90), size=60)[0]

@@ -36,6 +36,7 @@ def test_points_are_distinct_centres_with_their_stratum_and_no_class(name):
     assert {row["class"] for row in points} == {None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "expected"),
     [
@@ -87,6 +88,7 @@ def test_the_log_gives_the_margin_to_expect():
     assert "±6.2 points" in listener.remarks[-1]
 
 
+@pytest.mark.slow
 def test_only_the_seed_changes_a_sample(monkeypatch):
     striped_map()
     core.sample_points("map.tif", "out.geojson", seed=3)
@@ -101,6 +103,7 @@ def test_only_the_seed_changes_a_sample(monkeypatch):
     assert text("out.geojson") != expected
 
 
+@pytest.mark.slow
 def test_every_pixel_has_the_same_chance_and_the_order_is_random():
     striped_map((8, 4), rows=6)
     hits, firsts = np.zeros((6, 12)), []

@@ -34,6 +34,7 @@ def test_only_each_windows_own_range_is_blind_to_brightness(quantizer, tells):
     assert min(j1) > 50 if tells else set(j1) == {4}
 
 
+@pytest.mark.slow
 def test_the_search_finds_a_bent_triple_that_no_line_shows():
     """In one texture a pixel is the parity of two above it, which leaves all pairs alike."""
     random = np.random.default_rng(0)

@@ -51,6 +51,7 @@ def masks_of(path, shape=SHAPE):
     return np.array([pixels_in(row["geometry"], shape) for row in rows_of(path)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["panel.json", "gaussian.json"])
 def test_suggestions_are_free_nested_fields_with_the_models_opinion(trained, model):
     image, labels = trained / "image.tif", trained / "labels.tif"

@@ -7,6 +7,7 @@ from fieldwise import core
 from fieldwise.core.operations.steps import field_passes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("width", "level", "annexation"), [(2, 0.001, 4), (2, 0.1, 0), (3, 0.05, 1), (1, 0.05, 0.5)]
 )

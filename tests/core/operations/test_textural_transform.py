@@ -6,6 +6,7 @@ from support import matrices_in, read, same_for_every_run, write, write_farm
 from fieldwise import core
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", list(core.TransformFunction))
 @pytest.mark.parametrize(("distance", "before", "after"), [(1, 3, 3), (3, 1, 1), (2, 2, 4)])
 def test_transform_equals_the_literal_version(function, distance, before, after):

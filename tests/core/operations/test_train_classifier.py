@@ -102,6 +102,7 @@ def test_band_values_and_the_comparison():
     assert text("report.html").count("<img") == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sharpen", [False, True])
 @pytest.mark.parametrize("quantizer", list(core.Quantizing))
 def test_training_and_mapping_see_what_third_order_texture_writes(quantizer, sharpen):
@@ -193,6 +194,7 @@ def test_distance_features_can_be_bands_or_hevenors_names():
     np.testing.assert_array_equal(read("map.tif"), abs(image[2, ..., None] - means).argmin(2) + 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step", "angle"), [((2, 0), 0), ((2, -2), 1), ((0, 2), 2), ((2, 2), 3)])
 def test_accuracy_by_direction_and_spacing(step, angle):
     """One texture is noise that repeats at one displacement, here with DY upward as negative."""

@@ -160,6 +160,7 @@ def damaged(node, data):
     return node
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # Absurd numbers may overflow.
 @pytest.mark.parametrize("name", MODELS)
 @settings(max_examples=120)

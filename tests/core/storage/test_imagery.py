@@ -41,6 +41,7 @@ def with_holes(path, image, valid, dtype, filler, nodata):
     return write(path, np.where(valid, image.astype(float), filler).astype(dtype), nodata)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ON_IMAGES)
 def test_every_form_of_nodata(name):
     image, valid = prepare(holes=True)
@@ -78,6 +79,7 @@ def test_every_form_of_nodata(name):
             assert np.isin(np.nan_to_num(read("out.tif")[..., ~valid], nan=255), 255).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ON_IMAGES)
 def test_formats_types_and_paths(name):
     image, _ = prepare()
@@ -136,6 +138,7 @@ def train_and_map(chain, image):
     return read("out.tif")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "chain", ["classstatistics", "echo", "clusters", "trainlookup", "trainclassifier", "auto"]
 )
@@ -157,6 +160,7 @@ def test_the_same_map_whatever_the_units(chain):
         assert (train_and_map(chain, variant) == expected).mean() >= 0.998, variant
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in ON_IMAGES if name not in WITH_MODELS])
 def test_constant_and_repeated_bands_work(name):
     image, _ = prepare()
@@ -193,6 +197,7 @@ def test_unusable_images_are_named(name):
             perform(name, {"image.tif": path})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", JOBS)
 @pytest.mark.parametrize("shape", [(1, 1), (1, 6), (5, 1), (3, 3), "flat"])
 def test_tiny_or_flat_images_give_a_result_or_our_error(name, shape):

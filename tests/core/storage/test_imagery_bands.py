@@ -38,6 +38,7 @@ def as_envi(path, header_lines, encoding="utf-8"):
     return "envi.dat"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ON_ALL_BANDS)
 def test_empty_and_bad_bands_are_left_out_and_named(name):
     image, _ = prepare()
@@ -51,6 +52,7 @@ def test_empty_and_bad_bands_are_left_out_and_named(name):
     assert listener.heard("Band 5 of 'envi.dat' is left out: it is in the file's list of bad")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in ON_ALL_BANDS if name in WITH_LABELS])
 @pytest.mark.parametrize("under", [[1, 2, 3], [3]])
 def test_a_band_that_is_empty_under_the_training_of_any_class_is_left_out(name, under):
@@ -223,6 +225,7 @@ def warns_of_units(apply, values, model="out.json"):
     return bool(listener.heard("in the same units"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trainer",
     [
@@ -279,6 +282,7 @@ def test_the_offset_is_noticed_on_a_real_scene_and_another_part_of_it_is_no_alar
         assert not any(difference_in_units(*pair) for pair in permutations(levels, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["autoclassify", "windowtexture", "stack", "classify"])
 def test_a_class_map_given_as_imagery_draws_a_warning(name):
     prepare()

@@ -27,6 +27,7 @@ def masked_by(image, run=None, **options):
     return np.isnan(read("out.tif")).reshape(-1, 41, 47).all(axis=0), listener.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ON_IMAGES)
 def test_every_algorithm_takes_a_collar_as_if_it_were_declared(name):
     image, _ = prepare()
@@ -43,6 +44,7 @@ def test_every_algorithm_takes_a_collar_as_if_it_were_declared(name):
     np.testing.assert_equal(*results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("collar", [SWATH, ROTATED, NOTCH, COLUMNS == 0])
 @pytest.mark.parametrize(
     ("dtype", "fill"),

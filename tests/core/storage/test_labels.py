@@ -52,6 +52,7 @@ def awkward_geometries():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_LABELS)
 def test_every_form_of_the_same_labels(name):
     prepare()
@@ -120,6 +121,7 @@ def test_a_self_crossing_polygon_is_used():
     assert core.accuracy("map.tif", areas((bowtie, 1))).table[0].sum() == 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("codes", "dtype", "reserved"),
     [
@@ -169,6 +171,7 @@ def test_text_classes_are_numbered_in_order_and_case_draws_a_warning():
     assert listener.heard("Water and water differ only in case")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*WITH_LABELS])
 def test_unusable_labels_are_named(name):
     prepare()
@@ -199,6 +202,7 @@ def test_a_missing_field_or_file_is_named():
         core.Areas.read("none.gpkg", "class")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*WITH_LABELS])
 def test_names_stay_text_and_a_tiny_class_works(name):
     prepare()

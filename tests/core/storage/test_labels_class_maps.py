@@ -156,6 +156,7 @@ def mercator_latitude(y):
     return math.degrees(math.atan(math.sinh(y / 6378137)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("crs", "transform", "expected"),
     [

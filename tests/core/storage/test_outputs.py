@@ -28,6 +28,7 @@ from fieldwise import core
 QUICK = [name for name in WITH_RASTER_OUTPUT if name != "autoclassify"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK)
 def test_the_format_follows_the_name(name):
     prepare(holes=True)
@@ -77,6 +78,7 @@ def test_two_outputs_cannot_share_a_name():
     fails_leaving_all_as_it_was("supervisedecho", "Two outputs", fields="out.tif")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", JOBS)
 def test_cancelling_leaves_older_files_intact(name):
     prepare()
@@ -88,6 +90,7 @@ def test_cancelling_leaves_older_files_intact(name):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in JOBS if name != "autoclassify"])
 def test_progress_only_rises_and_ends_at_one(name):
     prepare()
@@ -110,6 +113,7 @@ def files_of_at_most(size):
         signal.signal(signal.SIGXFSZ, handler)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in WITH_OUTPUT if name != "autoclassify"])
 def test_a_full_disk(name):
     prepare()

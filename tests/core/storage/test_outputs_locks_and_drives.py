@@ -108,6 +108,7 @@ def test_a_moments_lock_is_waited_out(monkeypatch):
     np.testing.assert_array_equal(read("out.tif"), read("expected-gaussian.tif"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", JOBS)
 def test_nothing_stays_open_after_a_failure_that_is_kept(name):
     prepare()
