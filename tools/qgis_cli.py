@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ class Profile:
     def __init__(self, folder: Path) -> None:
         self.plugins = folder / "profiles" / "default" / "python" / "plugins"
         self.plugins.mkdir(parents=True)
+        programs = Path(sys.base_prefix) / "bin"
         self.environment = {
             **os.environ,
             "QGIS_CUSTOM_CONFIG_PATH": str(folder),
@@ -22,11 +24,11 @@ class Profile:
             "XDG_RUNTIME_DIR": str(folder),
             "QT_QPA_PLATFORM": "offscreen",
             # QGIS's embedded Python takes its library from the first python3 on the PATH.
-            "PATH": "/usr/bin:/bin",
+            "PATH": f"{programs}:/usr/bin:/bin",
             "PYTHONPATH": "",
         }
         # On Debian 12 the qgis_process wrapper passes an option that the program refuses.
-        self.program = shutil.which("qgis_process.bin") or "qgis_process"
+        self.program = shutil.which("qgis_process.bin", path=programs) or "qgis_process"
 
     def command(self, *words: str) -> str:
         done = subprocess.run(

@@ -8,7 +8,6 @@ import threading
 from pathlib import Path
 
 import pytest
-from checkout import ROOT
 from jobs import prepare
 from qgis.core import (
     QgsApplication,
@@ -94,7 +93,10 @@ def test_a_failed_algorithm_leaves_no_input_open():
 @pytest.mark.once
 def test_a_task_with_a_small_stack_survives_openblas():
     prepare()
-    environment = os.environ | {"PYTHONPATH": str(ROOT / "tools"), "OPENBLAS_NUM_THREADS": "2"}
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join(sys.path),
+        "OPENBLAS_NUM_THREADS": "2",
+    }
     done = subprocess.run([sys.executable, "-c", SMALL_STACK], env=environment, capture_output=True)
     assert b"solved (400, 400)" in done.stdout
 
