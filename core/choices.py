@@ -47,7 +47,10 @@ class Choice(str, Enum):
 
 
 class Objective(Choice):
-    """What `autoclassify` maximises. The compromise is the mean of the other two."""
+    """The accuracy that `autoclassify` leans toward by its priors, and that its score measures.
+
+    The compromise is the mean of the other two.
+    """
 
     COMPROMISE = "compromise"
     OVERALL = "overall"

@@ -65,6 +65,14 @@ JOBS = {
     ),
 }
 ON_IMAGES = [name for name, (_, given) in JOBS.items() if "image.tif" in str(given)]
+# The jobs that read only the bands that they are given. Tests expect the others to read all.
+ON_CHOSEN_BANDS = [
+    "texturaltransform",
+    "windowtexture",
+    "thirdordertexture",
+    "searchspacing",
+    "trainclassifier",
+]
 WITH_LABELS = [name for name, (_, given) in JOBS.items() if "labels.tif" in given.values()]
 WITH_MODELS = [
     name for name, (_, given) in JOBS.items() if given.get("MODEL", "out.json") != "out.json"

@@ -71,7 +71,9 @@ def test_an_operation_is_where_its_name_says_and_has_tests_there(name):
     assert getattr(core, name).__module__ == f"fieldwise.core.operations.{name}"
     assert f"perform(core.{name})" in text(ROOT / "algorithms" / f"{name}.py")
     assert (ROOT / "tests" / "core" / "operations" / f"test_{name}.py").is_file()
-    assert f"`{name}`" in text(ROOT / "docs" / "architecture.md"), "Add it to the table of methods"
+    assert f"`{name}`" in text(ROOT / "docs" / "architecture.md"), (
+        "Add it to the table of operations in docs/architecture.md"
+    )
 
 
 @pytest.mark.parametrize("name", OPERATIONS)
@@ -96,4 +98,4 @@ def test_every_public_name_is_documented():
     manual = text(ROOT / "docs" / "python.md")
     for name in core.__all__:
         assert inspect.getdoc(getattr(core, name)), name
-        assert f"`{name}" in manual, name
+        assert f"`{name}" in manual, f"Add {name} to the public names in docs/python.md"

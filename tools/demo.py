@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -50,7 +51,9 @@ def main() -> None:
         profile = Profile(Path(private))
         (profile.plugins / "fieldwise").symlink_to(CHECKOUT)
         profile.command("plugins", "enable", "fieldwise")
-        scores = map_sample(profile, CHECKOUT / "sample", folder)
+        # A copy, since QGIS leaves a file of statistics beside an image that it opens.
+        sample = shutil.copytree(CHECKOUT / "sample", Path(private) / "sample")
+        scores = map_sample(profile, sample, folder)
     print(f"\n{'Accuracy on the test areas':30}{'overall':>9}{'per class':>11}")
     for algorithm, (overall, per_class) in scores.items():
         print(f"{algorithm:30}{overall:8.1f}%{per_class:10.1f}%")

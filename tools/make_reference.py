@@ -76,4 +76,6 @@ def _values(definition: Any) -> str:
 if __name__ == "__main__":
     start_qgis()
     plugin = load_plugin()
-    (ROOT / "docs" / "reference.md").write_text(reference_page(), encoding="utf-8")
+    page = ROOT / "docs" / "reference.md"
+    page.write_text(reference_page(), encoding="utf-8")
+    print(f"Wrote {page}")

@@ -134,10 +134,15 @@ def rasters(name: str, label: str, explanation: str) -> Parameter:
     )
 
 
-def band(explanation: str = "The band to measure.") -> Parameter:
+def band(
+    explanation: str = "The band to measure.",
+    name: str = "BAND",
+    label: str = "Band",
+    default: int = 1,
+) -> Parameter:
     # Optional, because QGIS refuses a required band that is left out even if it has a default.
-    definition = QgsProcessingParameterBand("BAND", "Band", 1, "INPUT", optional=True)
-    return described(definition, explanation, lambda call, name: max(call.evaluate("Int", name), 1))
+    definition = QgsProcessingParameterBand(name, label, default, "INPUT", optional=True)
+    return described(definition, explanation, lambda call, n: max(call.evaluate("Int", n), 1))
 
 
 def bands() -> Parameter:

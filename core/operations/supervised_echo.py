@@ -81,7 +81,9 @@ def supervised_echo(
     require_between("ANNEXATION", annexation, 0, math.inf)
     with started(run, image, model, cells) as (job, outputs):
         map_path, report_path = outputs.raster(output), outputs.file(report)
-        extras = [outputs.raster(path) for path in (fields, singular, confidence)]
+        fields_path, flags_path, confidence_path = (
+            outputs.raster(path) for path in (fields, singular, confidence)
+        )
         gaussian = load_gaussian(model, classes, pools, job)
         cutter = Cutter.of(gaussian, cell_width, homogeneity, homogeneity_limit)
         scene = open_for_model(image, gaussian, extent, job)
@@ -98,12 +100,13 @@ def supervised_echo(
         )
         with (
             writing(map_path, scene.grid, class_map_format(gaussian.legend)) as map_file,
-            writing(extras[0], scene.grid, FIELDS_FORMAT) as field_file,
-            writing(extras[1], scene.grid, SINGULAR_FORMAT) as flag_file,
-            writing(extras[2], scene.grid, CONFIDENCE_FORMAT) as confidence_file,
+            writing(fields_path, scene.grid, FIELDS_FORMAT) as field_file,
+            writing(flags_path, scene.grid, SINGULAR_FORMAT) as flag_file,
+            writing(confidence_path, scene.grid, CONFIDENCE_FORMAT) as confidence_file,
         ):
             for strip in passes.finished(job.stage(0.85, 1)):
-                # The singular pixels' images are 0 within fields, and the fields' outside them.
+                # Singular pixels and fields each bring class codes, and then any confidences.
+                # Each is 0 where the other applies, so they add up to the whole image.
                 for file, image_so_far, values in zip(
                     (map_file, confidence_file), strip.pixels, strip.summaries.T
                 ):
@@ -136,6 +139,7 @@ def supervised_echo(
 
 
 def _classify_fields(model: Model[GaussianClasses], confidence: bool, sums: Array) -> Array:
+    """One row for each field: its class code, and its confidence if that is wanted."""
     decisions, posteriors = model.rule.classify_sums(sums.T, confidence)
     return np.column_stack(
         [model.legend.encode(decisions), *([] if posteriors is None else [posteriors])]

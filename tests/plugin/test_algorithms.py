@@ -33,7 +33,7 @@ def everything():
 def test_released_ids_names_and_choices_remain():
     assert {each.name() for each in everything()} == {*JOBS, *CHAINS, "splittraining"}
     assert recorded() - offered() == set(), "Scripts depend on these"
-    assert offered() - recorded() == set(), "Run tools/record_interface.py"
+    assert offered() - recorded() == set(), "With this Python, run tools/record_interface.py"
 
 
 @pytest.mark.parametrize("name", JOBS)
@@ -68,7 +68,7 @@ def test_help_and_defaults(name):
                 each.value.lower()
                 for each in (argument.default if definition.allowMultiple() else [argument.default])
             ]
-        elif argument and definition.type() in ("number", "string", "boolean"):
+        elif argument and definition.type() in ("number", "string", "boolean", "band"):
             assert (default or None) == (argument.default or None), definition.name()
 
 
@@ -231,4 +231,6 @@ def test_a_second_copy_of_the_plugin_leaves_the_first_alone():
 
 
 def test_the_reference_page_is_current():
-    assert text(ROOT / "docs" / "reference.md") == reference_page(), "Run tools/make_reference.py"
+    assert text(ROOT / "docs" / "reference.md") == reference_page(), (
+        "With this Python, run tools/make_reference.py"
+    )

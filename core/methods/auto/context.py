@@ -35,8 +35,10 @@ class View(NamedTuple):
         return len(spectra.reduction.axes) + each * len(self.reaches)
 
 
-NARROW = View(1, ((1, 0), (2, 0)))
-WIDE = View(2, ((2, 0), (2, 2), (3, 5)))
+# A field of about 15 pixels, and the field of 80 that holds it.
+NARROW = View(level=1, reaches=((1, 0), (2, 0)))
+# A field of 80, the same after 2 averagings with its neighbours, and its field of 500 after 5.
+WIDE = View(level=2, reaches=((2, 0), (2, 2), (3, 5)))
 
 
 class Context:

@@ -14,10 +14,12 @@ from ..numerics.arrays import Array, int_range
 
 # The share of a singular field's differences that does not cancel. A mixed field has less.
 _ONE_SIDED = 0.6
-# A spectrum rules out a class whose probability is under this, times the square of the distance
-# by which it stands out. Distances count in units of the noise.
+# A spectrum rules out a class of probability under min(_RULED_OUT d^2, _MOST_RULED_OUT), where the
+# field is d times the noise away from its neighbours' mean. A starker field needs less proof.
 _RULED_OUT = 0.005
 _MOST_RULED_OUT = 0.1
+# A spectrum favours a class that it finds likelier than all the others together.
+_FAVOURED = 0.5
 # The least mean distance of a mixed field from its neighbours.
 _STEEP = 2
 
@@ -41,7 +43,7 @@ def singular(fields: Fields, own: Array, classes: Array) -> Array:
     found[tested] = (
         (standing_out > np.maximum(_ONE_SIDED * contrast, 1))
         & (support[tested] < _RULED_OUT * standing_out**2)
-        & (own[tested].max(axis=1) > 0.5)
+        & (own[tested].max(axis=1) > _FAVOURED)
     )
     return found
 

@@ -42,6 +42,7 @@ class Level:
     @cached_property
     def _diffusion(self) -> Averaging:
         borders = self.fields.borders
+        # A field weighs as much as half the outline of a square of its size.
         return Averaging(borders, 2 * np.sqrt(self.fields.sizes), borders.lengths)
 
 

@@ -24,7 +24,7 @@ class Tally:
         score = (1 - detail) agreed + detail log(own) + log(prior)
         probability is in proportion to exp(score / 0.8)
 
-    `agreed` and `own` are those of `Votes`, so `detail` is the extra say of a unit's own spectrum.
+    `agreed` and `own` are those of `Votes`, and `detail` is the weight that blends them.
     A singular unit is scored on its spectrum alone. That keeps a river, a road or a house, which
     the wider views would vote away.
     """
@@ -38,7 +38,12 @@ class Tally:
 
     @classmethod
     def for_objective(cls, objective: Objective, counts: Array) -> Tally:
-        """Priors from each class's training pixels. Even a rare class keeps a chance to win."""
+        """Priors from `counts`, the training pixels of each of K classes.
+
+            prior is in proportion to (share of the pixels + even / K) ^ power
+
+        `even` keeps a rare class in the running, and a lower `power` makes the priors more alike.
+        """
         even, power = {
             Objective.OVERALL: (0.1, 1.0),
             Objective.COMPROMISE: (1.0, 0.25),

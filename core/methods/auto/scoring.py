@@ -23,8 +23,9 @@ ENOUGH_AREAS = 5
 # An interval of more points than this does not tell a good map from a middling one.
 _WIDEST_USEFUL = 15
 _DETAILS = (0.5, 1.0)
-# More detail must gain this many standard errors, even if it lost a tenth of an area not yet seen.
+# More detail must gain this many standard errors.
 _CLEAR_GAIN = 2
+# Each class counts an imagined half area with this change in accuracy, so a few areas prove little.
 _LOSS_UNSEEN = -0.1
 
 

@@ -45,11 +45,14 @@ class Votes(NamedTuple):
 
 @dataclass(frozen=True)
 class Voters:
-    """Three networks that classify a unit, which is a field of about five pixels.
+    """Three networks that vote on each unit, which is a field of about five pixels.
 
-    spectrum: sees only the unit's mean spectrum.
-    narrow: sees the fields of about 15 and 80 pixels that hold it.
-    wide: sees its fields of about 80 and 500 pixels, and their surroundings.
+    spectrum: classifies the unit by its mean spectrum.
+    narrow: classifies the field of about 15 pixels that holds the unit.
+    wide: classifies the field of about 80 pixels that holds the unit.
+
+    The last two see their field's spectrum, and around it the texture and the first network's
+    probabilities, as far out as NARROW and WIDE say.
     """
 
     spectrum: Network

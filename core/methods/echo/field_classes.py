@@ -1,4 +1,4 @@
-"""Classifying and clustering fields that are given as an image of numbers."""
+"""Classifying and clustering the fields of a finished segmentation, given as numbers."""
 
 from __future__ import annotations
 

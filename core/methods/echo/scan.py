@@ -58,7 +58,8 @@ class FieldScan:
     """Grows fields through successive strips of cells, and numbers them from 1 as they start.
 
     Cells are visited in reading order. Each joins the field to its north or west that the rule
-    finds the better fit, or else starts a field. Fields never merge.
+    finds the better fit, north on a tie, or else starts a field. Fields never merge. The guide
+    does not say in what order it tries the neighbours.
 
     Two cells that favour the first class make one field, and a third that does not starts another:
 

@@ -18,7 +18,10 @@ from .scan import SUMS, Absorb, Misfit, scan_rows
 
 
 def homogeneity_limit(level: float, width: int, band_count: int) -> float:
-    """The Q that a cell of one class exceeds with probability `level`."""
+    """The Q that a cell of one class exceeds with probability `level`.
+
+    Q is chi-square, with pixels x bands degrees of freedom. The guide has the user give Q itself.
+    """
     return float(chdtri(width * width * band_count, level))
 
 
@@ -33,6 +36,7 @@ def cell_likelihoods(
         log-likelihood = -(s ln|K| + Q) / 2, up to a constant that all classes share
 
     A cell with nodata, or whose likeliest class has Q > `limit`, is singular and joins no field.
+    Priors play no part in this.
 
     Args:
         values: (band, row, column).
@@ -49,16 +53,16 @@ def cell_likelihoods(
     """
     homogeneous = whole_cells(valid, width)
     cells = np.zeros((len(classes.means), *homogeneous.shape), np.float32)
-    heights = width * width * classes.log_heights
+    peaks = width * width * classes.log_heights  # -s ln|K| / 2
     for rows in chunks(len(homogeneous), chunk_width() // (width * values.shape[2])):
         pixels = values[:, rows.start * width : rows.stop * width]
         distances = classes.distances(as_pixels(pixels)).reshape(len(cells), *pixels.shape[1:])
         sums = np.zeros(cells[:, rows].shape, np.float32)
         _add_cells(distances, width, sums)
-        nearest = likeliest(as_pixels(sums), heights)[1].reshape(sums.shape[1:])
-        kept = homogeneous[rows] & (nearest <= np.float64(limit)) & np.isfinite(nearest)
+        likeliest_q = likeliest(as_pixels(sums), peaks)[1].reshape(sums.shape[1:])
+        kept = homogeneous[rows] & (likeliest_q <= np.float64(limit)) & np.isfinite(likeliest_q)
         sums *= np.where(kept, np.float32(-0.5), np.float32(np.nan))
-        np.add(sums, heights.astype(np.float32)[:, None, None], out=cells[:, rows])
+        np.add(sums, peaks.astype(np.float32)[:, None, None], out=cells[:, rows])
     return cells
 
 
@@ -70,7 +74,7 @@ class LikelihoodRule:
 
         misfit = max F + max L - max (F + L)
 
-    which is 0 if they favour the same class. It may be at most `threshold` powers of ten.
+    which is 0 if they favour the same class. The cell may join if misfit <= `threshold` x ln 10.
     `sum_count` is the number of spectral classes.
     """
 

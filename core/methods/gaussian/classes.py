@@ -122,7 +122,12 @@ class GaussianClasses:
         return np.array([sum(spectral[self.owners == each]) for each in np.unique(self.owners)])
 
     def classify_sums(self, sums: Array, confidence: bool = False) -> tuple[Array, Array | None]:
-        """Like `classify`, for samples given as summed log-likelihoods (spectral class, sample)."""
+        """Like `classify`, for whole fields, given as (spectral class, field) `sums`.
+
+            score = the sum of the field's pixels' log-likelihoods + ln prior
+
+        The prior counts once, however large the field, since the field is one object.
+        """
         scores = sums + np.log(self.priors)[:, None]
         decisions = self._owner_decisions[scores.argmax(axis=0)]
         return decisions, self._posterior(scores, decisions) if confidence else None

@@ -36,7 +36,10 @@ def least_noisy_axes(values: Array, valid: Array, count: int, floor: float) -> P
 
 
 def usual_difference(features: Array, valid: Array) -> float:
-    """The median distance between nearby pixels of (feature, row, column). It is never 0."""
+    """The median distance between nearby pixels of (feature, row, column).
+
+    For images that are mostly flat, it is at least a tenth of the RMS distance, and never 0.
+    """
     squares = np.square(_differences(features, valid)).sum(axis=0)
     return float(np.sqrt(max(np.median(squares), 0.01 * squares.mean()))) or 1.0
 

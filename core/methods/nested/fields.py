@@ -78,8 +78,10 @@ class Fields:
         cost = n1 n2 (n1 + n2)^2 (d^2 + 0.003) / b
 
         for fields of n1 and n2 pixels, whose means are d apart, along a border of length b. The
-        steep rise with size keeps fields about equally large, and b keeps them compact. Two
-        fields that are each other's cheapest merge, along with any whose cheapest is one of them.
+        steep rise with size keeps fields about equally large, and b keeps them compact.
+
+        Each field chooses its cheapest neighbour within the round's limit. With `chains`, every
+        choice holds. Without, it holds only if that neighbour is one of two that chose each other.
         """
         checkpoint()
         if round_.smallest:

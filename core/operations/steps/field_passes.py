@@ -55,6 +55,8 @@ class FieldStrip(NamedTuple):
     """Rows of the scene with their finished fields.
 
     numbers, sizes, summaries: one entry for each field that the strip touches.
+    pixels: the (row, column) images that came with the strip's cells, such as the classes of its
+        singular pixels.
     """
 
     window: Window

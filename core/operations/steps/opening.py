@@ -22,7 +22,10 @@ from ...storage.labels.sampling import bands_under_classes
 
 
 def open_image(image: PathLike, job: Job, bands: Sequence[int] | None = None) -> Scene:
-    """The chosen bands, or else all that are usable. Any collar is nodata."""
+    """Open the chosen bands in the order given, or else all that are usable.
+
+    A band that is chosen twice is read once. Undeclared fill around the image becomes nodata.
+    """
     whole = open_whole(image, job)
     by_hand = bands is not None and len(bands) > 0
     scene = whole.select(bands).require_data(job) if by_hand else usable_bands(whole, job)

@@ -68,7 +68,14 @@ def train_panel(
     minimum_size: int,
     job: Job,
 ) -> tuple[Panel, Assessment, HeldOut]:
-    """Each voter needs the one before it, so the samples' surroundings are read three times."""
+    """Train the voters once without each fold, to score the method, and once on all samples.
+
+    The samples' surroundings are read three times: for the first network, for the two that see
+    its probabilities, and for the votes on the samples held out.
+
+    Returns:
+        The model, its score, and the votes that each sample got while it was held out.
+    """
     splits = folds.splits()
     if not splits:
         raise FieldwiseError(

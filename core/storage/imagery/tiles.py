@@ -35,7 +35,10 @@ _POLL_SECONDS = 0.1
 
 @dataclass(frozen=True)
 class Tile:
-    """(band, row, column) values over `window`, which is `core` and whatever margin exists."""
+    """(band, row, column) values over `window`, which is `core` and whatever margin exists.
+
+    The values may be in the file's own type, so convert them before arithmetic that could wrap.
+    """
 
     values: Array
     valid: Array

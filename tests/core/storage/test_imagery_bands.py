@@ -7,7 +7,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from jobs import JOBS, ON_IMAGES, WITH_LABELS, WITH_MODELS, output_of, perform, prepare, result_of
+from jobs import (
+    JOBS,
+    ON_CHOSEN_BANDS,
+    ON_IMAGES,
+    WITH_LABELS,
+    WITH_MODELS,
+    output_of,
+    perform,
+    prepare,
+    result_of,
+)
 from osgeo import gdal
 from support import Listener, band_names, farm, needs_netcdf, read, scene, text, write
 
@@ -15,9 +25,9 @@ from fieldwise import core
 from fieldwise.core.methods.bands.names import differing
 from fieldwise.core.methods.bands.units import difference_in_units, levels_of
 
-ON_ONE_BAND = ["texturaltransform", "windowtexture", "thirdordertexture"]
-ON_ONE_BAND += ["searchspacing", "trainclassifier"]
-ON_ALL_BANDS = [name for name in ON_IMAGES if name not in [*ON_ONE_BAND, *WITH_MODELS, "maskimage"]]
+ON_ALL_BANDS = [
+    name for name in ON_IMAGES if name not in [*ON_CHOSEN_BANDS, *WITH_MODELS, "maskimage"]
+]
 COLOURS = ["blue", "green", "red"]
 
 
@@ -48,7 +58,9 @@ def test_empty_and_bad_bands_are_left_out_and_named(name):
     np.testing.assert_equal(
         outcome(name, as_envi(more, "bbl = {1,1,1, 1.0,\n0.0}"), listener), expected
     )
-    assert listener.heard("Band 4 of 'envi.dat' is left out: it holds only nodata")
+    assert listener.heard("Band 4 of 'envi.dat' is left out: it holds only nodata"), (
+        "If it reads only some bands, add it to ON_CHOSEN_BANDS in tests/jobs.py"
+    )
     assert listener.heard("Band 5 of 'envi.dat' is left out: it is in the file's list of bad")
 
 
@@ -65,7 +77,7 @@ def test_a_band_that_is_empty_under_the_training_of_any_class_is_left_out(name, 
     assert listener.heard("Band 4 of 'more.tif' is left out: it holds only nodata under the")
 
 
-@pytest.mark.parametrize("name", [*ON_ONE_BAND, *WITH_MODELS, "autoclassify", "convolve"])
+@pytest.mark.parametrize("name", [*ON_CHOSEN_BANDS, *WITH_MODELS, "autoclassify", "convolve"])
 def test_an_empty_band_that_was_asked_for_is_an_error(name):
     image, _ = prepare()
     image[0] = 0
