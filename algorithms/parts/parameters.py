@@ -135,13 +135,10 @@ def rasters(name: str, label: str, explanation: str) -> Parameter:
 
 
 def band(
-    explanation: str = "The band to measure.",
-    name: str = "BAND",
-    label: str = "Band",
-    default: int = 1,
+    explanation: str = "The band to measure.", name: str = "BAND", label: str = "Band"
 ) -> Parameter:
     # Optional, because QGIS refuses a required band that is left out even if it has a default.
-    definition = QgsProcessingParameterBand(name, label, default, "INPUT", optional=True)
+    definition = QgsProcessingParameterBand(name, label, 1, "INPUT", optional=True)
     return described(definition, explanation, lambda call, n: max(call.evaluate("Int", n), 1))
 
 
