@@ -29,6 +29,7 @@ def offered() -> set[str]:
 if __name__ == "__main__":
     start_qgis()
     plugin = load_plugin()
-    print(f"Recording {len(offered() - recorded())} new lines in {RECORD}")
-    RECORD.write_text("\n".join(sorted(recorded() | offered())) + "\n", encoding="utf-8")
+    old, current = recorded(), offered()
+    print(f"Recording {len(current - old)} new lines in {RECORD}")
+    RECORD.write_text("\n".join(sorted(old | current)) + "\n", encoding="utf-8")
     plugin.unload()
