@@ -26,6 +26,7 @@ from .choices import (
     WindowFeature,
 )
 from .errors import Cancelled, FieldwiseError, FieldwiseWarning
+from .libraries import require_scipy
 from .run import Feedback, Run
 
 if TYPE_CHECKING:
@@ -104,6 +105,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    require_scipy()
     return getattr(importlib.import_module("._api", __name__), name)
 
 

@@ -35,6 +35,8 @@ SUGGESTION_SIZES = (10, 2500)
 RESOLUTIONS = (1, 10_000)
 # In a stored style, this setting marks a drop-down that the plugin lets the user type in.
 TAKES_NEW_CLASS = "FieldwiseTakesNewClass"
+# A shape within so many metres of an image is projected vertex by vertex. Others are cut first.
+NEAR_METRES = 1_000_000
 
 
 class Choice(str, Enum):

@@ -4,9 +4,15 @@ from __future__ import annotations
 
 from traceback import clear_frames
 
+from .redaction import without_secrets
+
 
 class FieldwiseError(Exception):
     """Bad input or a failed read or write. The message names the cause and the remedy."""
+
+    def __init__(self, message: str = "", *more: object) -> None:
+        # GDAL's own messages, which ours pass on, quote a source whole.
+        super().__init__(without_secrets(str(message)), *more)
 
 
 class Cancelled(FieldwiseError):
@@ -19,6 +25,10 @@ class FileInUse(FieldwiseError):
     def __init__(self, message: str, path: str = "") -> None:
         super().__init__(message)
         self.path = path
+
+
+class MissingLibrary(FieldwiseError, ImportError):
+    """A library that Fieldwise cannot do without is absent or broken."""
 
 
 class FieldwiseWarning(UserWarning):

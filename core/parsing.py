@@ -28,8 +28,17 @@ def parse_pools(text: str) -> list[tuple[str, list[str]]]:
 
 
 def parse_protected(text: str) -> list[tuple[str, list[str]]]:
-    """Parse `4:3; 6:3,5` as (class, the neighbours that it does not count as different)."""
-    return _groups(text, ":=", "PROTECT", "4:3; 6:3,5")
+    """Parse `4:3; 6:3,5; 7` as (class, the neighbours that it does not count as different).
+
+    A class that stands alone comes with no neighbours, and is never shrunk.
+    """
+    groups: list[tuple[str, list[str]]] = []
+    for item in _split(text, ";\n"):
+        if _split(item, ":=") == [item]:
+            groups += [(name, []) for name in parse_classes(item)]
+        else:
+            groups += _groups(item, ":=", "PROTECT", "4:3; 6:3,5")
+    return groups
 
 
 def parse_bands(text: str) -> list[int]:

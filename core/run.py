@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -16,6 +17,8 @@ from .errors import Cancelled, FieldwiseWarning, require_between
 
 # Past this, reading and writing set the pace and further threads only hold more tiles in memory.
 _MOST_DEFAULT_THREADS = 8
+# Several workers can meet the same problem at once.
+_warning = threading.Lock()
 
 
 class Feedback:
@@ -132,8 +135,10 @@ class Job:
     def warn(self, *messages: str) -> None:
         """Pass each warning on once, and keep it for the report."""
         for message in messages:
-            if self._warns and message not in self.warnings:
-                self.warnings.append(message)
+            with _warning:
+                new = self._warns and message not in self.warnings
+                self.warnings.extend([message] if new else [])
+            if new:
                 self.run.feedback.warn(message)
 
     def at_end(self, release: Callable[[], object]) -> None:

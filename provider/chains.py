@@ -8,11 +8,15 @@ from typing import Any
 from qgis.core import QgsProcessingContext, QgsProcessingModelAlgorithm
 from qgis.PyQt.QtGui import QIcon
 
-from ..algorithms.common.base import icon_path
-from ..algorithms.common.labelling import column_of, layer_of
-from ..algorithms.common.layers import explained, files_of
-from ..algorithms.common.parameters import destination_of, is_given
+from ..algorithms.common.base import icon_path, missing_library
+from ..algorithms.common.call import is_given
+from ..algorithms.common.features import column_of
+from ..algorithms.common.labelling import layer_of
+from ..algorithms.common.layers import files_of
+from ..algorithms.common.parameters import destination_of
+from ..algorithms.common.project import LoadedLayers
 from ..core import FieldwiseError
+from ..core.redaction import without_secrets
 
 FOLDER = Path(__file__).parent / "chains"
 
@@ -41,19 +45,25 @@ class Chain(QgsProcessingModelAlgorithm):
     def svgIconPath(self) -> str:
         return icon_path("chains")
 
+    def canExecute(self) -> tuple[bool, str]:
+        problem = missing_library()
+        return (False, problem) if problem else super().canExecute()
+
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
         """Refuse now what a step would find too late, or not see at all."""
         given = {name: value for name, value in parameters.items() if is_given(value)}
-        result = super().checkParameterValues(parameters, context)
-        if result[0]:
+        if problem := missing_library():
+            return False, problem
+        valid, problem = super().checkParameterValues(parameters, context)
+        if valid:
             try:
                 self._require_labels(given, context)
                 self._require_new_outputs(given, context)
             except FieldwiseError as error:
-                return False, explained(error, context)
-        return result
+                return False, LoadedLayers(context.project()).explained(error)
+        return valid, without_secrets(problem)
 
     def _require_labels(self, given: dict[str, Any], context: QgsProcessingContext) -> None:
         for areas, field in _CLASS_FIELDS.items():
@@ -64,10 +74,9 @@ class Chain(QgsProcessingModelAlgorithm):
                     f"Give either {areas} areas with their class {field}, or a {areas}_RASTER."
                 )
             if areas in given:
-                column_of(
-                    self.parameterAsSource(given, areas, context),
-                    self.parameterAsString(given, field, context),
-                )
+                source = self.parameterAsSource(given, areas, context)
+                attribute = self.parameterAsString(given, field, context)
+                column_of(source.sourceName(), source.fields(), attribute)
 
     def _require_new_outputs(self, given: dict[str, Any], context: QgsProcessingContext) -> None:
         # Not at QGIS's start: it needs GDAL.

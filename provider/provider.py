@@ -13,7 +13,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms import ALGORITHMS
-from ..algorithms.common.base import icon_path
+from ..algorithms.common.base import icon_path, missing_library
 from .chains import load_chains
 from .styling import style_when_loaded
 
@@ -32,6 +32,9 @@ class FieldwiseProvider(QgsProcessingProvider):
 
     def svgIconPath(self) -> str:
         return icon_path("fieldwise")
+
+    def warningMessage(self) -> str:
+        return missing_library()
 
     def load(self) -> bool:
         ProcessingConfig.settingIcons[self.name()] = self.icon()

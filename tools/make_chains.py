@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any, NamedTuple
 
 from checkout import ROOT, load_plugin, start_qgis
@@ -16,6 +17,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QPointF
 
+# Qt otherwise writes each element's attributes in another order on every run.
+os.environ["QT_HASH_SEED"] = "0"
 Source = QgsProcessingModelChildParameterSource
 
 

@@ -11,7 +11,7 @@ from ..common import labelling
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group, Results
-from ..common.parameters import Call
+from ..common.call import Call
 
 _MEASURES = {
     "OVERALL_ACCURACY": "Overall accuracy, %",

@@ -11,7 +11,7 @@ from ...core.choices import MAX_POINTS
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group, Results
-from ..common.parameters import Call
+from ..common.call import Call
 
 
 class SamplePoints(Algorithm):

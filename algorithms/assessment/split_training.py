@@ -7,19 +7,14 @@ from collections.abc import Iterable
 from itertools import compress
 from pathlib import Path
 
-from qgis.core import (
-    QgsFeature,
-    QgsFeatureSink,
-    QgsProcessing,
-    QgsProcessingFeatureSource,
-    QgsProcessingParameterFeatureSink,
-)
+from qgis.core import QgsFeature, QgsFeatureSink, QgsProcessing, QgsProcessingParameterFeatureSink
 
 from ... import core
 from ..common import labelling
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group, Results
-from ..common.parameters import Call
+from ..common.call import Call
+from ..common.features import FeatureSnapshot
 
 _SETS = {"TRAIN_OUTPUT": "Training areas", "TEST_OUTPUT": "Test areas"}
 
@@ -37,7 +32,7 @@ class SplitTraining(Algorithm):
 
     def declare(self) -> Declarations:
         yield from labelling.areas(
-            "TRAINING", "Labelled areas", "Polygons or points of known class."
+            "TRAINING", "Labelled areas", "Polygons, lines or points of known class."
         )
         yield p.number(
             "TEST_PERCENT",
@@ -57,14 +52,12 @@ class SplitTraining(Algorithm):
         from ...core.storage.outputs.staging import Outputs
 
         split = call.perform(core.split_training)
-        source = call.evaluate("Source", "TRAINING")
+        source = labelling.snapshot_of(call, "TRAINING")
         results = {}
-        with Outputs(split.training.files) as outputs:
-            staged = [outputs.file(call[name]) for name in _SETS]
+        with Outputs(split.training.files, call.feedback.pushWarning) as outputs:
+            staged = [outputs.copy(call[name], source.fields.names()) for name in _SETS]
             for name, path, testing in zip(_SETS, staged, (False, True)):
-                features = compress(
-                    labelling.features_of(source), (side == testing for side in split.in_test)
-                )
+                features = compress(source.features, (side == testing for side in split.in_test))
                 destination = self._write(call, name, path, source, features)
                 results[name] = call[name] or destination
         return results
@@ -74,12 +67,12 @@ class SplitTraining(Algorithm):
         call: Call,
         name: str,
         path: Path | None,
-        source: QgsProcessingFeatureSource,
+        source: FeatureSnapshot,
         features: Iterable[QgsFeature],
     ) -> str:
         values = call.values if path is None else {name: str(path)}
         sink, destination = self.parameterAsSink(
-            values, name, call.context, source.fields(), source.wkbType(), source.sourceCrs()
+            values, name, call.context, source.fields, source.wkb_type, source.crs
         )
         if sink is None or not (
             sink.addFeatures(list(features), QgsFeatureSink.Flag.FastInsert) and sink.flushBuffer()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import inspect
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from enum import Enum
 from pathlib import Path
 from typing import Any, Union
@@ -21,8 +22,11 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...core import FieldwiseError
 from ...core.errors import release_frames
-from .layers import explained
-from .parameters import Call, Parameter, find_collar, out_of_range
+from ...core.libraries import require_scipy
+from ...core.redaction import without_secrets
+from .call import Call
+from .parameters import Parameter, find_collar, out_of_range
+from .project import LoadedLayers
 
 Declarations = Iterable[Union[Parameter, QgsProcessingOutputDefinition]]
 Results = Mapping[str, Any]
@@ -48,6 +52,15 @@ def icon_path(name: str) -> str:
     return str(Path(__file__).parents[2] / "icons" / f"{name}.svg")
 
 
+def missing_library() -> str:
+    """Say which library Fieldwise lacks, and how to get it; empty if it has all that it needs."""
+    try:
+        require_scipy()
+    except FieldwiseError as error:
+        return str(error)
+    return ""
+
+
 class Algorithm(QgsProcessingAlgorithm):
     """The base class of the adapters between Processing and `fieldwise.core`.
 
@@ -57,6 +70,7 @@ class Algorithm(QgsProcessingAlgorithm):
     title: str
     section: Group
     search_terms: str
+    _call: Call | None = None
 
     def declare(self) -> Declarations:
         """Yield the parameters in dialog order, and any outputs that are not files."""
@@ -117,15 +131,41 @@ class Algorithm(QgsProcessingAlgorithm):
             else:
                 self.addOutput(declared)
 
+    def canExecute(self) -> tuple[bool, str]:
+        problem = missing_library()
+        return not problem, problem
+
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
         """Refuse a number outside its limits, and name them, which QGIS's own refusal does not."""
-        for definition in self.parameterDefinitions():
-            problem = out_of_range(definition, parameters.get(definition.name()))
-            if problem:
-                return False, problem
-        return super().checkParameterValues(parameters, context)
+        definitions = self.parameterDefinitions()
+        problems = (out_of_range(each, parameters.get(each.name())) for each in definitions)
+        if problem := missing_library() or next(filter(None, problems), ""):
+            return False, problem
+        valid, problem = super().checkParameterValues(parameters, context)
+        return valid, without_secrets(problem)
+
+    def prepareAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> bool:
+        """Take what is needed of the layers and the project, while on their own thread."""
+        feedback = feedback or QgsProcessingFeedback()
+        numba = self.provider().uses_numba()
+        self._call = Call(self, parameters, context, feedback, self._readers, numba)
+        self._loaded = LoadedLayers(context.project())
+        self._refusal = ""
+        try:
+            require_scipy()
+            self._call.take_inputs()
+        except FieldwiseError as error:
+            # From here, QGIS would give a script only "There were errors".
+            self._refusal = str(error)
+            release_frames(error)
+        return True
 
     def processAlgorithm(
         self,
@@ -134,17 +174,30 @@ class Algorithm(QgsProcessingAlgorithm):
         feedback: QgsProcessingFeedback | None,
     ) -> dict[str, Any]:
         try:
-            feedback = feedback or QgsProcessingFeedback()
-            return self._results(Call(self, parameters, context, feedback, self._readers))
+            if self._call is None:  # A script has called this directly.
+                self.prepareAlgorithm(parameters, context, feedback)
+            return self._results(self._prepared_call(context))
         except FieldwiseError as error:
             release_frames(error)
-            raise QgsProcessingException(explained(error, context)) from None
+            raise QgsProcessingException(self._loaded.explained(error)) from None
         except Exception as error:
             release_frames(error)
             raise
         finally:
             # QGIS never frees an exception, and so this frame. These would keep the inputs open.
             del parameters, context, feedback
+
+    def _prepared_call(self, context: QgsProcessingContext) -> Call:
+        """Hand over the prepared call, with the worker's own context."""
+        call = self._call
+        self._call = None
+        if call is None or self._refusal:
+            raise FieldwiseError(self._refusal)
+        call = replace(call, context=context)
+        for definition in self.destinationParameterDefinitions():
+            if path := call[definition.name()]:
+                self._loaded.require_no_edits(path)
+        return call
 
     def _results(self, call: Call) -> dict[str, Any]:
         results = dict(self.execute(call) or {})

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from qgis.core import (
-    QgsCoordinateTransform,
-    QgsCsException,
-    QgsFeature,
-    QgsFeatureRequest,
     QgsMapLayer,
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
-    QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
@@ -23,12 +18,13 @@ from qgis.core import (
 )
 
 from ... import core
-from ...core.attributes import Attributes
 from . import parameters as p
-from .layers import AttributeReader, files_of
-from .parameters import Call, Parameter, Reader
+from .call import Call, Deferred, Reader
+from .features import FeatureSnapshot
+from .parameters import Parameter
 
-_GEOMETRIES = [QgsProcessing.SourceType.TypeVectorPolygon, QgsProcessing.SourceType.TypeVectorPoint]
+_KINDS = QgsProcessing.SourceType
+_GEOMETRIES = [_KINDS.TypeVectorPolygon, _KINDS.TypeVectorPoint, _KINDS.TypeVectorLine]
 
 
 def training() -> list[Parameter]:
@@ -38,7 +34,7 @@ def training() -> list[Parameter]:
 def training_so_far() -> list[Parameter]:
     """Declare optional training. It comes with all its attributes, to be written again."""
 
-    def read(call: Call, name: str) -> core.Areas | str | None:
+    def read(call: Call, name: str) -> Deferred | str | None:
         if getattr(call.values.get(name), "selectedFeaturesOnly", False):
             call.feedback.pushWarning(
                 "Only the selected training areas are used. Suggestions may fall on the others, "
@@ -57,7 +53,7 @@ def reference() -> list[Parameter]:
 
 
 def areas(name: str, label: str, explanation: str, read: Reader | None = None) -> list[Parameter]:
-    """Declare a layer of polygons or points, and its class attribute.
+    """Declare a layer of polygons, lines or points, and its class attribute.
 
     It is optional if it has its own reader.
     """
@@ -81,23 +77,6 @@ def polygons(name: str, label: str, explanation: str) -> Parameter:
     return p.described(definition, explanation, _read_polygons)
 
 
-def features_of(source: QgsProcessingFeatureSource) -> Iterator[QgsFeature]:
-    """Return all that QGIS shows of a layer. Invalid geometries are still usable as areas."""
-    return source.getFeatures(
-        QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    )
-
-
-def column_of(source: QgsProcessingFeatureSource, field: str) -> int:
-    index = source.fields().lookupField(field)
-    if index < 0:
-        attributes = ", ".join(source.fields().names())
-        raise core.FieldwiseError(
-            f"'{source.sourceName()}' has no field '{field}'. Its fields are: {attributes}."
-        )
-    return index
-
-
 def layer_of(
     algorithm: QgsProcessingAlgorithm,
     values: Mapping[str, Any],
@@ -117,7 +96,7 @@ def _labelling(
     name: str,
     word: str,
     read: Reader | None = None,
-    explanation: str = "Polygons or points of known class, in any CRS.",
+    explanation: str = "Polygons, lines or points of known class, in any CRS.",
 ) -> list[Parameter]:
     return [
         *areas(name, f"{word} areas", explanation, read or _read_labelling),
@@ -147,7 +126,7 @@ def _attribute(name: str, label: str, explanation: str, parent: str, optional: b
     )
 
 
-def _read_labelling(call: Call, name: str, all_attributes: bool = False) -> core.Areas | str:
+def _read_labelling(call: Call, name: str, all_attributes: bool = False) -> Deferred | str:
     if call.given(name) == call.given(f"{name}_RASTER"):
         both = ", not both" if call.given(name) else ""
         raise core.FieldwiseError(
@@ -156,74 +135,30 @@ def _read_labelling(call: Call, name: str, all_attributes: bool = False) -> core
     return _read_areas(call, name, all_attributes) if call.given(name) else call[f"{name}_RASTER"]
 
 
-def _read_areas(call: Call, name: str, all_attributes: bool = False) -> core.Areas:
-    source = _source_of(call, name)
+def _read_areas(call: Call, name: str, all_attributes: bool = False) -> Deferred:
+    snapshot = snapshot_of(call, name)
     if not call["FIELD"]:
-        raise core.FieldwiseError(
-            f"Choose the FIELD of '{source.sourceName()}' that holds the classes."
-        )
-    attributes = [
-        call[each] for each in ("FIELD", "NAME_FIELD") if each in call.readers and call[each]
-    ]
-    return _areas_of(call, name, source, attributes, all_attributes)
+        raise core.FieldwiseError(f"Choose the FIELD of '{snapshot.name}' that holds the classes.")
+    labels = [call[each] for each in ("FIELD", "NAME_FIELD") if each in call.readers and call[each]]
+    return Deferred(partial(snapshot.areas, labels, all_attributes, call.feedback.pushWarning))
 
 
-def _read_polygons(call: Call, name: str) -> core.Areas | None:
-    return _areas_of(call, name, _source_of(call, name), []) if call.given(name) else None
+def _read_polygons(call: Call, name: str) -> Deferred | None:
+    if not call.given(name):
+        return None
+    return Deferred(partial(snapshot_of(call, name).areas, [], False, call.feedback.pushWarning))
 
 
-def _source_of(call: Call, name: str) -> QgsProcessingFeatureSource:
-    source = call.evaluate("Source", name)
-    if source is None:
-        raise core.FieldwiseError(
-            f"Cannot open '{call.values.get(name)}', given as {name}, as a vector layer."
-        )
-    return source
-
-
-def _areas_of(
-    call: Call,
-    name: str,
-    source: QgsProcessingFeatureSource,
-    attributes: list[str],
-    all_attributes: bool = False,
-) -> core.Areas:
-    columns = [column_of(source, field) for field in attributes]
-    layer = layer_of(call.algorithm, call.values, name, call.context)
-    # QGIS transforms, since only it knows the CRSs and datum shifts that the user has chosen.
-    image = call.evaluate("RasterLayer", "INPUT") if "INPUT" in call.readers else None
-    transform = QgsCoordinateTransform(
-        source.sourceCrs(),
-        (image.crs() if image else source.sourceCrs()),
-        call.context.transformContext(),
-    )
-    reader = AttributeReader(layer)
-    names = source.fields().names()
-    ids = []
-    rows = []
-    features = []
-    kept = range(len(names) if all_attributes else 0)
-    for feature in features_of(source):
-        ids.append(feature.id())
-        rows.append([reader.plain(feature, column) for column in kept])
-        values = (reader.of(feature, column) for column in columns)
-        features.append(core.Area(_wkb(feature, transform), *values))
-    table = Attributes(ids, dict(zip(names, zip(*rows))), *(names[column] for column in columns))
-    if reader.encoding:
-        call.feedback.pushWarning(
-            f"The names in '{source.sourceName()}' are not UTF-8, and are read as "
-            f"{reader.encoding}. If they look wrong, set the layer's encoding in its properties."
-        )
-    path, *joined = files_of(layer) or [""]
-    return core.Areas(tuple(features), "", path or source.sourceName(), tuple(joined), table)
-
-
-def _wkb(feature: QgsFeature, transform: QgsCoordinateTransform) -> bytes:
-    geometry = feature.geometry()
-    try:
-        if transform.isValid() and not geometry.isNull():
-            geometry.convertToStraightSegment()
-            geometry.transform(transform)
-    except QgsCsException:
-        return b""
-    return bytes(geometry.asWkb())
+def snapshot_of(call: Call, name: str) -> FeatureSnapshot:
+    """Return the features of a vector parameter, as they were when the algorithm started."""
+    if name not in call.snapshots:
+        source = call.evaluate("Source", name)
+        if source is None:
+            raise core.FieldwiseError(
+                f"Cannot open '{call.values.get(name)}', given as {name}, as a vector layer."
+            )
+        layer = layer_of(call.algorithm, call.values, name, call.context)
+        image = call.evaluate("RasterLayer", "INPUT") if "INPUT" in call.readers else None
+        transforms = call.context.transformContext()
+        call.snapshots[name] = FeatureSnapshot(source, layer, image, transforms)
+    return call.snapshots[name]

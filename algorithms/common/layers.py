@@ -6,7 +6,6 @@ import math
 import re
 import sys
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -14,24 +13,29 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsMapLayer,
-    QgsProcessingContext,
     QgsProviderRegistry,
     QgsRasterLayer,
     QgsRasterRange,
+    QgsReadWriteContext,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
+from qgis.PyQt.QtXml import QDomDocument
 
 from ... import core
 from ...core.attributes import AttributeValue
-from ...core.errors import FileInUse
 
 # Windows programs save in the system's own code page. Elsewhere, the Western one is likeliest.
 _LEGACY_ENCODING = "System" if sys.platform == "win32" else "windows-1252"
 
 
-def raster_of(layer: QgsRasterLayer, find_collar: bool = True) -> core.Raster:
-    """Return the layer as QGIS shows it, with the CRS and nodata that its properties give it."""
+def raster_of(layer: QgsRasterLayer, find_collar: bool = True, styled: bool = True) -> core.Raster:
+    """Return the layer as QGIS shows it: with the CRS, nodata and classes that its properties give.
+
+    Without `styled`, its classes are left as its file and saved style have them.
+    """
+    from ...core.storage.formats.qgis_styles import raster_classes  # Not at QGIS's start.
+
     if layer.providerType() != "gdal":
         raise core.FieldwiseError(
             f"'{layer.name()}' is not a file but a {layer.providerType()} layer. "
@@ -39,10 +43,10 @@ def raster_of(layer: QgsRasterLayer, find_collar: bool = True) -> core.Raster:
         )
     provider = layer.dataProvider()
     numbers = range(1, layer.bandCount() + 1)
-    path, *options = layer.source().split("|option:")
+    path, options = gdal_source(provider.dataSourceUri(True))
     return core.Raster(
         path,
-        crs=None if layer.crs() == provider.crs() else _wkt(layer.crs()),
+        crs=None if layer.crs() == provider.crs() else wkt_of(layer.crs()),
         nodata={n: [_ends(each) for each in provider.userNoDataValues(n)] for n in numbers},
         ignore_nodata=[
             n
@@ -51,30 +55,32 @@ def raster_of(layer: QgsRasterLayer, find_collar: bool = True) -> core.Raster:
         ],
         open_options=options,
         find_collar=find_collar,
+        classes=raster_classes(symbology_of(layer)) if styled and len(numbers) == 1 else {},
     )
+
+
+def gdal_source(source: str) -> tuple[str, list[str]]:
+    """Return GDAL's name for a raster layer's source, and its open options.
+
+    Any credentials are left out. QGIS gave those to GDAL when it opened the layer.
+    """
+    parts = QgsProviderRegistry.instance().decodeUri("gdal", source)
+    # Before 3.40, QGIS would leave credentials in the path that it decodes.
+    return source.split("|")[0], list(parts.get("openOptions") or ())
+
+
+def symbology_of(layer: QgsMapLayer) -> str:
+    """Return a layer's symbology as QML."""
+    document = QDomDocument()
+    layer.exportNamedStyle(document, QgsReadWriteContext(), QgsMapLayer.StyleCategory.Symbology)
+    return str(document.toString())
 
 
 def files_of(layer: QgsMapLayer | None) -> list[str]:
     """Return the file behind a layer, and those of its joined tables; "" for one in memory."""
     joins = layer.vectorJoins() if isinstance(layer, QgsVectorLayer) else []
     layers = [layer, *(join.joinLayer() for join in joins)]
-    return [_file_of(each) for each in layers if each is not None]
-
-
-def explained(error: core.FieldwiseError, context: QgsProcessingContext) -> str:
-    """Return an error's message. That of a locked file names the project's layers that hold it."""
-    if not isinstance(error, FileInUse) or context.project() is None:
-        return str(error)
-    from ...core.storage.outputs.inputs import same_file  # Not at QGIS's start: it needs GDAL.
-
-    layers = context.project().mapLayers().values()
-    names = [f"'{each.name()}'" for each in layers if same_file(_file_of(each), error.path)]
-    if not names:
-        return str(error)
-    return (
-        f"Cannot replace '{Path(error.path).name}' while it is loaded. Remove the layer "
-        f"{' and '.join(names)} from the project, or choose another name."
-    )
+    return [file_of(each) for each in layers if each is not None]
 
 
 class AttributeReader:
@@ -84,7 +90,8 @@ class AttributeReader:
     """
 
     def __init__(self, layer: QgsVectorLayer | None) -> None:
-        self._layer = layer
+        self._provider = layer.providerType() if layer is not None else ""
+        self._source = layer.source() if layer is not None else ""
         self.encoding = ""
 
     def of(self, feature: QgsFeature, column: int) -> Any:
@@ -109,16 +116,15 @@ class AttributeReader:
 
     @cached_property
     def _legacy_rows(self) -> dict[int, list[Any]]:
-        layer = self._layer
-        if layer is None or layer.providerType() not in ("ogr", "delimitedtext"):
+        if self._provider not in ("ogr", "delimitedtext"):
             return {}
-        source = layer.source()
-        if layer.providerType() == "delimitedtext":
+        source = self._source
+        if self._provider == "delimitedtext":
             source = re.sub(r"(?<=[?&])encoding=[^&]*&?", "", source)
             source += f"&encoding={_LEGACY_ENCODING}"
         options = QgsVectorLayer.LayerOptions(False)
         options.skipCrsValidation = True
-        again = QgsVectorLayer(source, layer.name(), layer.providerType(), options)
+        again = QgsVectorLayer(source, "", self._provider, options)
         again.setProviderEncoding(_LEGACY_ENCODING)
         return {feature.id(): feature.attributes() for feature in again.getFeatures()}
 
@@ -128,7 +134,7 @@ def is_null(value: object) -> bool:
     return value is None or (type(value) is type(NULL) and value == NULL)
 
 
-def _file_of(layer: QgsMapLayer) -> str:
+def file_of(layer: QgsMapLayer) -> str:
     """Return a layer's file, without the sublayer, filter or options that QGIS appends."""
     if layer.providerType() in ("gdal", "ogr"):
         return str(layer.source().split("|")[0])
@@ -136,7 +142,7 @@ def _file_of(layer: QgsMapLayer) -> str:
     return str(parts.get("path") or "")
 
 
-def _wkt(crs: QgsCoordinateReferenceSystem) -> str:
+def wkt_of(crs: QgsCoordinateReferenceSystem) -> str:
     return str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL))
 
 

@@ -14,7 +14,8 @@ from qgis.core import (
 )
 
 from ...core import FieldwiseError
-from .parameters import MODEL_FILES, Call, Parameter, Reader, described
+from .call import Call, Reader
+from .parameters import MODEL_FILES, Parameter, described
 
 
 def raster_output(name: str, label: str, explanation: str, optional: bool = False) -> Parameter:

@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsProcessing,
-    QgsProcessingAlgorithm,
     QgsProcessingContext,
-    QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterBand,
     QgsProcessingParameterBoolean,
@@ -26,16 +22,15 @@ from qgis.core import (
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
     QgsRasterLayer,
+    QgsRectangle,
 )
 
 from ... import core
-from ...core import FieldwiseError, Run
+from ...core import FieldwiseError
 from ...core.choices import MAX_FIELD_SIZE, Choice
 from ...core.errors import require_between
+from .call import Call, Reader
 from .layers import is_null, raster_of
-from .relay import FeedbackRelay, Result
-
-Reader = Callable[["Call", str], Any]
 
 _LARGEST_INTEGER = 2**31 - 1
 MODEL_FILES = "Fieldwise models (*.json)"
@@ -51,42 +46,6 @@ class Parameter:
     definition: QgsProcessingParameterDefinition
     read: Reader
     keyword: str | None
-
-
-@dataclass(frozen=True)
-class Call:
-    """The values that one run of an algorithm was given."""
-
-    algorithm: QgsProcessingAlgorithm
-    values: Mapping[str, Any]
-    context: QgsProcessingContext
-    feedback: QgsProcessingFeedback
-    readers: Mapping[str, tuple[Reader, str | None]]
-    _read: dict[str, Any] = field(default_factory=dict)
-
-    def __getitem__(self, name: str) -> Any:
-        # Reading a temporary output twice would make two different paths.
-        if name not in self._read:
-            self._read[name] = self.readers[name][0](self, name)
-        return self._read[name]
-
-    def perform(self, operation: Callable[..., Result]) -> Result:
-        """Call an operation of `fieldwise.core`, with each parameter as its keyword."""
-        arguments = {keyword: self[name] for name, (_, keyword) in self.readers.items() if keyword}
-        relay = FeedbackRelay(self.feedback)
-        run = Run(relay, numba=self.algorithm.provider().uses_numba())
-        return relay.during(partial(operation, **arguments, run=run))
-
-    def given(self, name: str) -> bool:
-        return is_given(self.values.get(name))
-
-    def evaluate(self, kind: str, name: str, *more: Any) -> Any:
-        """Call QGIS's own `parameterAs<kind>`."""
-        return getattr(self.algorithm, f"parameterAs{kind}")(self.values, name, self.context, *more)
-
-
-def is_given(value: object) -> bool:
-    return not (is_null(value) or value == "")
 
 
 def destination_of(value: Any, context: QgsProcessingContext) -> Any:
@@ -136,7 +95,7 @@ def rasters(name: str, label: str, explanation: str, optional: bool = False) -> 
     return described(
         definition,
         explanation,
-        lambda call, n: [_raster_of(each, call) for each in call.evaluate("LayerList", n)],
+        lambda call, n: [_raster_of(each, call, n) for each in call.evaluate("LayerList", n)],
     )
 
 
@@ -146,6 +105,16 @@ def band(
     # Optional, because QGIS refuses a required band that is left out even if it has a default.
     definition = QgsProcessingParameterBand(name, label, 1, "INPUT", optional=True)
     return described(definition, explanation, lambda call, n: max(call.evaluate("Int", n), 1))
+
+
+def band_of(parent: str, name: str, label: str, explanation: str) -> Parameter:
+    """Declare a band of another raster than INPUT, which may be left out."""
+    definition = QgsProcessingParameterBand(name, label, None, parent, optional=True)
+    return described(
+        definition,
+        explanation,
+        lambda call, n: max(call.evaluate("Int", n), 0) or None if call.given(n) else None,
+    )
 
 
 def bands() -> Parameter:
@@ -268,9 +237,9 @@ def switch(
 def find_collar() -> Parameter:
     return switch(
         "FIND_COLLAR",
-        "Take a black or white collar as nodata",
-        "A region at the image's edge that has one extreme value in all bands, such as the zeros "
-        "beyond a swath, is fill. Turn this off if it is data.",
+        "Take undeclared fill as nodata",
+        "A black or white collar at the image's edge is fill, and so are values inside it that "
+        "cannot be measurements, such as -9999 or 0 in every band. Turn this off if they are data.",
         True,
         keyword=None,
         advanced=True,
@@ -303,10 +272,7 @@ def choices(
     )
 
 
-def extent_in(
-    crs: QgsCoordinateReferenceSystem, call: Call, name: str
-) -> tuple[float, float, float, float] | None:
-    box = call.evaluate("Extent", name, crs)
+def corners_of(box: QgsRectangle) -> tuple[float, float, float, float] | None:
     return (
         None if box.isNull() else (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
     )
@@ -370,13 +336,20 @@ def _raster(call: Call, name: str) -> core.Raster | None:
     layer = call.evaluate("RasterLayer", name)
     if layer is None:
         raise FieldwiseError(f"Cannot open '{call.values[name]}', given as {name}, as a raster.")
-    return _raster_of(layer, call)
+    return _raster_of(layer, call, name)
 
 
-def _raster_of(layer: QgsRasterLayer, call: Call) -> core.Raster:
-    return raster_of(layer, "FIND_COLLAR" not in call.readers or call["FIND_COLLAR"])
+def _raster_of(layer: QgsRasterLayer, call: Call, name: str) -> core.Raster:
+    # A path stands for the file and its saved style. A layer of that path may be of an older map.
+    opened_here = call.context.temporaryLayerStore().mapLayer(layer.id()) is not None
+    by_path = isinstance(call.values[name], str) and call.values[name] not in (
+        layer.id(),
+        layer.name(),
+    )
+    styled = not (opened_here or by_path)
+    return raster_of(layer, "FIND_COLLAR" not in call.readers or call["FIND_COLLAR"], styled)
 
 
 def _extent(call: Call, name: str) -> tuple[float, float, float, float] | None:
     crs = call.evaluate("RasterLayer", "INPUT").crs()
-    return extent_in(crs, call, name) if call.given(name) else None
+    return corners_of(call.evaluate("Extent", name, crs)) if call.given(name) else None

@@ -7,7 +7,7 @@ from ...core.choices import MAX_CLASSES
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group
-from ..common.parameters import Call
+from ..common.call import Call
 from .parameters import field_numbers
 
 

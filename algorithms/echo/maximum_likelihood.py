@@ -6,7 +6,7 @@ from ... import core
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group
-from ..common.parameters import Call
+from ..common.call import Call
 from .parameters import gaussian_model
 
 

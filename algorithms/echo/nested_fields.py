@@ -9,7 +9,7 @@ from ...core.choices import MAX_FIELD_SIZE, MIN_FIELD_SIZE
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group, Results
-from ..common.parameters import Call
+from ..common.call import Call
 from .parameters import means_and_polygons
 
 

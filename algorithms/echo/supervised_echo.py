@@ -8,7 +8,7 @@ from ... import core
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group, Results
-from ..common.parameters import Call
+from ..common.call import Call
 from .parameters import cell_test, census_outputs, census_results, gaussian_model, singular_output
 
 

@@ -7,7 +7,7 @@ from ...core.choices import DEFAULT_SEQUENCE
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group
-from ..common.parameters import Call
+from ..common.call import Call
 
 
 class FillShrink(Algorithm):
@@ -37,8 +37,8 @@ class FillShrink(Algorithm):
         yield p.text(
             "PROTECT",
             "Protected classes",
-            "With 4:3; 6:3,5, class 4 is not shrunk for touching class 3, nor 6 for touching 3 or "
-            "5. Names work too.",
+            "Classes that are never shrunk, such as 4, 6. With 4:3; 6:3,5, class 4 is not shrunk "
+            "for touching class 3, nor 6 for touching 3 or 5. Names work too.",
         )
         yield p.switch(
             "FILL_NODATA", "Fill nodata too", "Otherwise nodata is neither filled nor crossed."

@@ -6,14 +6,15 @@ from ... import core
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group
-from ..common.parameters import Call
+from ..common.call import Call
 
 
 class Composite(Algorithm):
     """Joins several dates, so that a cloud on one leaves no hole in the map.
 
     Bands are matched by name. Grids, CRSs and footprints may differ: the result covers them all,
-    so this also mosaics neighbouring tiles.
+    so this also mosaics neighbouring tiles. Files of one band each are sorted into dates and bands
+    by their names and folders.
 
     The median gives one clear image, and suits dates of one season. The series keeps every date,
     which tells apart crops and other cover that differ by season.

@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import partial
+
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCoordinateTransformContext,
+    QgsCsException,
     QgsProcessingOutputNumber,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFile,
+    QgsRectangle,
 )
 
 from ... import core
@@ -14,7 +21,7 @@ from ...core.choices import RESOLUTIONS
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group, Results
-from ..common.parameters import Call
+from ..common.call import Call, Deferred
 
 # QGIS refuses a path that fits no filter, and a folder fits only "*".
 _PRODUCT_FILES = (
@@ -39,8 +46,8 @@ class ImportProduct(Algorithm):
             QgsProcessingParameterFile(
                 "PRODUCT", "Product", fileFilter=f"{_PRODUCT_FILES};;All files (*)"
             ),
-            "The ZIP or tar as it was downloaded; or its folder; or the metadata file in that, "
-            "which is MTD_MSIL2A.xml, MTD_MSIL1C.xml or ..._MTL.txt.",
+            "The ZIP or tar as it was downloaded; or its folder; or any file in that, such as "
+            "MTD_MSIL2A.xml or ..._MTL.txt.",
             lambda call, name: call.evaluate("File", name),
         )
         yield p.switch(
@@ -80,10 +87,25 @@ class ImportProduct(Algorithm):
         return {"CLEAR_PERCENT": imported.clear_percent}
 
 
-def _extent_in_product(call: Call, name: str) -> tuple[float, float, float, float] | None:
-    from ...core.storage.products.finding import open_product  # Not at QGIS's start: it needs GDAL.
-
+def _extent_in_product(call: Call, name: str) -> Deferred | None:
+    """Take the extent now, as it may be a layer's, and open the product for its CRS later."""
     if not call.given(name):
         return None
-    crs = QgsCoordinateReferenceSystem.fromWkt(open_product(call["PRODUCT"]).crs())
-    return p.extent_in(crs, call, name)
+    box = call.evaluate("Extent", name)
+    crs = call.evaluate("ExtentCrs", name)
+    return Deferred(partial(_moved, box, crs, call["PRODUCT"], call.context.transformContext()))
+
+
+def _moved(
+    box: QgsRectangle,
+    crs: QgsCoordinateReferenceSystem,
+    product: str,
+    transforms: QgsCoordinateTransformContext,
+) -> tuple[float, float, float, float] | None:
+    from ...core.storage.products.finding import open_product  # Not at QGIS's start: it needs GDAL.
+
+    if crs.isValid() and not box.isNull():
+        target = QgsCoordinateReferenceSystem.fromWkt(open_product(product).crs())
+        with suppress(QgsCsException):  # It is then refused as not overlapping.
+            box = QgsCoordinateTransform(crs, target, transforms).transformBoundingBox(box)
+    return p.corners_of(box)

@@ -8,7 +8,7 @@ from ..common import labelling
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group
-from ..common.parameters import Call
+from ..common.call import Call
 
 
 class MaskImage(Algorithm):
@@ -32,10 +32,15 @@ class MaskImage(Algorithm):
         yield p.raster(
             "QUALITY",
             "Quality raster",
-            "One band on any grid, such as Sentinel-2's SCL or Landsat's QA_PIXEL.",
+            "On any grid, such as Sentinel-2's SCL, Landsat's QA_PIXEL or Planet's UDM2.",
             optional=True,
         )
-        yield p.text("VALUES", "Its values to mask", "Such as 3, 8-10 for the clouds of SCL.")
+        yield p.band_of("QUALITY", "QUALITY_BAND", "Its band", "Needed only if it has several.")
+        yield p.text(
+            "VALUES",
+            "Its values to mask",
+            "As QGIS shows them, such as 3, 8-10 for the clouds of SCL.",
+        )
         yield p.text(
             "BITS", "Its bits to mask", "From 0, the lowest. Any one masks: 0-4 for QA_PIXEL."
         )

@@ -10,8 +10,8 @@ from ..common import labelling
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group, Results
+from ..common.call import Call
 from ..common.grey_levels import grey_levels
-from ..common.parameters import Call
 
 
 class SelectBandPairs(Algorithm):

@@ -7,7 +7,7 @@ from ..common import labelling
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group
-from ..common.parameters import Call
+from ..common.call import Call
 from ..common.priors import priors
 from .parameters import texture_search, training_window
 

@@ -7,8 +7,8 @@ from ...core.choices import MAX_LEVELS, MAX_WINDOW
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group
+from ..common.call import Call
 from ..common.grey_levels import grey_levels
-from ..common.parameters import Call
 
 
 class TexturalTransform(Algorithm):

@@ -7,8 +7,8 @@ from ...core.choices import HEVENOR_NAMES, MAX_THIRD_ORDER_LEVELS
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group
+from ..common.call import Call
 from ..common.grey_levels import grey_levels, sharpen
-from ..common.parameters import Call
 from .parameters import displacement, sliding_window
 
 

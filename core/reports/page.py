@@ -17,9 +17,10 @@ from typing import Any
 
 import numpy as np
 
+from ..libraries import how_to_install
 from ..methods.labels.legend import MapClass
 from ..methods.numerics.arrays import Array
-from ..run import check_cancelled
+from ..run import active_job, check_cancelled
 
 _CSS = """
 body{font:15px/1.5 system-ui,"Segoe UI",sans-serif;color:#1d2733;
@@ -172,12 +173,13 @@ class Page:
     def plot(
         self, draw: Callable[[Any], None], caption: str, size: tuple[float, float] = (7.5, 3.6)
     ) -> None:
-        """Let `draw` fill a matplotlib Axes. Without matplotlib, the plot is left out."""
+        """Let `draw` fill a matplotlib Axes. Without matplotlib, a note takes the plot's place."""
         check_cancelled()
         try:
             from matplotlib.backends.backend_agg import FigureCanvasAgg
             from matplotlib.figure import Figure
         except ImportError:
+            self._note_missing_plot(caption)
             return
         with _plotting:
             figure = Figure(figsize=size, dpi=130, constrained_layout=True)
@@ -208,6 +210,14 @@ class Page:
             encoding="utf-8",
             errors="replace",
         )
+
+    def _note_missing_plot(self, caption: str) -> None:
+        self.text(f"A plot is left out here, since matplotlib is not installed: {caption}")
+        if job := active_job():
+            job.warn_in_log(
+                "The report lacks its plots, since matplotlib is not installed. "
+                + how_to_install("matplotlib")
+            )
 
     def _figure(self, png: bytes, caption: str, width: int, kind: str) -> None:
         source = base64.b64encode(png).decode()

@@ -26,6 +26,7 @@ def shares(text):
             'wet = "lakes, ponds", open sea',
             [("wet", ["lakes, ponds", "open sea"])],
         ),
+        (parsing.parse_protected, 'road, "a:b"; 6:3', [("road", []), ("a:b", []), ("6", ["3"])]),
         (parsing.parse_protected, "4:3; 6 : 3 5", [("4", ["3"]), ("6", ["3", "5"])]),
         (parsing.parse_classes, "1 2; bare soil", ["1", "2", "bare soil"]),
         (parsing.parse_bands, "3,7; 12", [3, 7, 12]),

@@ -67,7 +67,7 @@ def test_added_and_unticked_nodata_are_as_qgis_draws_them(run, options):
 def test_nodata_that_is_added_to_a_reference_makes_its_zero_a_class(run):
     layer = layer_of(write("reference.tif", farm()[1] - 1))
     layer.dataProvider().setUserNoDataValue(1, [QgsRasterRange(2, 2)])
-    write("map.tif", (farm()[1] > 0).astype(np.uint8))
+    write("map.tif", (farm()[1] < 3).astype(np.uint8))
     assert run("accuracy", INPUT="map.tif", REFERENCE_RASTER=layer)["OVERALL_ACCURACY"] == 50
 
 

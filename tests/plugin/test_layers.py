@@ -20,7 +20,7 @@ from qgis.core import (
     QgsRasterLayer,
     QgsVectorLayer,
 )
-from support import FEATURES, areas, box, farm, read, text, write, write_areas
+from support import FEATURES, areas, box, farm, labelled, read, text, write, write_areas
 
 from fieldwise import core
 from fieldwise.core.storage.imagery.scene import Scene
@@ -233,3 +233,64 @@ def test_the_provider_setting_turns_numba_off(run, project, monkeypatch):
         ProcessingConfig.setSettingValue("FIELDWISE_USE_NUMBA", value)
         run("convolve", **JOBS["convolve"][1])
     assert seen == [False, True]
+
+
+def test_a_task_uses_the_layers_as_they_were_when_it_began(run, project):
+    run("classstatistics", **JOBS["classstatistics"][1])
+    training = project.addMapLayer(in_memory(FEATURES))
+    image = project.addMapLayer(QgsRasterLayer(str(Path("image.tif").resolve())))
+    model = str(Path("task.json").resolve())
+    parameters = {"INPUT": image.id(), "TRAINING": training.id(), "FIELD": "class", "MODEL": model}
+    context, feedback = QgsProcessingContext(), QgsProcessingFeedback()
+    context.setProject(project)
+    algorithm = QgsApplication.processingRegistry().algorithmById("fieldwise:classstatistics")
+    task = QgsProcessingAlgRunnerTask(algorithm, parameters, context, feedback)
+    project.removeAllMapLayers()
+    finished = []
+    task.executed.connect(lambda succeeded, results: finished.append(succeeded))
+    QgsApplication.taskManager().addTask(task)
+    deadline = time.monotonic() + 300  # Only so that a hang ends the test.
+    while not finished and time.monotonic() < deadline:
+        QgsApplication.processEvents()
+    assert text("task.json") == text("out.json")
+
+
+def test_a_file_with_unsaved_labels_is_not_replaced(run, project):
+    given = {"INPUT": "map.tif", "COUNT": 30, "OUTPUT": "sample.gpkg"}
+    layer = project.addMapLayer(QgsVectorLayer(run("samplepoints", **given)["OUTPUT"], "Mine"))
+    layer.startEditing()
+    layer.changeAttributeValue(1, layer.fields().indexOf("class"), "1")
+    del layer  # QGIS never frees the error, which would keep it past exit.
+    with pytest.raises(QgsProcessingException, match="unsaved edits of the layer 'Mine'"):
+        run("samplepoints", **given)
+
+
+def test_splitting_a_sample_replaces_an_earlier_split_but_no_other_labels(run, project):
+    core.sample_points("map.tif", "sample.gpkg", count=30)
+    labelled("sample.gpkg", "ab" * 15)
+    given = {"FIELD": "class", "TRAIN_OUTPUT": "train.gpkg"}
+    for _ in range(2):
+        run("splittraining", **given, TRAINING="sample.gpkg", TEST_OUTPUT="test.shp")
+    with pytest.raises(QgsProcessingException, match="would replace the labels of"):
+        run("splittraining", **given, TRAINING="areas.gpkg", TEST_OUTPUT="other.shp")
+
+
+def test_lines_and_a_table_of_coordinates_as_reference(run, project):
+    Path("lines.csv").write_text('WKT,class\n"LINESTRING(500005 3999995,500195 3999995)",1\n')
+    Path("points.csv").write_text("X,Y,class\n500005,3999995,1\n500405,3999995,1\n")
+    write("truth.tif", farm()[1])
+    scores = [
+        run("accuracy", INPUT="truth.tif", REFERENCE=path, FIELD="class")["OVERALL_ACCURACY"]
+        for path in ("lines.csv", "points.csv")
+    ]
+    assert scores == [80, 50]
+
+
+def test_a_polygon_on_the_far_side_of_the_earth_masks_nothing(run, project):
+    far = QgsGeometry.fromWkt("POLYGON((-175 -10,-150 -10,-150 4,-175 4,-175 -10))")
+    layer = QgsVectorLayer(write_areas(Path("world.gpkg").resolve(), FEATURES[:1], "EPSG:4326"))
+    feature = QgsFeature(layer.fields())
+    feature.setGeometry(far.densifyByDistance(0.5))
+    layer.dataProvider().addFeature(feature)
+    run("maskimage", INPUT="image.tif", AREAS=layer, OUTPUT="out.tif")
+    np.testing.assert_array_equal(read("out.tif")[0] > 0, farm()[2] == 1)

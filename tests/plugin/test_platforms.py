@@ -133,3 +133,34 @@ def test_the_dialog_offers_the_formats_that_we_write():
     assert supported("fields.shp", polygons, context)[0]
     sink = algorithm("splittraining").parameterDefinition("TEST_OUTPUT")
     assert supported("test.kml", sink, context)[0]
+
+
+WITHOUT_SCIPY = """
+import sys
+sys.modules["scipy"] = None
+from checkout import load_plugin, start_qgis
+start_qgis()
+plugin = load_plugin()
+import processing
+from qgis.core import QgsApplication, QgsProcessingException
+provider = QgsApplication.processingRegistry().providerById("fieldwise")
+messages = {provider.warningMessage()}
+for algorithm in provider.algorithms():
+    messages.add(algorithm.canExecute()[1])
+    try:
+        processing.run(algorithm.id(), {})
+    except QgsProcessingException as error:
+        messages.add(str(error).splitlines()[-1])
+print(len(provider.algorithms()), *messages, sep="\\n", flush=True)
+"""
+
+
+@pytest.mark.once
+def test_without_scipy_the_provider_and_every_algorithm_say_how_to_get_it():
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    command = [sys.executable, "-c", WITHOUT_SCIPY]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    count, message = done.stdout.splitlines()[-2:]
+    assert int(count) > 30
+    assert message.startswith("Fieldwise needs the Python library SciPy, which is not installed.")
+    assert "Traceback" not in done.stderr

@@ -41,6 +41,10 @@ _SCENE_WORDS = re.compile(
 _BAND_WORDS = re.compile(
     r"oli|tm|sr|toa|[vh][vh]|b[0-9]+a?|blue|green|red.*|nir.*|swir.*|nd[a-z]{2}"
 )
+_ONE_BAND = re.compile(
+    r"\b(b(?:and ?)?[0-9]{1,3}a?(?: vcid [12])?|(?:red ?edge|nir|swir|lwir|tir)(?: ?[0-9]{1,3})?"
+    r"|coastal|blue|green|yellow|red|pan|cirrus|thermal|[vh][vh]|nd[a-z]{2}|evi|savi|nbr)\b"
+)
 # Satellites whose bands of one number are the same band. Landsat 7's band 3 is not Landsat 8's.
 _LANDSAT_IDS = {"oli": r"l[co]0[89]", "tm": r"l[te]0[457]"}
 
@@ -100,6 +104,36 @@ def date_in(text: str) -> datetime.date | None:
     for year, day in re.findall(_DAY_OF_YEAR, text):
         return datetime.date(int(year), 1, 1) + datetime.timedelta(int(day) - 1)
     return None
+
+
+def time_words(name: str) -> str:
+    """Return the date in a name, or else any month that it names; empty if it has neither."""
+    words = re.findall(r"[^\W\d_]+", caseless(name))
+    months = (month for month in _MONTHS if month in words or month[:3] in words)
+    return str(date_in(name) or next(months, ""))
+
+
+def day_of_year(name: str) -> int | None:
+    """Return the day of the year of the date in a name, or of the middle of its month."""
+    when = time_words(name)
+    date = datetime.date(2001, _MONTHS.index(when) + 1, 15) if when in _MONTHS else date_in(when)
+    return date.timetuple().tm_yday if date else None
+
+
+def band_word(text: str) -> str:
+    """Return the last word that names a band, a colour or a polarisation; empty if none does.
+
+    >>> [band_word(text) for text in ("T33TWL_20230601_B8A_20m", "Red Edge 1", "site 2")]
+    ['b8a', 'rededge1', '']
+    """
+    words = _ONE_BAND.findall(re.sub(r"[\W_]+", " ", caseless(text)))
+    return re.sub(r"^b(and)?0*(?=[0-9])", "b", words[-1].replace(" ", "")) if words else ""
+
+
+def without_band_word(text: str) -> str:
+    """Return what is left of a name without its band and pixel size, as all its bands have it."""
+    words = re.sub(r"[\W_]+", " ", caseless(text))
+    return " ".join(re.sub(r"\b(r?[0-9]+m|s[rt])\b", " ", _ONE_BAND.sub(" ", words)).split())
 
 
 def _readings(names: Sequence[str]) -> list[list[str]]:

@@ -1,4 +1,4 @@
-"""Run-length encoding of polygons and points, so that any window of labels decodes quickly."""
+"""Run-length encoding of polygons, lines and points, so that any window decodes quickly."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from ..numerics.graphs import component_labels
 
 UNLABELLED = -1
 CONTESTED = -2
+# A line that enters a pixel by less than this share of it only touches it, up to rounding.
+_TOUCH = 1e-6
 
 
 def polygon_runs(rings: Sequence[Array], shape: tuple[int, int]) -> Array:
@@ -33,6 +35,28 @@ def polygon_runs(rings: Sequence[Array], shape: tuple[int, int]) -> Array:
     columns = _next_centre(x0 + (rows + 0.5 - y0) * (x1 - x0) / (y1 - y0), shape[1])
     order = np.lexsort((columns, rows))
     runs = np.column_stack([rows[order][::2], columns[order].reshape(-1, 2)])
+    return runs[runs[:, 2] > runs[:, 1]]
+
+
+def line_runs(vertices: Array, shape: tuple[int, int]) -> Array:
+    """Encode the pixels that a line passes through as runs, which may overlap.
+
+    Vertices are (vertex, 2), column first. A pixel that is only touched at a corner is left out.
+
+    >>> line_runs(np.array([[0.5, 0.5], [3.5, 1.5]]), (2, 4)).tolist()
+    [[0, 0, 2], [1, 2, 4]]
+    """
+    upward = (vertices[:-1, 1] > vertices[1:, 1])[:, None]
+    tops = np.where(upward, vertices[1:], vertices[:-1])
+    bottoms = np.where(upward, vertices[:-1], vertices[1:])
+    segments, rows = expand_ranges(*_pixels_between(tops[:, 1], bottoms[:, 1], shape[0]))
+    x0, y0 = tops[segments].T
+    x1, y1 = bottoms[segments].T
+    slopes = (x1 - x0) / np.where(y1 > y0, y1 - y0, 1)
+    entries = np.where(rows > y0, x0 + (rows - y0) * slopes, x0)
+    exits = np.where(rows + 1 < y1, x0 + (rows + 1 - y0) * slopes, x1)
+    columns = _pixels_between(np.minimum(entries, exits), np.maximum(entries, exits), shape[1])
+    runs = np.column_stack([rows, *columns])
     return runs[runs[:, 2] > runs[:, 1]]
 
 
@@ -93,6 +117,13 @@ def label_runs(runs: Array, diagonal: bool = False) -> Array:
     abutting = np.flatnonzero(end[:-1] >= first[1:])
     links = np.concatenate([upper, abutting]), np.concatenate([lower, abutting + 1])
     return component_labels(order[links[0]], order[links[1]], len(runs))
+
+
+def _pixels_between(low: Array, high: Array, size: int) -> tuple[Array, Array]:
+    """Return the first and the end pixel of each span. One of no length still takes a pixel."""
+    first = np.floor(low + _TOUCH)
+    end = np.maximum(np.ceil(high - _TOUCH), first + 1)
+    return np.clip(first, 0, size).astype(np.int64), np.clip(end, 0, size).astype(np.int64)
 
 
 def _next_centre(coordinates: Array, size: int) -> Array:

@@ -22,7 +22,7 @@ USUAL_FILLS = frozenset(
     for size in (0, 1, 999, 9999, 10_000, 28_672, 99_999, *_LIMITS)
 )
 LEAST_SHARE_OF_SIDE = 1 / 6
-_FEWEST_PIXELS = 25
+FEWEST_PIXELS = 25
 # The pixels that border on fill differ from it by at least this share of what the average does.
 _LEAST_JUMP = 0.15
 # Differences are averaged as this power, so that a lake's shore cannot outweigh its many specks.
@@ -34,7 +34,7 @@ _LEAST_THICKNESS = 3
 # A saturated roof in a corner fills at least this share of its box. A collar there is a wedge.
 _BLOCK = 0.75
 # With no more values than this, a band holds classes or levels, and 0 is one of them.
-_FEW_VALUES = 16
+FEW_VALUES = 16
 
 
 class FillStatistics(NamedTuple):
@@ -69,7 +69,7 @@ def fill_statistics(
     edges = np.empty((0, 2))
     if len(runs):
         lengths = runs[:, 2] - runs[:, 1]
-        beside = [_neighbour_sum(each)[inner][filled[inner]] for each in (distances, others)]
+        beside = [neighbour_sum(each)[inner][filled[inner]] for each in (distances, others)]
         edges = np.add.reduceat(np.column_stack(beside), np.cumsum(lengths) - lengths, dtype=float)
         groups = label_runs(runs)
         kept = _contacts(runs, groups, filled[inner].shape).any(axis=0)[groups]
@@ -87,7 +87,7 @@ def collar_of(by_tile: Sequence[FillStatistics], fill: float, shape: tuple[int, 
     runs, edges, distances, values = map(np.concatenate, zip(*by_tile))
     # 0 is the usual fill of signed data too, such as decibels.
     extreme = fill == 0 or (values >= fill).all() or (values <= fill).all()
-    if not (len(runs) and extreme and len(np.unique(values)) > _FEW_VALUES):
+    if not (len(runs) and extreme and len(np.unique(values)) > FEW_VALUES):
         return runs[:0]
     groups = label_runs(runs)
     total, count = distances.reshape(-1, 2).sum(axis=0)
@@ -104,7 +104,7 @@ def collar_of(by_tile: Sequence[FillStatistics], fill: float, shape: tuple[int, 
     if fill > 0:
         in_corner &= sizes < _BLOCK * contacts[:2].sum(axis=0) * contacts[2:].sum(axis=0)
     along_side = (LEAST_SHARE_OF_SIDE * np.repeat(shape[::-1], 2) <= contacts.T).any(axis=1)
-    has_collar = (regions & smooth & (sizes >= _FEWEST_PIXELS) & (in_corner | along_side)).any()
+    has_collar = (regions & smooth & (sizes >= FEWEST_PIXELS) & (in_corner | along_side)).any()
     return runs[regions[groups] & has_collar]
 
 
@@ -117,7 +117,8 @@ def _contacts(runs: Array, groups: Array, shape: tuple[int, ...]) -> Array:
     return np.array([np.bincount(groups, pixels) for pixels in across + down])
 
 
-def _neighbour_sum(image: Array) -> Array:
+def neighbour_sum(image: Array) -> Array:
+    """Sum each pixel's four neighbours."""
     steps = (0, 1), (0, -1), (1, 0), (-1, 0)
     return np.sum([shifted(image, *step, 0) for step in steps], axis=0, dtype=np.float32)
 
@@ -125,7 +126,7 @@ def _neighbour_sum(image: Array) -> Array:
 def _some_values(pixels: Array) -> Array:
     """Return the extremes, and more than a few distinct values if there are so many."""
     distinct = np.unique(pixels[:: max(len(pixels) // 1000, 1)])
-    if len(distinct) <= _FEW_VALUES:
+    if len(distinct) <= FEW_VALUES:
         distinct = np.unique(pixels)
     extremes = [pixels.min(), pixels.max()] if len(pixels) else []
-    return np.array([*extremes, *distinct[: _FEW_VALUES + 1]], float)
+    return np.array([*extremes, *distinct[: FEW_VALUES + 1]], float)

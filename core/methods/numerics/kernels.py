@@ -10,19 +10,18 @@ Give it a kernel of its own, too: LLVM 14 does not vectorise one that is nested 
 from __future__ import annotations
 
 import functools
-import hashlib
 import os
-import sys
 import threading
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from ...libraries import how_to_install
 from ...run import active_job
 from .arrays import int_range
+from .kernel_cache import kernel_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,13 +30,6 @@ CACHED_PIXELS = 528
 
 _OWN_MODULES = __name__.rsplit(".", 2)[0]
 _COMPILING = "Compiling kernels for this computer. This takes a few seconds and happens once."
-# The least version matters on macOS, where QGIS up to 3.40 brings a numba that is too old.
-_WITH_PIP = '-m pip install --user "numba>=0.56" numpy=={numpy}'
-_HOW_TO_INSTALL = {
-    "win32": f"in the OSGeo4W Shell, run `python {_WITH_PIP}`",
-    "darwin": f"with the Python inside QGIS.app, run `{_WITH_PIP}`",
-    "linux": "use the system's packages, such as `sudo apt install python3-numba`",
-}
 _lock = threading.RLock()
 
 
@@ -79,10 +71,9 @@ def compiled() -> bool:
     with _lock:
         available = _numba() is not None
     if not available and job is not None:
-        remedy = _HOW_TO_INSTALL.get(sys.platform, _HOW_TO_INSTALL["linux"])
         job.warn_in_log(
             "numba is not available, so this runs more slowly, with the same result. "
-            f"To install it, {remedy.format(numpy=np.__version__)}, then restart QGIS."
+            + how_to_install("numba")
         )
     return available
 
@@ -164,7 +155,7 @@ def _compile(source: Callable[..., Any], inline: bool) -> Callable[..., Any]:
     # operations would otherwise dominate every call from one kernel to another.
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
     dispatcher = numba.njit(inline="always" if inline else "never", **options)(source)
-    folder = _cache_folder()
+    folder = kernel_folder(_OWN_MODULES)
     if folder is not None:
         # numba reads this setting only as caching is enabled, so other plugins never see ours.
         theirs = numba.config.CACHE_DIR
@@ -174,28 +165,3 @@ def _compile(source: Callable[..., Any], inline: bool) -> Callable[..., Any]:
         finally:
             numba.config.CACHE_DIR = theirs
     return dispatcher
-
-
-@functools.cache
-def _cache_folder() -> Path | None:
-    """Return a folder of the user's, or None if it cannot be written.
-
-    numba's cache stores module names and misses edits to a callee in another file, so the
-    folder's name covers the package's name and all of its methods.
-    """
-    digest = hashlib.sha256(_OWN_MODULES.encode())
-    try:
-        for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-            digest.update(path.read_bytes())
-        folder = _user_cache() / "fieldwise" / digest.hexdigest()[:16]
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return folder if os.access(folder, os.W_OK) else None
-
-
-def _user_cache() -> Path:
-    chosen = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    if chosen:
-        return Path(chosen)
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")

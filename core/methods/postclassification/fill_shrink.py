@@ -38,7 +38,8 @@ class FillAndShrink:
     A fill gives a reserved pixel the commonest class among its 4 or 8 neighbours. A shrink reserves
     a pixel if more than k of them differ from it. A shrink and then a fill thus remove specks.
 
-    protected: (class, the classes that it does not count as different).
+    protected: (class, the classes that it does not count as different). With none listed, it is
+        never shrunk.
     fill_nodata: whether fills also give a class to nodata.
 
     >>> speck = with_border(np.array([[0, 0, 0], [0, 1, 0], [0, 0, 0]]))
@@ -121,6 +122,9 @@ class FillAndShrink:
                 for other in exempt:
                     differs &= (centre != own) | (neighbour != other)
             counts += differs.view(np.uint8)
+        for own, exempt in self.protected:
+            if not exempt:
+                counts[centre == own] = 0
         return counts * (centre >= 0)
 
 

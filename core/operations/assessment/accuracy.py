@@ -25,7 +25,6 @@ from ...run import DEFAULT_RUN, Job, Run
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.ground import GroundAreas
 from ...storage.imagery.tiles import map_tiles
-from ...storage.labels.areas import Areas
 from ...storage.labels.labelling import LabelSource, count_contested, warn_contested
 from ..common.starting import started
 from .reference_classes import MapAndReference, open_matched
@@ -93,7 +92,7 @@ def accuracy(
         table_path, areas_path, report_path = map(outputs.file, (table, areas, report))
         matched = open_matched(class_map, reference, merged, job.stage(0, 0.3))
         true_shares = _true_shares(surveyed, matched.labels.legend)
-        result = _assess(matched, reference, drawn_as_centres, job.stage(0.3, 1))
+        result = _assess(matched, drawn_as_centres, job.stage(0.3, 1))
         result = replace(result, true_shares=true_shares)
         _warn_of_thin_strata(result, matched, job)
         if result.design.is_sample and result.kappa < _CHANCE:
@@ -130,14 +129,12 @@ def _true_shares(given: list[tuple[str, float]], legend: Legend) -> Array | None
     return np.nan_to_num(shares) if total >= 100 - _ROUNDING else shares
 
 
-def _assess(
-    matched: MapAndReference, reference: LabelSource, as_centres: bool, job: Job
-) -> Accuracy:
-    mapped, labels, positions = matched
+def _assess(matched: MapAndReference, as_centres: bool, job: Job) -> Accuracy:
+    mapped, labels, positions, reference = matched
     ground = GroundAreas.of(matched.mapped.layout.grid)
     counts = _count_all(matched, ground, as_centres, job.stage(0, 0.8))
     unlabelled = 0
-    if isinstance(reference, Areas):
+    if reference is not None:
         unlabelled = reference.classes().count(None)
         design = Design.POLYGONS
         if labels.single_pixels:
@@ -171,7 +168,7 @@ def _assess(
 def _count_all(
     matched: MapAndReference, ground: GroundAreas | None, as_centres: bool, job: Job
 ) -> _Counts:
-    mapped, labels, _ = matched
+    mapped, labels, _, _ = matched
     totals = None
     count = partial(_count, matched, ground, as_centres)
     for _, counts in map_tiles(count, mapped, job, margin=2, depth=8):
@@ -190,7 +187,7 @@ def _count_all(
 def _count(
     matched: MapAndReference, ground: GroundAreas | None, as_centres: bool, tile: Tile
 ) -> _Counts:
-    mapped, labels, positions = matched
+    mapped, labels, positions, _ = matched
     strata = tile.trim(tile.values[0])
     decisions = positions.take(tile.values[0])
     painted = labels.read(tile.window)

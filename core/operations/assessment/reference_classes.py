@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...methods.accuracy.matching import match_classes
-from ...methods.labels.legend import Legend, caseless
+from ...methods.labels.legend import Legend, caseless, whole_number
 from ...methods.numerics.arrays import DECISION_DTYPE, NODATA, UNCLASSIFIED, Array
 from ...run import Job
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.scene import Scene
+from ...storage.labels.areas import Areas
 from ...storage.labels.class_map import ClassMap
 from ...storage.labels.labelling import Labels, LabelSource
+from .placeholders import areas_without_placeholders, raster_without_placeholders
 
 Pools = list[tuple[str, list[str]]]
 
@@ -22,27 +25,51 @@ class MapAndReference(NamedTuple):
     """A map and its reference, with their classes matched.
 
     The labels have the legend of both. `positions` turns the map's decisions into that too.
+    `areas` are those of the labels, without any placeholders; None for a raster.
     """
 
     mapped: ClassMap
     labels: Labels
     positions: Array
+    areas: Areas | None
 
 
 def open_matched(
     class_map: PathLike, reference: LabelSource, pools: Pools, job: Job
 ) -> MapAndReference:
     """Open a map and its reference, with the classes of both in one legend."""
-    mapped, labels = _open(class_map, reference, job)
+    areas = None
+    if isinstance(reference, Areas):
+        has_zero = 0 in map(whole_number, reference.classes())
+        mapped = ClassMap.open(class_map, job.stage(0, 0.5), has_zero or None)
+        areas = areas_without_placeholders(reference, mapped, job)
+        labels = Labels.open(areas, mapped.layout, job.stage(0.5, 1))
+    else:
+        mapped, labels = _open_rasters(class_map, reference, job.stage(0, 0.8))
+        labels = raster_without_placeholders(labels, mapped, job.stage(0.8, 1))
+    labels = _with_new_names(labels, mapped)
     legend, of_map, of_reference = match_classes(
         mapped.legend, labels.legend, _by_name(mapped, labels, job), labels.codes_are_arbitrary
     )
     legend, pooled = legend.pooled(_with_own_names(pools, legend))
     positions = np.array([*pooled[of_map], NODATA, UNCLASSIFIED], DECISION_DTYPE)
-    return MapAndReference(mapped, labels.relabelled(legend, pooled[of_reference]), positions)
+    labels = labels.relabelled(legend, pooled[of_reference])
+    return MapAndReference(mapped, labels, positions, areas)
 
 
-def _open(class_map: PathLike, reference: LabelSource, job: Job) -> tuple[ClassMap, Labels]:
+def _with_new_names(labels: Labels, mapped: ClassMap) -> Labels:
+    """Follow the classes that were renamed in the map's style after the reference was labelled."""
+    current = {caseless(entry.name) for entry in mapped.legend}
+    new = {caseless(old): name for old, name in mapped.renamed.items()}
+    classes = (
+        entry if key in current else replace(entry, name=new.get(key, entry.name))
+        for entry in labels.legend
+        for key in [caseless(entry.name)]
+    )
+    return replace(labels, legend=Legend(tuple(classes)))
+
+
+def _open_rasters(class_map: PathLike, reference: PathLike, job: Job) -> tuple[ClassMap, Labels]:
     """Open the map and its reference, with one meaning for 0 in both."""
     first, second, again = job.stages(1, 1, 1)
     layout = Scene.open(class_map).layout

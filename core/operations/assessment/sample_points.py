@@ -66,7 +66,7 @@ def sample_points(
     require_between("MINIMUM", minimum or 0, 0, MAX_POINTS)
     require_between("SEED", seed, 0, np.inf)
     with started(run, class_map) as (job, outputs):
-        path = outputs.layer(output, job)
+        path = outputs.layer(output)
         opening, measuring, drawing, writing = job.stages(1, 2, 4, 1)
         mapped = open_strata(class_map, opening)
         areas = measure_classes(mapped, measuring)

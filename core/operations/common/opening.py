@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,24 +12,23 @@ from ...run import Job
 from ...storage.formats.legends import holds_classes
 from ...storage.formats.models import Model
 from ...storage.gdal_calls import PathLike
-from ...storage.imagery.collar import find_collars
 from ...storage.imagery.grid import Extent
-from ...storage.imagery.run_length import RunLengthEncoding
 from ...storage.imagery.sampling import sparse_sample
 from ...storage.imagery.scene import Scene
 from ...storage.labels.labelling import Labels, LabelSource
 from ...storage.labels.sampling import bands_under_classes
+from .fill import without_fill
 
 
 def open_image(image: PathLike, job: Job, bands: Sequence[int] | None = None) -> Scene:
     """Open the chosen bands in the order given, or else all that are usable.
 
-    A band that is chosen twice is read once. Undeclared fill around the image becomes nodata.
+    A band that is chosen twice is read once. Undeclared fill becomes nodata.
     """
     whole = open_whole(image, job)
     by_hand = bands is not None and len(bands) > 0
     scene = whole.select(bands).require_data(job) if by_hand else usable_bands(whole, job)
-    return without_collar(scene, whole, job)
+    return without_fill(scene, whole, job)
 
 
 def open_labelled(
@@ -63,7 +61,7 @@ def open_for_model(
 ) -> Scene:
     """Open the bands of an image that a model was trained on, within an extent."""
     whole = open_whole(image, job)
-    scene = without_collar(model.bands.select(whole, job), whole, job)
+    scene = without_fill(model.bands.select(whole, job), whole, job)
     part = scene.crop(extent).require_data(job)
     _warn_of_other_units(scene, model, job)
     return part
@@ -99,29 +97,6 @@ def usable_bands(scene: Scene, job: Job) -> Scene:
     if len(empty) == len(scene.bands):
         return scene.require_data(job)
     return _leave_out(scene, empty, "it holds only nodata", job)
-
-
-def without_collar(scene: Scene, whole: Scene, job: Job) -> Scene:
-    """Make any collar of undeclared fill nodata.
-
-    A collar must show in all the file's bands, whichever of them are used.
-    """
-    good = whole.without([band.number for band in whole.bands if band.listed_as_bad])
-    used = [number for number in scene.numbers if number in good.numbers] or good.numbers
-    collars = find_collars([good], used, whole.layout, job)
-    warn_of_collars(collars, f"'{scene.name}'", scene.grid.window.size, job)
-    return replace(scene, collars=tuple(collars.values()))
-
-
-def warn_of_collars(
-    collars: dict[float, RunLengthEncoding], subject: str, size: int, job: Job
-) -> None:
-    for fill, collar in collars.items():
-        job.warn(
-            f"{collar.pixel_count:,} pixels ({collar.pixel_count / size:.1%}) at the edge of "
-            f"{subject} are {fill:.0f} in every band. They are taken as nodata, though that is not "
-            "declared. If they are data, turn off FIND_COLLAR, under the advanced parameters."
-        )
 
 
 def _leave_out(scene: Scene, numbers: list[int], reason: str, job: Job) -> Scene:

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import FieldwiseError
 from ...methods.gaussian.fitting import informative_bands
 from ...methods.labels.samples import Samples
 from ...run import Job
@@ -26,11 +25,6 @@ def read_training(image: PathLike, training: LabelSource, job: Job) -> tuple[Sce
 def without_redundant_bands(scene: Scene, samples: Samples, job: Job) -> tuple[Scene, Samples]:
     """Leave out the bands that would make every covariance singular."""
     kept = informative_bands(samples.values)
-    if not len(kept):
-        raise FieldwiseError(
-            f"Every training pixel has the same values in '{scene.name}', so no class can be told "
-            "apart."
-        )
     numbers = np.array(scene.numbers, np.int64)
     if len(kept) < len(numbers):
         dropped = ", ".join(map(str, np.delete(numbers, kept)))

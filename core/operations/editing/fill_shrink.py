@@ -49,6 +49,7 @@ def fill_shrink(
         sequence: steps among fill4, fill8, fill (both in turn, until nothing changes), shrink4 and
             shrink8. "shrink8:3" allows three neighbours to differ.
         protect: with "4:3,5", a shrink does not count classes 3 and 5 as different from class 4.
+            A class that is listed alone, as in "4", is never shrunk.
         fill_nodata: fills also give a class to nodata.
         zero_is_class: in another tool's map, take an unnamed 0 as a class and not as reserved.
         run: progress, cancelling and workers.
@@ -102,10 +103,11 @@ def _warn_of_erased_classes(mapped: ClassMap, kept: set[int], job: Job) -> None:
         return
     found = set().union(*(classes for _, classes in map_tiles(_classes_of_tile, mapped, job)))
     if erased := sorted(missing & found):
+        codes = ", ".join(str(mapped.legend[index].code) for index in erased)
         job.warn(
             f"Shrinking has erased these classes from the map: {mapped.legend.listing(erased)}. "
-            "Their patches were too small or narrow. To keep them, list them in PROTECT, or use a "
-            "gentler SEQUENCE such as 'fill, shrink8:7, fill'."
+            f"Their patches were too small or narrow. To keep them, set PROTECT to '{codes}', or "
+            "use a gentler SEQUENCE such as 'fill, shrink8:7, fill'."
         )
 
 

@@ -57,8 +57,8 @@ def suggest_areas(
     require_between("SEED", seed, 0, np.inf)
     settings = QuerySettings(int(count), int(size), int(seed))
     with started(run, image, model, training) as (job, outputs):
-        path = outputs.layer(output, job)
-        combined_path = outputs.layer(combined, job)
+        path = outputs.layer(output)
+        combined_path = outputs.layer(combined)
         loaded = load_classifier(model)
         require_probabilities(loaded, model)
         scene = open_for_model(image, loaded, None, job.stage(0, 0.05))

@@ -8,17 +8,18 @@ from functools import partial
 import numpy as np
 
 from ...choices import MAX_LAYERS, Compositing
-from ...errors import FieldwiseError, require_between
+from ...errors import require_between
 from ...methods.bands.names import made_unique
 from ...methods.compositing.temporal import fill_gaps, median_of_clear
 from ...methods.tiling.windows import Window
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.imagery import shared_acquisition, writing_image
+from ...storage.formats.zero import zero_tag
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.mosaic import cheapest_shape
 from ...storage.imagery.tiles import FILE_BLOCK, TileOutputs, map_tasks, write_all
 from ...storage.outputs.writer import RasterFormat, writing
-from ..common.starting import started
+from ..common.starting import raster_list, started
 from .dates import Dates, open_dates
 
 # A window holds about this many values of all dates and bands, and no more pixels than this.
@@ -42,7 +43,8 @@ def composite(
 
     Args:
         layers: rasters in the same units. Their bands are matched by name, and those that all
-            have are used. The result has the first one's CRS and pixels, and covers them all.
+            have are used. One-band files are sorted into dates and bands by their paths. The
+            result has the first one's CRS and pixels, and covers them all.
         output: receives Float32 bands.
         method: the median of each pixel's clear dates; or a series of every date's bands, named
             by it, with each gap filled linearly in time from the clear dates either side.
@@ -50,8 +52,7 @@ def composite(
         run: progress, cancelling and workers.
     """
     method = Compositing(method)
-    if not layers or isinstance(layers, str):
-        raise FieldwiseError("LAYERS must be a list of at least one raster.")
+    layers = raster_list(layers, "LAYERS")
     require_between("The number of LAYERS", len(layers), 1, MAX_LAYERS)
     with started(run, *layers) as (job, outputs):
         path = outputs.raster(output)
@@ -62,7 +63,8 @@ def composite(
         shape = cheapest_shape(dates.scenes, dates.grid, pixels)
         windows = dates.grid.window.split((job.run.tile_size,) * 2 if job.run.tile_size else shape)
         rows = min(shape[0], FILE_BLOCK)
-        form = RasterFormat(names, metadata=shared_acquisition(dates.scenes), block_rows=rows)
+        metadata = shared_acquisition(dates.scenes) | zero_tag(dates.scenes, job)
+        form = RasterFormat(names, metadata=metadata, block_rows=rows)
         count_form = RasterFormat(["Clear dates"], np.dtype(np.uint8), 255, block_rows=rows)
         joining = job.stage(0.05, 1).with_max_threads(_MOST_THREADS)
         with (

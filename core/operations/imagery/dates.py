@@ -14,33 +14,45 @@ from ...methods.bands.units import band_percentiles, difference_in_units
 from ...methods.numerics.arrays import Array, as_pixels
 from ...methods.tiling.windows import Window
 from ...run import Job
-from ...storage.formats.imagery import LEVEL_KEY, PRODUCT_KEY, date_of
+from ...storage.formats.imagery import PRODUCT_KEY, date_of, level_of
 from ...storage.gdal_calls import PathLike
-from ...storage.imagery.aligned import Aligned
 from ...storage.imagery.grid import Grid
 from ...storage.imagery.mosaic import covering_grid
+from ...storage.imagery.raster import Raster
 from ...storage.imagery.sampling import sparse_sample
 from ...storage.imagery.scene import Scene
-from ..common.opening import open_whole, usable_bands, without_collar
+from ..common.fill import without_fill
+from ..common.opening import open_whole, usable_bands
+from .band_files import BandFiles
+from .band_grouping import grouped_band_files, image_name
 from .shared_bands import with_shared_bands
 
 
 class _DatedImage(NamedTuple):
-    """A layer on the common grid, and the window of that which it takes."""
+    """An image on the common grid, and the window of that which it takes."""
 
-    source: Aligned
+    files: BandFiles
     place: Window
 
     @property
+    def scene(self) -> Scene:
+        return self.files.scenes[0]
+
+    @property
     def date(self) -> datetime.date | None:
-        return date_of(self.source.scene)
+        return date_of(self.scene)
+
+    @property
+    def label(self) -> str:
+        own = image_name(self.scene) if self.files.sources[1:] else self.scene.raster.stem
+        return str(self.date or own)
 
     def repeats(self, other: _DatedImage) -> bool:
         """Say whether another layer is the same product on the same ground.
 
         ESA sometimes delivers one tile of one day as two products, each with a part of it.
         """
-        ours, theirs = (each.source.scene.metadata.get(PRODUCT_KEY) for each in (self, other))
+        ours, theirs = (each.scene.metadata.get(PRODUCT_KEY) for each in (self, other))
         return self.place == other.place and ours == theirs
 
 
@@ -61,17 +73,16 @@ class Dates:
 
     @property
     def scenes(self) -> list[Scene]:
-        return [tile.source.scene for tiles in self._tiles for tile in tiles]
+        return [scene for tiles in self._tiles for tile in tiles for scene in tile.files.scenes]
 
     def read(self, window: Window) -> tuple[Array, Array]:
         """Read (date, band, pixel) Float32 values, NaN unless clear, and the mask of the clear."""
         values = np.full((len(self._tiles), len(self.band_names), window.size), np.nan, np.float32)
         clear = np.zeros((len(self._tiles), window.size), bool)
         for date, tiles in enumerate(self._tiles):
-            for source, place in tiles:
+            for files, place in tiles:
                 if place.clipped(window).size:
-                    bands, valid = source.read(window)
-                    source.scene.flush_cache()
+                    bands, valid = files.read(window)
                     new = valid.ravel() & ~clear[date]
                     np.copyto(values[date], as_pixels(bands), where=new, casting="unsafe")
                     clear[date] |= new
@@ -80,54 +91,66 @@ class Dates:
 
 def open_dates(layers: Sequence[PathLike], job: Job) -> Dates:
     """Open the layers of a composite, with their shared bands, on one grid that covers all."""
-    opened = [_open_layer(layer, job) for layer in layers]
-    if not any(has_data for _, has_data in opened):
-        raise FieldwiseError(
-            f"'{opened[0][0].name}' holds only nodata, as does any other layer. Choose dates with "
-            "some clear ground."
-        )
-    scenes, names = with_shared_bands([scene for scene, _ in opened], job)
-    _compare_units([scene for scene, (_, has_data) in zip(scenes, opened) if has_data], job)
-    grid, places = covering_grid(scenes)
-    layout = replace(scenes[0].layout, grid=grid, bounds=grid.window)
+    wholes = [open_whole(layer, job) for layer in layers]
+    empty = _empty_layers(wholes, job)
+    grid, places = covering_grid(wholes)
+    layout = replace(wholes[0].layout, grid=grid, bounds=grid.window)
+    if grouped := grouped_band_files(wholes, places, job):
+        groups, names = grouped
+        images = [BandFiles.of(group, layout).without_fill(job) for group in groups]
+    else:
+        opened = [
+            whole if whole.raster in empty else without_fill(usable_bands(whole, job), whole, job)
+            for whole in wholes
+        ]
+        scenes, names = with_shared_bands(opened, job)
+        images = [BandFiles.of([scene], layout) for scene in scenes]
+    with_data = [each for each in images if not any(s.raster in empty for s in each.scenes)]
+    _compare_units([image.scenes for image in with_data], job)
+    rasters = [whole.raster for whole in wholes]
     tiles = _by_date(
-        [_DatedImage(Aligned.of(s, layout), place) for s, place in zip(scenes, places)], job
+        [_DatedImage(each, places[rasters.index(each.scenes[0].raster)]) for each in images], job
     )
 
-    firsts = [each[0].source.scene for each in tiles]
-    dates = [date_of(scene) for scene in firsts]
-    undated = next((scene.name for scene, date in zip(firsts, dates) if date is None), "")
-    days = np.array(
-        [n if undated or not date else date.toordinal() for n, date in enumerate(dates)], np.int64
-    )
+    firsts = [each[0] for each in tiles]
+    undated = next((first.scene.name for first in firsts if first.date is None), "")
+    dates = [None if undated else first.date for first in firsts]
+    days = np.array([date.toordinal() if date else n for n, date in enumerate(dates)], np.int64)
     order = np.argsort(days, kind="stable")
-    labels = [str(dates[n] or firsts[n].raster.stem) for n in order]
+    labels = [firsts[n].label for n in order]
     return Dates(grid, names, labels, days[order], undated, [tiles[n] for n in order])
 
 
-def _open_layer(layer: PathLike, job: Job) -> tuple[Scene, bool]:
-    """Open a layer, and say whether it has any data. A date that is all cloud still counts."""
-    whole = open_whole(layer, job)
-    if len(whole.empty_bands(job)) == len(whole.bands):
-        job.warn(f"'{whole.name}' holds only nodata, so it adds no clear pixel.")
-        return whole, False
-    return without_collar(usable_bands(whole, job), whole, job), True
+def _empty_layers(scenes: list[Scene], job: Job) -> list[Raster]:
+    """Find the layers with no data, and warn of them. A date that is all cloud still counts."""
+    empty = [scene for scene in scenes if len(scene.empty_bands(job)) == len(scene.bands)]
+    if len(empty) == len(scenes):
+        raise FieldwiseError(
+            f"'{scenes[0].name}' holds only nodata, as does any other layer. Choose dates with "
+            "some clear ground."
+        )
+    job.warn(*(f"'{each.name}' holds only nodata, so it adds no clear pixel." for each in empty))
+    return [scene.raster for scene in empty]
 
 
-def _compare_units(scenes: list[Scene], job: Job) -> None:
-    """Warn of layers whose units or processing levels differ.
+def _compare_units(images: list[list[Scene]], job: Job) -> None:
+    """Warn of images, each given as its files, whose units or processing levels differ.
 
     Imported products are all reflectance, and say of what kind. Others are looked at.
     """
-    by_level = {scene.metadata.get(LEVEL_KEY, "")[:2]: scene.name for scene in scenes}
-    if {"L1", "L2"} <= by_level.keys():
+    scenes = [files[0] for files in images]
+    by_level = {level_of(scene): scene.name for scene in scenes}
+    if {1, 2} <= by_level.keys():
         job.warn(
-            f"'{by_level['L1']}' is of level 1, which includes the haze, and '{by_level['L2']}' of "
+            f"'{by_level[1]}' is of level 1, which includes the haze, and '{by_level[2]}' of "
             "level 2. Use one level for all, or the result will be patchy."
         )
     if all(PRODUCT_KEY in scene.metadata and scene.bands[0].scale != 1 for scene in scenes):
         return
-    expected, *others = (band_percentiles(sparse_sample(scene, job)) for scene in scenes)
+    expected, *others = (
+        np.concatenate([band_percentiles(sparse_sample(scene, job)) for scene in files])
+        for files in images
+    )
     for scene, found in zip(scenes[1:], others):
         if difference := difference_in_units(found, expected):
             job.warn(

@@ -91,7 +91,10 @@ def import_product(
         path = outputs.raster(output)
         bands = found.choose(names)
         scenes = [found.open_band(band, resolution) for band in bands]
-        grid = _grid_for([scene.grid for scene in scenes], resolution, extent)
+        grids = [scene.grid for scene in scenes]
+        if resolution and any(band.name == "pan" for band in bands):
+            grids = [usual] if (usual := found.grid_for(resolution)) else grids
+        grid = _grid_for(grids, resolution, extent)
         sources = [Regridded.of(scene, grid) for scene in scenes]
 
         masking, copying = job.stages(0.5, len(bands))
@@ -127,8 +130,8 @@ class _Copier:
         source = self.sources[index]
         with reading_product():
             (samples,), inside = source.samples(window)
-        gaps = source.any(self.fill(samples) | ~inside)
-        counts = source.mean(samples).astype(np.uint16, copy=False)
+        gaps = source.any(self.fill(samples) & inside) | ~source.any(inside)
+        counts = source.mean(samples, inside).astype(np.uint16, copy=False)
         if band.conversion is not None:
             counts = band.conversion[counts]
         np.copyto(counts, _NODATA, where=gaps | self.hidden.read(window))

@@ -17,17 +17,19 @@ from ...parsing import parse_bits, parse_ranges
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.fields import FIELDS_KIND
 from ...storage.formats.imagery import copy_band_metadata, shared_acquisition, writing_image
-from ...storage.formats.legends import class_map_format, holds_classes
+from ...storage.formats.legends import class_map_format, foreign_map_format, holds_classes
+from ...storage.formats.zero import zero_tag
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.bands import storable
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import map_tasks, tiling
 from ...storage.labels.areas import Areas
-from ...storage.labels.class_map import ClassMap
+from ...storage.labels.class_map import ClassMap, names_zero
 from ...storage.outputs.writer import RasterFormat, has_format
-from ..common.opening import usable_bands, without_collar
+from ..common.fill import without_fill
+from ..common.opening import usable_bands
 from ..common.starting import started
-from .masks import Mask, areas_mask, fill_flags, quality_source
+from .masks import Mask, areas_mask, fill_flags, quality_mask
 
 # By the bytes of a whole number: a type that holds all its values, and a nodata that is none.
 _WIDER_TYPES = {1: ("uint16", 2**16 - 1), 2: ("int32", 2**31 - 1), 4: ("float64", np.nan)}
@@ -44,6 +46,7 @@ def mask_image(
     bits: str = "",
     grow: int = 0,
     nodata_value: float | None = None,
+    quality_band: int | None = None,
     run: Run = DEFAULT_RUN,
 ) -> None:
     """Copy an image or a class map, with nodata wherever any of the masks given applies.
@@ -54,11 +57,12 @@ def mask_image(
         output: receives the copy.
         areas: polygons, such as a study area or clouds. Their classes do not matter.
         keep: the side of the polygons that stays.
-        quality: a one-band raster on any grid, whose `values` or `bits` mask a pixel.
-        values: such as "3, 8-10".
+        quality: a raster on any grid, whose `values` or `bits` mask a pixel.
+        values: such as "3, 8-10", after any scale and offset, as QGIS shows them.
         bits: such as "0-4", where 0 is the lowest. Any one of them masks.
         grow: widens the mask by so many pixels. Given alone, it widens the image's own nodata.
         nodata_value: masks the pixels that have this value in all bands.
+        quality_band: the band of `quality`, if it has several.
         run: progress, cancelling and workers.
     """
     keep = Keep(keep)
@@ -78,7 +82,7 @@ def mask_image(
         mask = Mask(
             original.usable.unscaled(),
             None if areas is None else areas_mask(areas, scene.grid, keep, job),
-            None if quality is None else (quality_source(quality, scene, job), flags),
+            None if quality is None else quality_mask(quality, quality_band, flags, scene, job),
             None if nodata_value is None else fill_flags(nodata_value, original.usable),
             int(grow),
         )
@@ -114,8 +118,8 @@ class _Original:
             return cls(scene, scene)
         if holds_classes(scene):
             return cls(scene, scene, ClassMap.open(path, job, zero_is_class=True))
-        usable = without_collar(usable_bands(scene, job.without_warnings()), scene, job)
-        return cls(replace(scene, collars=usable.collars), usable)
+        usable = without_fill(usable_bands(scene, job.without_warnings()), scene, job)
+        return cls(replace(scene, collars=usable.collars, fill=usable.fill), usable)
 
     def read(self, window: Window) -> tuple[Array, Array]:
         """Return the (band, row, column) values, and each band's validity."""
@@ -127,14 +131,19 @@ class _Original:
     def format(
         self, mask: Mask, fill: float | None, windows: list[Window], job: Job
     ) -> RasterFormat:
-        if self.classes is not None:
-            return class_map_format(self.classes.legend)
         scene = self.scene
+        if self.classes is not None:
+            legend = self.classes.legend
+            # A map of ours would settle what another tool's 0 is, which its readers should do.
+            names = {entry.code: entry.name for entry in legend}
+            if self.classes.unclassified is None and 0 in names and not names_zero(names):
+                return foreign_map_format(legend, zero_tag([scene], job))
+            return class_map_format(legend)
         metadata = {key: item for key, item in scene.metadata.items() if key != "AREA_OR_POINT"}
         return RasterFormat(
             [band.name for band in scene.bands],
             *self._type_and_nodata(mask, fill, windows, job),
-            metadata | shared_acquisition([scene]),
+            metadata | shared_acquisition([scene]) | zero_tag([scene], job),
             decorate=partial(copy_band_metadata, scene),
             scalings=[(band.scale, band.offset) for band in scene.bands],
             measurements=True,

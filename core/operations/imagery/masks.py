@@ -78,22 +78,28 @@ def areas_mask(areas: Areas, grid: Grid, keep: Keep, job: Job) -> PolygonMask:
     return PolygonMask(inside, keep)
 
 
-def quality_source(path: PathLike, image: Scene, job: Job) -> Aligned:
-    """Open a quality raster on the image's grid.
+def quality_mask(
+    path: PathLike, band: int | None, shown: Flags, image: Scene, job: Job
+) -> tuple[Aligned, Flags]:
+    """Open a quality band on the image's grid, with the flags in terms of its stored values.
 
     Its declared nodata is a value like any other: Landsat's is its flag for fill.
     """
-    scene = Scene.open(replace(Raster.of(path), ignore_nodata=(1,))).unscaled()
-    if scene.band_count > 1:
+    scene = Scene.open(replace(Raster.of(path), ignore_nodata=(band or 1,)))
+    if scene.band_count > 1 and not band:
+        listing = ", ".join(f"{each.number} {each.name}".strip() for each in scene.bands[:20])
         raise FieldwiseError(
-            f"'{scene.name}' has {scene.band_count} bands, but a QUALITY raster has one. Check "
-            "that it is the right layer."
+            f"'{scene.name}' has {scene.band_count} bands: {listing}. Choose the one with the "
+            "flags as QUALITY_BAND."
         )
-    source = Aligned.of(scene, image.layout)
+    scene = scene.select([band or 1])
+    (chosen,) = scene.bands
+    ranges = [stored_range(r, chosen.dtype, chosen.scale, chosen.offset) for r in shown.ranges]
+    source = Aligned.of(scene.unscaled(), image.layout)
     source.require_overlap()
     if not source.covers_all():
         job.warn(f"'{scene.name}' covers only a part of the image. It masks nothing beyond that.")
-    return source
+    return source, replace(shown, ranges=ranges)
 
 
 def fill_flags(value: float, scene: Scene) -> list[Flags]:

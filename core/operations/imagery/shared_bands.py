@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ...errors import FieldwiseError
 from ...methods.bands.names import band_key, differing, positions_by_name
+from ...methods.bands.sensors import by_colour, numbered_differently
 from ...run import Job
+from ...storage.formats.imagery import sensor_of
 from ...storage.imagery.bands import Band
 from ...storage.imagery.scene import Scene
 
 
 def with_shared_bands(scenes: list[Scene], job: Job) -> tuple[list[Scene], list[str]]:
     """Return the bands that all scenes have, in the first one's order, and their names."""
+    scenes = _by_colour_if_need_be(scenes)
     first = scenes[0]
     matches = [_numbers_like(first, scene, job) for scene in scenes]
     shared = [numbers for numbers in zip(*matches) if None not in numbers]
@@ -32,6 +36,17 @@ def with_shared_bands(scenes: list[Scene], job: Job) -> tuple[list[Scene], list[
         for band, *others in zip(*(scene.bands for scene in chosen))
     ]
     return chosen, names
+
+
+def _by_colour_if_need_be(scenes: list[Scene]) -> list[Scene]:
+    """Rename numbered bands after their colours, if the sensors number theirs differently."""
+    sensors = [sensor_of(scene) for scene in scenes]
+    if not numbered_differently(*sensors):
+        return scenes
+    return [
+        replace(scene, bands=tuple(replace(b, name=by_colour(b.name, sensor)) for b in scene.bands))
+        for scene, sensor in zip(scenes, sensors)
+    ]
 
 
 def _numbers_like(first: Scene, other: Scene, job: Job) -> Sequence[int | None]:

@@ -6,36 +6,26 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import FieldwiseError
 from ...methods.bands.names import date_in, made_unique
-from ...methods.numerics.arrays import masked
+from ...methods.numerics.arrays import Array, masked
 from ...methods.tiling.windows import Window
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.imagery import shared_acquisition, writing_image
+from ...storage.formats.zero import zero_tag
 from ...storage.gdal_calls import PathLike
-from ...storage.imagery.aligned import Aligned
-from ...storage.imagery.collar import find_collars
-from ...storage.imagery.run_length import RunLengthEncoding
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import Layout, TileOutputs, map_tasks, tiling, write_all
 from ...storage.outputs.writer import RasterFormat
-from ..common.opening import open_whole, usable_bands, warn_of_collars, without_collar
-from ..common.starting import started
+from ..common.fill import without_fill
+from ..common.opening import open_whole, usable_bands
+from ..common.starting import raster_list, started
+from .band_files import BandFiles
 
 # Processing names these at random, so they would give a model's bands new names on every run.
 _TEMPORARY_FOLDER = re.compile("[0-9a-f]{32}")
-
-
-class _StackInput(NamedTuple):
-    """A layer on the stack's grid, and the collars there that it shares with other layers."""
-
-    source: Aligned
-    collars: list[RunLengthEncoding]
 
 
 def stack(layers: Sequence[PathLike], output: PathLike, *, run: Run = DEFAULT_RUN) -> None:
@@ -46,53 +36,47 @@ def stack(layers: Sequence[PathLike], output: PathLike, *, run: Run = DEFAULT_RU
         output: receives all the bands as Float32.
         run: progress, cancelling and workers.
     """
-    if not layers or isinstance(layers, str):
-        raise FieldwiseError("LAYERS must be a list of at least one raster.")
+    layers = raster_list(layers, "LAYERS")
     with started(run, *layers) as (job, outputs):
         path = outputs.raster(output)
         scenes = [_open_layer(layer, job) for layer in layers]
         layout = scenes[0].layout
-        stacked = [_StackInput(Aligned.of(scene, layout), []) for scene in scenes]
-        for layer in stacked:
-            layer.source.require_overlap()
-        for files in _band_files_by_image(stacked):
-            _find_shared_collars(files, layout, job)
+        groups = _layers_by_image(scenes)
+        images = [
+            _image_of([scenes[n] for n in group], layout, len(scenes), job) for group in groups
+        ]
+        layer_of_band = [n for group in groups for n in group for _ in scenes[n].bands]
         names = _band_names(scenes)
-        form = RasterFormat(names, metadata=shared_acquisition(scenes))
+        form = RasterFormat(names, metadata=shared_acquisition(scenes) | zero_tag(scenes, job))
+        read = partial(_stack_window, images, np.argsort(layer_of_band, kind="stable"))
         with writing_image(path, layout.grid, form) as writer:
-            windows = tiling(layout, job, depth=2 * len(names))
-            write_all(map_tasks(partial(_stack_window, stacked), windows, job), [writer])
+            write_all(map_tasks(read, tiling(layout, job, depth=2 * len(names)), job), [writer])
 
 
 def _open_layer(layer: PathLike, job: Job) -> Scene:
-    """Open a layer's usable bands, without its collar if it has several.
-
-    One band alone cannot tell fill from dark water, or from a height of 0.
-    """
+    """Open a layer's usable bands, without its fill if it has several."""
     whole = open_whole(layer, job)
     scene = usable_bands(whole, job)
-    return scene if whole.band_count == 1 else without_collar(scene, whole, job)
+    return scene if whole.band_count == 1 else without_fill(scene, whole, job)
 
 
-def _band_files_by_image(layers: list[_StackInput]) -> list[list[_StackInput]]:
+def _layers_by_image(scenes: list[Scene]) -> list[list[int]]:
     """Group the one-band layers that share their type, and any date in their names."""
     images = defaultdict(list)
-    for layer in layers:
-        scene = layer.source.scene
-        if scene.band_count == 1:
-            images[date_in(scene.name), scene.stored_dtype].append(layer)
-    return [files for files in images.values() if len(files) > 1 or len(layers) == 1]
+    for index, scene in enumerate(scenes):
+        band_file = scene.band_count == 1
+        images[(date_in(scene.name), scene.stored_dtype) if band_file else index].append(index)
+    return list(images.values())
 
 
-def _find_shared_collars(files: list[_StackInput], layout: Layout, job: Job) -> None:
-    scenes = [layer.source.scene for layer in files]
-    collars = find_collars(scenes, scenes[0].numbers, layout, job)
-    subject = f"'{scenes[0].name}'"
-    if len(files) > 1:
-        subject += " and the band files with it"
-    warn_of_collars(collars, subject, layout.grid.window.size, job)
-    for layer in files:
-        layer.collars.extend(collars.values())
+def _image_of(scenes: list[Scene], layout: Layout, layer_count: int, job: Job) -> BandFiles:
+    image = BandFiles.of(scenes, layout)
+    for source in image.sources:
+        source.require_overlap()
+    if scenes[0].band_count > 1:
+        return image
+    # At the edge of one band among other layers, 0 may well be the height of the sea.
+    return image.without_fill(job, collar=len(scenes) > 1 or layer_count == 1)
 
 
 def _band_names(scenes: Sequence[Scene]) -> list[str]:
@@ -102,7 +86,7 @@ def _band_names(scenes: Sequence[Scene]) -> list[str]:
     names = []
     for scene in scenes:
         layer = scene.raster.stem
-        folder = Path(scene.raster).parent.name
+        folder = scene.raster.folder.name
         if stems[layer] > 1 and not _TEMPORARY_FOLDER.fullmatch(folder):
             layer = f"{folder} {layer}".strip()
         if scene.band_count == 1 and not scene.bands[0].name:
@@ -113,11 +97,7 @@ def _band_names(scenes: Sequence[Scene]) -> list[str]:
     return made_unique(names)
 
 
-def _stack_window(layers: Sequence[_StackInput], window: Window) -> TileOutputs:
-    parts = []
-    for source, collars in layers:
-        values, valid = source.read_bands(window)
-        for collar in collars:
-            valid &= ~collar.covered(window)
-        parts.append(masked(values.astype(np.float32), valid))
-    return [np.concatenate(parts)]
+def _stack_window(images: Sequence[BandFiles], order: Array, window: Window) -> TileOutputs:
+    parts = (image.read_bands(window) for image in images)
+    bands = [band for values, valid in parts for band in masked(values.astype(np.float32), valid)]
+    return [np.array([bands[index] for index in order])]

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from ...choices import MAX_FIELD_SIZE, Objective
-from ...errors import FieldwiseError, require_between
+from ...errors import require_between
 from ...methods.cross_validation.scoring import CrossValidationResult
 from ...methods.ensemble.classifier import EnsembleClassifier
 from ...methods.ensemble.training import (
@@ -29,7 +28,7 @@ from ...storage.imagery.grid import Extent
 from ...storage.labels.areas import Areas
 from ...storage.labels.labelling import LabelSource
 from ...storage.outputs.vector import write_layer
-from ..common.starting import started
+from ..common.starting import raster_list, started
 from .map_writing import MapPaths, apply_model
 from .neighbourhoods import NeighbourhoodReader
 from .training_review import review_training, training_as_areas
@@ -103,14 +102,12 @@ def autoclassify(
     objective = Objective(objective)
     require_between("MINIMUM_SIZE", minimum_size, 0, MAX_FIELD_SIZE)
     require_between("DETAIL", detail or 0, 0, 1)
-    if isinstance(more_images, (str, os.PathLike)):
-        raise FieldwiseError("MORE_IMAGES must be a list of rasters, even if there is only one.")
-    more_images = list(more_images or ())
+    more_images = raster_list(more_images, "MORE_IMAGES", least=0)
     with started(run, image, training, *more_images) as (job, outputs):
         paths = MapPaths.staged(outputs, output, confidence, probabilities, unfamiliar)
         model_path = outputs.file(model)
         report_path = outputs.file(report)
-        review_path = outputs.layer(review, job)
+        review_path = outputs.layer(review)
         images = LabelledImages.open([image, *more_images], training, bands, job.stage(0, 0.02))
         part = images.scenes[0].crop(extent)
         scenes, labellings, samples, folds = TrainingSet.read(images, job.stage(0.02, 0.08))

@@ -19,7 +19,8 @@ from ...storage.imagery.scene import Scene
 from ...storage.labels.grouping import grouped
 from ...storage.labels.labelling import Labels, LabelSource
 from ...storage.labels.sampling import sample_images
-from ..common.opening import open_image, open_whole, with_bands_under_labels, without_collar
+from ..common.fill import without_fill
+from ..common.opening import open_image, open_whole, with_bands_under_labels
 from ..common.training import without_redundant_bands
 
 # These bound the training, whatever the size and number of the images or of the training areas.
@@ -100,7 +101,7 @@ def _matched(others: list[Scene], first: Scene, job: Job) -> list[Scene]:
             raise FieldwiseError(
                 f"Each of MORE_IMAGES needs the bands of '{first.name}'. {error}"
             ) from error
-        scene = without_collar(selected, whole, job).require_data(job)
+        scene = without_fill(selected, whole, job).require_data(job)
         difference = difference_in_units(ModelBands.of(scene, job).percentiles, bands.percentiles)
         if difference:
             job.warn(

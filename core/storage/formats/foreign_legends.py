@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import html
+import os
 import re
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...methods.labels.legend import tidy, whole_number
 from ..gdal_calls import failing_as, gdal
+from ..imagery.raster import Raster
 from ..imagery.scene import Scene
 from ..text import attribute_values, decoded
 
@@ -36,7 +35,7 @@ class _TableColumn(NamedTuple):
 
 
 def foreign_legend(scene: Scene) -> tuple[dict[int, str], dict[int, str]]:
-    """Read names and colours by code, from categories, palette, attribute table and style."""
+    """Read names and colours by code, from categories, palette and attribute table."""
     dataset = scene.raster.dataset()
     dataset.GetMetadata()  # GDAL would otherwise not load the .aux.xml for category names.
     band = dataset.GetRasterBand(scene.numbers[0])
@@ -44,15 +43,14 @@ def foreign_legend(scene: Scene) -> tuple[dict[int, str], dict[int, str]]:
     palette = band.GetColorTable()
     count = palette.GetCount() if palette else 0
     colours = {code: _hex(palette.GetColorEntry(code)) for code in range(count)}
-    path = Path(scene.raster)
-    tables = _attribute_table(band.GetDefaultRAT()), _arcgis_table(Path(f"{path}.vat.dbf"))
-    for code, name, colour in [*_entries(tables[0]), *_entries(tables[1]), *_style_entries(path)]:
-        # QGIS labels a value that has no name with the value itself.
+    tables = _attribute_table(band.GetDefaultRAT()), _arcgis_table(scene.raster)
+    for code, name, colour in [*_entries(tables[0]), *_entries(tables[1])]:
         names[code] = name if whole_number(name) != code and name else names.get(code, "")
         if colour:
             colours[code] = colour
     tidied = {code: tidy(name) for code, name in names.items()}
-    return {code: name for code, name in tidied.items() if name not in ("", str(code))}, colours
+    named = {code: name for code, name in tidied.items() if name not in ("", str(code))}
+    return named, colours
 
 
 def _attribute_table(table: Any) -> list[_TableColumn]:
@@ -71,11 +69,13 @@ def _attribute_table(table: Any) -> list[_TableColumn]:
     return columns
 
 
-def _arcgis_table(path: Path) -> list[_TableColumn]:
-    if gdal.VSIStatL(str(path)) is None:
+def _arcgis_table(raster: Raster) -> list[_TableColumn]:
+    path = f"{os.fspath(raster)}.vat.dbf"
+    # An address with a query would lead to the raster again.
+    if "?" in path or gdal.VSIStatL(path) is None:
         return []
-    with failing_as(f"Cannot read the class names in '{path.name}'"):
-        dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+    with failing_as(f"Cannot read the class names in '{raster.name}.vat.dbf'"):
+        dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
         layer = dataset.GetLayer(0)
         headings = [decoded(field.GetName()) for field in layer.schema]
         rows = [attribute_values(row, range(len(headings)), layer) for row in layer]
@@ -131,16 +131,3 @@ def _colours(rgb: list[list[Any]]) -> list[str]:
 
 def _hex(rgb: tuple[int, ...]) -> str:
     return "#" + bytes(min(max(part, 0), 255) for part in rgb[:3]).hex()
-
-
-def _style_entries(path: Path) -> list[_Entry]:
-    style = ""
-    with suppress(OSError, ValueError):
-        style = decoded(path.with_suffix(".qml").read_bytes())
-    entries = []
-    for tag in re.findall(r'<paletteEntry((?:\s+\w+="[^"]*")*)', style):
-        found = dict(re.findall(r'(\w+)="([^"]*)"', tag))
-        code = whole_number(found.get("value"))
-        if code is not None and re.fullmatch("#[0-9a-fA-F]{6}", found.get("color", "")):
-            entries.append(_Entry(code, html.unescape(found.get("label", "")), found["color"]))
-    return entries

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from ...methods.bands.names import band_key, date_in
+from ...methods.bands.sensors import level_named, sensor_named
 from ...methods.numerics.arrays import Array
 from ...methods.tiling.windows import Window
 from ..imagery.grid import Grid
 from ..imagery.scene import Scene
-from ..outputs.staging import STYLE_MARK
+from ..outputs.style_files import write_style
 from ..outputs.writer import RasterFormat, RasterWriter, writing
 from ..text import decoded
 
@@ -29,19 +30,19 @@ _DATE_KEYS = (
     *(DATE_KEY, "DATE_ACQUIRED", "PRODUCT_START_TIME", "SENSING_TIME", "DATETIME", "DATE"),
     "NC_GLOBAL#TIME_COVERAGE_START",
 )
+_PRODUCT_KEYS = (PRODUCT_KEY, "LANDSAT_PRODUCT_ID", "PRODUCT_URI")
+_SENSOR_KEYS = (SENSOR_KEY, "SPACECRAFT_ID", "SPACECRAFT_NAME", "PLATFORM", *_PRODUCT_KEYS)
+_LEVEL_KEYS = (LEVEL_KEY, "PRODUCT_TYPE", *_PRODUCT_KEYS)
 _COLOURS = ("red", "green", "blue")
 _SAMPLED_PIXELS = 250_000
-_STYLE = """<!DOCTYPE qgis>
-{mark}
-<qgis version="3.22" styleCategories="Symbology">
+_STYLE = """<qgis version="3.22" styleCategories="Symbology">
   <pipe>
     <rasterrenderer type="multibandcolor" {bands} opacity="1" alphaBand="-1">
       <minMaxOrigin><limits>None</limits></minMaxOrigin>{stretches}
     </rasterrenderer>
     <brightnesscontrast brightness="0" contrast="0" gamma="1.5"/>
   </pipe>
-</qgis>
-"""
+</qgis>"""
 _STRETCH = """
       <{colour}ContrastEnhancement>
         <minValue>{low:.6g}</minValue>
@@ -57,14 +58,40 @@ def date_of(scene: Scene) -> datetime.date | None:
     return next(filter(None, map(date_in, texts)), None)
 
 
+def sensor_of(scene: Scene) -> str:
+    """Return the family of sensors that an image's metadata or names tell of; empty if none."""
+    return sensor_named(_descriptions(scene, _SENSOR_KEYS), [band.name for band in scene.bands])
+
+
+def level_of(scene: Scene) -> int:
+    """Return an image's processing level, 1 or 2, as its metadata or names tell; 0 if unknown."""
+    return level_named(_descriptions(scene, _LEVEL_KEYS))
+
+
 def shared_acquisition(scenes: Sequence[Scene]) -> dict[str, str]:
     """Return the sensor, level, product and date, where all the scenes have the same."""
-    items = {
-        key: {scene.metadata.get(key, "") for scene in scenes}
+    stated = {
+        key: _shared(scene.metadata.get(key, "") for scene in scenes)
         for key in (SENSOR_KEY, LEVEL_KEY, PRODUCT_KEY)
     }
-    items[DATE_KEY] = {str(date_of(scene) or "") for scene in scenes}
-    return {key: min(values) for key, values in items.items() if len(values) == 1 and all(values)}
+    # What only the files' names tell would be lost with those names.
+    implied = {
+        SENSOR_KEY: _shared(map(sensor_of, scenes)),
+        LEVEL_KEY: _shared(f"L{level}" if level else "" for level in map(level_of, scenes)),
+        DATE_KEY: _shared(str(date_of(scene) or "") for scene in scenes),
+    }
+    return {key: value for items in (implied, stated) for key, value in items.items() if value}
+
+
+def _shared(values: Iterable[str]) -> str:
+    first, *others = set(values)
+    return "" if others else first
+
+
+def _descriptions(scene: Scene, keys: Sequence[str]) -> list[str]:
+    """List the texts that may say what an image is, the most trustworthy first."""
+    items = {key.upper(): value for key, value in scene.metadata.items()}
+    return [*(items.get(key, "") for key in keys), scene.bands[0].name, scene.name]
 
 
 def copy_band_metadata(scene: Scene, dataset: Any, path: Path) -> None:
@@ -115,7 +142,7 @@ class ImageWriter:
             for colour, low in zip(_COLOURS, ends[0])
         )
         bands = (f'{colour}Band="{band + 1}"' for colour, band in zip(_COLOURS, self._shown))
-        return _STYLE.format(mark=STYLE_MARK, bands=" ".join(bands), stretches="".join(stretches))
+        return _STYLE.format(bands=" ".join(bands), stretches="".join(stretches))
 
 
 @contextmanager
@@ -125,4 +152,4 @@ def writing_image(path: Path, grid: Grid, form: RasterFormat) -> Iterator[ImageW
         image = ImageWriter(writer, grid, form)
         yield image
     if style := image.style():
-        path.with_suffix(".qml").write_text(style, encoding="utf-8")
+        write_style(path, style)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import html
 import json
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,16 +15,15 @@ from ...errors import FieldwiseError
 from ...methods.labels.legend import UNCLASSIFIED_COLOUR, UNCLASSIFIED_LABEL, Legend, MapClass, tidy
 from ..gdal_calls import gdal
 from ..imagery.scene import Scene
-from ..outputs.staging import STYLE_MARK
+from ..outputs.style_files import write_style
 from ..outputs.writer import FORMAT_KEY, RasterFormat, format_tag, has_format
 from .foreign_legends import foreign_legend
+from .qgis_styles import raster_classes, saved_style
 
 _KIND = "class map"
 _CLASSES_KEY = "FIELDWISE_CLASSES"
 _RESERVED_KEY = "FIELDWISE_RESERVED"
-_STYLE = """<!DOCTYPE qgis>
-{mark}
-<qgis version="3.22" styleCategories="Symbology">
+_STYLE = """<qgis version="3.22" styleCategories="Symbology">
   <pipe>
     <rasterrenderer type="paletted" band="1" opacity="1" alphaBand="-1">
       <colorPalette>
@@ -31,10 +31,22 @@ _STYLE = """<!DOCTYPE qgis>
       </colorPalette>
     </rasterrenderer>
   </pipe>
-</qgis>
-"""
+</qgis>"""
 
 CONFIDENCE_FORMAT = RasterFormat(["Confidence"])
+
+
+class StoredLegend(NamedTuple):
+    """What a raster and its style say of its classes, by code.
+
+    unclassified: the value of undecided pixels, in a map of ours; None in another tool's.
+    renamed: the new name of each class that has another in its style than in its file.
+    """
+
+    names: dict[int, str]
+    colours: dict[int, str]
+    unclassified: int | None
+    renamed: dict[str, str]
 
 
 def class_map_format(legend: Legend) -> RasterFormat:
@@ -56,8 +68,42 @@ def flag_format(name: str, entries: dict[int, tuple[str, str]]) -> RasterFormat:
     return RasterFormat([name], np.dtype(np.uint8), 255, decorate=partial(_decorate, classes))
 
 
-def own_legend(scene: Scene) -> tuple[Legend, int] | None:
-    """Return the legend and unclassified value of a map that Fieldwise wrote."""
+def foreign_map_format(legend: Legend, metadata: Mapping[str, str]) -> RasterFormat:
+    """Return the format of a map that says no more of its 0 than another tool's did."""
+    entries = {entry.code: entry for entry in legend}
+    return RasterFormat(
+        ["Class"], legend.dtype, legend.nodata, metadata, partial(_decorate, entries)
+    )
+
+
+def read_legend(scene: Scene) -> StoredLegend:
+    """Read a raster's class names and colours. Those that the user set in QGIS come first."""
+    names, colours, unclassified = _own_legend(scene) or (*foreign_legend(scene), None)
+    in_file = dict(names)
+    saved = raster_classes(saved_style(Path(scene.raster), raster=True))
+    for code, (name, colour) in [*saved.items(), *scene.raster.classes.items()]:
+        if unclassified is None or code in in_file:
+            names |= {code: tidy(name)} if name else {}
+            colours |= {code: colour} if colour else {}
+    former = {old: names[code] for code, old in in_file.items() if old not in ("", names[code])}
+    return StoredLegend(names, colours, unclassified, former)
+
+
+def holds_classes(scene: Scene) -> bool:
+    """Say whether a raster declares that it holds codes: by our tag, a palette or names."""
+    if scene.band_count > 1:
+        return False
+    whole_numbers = scene.dtype.kind != "f"
+    if FORMAT_KEY in scene.metadata:
+        return whole_numbers
+    legend = read_legend(scene)
+    # Panchromatic images often come with a palette of greys.
+    coloured = any(colour[1:] != 3 * colour[1:3] for colour in legend.colours.values())
+    return bool(legend.names) or (coloured and whole_numbers)
+
+
+def _own_legend(scene: Scene) -> tuple[dict[int, str], dict[int, str], int] | None:
+    """Return the names, colours and unclassified value of a map that Fieldwise wrote."""
     if not has_format(scene.metadata, _KIND, scene.name):
         return None
     try:
@@ -65,22 +111,12 @@ def own_legend(scene: Scene) -> tuple[Legend, int] | None:
         legend = Legend(
             tuple(MapClass(int(code), tidy(name), colour) for code, name, colour in classes)
         )
-        return legend, int(scene.metadata[_RESERVED_KEY])
+        reserved = int(scene.metadata[_RESERVED_KEY])
     except (KeyError, TypeError, ValueError) as error:
         raise FieldwiseError(
             f"The list of classes in the metadata of '{scene.name}' is damaged."
         ) from error
-
-
-def holds_classes(scene: Scene) -> bool:
-    """Say whether a raster declares that it holds codes: by our tag, a palette or names."""
-    if scene.band_count > 1 or scene.dtype.kind == "f":
-        return False
-    if FORMAT_KEY in scene.metadata:
-        return True
-    names, colours = foreign_legend(scene)
-    # Panchromatic images often come with a palette of greys.
-    return bool(names) or any(colour[1:] != 3 * colour[1:3] for colour in colours.values())
+    return {c.code: c.name for c in legend}, {c.code: c.colour for c in legend}, reserved
 
 
 def _decorate(entries: dict[int, MapClass], dataset: Any, path: Path) -> None:
@@ -99,6 +135,4 @@ def _decorate(entries: dict[int, MapClass], dataset: Any, path: Path) -> None:
         f'label="{html.escape(entry.label)}"/>'
         for code, entry in entries.items()
     )
-    path.with_suffix(".qml").write_text(
-        _STYLE.format(mark=STYLE_MARK, entries="\n".join(lines)), encoding="utf-8"
-    )
+    write_style(path, _STYLE.format(entries="\n".join(lines)))

@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
 from ...errors import FieldwiseError
 from ...methods.bands.names import band_key, differing, positions_by_name
+from ...methods.bands.seasons import match_by_season
+from ...methods.bands.sensors import comparable_names, numbered_differently, sensor_named
 from ...methods.bands.units import PERCENTILES, band_percentiles
 from ...methods.models.stored import Key
 from ...methods.numerics.arrays import Floats, expect
 from ...run import Job
 from ..imagery.sampling import sparse_sample
 from ..imagery.scene import Scene
+from .imagery import level_of, sensor_of
+
+# Dates that are further apart in the year than so many days show other states of the vegetation.
+_LONGEST_SEASON = 45
+_LEVELS = {1: "level 1, which includes the haze", 2: "level 2, which is corrected for haze"}
 
 
 @dataclass(frozen=True)
@@ -21,12 +29,15 @@ class ModelBands:
 
     percentiles: (band, percentile) of the training image, by which other units are noticed.
         Empty in a model that was saved without them.
+    sensor, level: the family of sensors and the processing level, if they were known.
     """
 
     count: Annotated[int, Key("count")]
     numbers: Annotated[tuple[int, ...], Key("numbers")]
     names: Annotated[tuple[str, ...], Key("names")]
     percentiles: Annotated[Floats, Key("levels", default=[], optional=True)]
+    sensor: Annotated[str, Key("sensor", default="", optional=True)] = ""
+    level: Annotated[int, Key("processing_level", default=0, optional=True)] = 0
 
     def __post_init__(self) -> None:
         expect(
@@ -43,45 +54,80 @@ class ModelBands:
             tuple(scene.numbers),
             names,
             band_percentiles(sparse_sample(scene, job)),
+            sensor_of(scene),
+            level_of(scene),
         )
 
     def select(self, scene: Scene, job: Job) -> Scene:
-        """Select the same bands of another image: by name if all are found so, else by number."""
-        positions = positions_by_name(self.names, [band.name for band in scene.bands])
-        found = [None if position is None else scene.numbers[position] for position in positions]
-        numbers = [number for number in found if number is not None]
-        if len(numbers) == len(found):
-            if tuple(numbers) != self.numbers:
-                listing = ", ".join(map(str, numbers))
-                job.info(f"By their names, the model's bands are {listing} of '{scene.name}'.")
-            return scene.select(numbers)
+        """Select the same bands of another image.
 
+        They go by name, colour and season if all are found so, and else by number.
+        """
+        self._warn_of_other_level(scene, job)
         # A model may be from a release that took NAIP's infrared for transparency.
         same_count = self.count in (scene.band_count, scene.band_count - len(scene.false_alphas))
-        moved = any(new not in (None, old) for new, old in zip(found, self.numbers))
+        sensors = self.sensor or sensor_named(self.names[:1], self.names), sensor_of(scene)
+        readings = comparable_names(self.names, [band.name for band in scene.bands], *sensors)
+        for wanted, offered in readings:
+            positions = self._positions(wanted, offered, scene, job)
+            found = [None if each is None else scene.numbers[each] for each in positions]
+            numbers = [number for number in found if number is not None]
+            if len(numbers) == len(found):
+                if tuple(numbers) != self.numbers:
+                    listing = ", ".join(map(str, numbers))
+                    job.info(f"By their names, the model's bands are {listing} of '{scene.name}'.")
+                return scene.select(numbers)
+
+        wanted, offered = readings[0]
+        positions = positions_by_name(wanted, offered)
+        moved = any(
+            each is not None and scene.numbers[each] != number
+            for each, number in zip(positions, self.numbers)
+        )
         if moved or not same_count:
-            self._require_names(scene, found)
+            _require_names(
+                [n for n, each in zip(wanted, positions) if each is None], offered, scene
+            )
         if not same_count:
             raise FieldwiseError(
                 f"The model was trained on an image of {self.count} bands, but '{scene.name}' has "
                 f"{scene.band_count}. Use an image with the same bands, or train on this one."
             )
         scene = scene.select(self.numbers)
-        self._warn_of_other_names(scene, job)
+        self._warn_of_other_bands(scene, sensors, job)
         return scene
 
-    def _require_names(self, scene: Scene, found: list[int | None]) -> None:
-        offered = {band_key(band.name) for band in scene.bands}
-        unmatched = (name for name, number in zip(self.names, found) if number is None)
-        missing = [name for name in unmatched if band_key(name) not in {"", *offered}]
-        if missing and any(offered):
-            raise FieldwiseError(
-                f"The model needs the band {', '.join(missing)}, but the {scene.band_count} bands "
-                f"of '{scene.name}' are {', '.join(band.label for band in scene.bands[:20])}. Use "
-                "an image with the bands that it was trained on, or train on this one."
+    def _positions(
+        self, wanted: list[str], offered: list[str], scene: Scene, job: Job
+    ) -> Sequence[int | None]:
+        """Find the bands by their names, or in a time series by their seasons."""
+        positions = positions_by_name(wanted, offered)
+        if None not in positions:
+            return positions
+        numbered = self.count == scene.band_count and set(self.numbers) <= set(scene.numbers)
+        in_order = [scene.numbers.index(number) for number in self.numbers] if numbered else []
+        match = match_by_season(wanted, offered, in_order)
+        if match is None:
+            return positions
+        worst = int(match.days_apart.argmax())
+        if match.days_apart[worst] > _LONGEST_SEASON:
+            job.warn(
+                f"'{scene.name}' is of other seasons than the model's training. For "
+                f"'{self.names[worst]}' it has only '{scene.bands[match.positions[worst]].name}'. "
+                "Use dates from the same times of the year, or train on this image."
+            )
+        return match.positions
+
+    def _warn_of_other_level(self, scene: Scene, job: Job) -> None:
+        level = level_of(scene)
+        if {self.level, level} == {1, 2}:
+            job.warn(
+                f"The model was trained on {_LEVELS[self.level]}, but '{scene.name}' is "
+                f"{_LEVELS[level]}. Use an image of level {self.level}, or train on this one."
             )
 
-    def _warn_of_other_names(self, scene: Scene, job: Job) -> None:
+    def _warn_of_other_bands(self, scene: Scene, sensors: tuple[str, str], job: Job) -> None:
+        """Warn of bands that were matched by number, where something speaks against that."""
         for place in differing(self.names, [band.name for band in scene.bands])[:1]:
             band = scene.bands[place]
             job.warn(
@@ -89,3 +135,22 @@ class ModelBands:
                 f"'{self.names[place]}' in the model. Check that the bands are the same, in the "
                 "same order."
             )
+            return
+        if numbered_differently(*sensors):
+            job.warn(
+                f"The model was trained on {sensors[0]}, and '{scene.name}' is from {sensors[1]}, "
+                "which numbers its bands differently. Check that they are the same colours, in the "
+                "same order."
+            )
+
+
+def _require_names(unmatched: list[str], offered: list[str], scene: Scene) -> None:
+    keys = set(map(band_key, offered))
+    missing = [name for name in unmatched if band_key(name) not in {"", *keys}]
+    if missing and any(keys):
+        labels = [name or band.label for name, band in zip(offered, scene.bands)]
+        raise FieldwiseError(
+            f"The model needs the band {', '.join(missing)}, but the {scene.band_count} bands "
+            f"of '{scene.name}' are {', '.join(labels[:20])}. Use an image with the bands that it "
+            "was trained on, or train on this one."
+        )

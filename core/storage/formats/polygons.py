@@ -62,6 +62,7 @@ def _copy(traced: Any, layer: Any, table: Array, job: Job) -> None:
             feature = ogr.Feature(layer.GetLayerDefn())
             feature.SetGeometry(outline.GetGeometryRef())
             feature.SetField(0, number)
+            feature.SetFieldNull(1)  # GeoJSON would otherwise lack the attribute.
             feature.SetField(2, int(size))
             for column, mean in enumerate(means, 3):
                 feature.SetField(column, mean)

@@ -11,10 +11,12 @@ from ...methods.active_learning.query import Suggestion
 from ...methods.cross_validation.label_errors import LabelReview
 from ...methods.labels.legend import Legend, caseless, tidy
 from ..imagery.grid import Grid
-from ..labels.areas import Areas
-from ..labels.shapes import Shape, shapes_on
+from ..labels.areas import Areas, Line, Part
+from ..labels.shapes import Shape, is_placed, is_point, shapes_on
+from ..labels.tracing import outline_of_line
 from ..outputs.vector import Column, Layer, unused_name
 from ..outputs.vector_styles import DropDown, Style
+from .qgis_styles import ClassStyle, class_key
 
 _SUGGESTION_COLUMNS = ("rank", "guess", "runner_up", "doubt", "reason")
 _REASONS = {False: "doubtful", True: "unlike every class"}
@@ -56,7 +58,7 @@ def combined_layer(new: Layer, old: Areas, legend: Legend, grid: Grid) -> Layer:
         *(Column(name, _kind_of(cells), [*before, *cells]) for name, cells in own.items()),
     ]
     drop_down = DropDown(attribute, _choices(old, legend, kind))
-    style = Style(rank.name, drop_down, names.values())
+    style = Style(rank.name, drop_down, names.values(), categories=_categories(old))
     return Layer("training", [*new.shapes, *_polygons(old, grid)], columns, style)
 
 
@@ -128,12 +130,24 @@ def _choices(old: Areas, legend: Legend, kind: type) -> dict[str, str]:
     return {f"{code} {names[code]}".strip(): str(code) for code in sorted(names)}
 
 
+def _categories(old: Areas) -> dict[int | str, ClassStyle]:
+    """Return the colours and names that the user's style gave, so that the next map keeps them."""
+    names = {class_key(area.value): str(area.name or "") for area in old.features}
+    return {key: ClassStyle(names.get(key, ""), colour) for key, colour in old.colours.items()}
+
+
 def _polygons(areas: Areas, grid: Grid) -> list[Shape]:
     """Return the areas' outlines as polygons.
 
-    A point becomes the pixel that it labels, since a layer has one kind of geometry.
+    A point or a line becomes the pixels that it labels, since a layer has one kind of geometry.
     """
     return [
-        [part if len(part[0]) > 1 else [np.floor(part[0]) + _PIXEL_CORNERS] for part in shape]
-        for shape in shapes_on(areas, grid)
+        [polygon for part in shape for polygon in _as_polygons(part)]
+        for shape in shapes_on(areas, grid, whole=True)
     ]
+
+
+def _as_polygons(part: Part) -> Shape:
+    if isinstance(part, Line) and is_placed(part):
+        return outline_of_line(part[0])
+    return [[np.floor(part[0]) + _PIXEL_CORNERS] if is_point(part) else part]

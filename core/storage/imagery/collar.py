@@ -35,7 +35,7 @@ def find_collars(
     `used` are the bands of the first scene that matter. Most images have no collar, and cost only
     a few pixels of one band. The others are read once through.
     """
-    if not all(_may_have_collar(scene) for scene in scenes):
+    if not all(may_have_fill(scene) for scene in scenes):
         return {}
     sources = [Aligned.of(scene.unscaled(), layout) for scene in scenes]
     first, in_use = (Aligned.of(scenes[0].unscaled().select(n), layout) for n in (used[:1], used))
@@ -50,8 +50,8 @@ def find_collars(
     return collars
 
 
-def _may_have_collar(scene: Scene) -> bool:
-    """Say whether a scene is to be searched for a collar.
+def may_have_fill(scene: Scene) -> bool:
+    """Say whether a scene is to be searched for fill that it does not declare.
 
     Other tools copy our mark, even where they drop the nodata.
     """

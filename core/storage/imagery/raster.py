@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
+from ...redaction import without_secrets
 from ..gdal_calls import PathLike, open_raster
 
 
@@ -22,7 +23,9 @@ class Raster:
         They include both ends, and apply after the band's scale and offset.
     ignore_nodata: the numbers of the bands whose declared nodata value is data after all.
     open_options: GDAL's, such as "OVERVIEW_LEVEL=0".
-    find_collar: False keeps a black or white region at the image's edge as data.
+    find_collar: False keeps fill that is not declared, such as a black collar, as data.
+    classes: for a code in a raster of classes, the (name, "#rrggbb") to use in place of the
+        file's. An empty name or colour leaves that as it is.
     """
 
     path: PathLike
@@ -31,6 +34,7 @@ class Raster:
     ignore_nodata: Collection[int] = ()
     open_options: Sequence[str] = ()
     find_collar: bool = True
+    classes: Mapping[int, tuple[str, str]] = field(default_factory=dict, repr=False)
 
     def __fspath__(self) -> str:
         return os.fspath(self.path)
@@ -43,13 +47,19 @@ class Raster:
     @property
     def name(self) -> str:
         """The file's name without its folder."""
-        return PurePath(self).name.replace('"', "")
+        return PurePath(without_secrets(os.fspath(self))).name.replace('"', "")
+
+    @property
+    def folder(self) -> PurePath:
+        """The folder that the file is in, as it was given."""
+        return PurePath(without_secrets(os.fspath(self))).parent
 
     @property
     def stem(self) -> str:
         """The file's name without its ending, or a subdataset's own name."""
-        subdataset = re.fullmatch(r"[A-Z0-9_]{2,}:.+:([^:]+)", os.fspath(self))
-        part = PurePath(subdataset[1].strip('"') if subdataset else self)
+        source = without_secrets(os.fspath(self))
+        subdataset = re.fullmatch(r"[A-Z0-9_]{2,}:.+:([^:]+)", source)
+        part = PurePath(subdataset[1].strip('"') if subdataset else source)
         return part.stem
 
     def dataset(self) -> Any:

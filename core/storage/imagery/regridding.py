@@ -39,6 +39,9 @@ class Regridded:
         simple = Fraction(ratio).limit_denominator(_MOST_SAMPLES_ACROSS)
         if factor > 1 and math.isclose(simple, ratio):
             factor = simple.numerator
+            # Pixels that start half of one in, as Landsat's pan band's do, take samples of half.
+            corner = grid.refined(factor).to_pixels(scene.grid.to_map(np.zeros((1, 2))))
+            factor *= 2 if np.allclose(corner % 1, 0.5) else 1
         fine = grid.refined(factor)
         aligned = Aligned.of(scene, replace(scene.layout, grid=fine, bounds=fine.window))
         aligned.require_overlap()
@@ -68,12 +71,17 @@ class Regridded:
         """Mark the pixels that have any flagged sample."""
         return flagged if self.factor == 1 else self._by_pixel(flagged).any(axis=1).any(axis=2)
 
-    def mean(self, counts: Array) -> Array:
-        """Return the rounded mean of each pixel's samples."""
+    def mean(self, counts: Array, inside: Array) -> Array:
+        """Return the rounded mean of those of each pixel's samples that lie inside the scene."""
         if self.factor == 1:
             return counts
-        sums = self._by_pixel(counts).sum(axis=1, dtype=np.int64).sum(axis=2)
-        return np.rint(sums / self.factor**2).astype(counts.dtype)
+        if inside.all():
+            return np.rint(self._sums(counts) / self.factor**2).astype(counts.dtype)
+        means = self._sums(counts * inside) / np.maximum(self._sums(inside), 1)
+        return np.rint(means).astype(counts.dtype)
+
+    def _sums(self, samples: Array) -> Array:
+        return self._by_pixel(samples).sum(axis=1, dtype=np.int64).sum(axis=2)
 
     def _by_pixel(self, samples: Array) -> Array:
         return samples.reshape(len(samples) // self.factor, self.factor, -1, self.factor)

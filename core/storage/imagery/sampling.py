@@ -13,8 +13,9 @@ from ...methods.sampling.random import position_hash
 from ...methods.sampling.systematic import sample_of_tile, systematic_stride
 from ...methods.tiling.windows import Window
 from ...run import Job
+from .aligned import WindowReader
 from .scene import NO_COMMON_DATA, Scene
-from .tiles import Source, map_tiles
+from .tiles import Layout, Source, map_tiles
 
 _CHIP_SIDE = 48
 # Rows of nodata between squares, so that no pixel of one passes for a neighbour in another.
@@ -23,6 +24,8 @@ _MOST_CHIP_PIXELS = 150_000
 _MOST_CHIP_VALUES = 1 << 23
 _STRIP = (4, 128)
 _STRIP_COUNT = 24
+_TALL_STRIP = 16
+_MOST_STRIP_VALUES = 1 << 21
 # After this many squares, whatever has been found will do.
 _MOST_TRIED = 400
 
@@ -114,21 +117,44 @@ def sample_chips_of_each(
 
 def sparse_sample(scene: Scene, job: Job) -> Array:
     """Sample (band, pixel) in a few flat strips: enough to judge units by, and always quick."""
-    whole = scene.grid.window
     height, width = _STRIP
     parts = []
-    for strip in range(_STRIP_COUNT):
+    for strip in _strips(scene.grid.window, height, width):
         job.check_cancelled()
-        # Steps of the golden ratio spread the strips evenly across.
-        top = int((strip + 0.5) / _STRIP_COUNT * whole.bottom) // height * height
-        left = int((strip + 1) * 0.618034 % 1 * whole.right) // width * width
-        values, valid = scene.read(Window(top, left, top + height, left + width).clipped(whole))
+        values, valid = scene.read(strip)
         scene.flush_cache()
         parts.append(values[:, valid])
     if sum(part.shape[1] > 0 for part in parts) >= _STRIP_COUNT / 3:
         return np.concatenate(parts, axis=1)
     values, valid = sample_chips(scene, job.without_progress(), most=_STRIP_COUNT * height * width)
     return values[:, valid]
+
+
+def sample_strips(read_bands: WindowReader, layout: Layout, job: Job) -> tuple[Array, Array]:
+    """Read a small image whole, or else strips all over it that keep the pixels' neighbours.
+
+    They come stacked as one image: (band, row, column) values, and each band's validity.
+    """
+    whole = layout.grid.window
+    if whole.size * layout.depth <= _MOST_STRIP_VALUES:
+        return read_bands(whole)
+    pixels = min(_MOST_STRIP_VALUES // (_STRIP_COUNT * layout.depth), 16 * _TALL_STRIP**2)
+    width = max(pixels // _TALL_STRIP, _TALL_STRIP)
+    parts = []
+    for strip in dict.fromkeys(_strips(whole, _TALL_STRIP, width)):
+        job.check_cancelled()
+        padding = (0, 0), (0, 1), (0, width - strip.shape[1])
+        parts.append([np.pad(each, padding) for each in read_bands(strip)])
+    values, valid = (np.concatenate(each, axis=1) for each in zip(*parts))
+    return values, valid
+
+
+def _strips(whole: Window, height: int, width: int) -> Iterator[Window]:
+    for strip in range(_STRIP_COUNT):
+        # Steps of the golden ratio spread the strips evenly across.
+        top = int((strip + 0.5) / _STRIP_COUNT * whole.bottom) // height * height
+        left = int((strip + 1) * 0.618034 % 1 * whole.right) // width * width
+        yield Window(top, left, top + height, left + width).clipped(whole)
 
 
 def _read_chips(scene: Scene, windows: list[Window]) -> Iterator[tuple[Array, Array]]:

@@ -16,6 +16,7 @@ from ...run import Job, active_job
 from ..gdal_calls import PathLike, failing_as, gdal, reference_system
 from ..text import decoded
 from .bands import GDAL_TYPE_NAMES, Band, alpha_bands, describe_bands, gdal_type
+from .fill import UndeclaredFill
 from .grid import Extent, Grid
 from .raster import Raster
 from .run_length import RunLengthEncoding
@@ -54,6 +55,7 @@ class Scene:
     band_count: of the file, without its `alphas`.
     false_alphas: bands that are marked as alpha but hold measurements, as NAIP's infrared does.
     collars: regions of the whole file that are nodata, though it does not say so.
+    fill: values that are nodata, though it does not say so.
     """
 
     raster: Raster
@@ -64,6 +66,7 @@ class Scene:
     false_alphas: tuple[int, ...]
     metadata: dict[str, str]
     collars: tuple[RunLengthEncoding, ...] = ()
+    fill: UndeclaredFill = field(default_factory=UndeclaredFill)
     _handles: _Handles = field(default_factory=_Handles, compare=False, repr=False)
 
     @classmethod
@@ -109,7 +112,8 @@ class Scene:
     def bands_can_differ(self) -> bool:
         """Whether one band can be nodata where another is not."""
         return len(self.bands) > 1 and any(
-            band.mask or band.value_tests(np.empty(0)) for band in self.bands
+            band.mask or band.value_tests(np.empty(0)) or band.number in self.fill.sentinels
+            for band in self.bands
         )
 
     def select(self, numbers: Sequence[int] | None) -> Scene:
@@ -221,12 +225,9 @@ class Scene:
         """Read the values, and each band's valid pixels; None for a band that has no others."""
         window = window.moved(-self.layout.bounds.top, -self.layout.bounds.left)
         box = (window.left, window.top, *window.shape[::-1])
-        dtype = self.stored_dtype
         with failing_as(f"Cannot read part of '{self.name}', which may be damaged"):
-            data = dataset.ReadRaster(*box, buf_type=gdal_type(dtype), band_list=self.numbers)
-            if data is None:  # A driver's own threads report their errors elsewhere.
-                raise RuntimeError("it cannot be decoded")
-            values = _as_array(data, dtype, window)
+            values = _read_values(dataset, self.numbers, self.stored_dtype, window)
+            zeros = self._zero_fill(dataset, values, window)
             masks = {
                 number: _non_zero(dataset.GetRasterBand(number).GetMaskBand(), box)
                 for number in {band.mask for band in self.bands}
@@ -239,8 +240,21 @@ class Scene:
             if band.dtype == np.int8:
                 stored[:] = stored.astype(np.uint8).view(np.int8)
             tests = [*in_all, *band.value_tests(stored), *([masks[band.mask]] if band.mask else [])]
-            valid.append(tests[0] if len(tests) == 1 else np.all(tests, axis=0) if tests else None)
+            known = tests[0] if len(tests) == 1 else np.all(tests, axis=0) if tests else None
+            if zeros is not None:
+                known = self.fill.without_zeros(zeros, known)
+            valid.append(self.fill.without_sentinels(band.number, stored, known))
         return self._scaled(values), valid
+
+    def _zero_fill(self, dataset: Any, values: Array, window: Window) -> Array | None:
+        """Mark the pixels that are 0 in all the file's bands, if that is fill and any could be."""
+        if not self.fill.zero_bands or values[0].all():
+            return None
+        zeros = ~values.any(axis=0)
+        for number in set(self.fill.zero_bands) - set(self.numbers):
+            if zeros.any():
+                zeros &= _read_values(dataset, [number], np.dtype(np.float32), window)[0] == 0
+        return zeros if zeros.any() else None
 
     def _scaled(self, values: Array) -> Array:
         scales, offsets = np.array([(band.scale, band.offset) for band in self.bands]).T[
@@ -254,7 +268,11 @@ class Scene:
         return scaled
 
 
-def _as_array(data: Any, dtype: np.dtype, window: Window) -> Array:
+def _read_values(dataset: Any, numbers: list[int], dtype: np.dtype, window: Window) -> Array:
+    box = (window.left, window.top, *window.shape[::-1])
+    data = dataset.ReadRaster(*box, buf_type=gdal_type(dtype), band_list=numbers)
+    if data is None:  # A driver's own threads report their errors elsewhere.
+        raise RuntimeError("it cannot be decoded")
     values = np.frombuffer(data, dtype).reshape(-1, *window.shape)
     return values if values.flags.writeable else values.copy()
 

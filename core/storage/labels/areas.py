@@ -1,14 +1,14 @@
-"""Labelled polygons and points."""
+"""Labelled polygons, lines and points."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +17,26 @@ from ...attributes import Attributes, AttributeValue
 from ...errors import FieldwiseError, release_frames
 from ...methods.labels.legend import caseless, tidy, whole_number
 from ...methods.numerics.arrays import Array
+from ...redaction import without_secrets
+from ..formats.qgis_styles import Categories, class_key, saved_style, vector_categories
 from ..gdal_calls import PathLike, failing_as, gdal, ogr
 from ..text import attribute_values
+from .coordinates import points_of_table
 
-# What R, pandas, databases and spreadsheets write in a column of numbers where there is none.
-_MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null", "<null>", "none", "nodata", "-", "?", "."}
+# What R, pandas, databases and spreadsheets write where there is no value.
+_MISSING = {
+    *("na", "n/a", "#n/a", "<na>", "nan", "null", "<null>", "nodata", "-", "?", "."),
+    *("unlabelled", "unlabeled"),
+}
+# Among names this can be a class, as of damage or burn severity.
+_MISSING_AMONG_CODES = {"none", *_MISSING}
+
+# A polygon's (vertex, 2) rings, a `Line`, or a point as one ring of one vertex.
+Part = list[Array]
+
+
+class Line(list[Array]):
+    """A part that is a line, as a list of its one (vertex, 2) array."""
 
 
 class Area(NamedTuple):
@@ -34,13 +49,14 @@ class Area(NamedTuple):
 
 @dataclass(frozen=True)
 class Areas:
-    """Training or reference polygons and points.
+    """Training or reference polygons, lines and points.
 
     crs: WKT or a code such as "EPSG:4326". Empty means the image's own coordinates.
     source: the file or layer that they came from, for messages and to keep it from being
         overwritten.
     joined: further files that their classes came from, which must not be overwritten either.
     attributes: their ids and other attributes, if they were read from a layer.
+    colours: the "#rrggbb" of any classes, by their codes or names.
     """
 
     features: tuple[Area, ...]
@@ -50,6 +66,7 @@ class Areas:
     attributes: Attributes = dataclasses.field(
         default_factory=Attributes, compare=False, repr=False
     )
+    colours: Mapping[int | str, str] = dataclasses.field(default_factory=dict, compare=False)
 
     @classmethod
     def read(
@@ -60,16 +77,20 @@ class Areas:
         name_field: str | None = None,
         layer: str | None = None,
         where: str | None = None,
+        crs: str | None = None,
     ) -> Areas:
-        """Read a vector file. `field` is the class attribute, and `where` an SQL filter.
+        """Read a vector file, or a table of points with X and Y columns.
 
-        Areas that only mask an image need none.
+        `field` is the class attribute, which areas that only mask an image do not need. `where` is
+        an SQL filter, and `crs` takes the place of the file's. A style that was saved with the
+        layer gives the classes their colours, and codes their names.
         """
         try:
-            return cls._read(os.fspath(path), (field, name_field), layer, where)
+            areas = cls._read(os.fspath(path), (field, name_field), layer, where)
         except FieldwiseError as error:
             release_frames(error)
             raise
+        return areas if crs is None else replace(areas, crs=crs)
 
     @classmethod
     def _read(
@@ -91,12 +112,15 @@ class Areas:
                 features.append(Area(geometry, *(rows[-1][column] for column in columns)))
             system = table.GetSpatialRef()
             crs = system.ExportToWkt(["FORMAT=WKT2_2018"]) if system else ""
+            is_table = table.GetGeomType() == ogr.wkbNone
+            style = saved_style(Path(path), raster=False, layer=table.GetName())
         attributes = Attributes(ids, dict(zip(names, zip(*rows))), *(names[n] for n in columns))
-        return cls(tuple(features), crs, path, attributes=attributes)
+        areas = cls(tuple(features), crs, path, attributes=attributes)
+        return with_categories(with_points(areas) if is_table else areas, vector_categories(style))
 
     @property
     def name(self) -> str:
-        return PurePath(self.source).name
+        return PurePath(without_secrets(self.source)).name
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -127,12 +151,12 @@ class Areas:
     def classes(self) -> list[int | str | None]:
         """Return each feature's class: integers if all can be, else text; None if it has none.
 
-        Among integers, "NA" and its like mean no class.
+        "NA" and its like mean no class.
         """
         values = [_present(feature.value) for feature in self.features]
         given = [value for value in values if value is not None]
-        words = [value for value in given if whole_number(value) is None]
-        if len(words) < len(given) and all(caseless(str(word)) in _MISSING for word in words):
+        words = {caseless(str(value)) for value in given if whole_number(value) is None}
+        if words <= _MISSING_AMONG_CODES and any(whole_number(each) is not None for each in given):
             return [whole_number(value) for value in values]
         fractions = [
             value for value in given if isinstance(value, float) and not value.is_integer()
@@ -142,11 +166,44 @@ class Areas:
                 f"The class field of '{self.name}' holds {fractions[0]}. "
                 "Choose a field of whole numbers or of names."
             )
-        return [None if value is None else str(value) for value in values]
+        texts = ("" if value is None else str(value) for value in values)
+        return [text if text and caseless(text) not in _MISSING else None for text in texts]
 
 
-def outlines(wkb: bytes) -> Iterator[list[Array]]:
-    """Yield the parts of a geometry: a polygon's rings, or a point as a ring of one vertex."""
+def with_points(table: Areas) -> Areas:
+    """Give the rows of a table with no geometry the points that its columns describe."""
+    if not table.features:
+        return table
+    points, crs = points_of_table(table.columns, table.name)
+    features = tuple(area._replace(geometry=wkb) for area, wkb in zip(table.features, points))
+    return replace(table, features=features, crs=crs)
+
+
+def with_categories(areas: Areas, categories: Categories | None) -> Areas:
+    """Give classes the colours of a layer's categories, and unnamed codes their labels.
+
+    The layer may be drawn by another attribute, such as a name, if that follows the class.
+    """
+    cells = areas.column(categories.attribute) if categories else None
+    if categories is None or cells is None:
+        return areas
+    keys = [None if area.value is None else class_key(area.value) for area in areas.features]
+    pairs = {(key, class_key(cell)) for key, cell in zip(keys, cells) if key is not None}
+    if not len(pairs) == len(dict(pairs)) == len({cell for _, cell in pairs}):
+        return areas
+    styles = {key: categories.styles[cell] for key, cell in pairs if cell in categories.styles}
+    # A name in the class attribute is what a reference is matched by, so it stays.
+    names = {key: style.name for key, style in styles.items() if isinstance(key, int)}
+    features = tuple(
+        area._replace(name=area.name or names.get(key) or None) if isinstance(key, int) else area
+        for area, key in zip(areas.features, keys)
+    )
+    colours = {key: style.colour for key, style in styles.items() if style.colour}
+    return replace(areas, features=features, colours=colours)
+
+
+def outlines(wkb: bytes) -> Iterator[Part]:
+    """Yield the parts of a geometry; none if it cannot be read."""
     try:
         with failing_as("Unreadable geometry"):
             geometry = ogr.CreateGeometryFromWkb(wkb) if wkb else None
@@ -156,11 +213,13 @@ def outlines(wkb: bytes) -> Iterator[list[Array]]:
     return iter(parts)
 
 
-def _parts(geometry: Any) -> Iterator[list[Array]]:
+def _parts(geometry: Any) -> Iterator[Part]:
     kind = ogr.GT_Flatten(geometry.GetGeometryType())
     members = [geometry.GetGeometryRef(index) for index in range(geometry.GetGeometryCount())]
     if kind == ogr.wkbPoint and not geometry.IsEmpty():
         yield [np.array(geometry.GetPoints())[:, :2]]
+    elif kind == ogr.wkbLineString and geometry.GetPointCount() > 1:
+        yield Line([np.array(geometry.GetPoints())[:, :2]])
     elif kind in (ogr.wkbPolygon, ogr.wkbTriangle):
         rings = [np.array(ring.GetPoints())[:, :2] for ring in members if ring.GetPointCount() >= 3]
         if rings:
@@ -185,9 +244,10 @@ def _choose_layer(dataset: Any, name: str | None, path: str) -> Any:
         layer.GetName(): layer for layer in map(dataset.GetLayer, range(dataset.GetLayerCount()))
     }
     spatial = [key for key, layer in layers.items() if layer.GetGeomType() != ogr.wkbNone]
-    if name is None and len(spatial) == 1:
-        return layers[spatial[0]]
-    if name not in spatial:
+    usable = spatial or list(layers)
+    if name is None and len(usable) == 1:
+        return layers[usable[0]]
+    if name not in layers:
         raise FieldwiseError(
             f"Choose one layer of '{path}'. Those with geometry are: "
             f"{', '.join(spatial) or 'none'}."

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -20,25 +21,16 @@ from ...methods.numerics.arrays import (
 )
 from ...methods.tiling.windows import Tile, Window
 from ...run import Job
-from ..formats.foreign_legends import foreign_legend
-from ..formats.legends import own_legend
+from ..formats.legends import read_legend
+from ..formats.zero import NOT_LABELS, zero_is_data
 from ..gdal_calls import PathLike
 from ..imagery.aligned import Aligned
 from ..imagery.scene import Scene
 from ..imagery.tiles import Layout, Source, map_tiles
 
-# What other tools call the value that is no class.
-_NO_CLASS = {
-    "",
-    "unclassified",
-    "unlabelled",
-    "unlabeled",
-    "undefined",
-    "nodata",
-    "no data",
-    "background",
-}
-_LIKELY_FILL = -999
+# Names that do not make 0 a class. A background is one only beside a nodata.
+_NO_CLASS = {"", "background", *NOT_LABELS}
+LIKELY_FILL = -999
 
 
 @dataclass(frozen=True)
@@ -46,6 +38,7 @@ class ClassMap:
     """A source of decisions: one band of legend positions, UNCLASSIFIED and NODATA.
 
     guessed_zero: the file holds zeros without saying what they mean, so they are unclassified.
+    renamed: the new name of each class that the user has renamed in its style.
     """
 
     scene: Scene
@@ -53,6 +46,7 @@ class ClassMap:
     legend: Legend
     unclassified: int | None
     guessed_zero: bool = False
+    renamed: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def open(cls, path: PathLike, job: Job, zero_is_class: bool | None = None) -> ClassMap:
@@ -67,18 +61,12 @@ class ClassMap:
                 "Check that it is the right layer."
             )
         codes = _codes_in(scene, job)
-        own = own_legend(scene)
-        unclassified: int | None
-        if own:
-            names = {c.code: c.name for c in own[0]}
-            colours = {c.code: c.colour for c in own[0]}
-            unclassified = own[1]
-        else:
-            names, colours = foreign_legend(scene)
-            named = caseless(names.get(0, "")) not in _NO_CLASS
-            unclassified = None if (named if zero_is_class is None else zero_is_class) else 0
+        names, colours, unclassified, renamed = read_legend(scene)
+        foreign = unclassified is None
+        if foreign and not (names_zero(names) if zero_is_class is None else zero_is_class):
+            unclassified = 0
         lowest = min(codes, default=0)
-        if lowest <= _LIKELY_FILL and lowest not in names:
+        if lowest <= LIKELY_FILL and lowest not in names:
             job.warn(
                 f"'{scene.name}' holds the value {lowest}, which is taken as a class. If it is "
                 "fill, declare it as nodata in the layer's properties."
@@ -86,7 +74,13 @@ class ClassMap:
         listed = set(names) if len(names) + len(codes) <= MAX_CLASSES else set()
         classes = (codes | _not_nodata(listed, scene)) - {unclassified}
         legend = Legend.of({code: names.get(code, "") for code in classes}, colours)
-        return cls(scene, scene, legend, unclassified, not own and unclassified == 0 and 0 in codes)
+        guessed_zero = foreign and unclassified == 0 and 0 in codes
+        return cls(scene, scene, legend, unclassified, guessed_zero, renamed)
+
+    @classmethod
+    def open_labels(cls, path: PathLike, job: Job, zero_is_class: bool = False) -> ClassMap:
+        """Open training or reference labels. 0 is unlabelled, unless another value says so."""
+        return cls.open(path, job, zero_is_class or zero_is_data(Scene.open(path), job))
 
     @property
     def name(self) -> str:
@@ -117,6 +111,11 @@ class ClassMap:
         if self.unclassified is not None:
             decisions[values == self.unclassified] = UNCLASSIFIED
         return decisions
+
+
+def names_zero(names: Mapping[int, str]) -> bool:
+    """Say whether another tool's names make 0 a class."""
+    return caseless(names.get(0, "")) not in _NO_CLASS
 
 
 def _not_nodata(codes: set[int], scene: Scene) -> set[int]:

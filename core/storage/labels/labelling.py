@@ -16,14 +16,14 @@ from ...methods.labels.run_length import CONTESTED, UNLABELLED, decode_labels, p
 from ...methods.numerics.arrays import DECISION_DTYPE, Array, int_range
 from ...methods.tiling.windows import Window
 from ...run import Job
+from ..formats.qgis_styles import class_key
 from ..gdal_calls import PathLike
 from ..imagery.grid import Grid
 from ..imagery.run_length import RunLengthEncoding
-from ..imagery.scene import Scene
 from ..imagery.tiles import Layout
 from .areas import Areas
-from .class_map import ClassMap
-from .shapes import Shape, runs_of_shape, shapes_on
+from .class_map import LIKELY_FILL, ClassMap
+from .shapes import Shape, is_point, runs_of_shape, shapes_on
 
 LabelSource = Union[Areas, PathLike]
 
@@ -51,7 +51,7 @@ class Labels:
     ) -> Labels:
         """Lay areas or a label raster on an image's grid.
 
-        In a raster that has no nodata, 0 is unlabelled unless `zero_is_class`.
+        In a raster that marks no other value so, 0 is unlabelled unless `zero_is_class`.
         """
         return cls.on_each(labelling, [layout], job, zero_is_class)[0]
 
@@ -66,9 +66,7 @@ class Labels:
         """Lay areas or a label raster on several images, with one legend."""
         if isinstance(labelling, Areas):
             return _from_areas(labelling, layouts, job)
-        band = Scene.open(labelling).bands[0]
-        has_nodata = band.nodata is not None or bool(band.nodata_ranges)
-        raster = ClassMap.open(labelling, job, zero_is_class or has_nodata)
+        raster = ClassMap.open_labels(labelling, job, zero_is_class)
         if not raster.legend.classes:
             raise FieldwiseError(f"'{raster.name}' holds no labels: every pixel is 0 or nodata.")
         positions = int_range(len(raster.legend))
@@ -83,8 +81,12 @@ class Labels:
         return isinstance(self.source, ClassMap) and self.source.guessed_zero
 
     def relabelled(self, legend: Legend, positions: Array) -> Labels:
-        """Return the same pixels under another legend, given each class's position in it."""
-        return replace(self, legend=legend, _positions=positions[self._positions])
+        """Return the same pixels under another legend, given each class's position in it.
+
+        A raster's class may also become UNLABELLED.
+        """
+        moved = np.append(positions, UNLABELLED)[self._positions]
+        return replace(self, legend=legend, _positions=moved)
 
     def may_touch(self, window: Window) -> bool:
         return isinstance(self.source, ClassMap) or len(self.source.near(window)) > 0
@@ -183,7 +185,7 @@ def _place(areas: Areas, classes: list[int], grid: Grid, job: Job) -> _Placed:
             continue
         runs = np.concatenate(by_part)
         encoded.append(np.column_stack([runs, np.tile([position, area], (len(runs), 1)), parts]))
-        if all(len(part[0]) == 1 for part in shape):
+        if all(map(is_point, shape)):
             points.append(encoded[-1])
         elif (runs[:, 2] - runs[:, 1]).sum() > 1:
             single_pixels = False
@@ -201,6 +203,10 @@ def _check_skipped(
         if all(area in each.skipped for each in placed)
     )
     reasons = ", ".join(f"{count} {reason}" for reason, count in skipped.items())
+    pairs = zip(areas.features, classes)
+    words = {tidy(str(area.value)) for area, value in pairs if value is None and area.value}
+    if words := words - {"", "nan"}:
+        reasons += f". The value {' or '.join(sorted(words))} is taken to mean no class"
     if classes and classes.count(None) == len(classes):
         raise FieldwiseError(
             f"No feature of '{areas.name}' can be used, since none has a class. Fill in its class "
@@ -265,11 +271,19 @@ def _legend_of(
                 f"The class names {' and '.join(sorted(alike))} differ only in case. If they are "
                 "one class, spell them alike."
             )
-    return Legend.of(names), {value: position for position, value in enumerate(values)}
+    lowest = min(names, default=0)
+    if lowest <= LIKELY_FILL and not names[lowest]:
+        job.warn(
+            f"'{areas.name}' holds the code {lowest}, which is taken as a class. If it means that "
+            "an area has none, empty it, or filter those areas out."
+        )
+    colours = {code: areas.colours.get(class_key(value)) for code, value in zip(names, values)}
+    legend = Legend.of(names, {code: colour for code, colour in colours.items() if colour})
+    return legend, {value: position for position, value in enumerate(values)}
 
 
 def _why_empty(parts: Shape, grid: Grid) -> str:
     if not parts:
-        return "with no polygon or point"
+        return "with no polygon, line or point"
     on_image = any(len(point_runs(part[0], grid.shape)) for part in parts)
     return "covering no pixel's centre" if on_image else "outside the image"

@@ -118,6 +118,7 @@ def _sample(
     sample = PixelSample.joined(held).lowest(quotas)
     sample = sample.take(np.lexsort((sample.columns, sample.rows)))
     values = np.ascontiguousarray(sample.values.swapaxes(0, 1))
+    _require_variation(values[values >= 0][None] if quota.windows else values)
     classes = np.searchsorted(present, sample.classes)
     images, rows = np.divmod(sample.rows, _IMAGE_ROWS)
     legend = first.legend.subset(present)
@@ -144,6 +145,14 @@ def _classes_present(counts: Array, labels: Labels, job: Job) -> Array:
         missing = labels.legend.listing(np.flatnonzero(counts == 0))
         job.warn(f"These classes have no training pixel with data, and are left out: {missing}.")
     return present
+
+
+def _require_variation(values: Array) -> None:
+    if (values == values[:, :1]).all():
+        raise FieldwiseError(
+            "Every training pixel has the same values, so no class can be told apart. Check the "
+            "image and the bands chosen."
+        )
 
 
 def _sample_tile(

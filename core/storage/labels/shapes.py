@@ -1,34 +1,59 @@
-"""Polygons and points, placed on an image's grid."""
+"""Polygons, lines and points, placed on an image's grid."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ...methods.labels.run_length import point_runs, polygon_runs
+from ...methods.labels.run_length import line_runs, point_runs, polygon_runs
 from ...methods.numerics.arrays import Array
 from ..imagery.grid import Grid
-from .areas import Areas, outlines
+from .areas import Areas, Line, Part, outlines
+from .vicinity import Vicinity
 
-# A feature's parts. Each is a polygon's (vertex, 2) rings, or a point as one ring of one vertex.
-Shape = list[list[Array]]
+# A feature's parts.
+Shape = list[Part]
+# What is left of a part that lies far off the image: a point that is on no pixel.
+_FAR_AWAY = [np.full((1, 2), np.nan)]
 
 
-def shapes_on(areas: Areas, grid: Grid) -> list[Shape]:
-    """Return each feature's outline, in columns and rows of the grid."""
+def shapes_on(areas: Areas, grid: Grid, whole: bool = False) -> list[Shape]:
+    """Return each feature's outline, in columns and rows of the grid.
+
+    A part that reaches far beyond the image is cut to it, unless it is wanted `whole`.
+    """
     shapes = [list(outlines(feature.geometry)) for feature in areas.features]
     rings = [ring for shape in shapes for part in shape for ring in part]
-    placed = iter(_in_pixels(rings, areas.crs, grid))
-    return [[[next(placed) for _ in part] for part in shape] for shape in shapes]
+    in_pixels = iter(_in_pixels(rings, areas.crs, grid))
+    vicinity = None if whole else Vicinity.of(grid, areas.crs)
+
+    def place(part: Part) -> Shape:
+        placed = type(part)(next(in_pixels) for _ in part)
+        if vicinity is None or is_point(part) or vicinity.holds(placed):
+            return [placed]
+        return vicinity.placed(part) or [_FAR_AWAY]
+
+    return [[piece for part in shape for piece in place(part)] for shape in shapes]
+
+
+def is_point(part: Part) -> bool:
+    return len(part[0]) == 1
+
+
+def is_placed(part: Part) -> bool:
+    """Say whether every vertex of a part could be taken to the image's CRS."""
+    return all(np.isfinite(ring).all() for ring in part)
 
 
 def runs_of_shape(shape: Shape, grid: Grid) -> Array:
     """Return the (row, first column, end column) runs of the pixels that a placed shape takes."""
-    placed = (part for part in shape if all(np.isfinite(ring).all() for ring in part))
-    runs = (
-        point_runs(part[0], grid.shape) if len(part[0]) == 1 else polygon_runs(part, grid.shape)
-        for part in placed
-    )
+    runs = (_runs_of_part(part, grid.shape) for part in shape if is_placed(part))
     return np.concatenate([np.empty((0, 3), np.int64), *runs])
+
+
+def _runs_of_part(part: Part, shape: tuple[int, int]) -> Array:
+    if isinstance(part, Line):
+        return line_runs(part[0], shape)
+    return point_runs(part[0], shape) if is_point(part) else polygon_runs(part, shape)
 
 
 def _in_pixels(rings: list[Array], crs: str, grid: Grid) -> list[Array]:

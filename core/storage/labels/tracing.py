@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...attributes import Attributes
+from ...methods.labels.run_length import line_runs
 from ...methods.numerics.arrays import Array
 from ...run import Job
 from ..gdal_calls import failing_as, gdal, ogr, open_raster
@@ -31,6 +32,20 @@ def outline_of(mask: Array, top: int, left: int) -> Shape:
         raster.SetGeoTransform([float(left + columns[0]), 1, 0, float(top + rows[0]), 0, 1])
         raster.WriteRaster(0, 0, *box.shape[::-1], box.tobytes())
         return [part for wkb, _ in _traced(raster) for part in outlines(wkb)]
+
+
+def outline_of_line(vertices: Array) -> Shape:
+    """Return the polygons around the pixels that a line passes through, on the image or off it."""
+    corner = np.floor(vertices.min(axis=0))
+    columns, rows = (vertices.max(axis=0) - corner + 1).astype(np.int64).tolist()
+    left, top = corner.tolist()
+    with failing_as(_PROBLEM):
+        boxes = ogr.Geometry(ogr.wkbMultiPolygon)
+        for row, first, end in line_runs(vertices - corner, (rows, columns)).tolist():
+            corners = (first, row), (end, row), (end, row + 1), (first, row + 1), (first, row)
+            ring = ",".join(f"{left + x} {top + y}" for x, y in corners)
+            boxes.AddGeometry(ogr.CreateGeometryFromWkt(f"POLYGON(({ring}))"))
+        return list(outlines(bytes(boxes.UnionCascaded().ExportToIsoWkb())))
 
 
 def as_areas(labelling: LabelSource, layout: Layout, scratch: Path, job: Job) -> Areas:

@@ -3,33 +3,33 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 from typing import overload
 
 from ...errors import FieldwiseError, release_frames
-from ...run import Job
-from ..gdal_calls import PathLike, failing_as, gdal
-from .inputs import files_of_all, require_not_among, resolved
+from ..gdal_calls import PathLike
+from .contents import require_nothing_lost
+from .inputs import files_of_all, require_not_among, resolved, same_file
 from .moving import Move, move_all, new_folder, require_movable
-from .side_files import has_namesake, side_files
+from .side_files import is_raster, namesakes, side_files
+from .style_files import long_style, may_take_short_style, short_style
 
 RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".img": "HFA", "": "GTiff"}
 VECTOR_DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON", "": "GPKG"}
-STYLE_MARK = "<!-- Written by Fieldwise -->"
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj")
 
 
 class Outputs:
     """Hands out paths in hidden folders beside the real ones, and moves the files on success."""
 
-    def __init__(self, inputs: Iterable[PathLike]) -> None:
+    def __init__(self, inputs: Iterable[PathLike], warn: Callable[[str], object]) -> None:
         self._inputs = files_of_all(inputs)
+        self._warn = warn
         self._folders: dict[Path, Path] = {}
-        self._spared: set[tuple[Path, Path]] = set()
-        self._stale_styles: dict[Path, list[Path]] = {}
+        self._styles: dict[Path, Path] = {}
         self._kept: set[Path] = set()
 
     def protect(self, files: Iterable[Path]) -> None:
@@ -42,21 +42,11 @@ class Outputs:
     def file(self, path: PathLike | None, suffixes: Collection[str] = ()) -> Path | None: ...
     def file(self, path: PathLike | None, suffixes: Collection[str] = ()) -> Path | None:
         """Return where to write the file that is to become `path`, and check now that it can."""
-        if path is None:
-            return None
-        target = resolved(path)
-        self._require_free(target, suffixes)
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            require_movable(target, [*_parts_of(target), *self._older_files(target)])
-            folder = new_folder(target.parent, ".fieldwise-")
-        except OSError as error:
-            raise FieldwiseError(
-                f"Cannot write in the folder '{target.parent}': {error.strerror}. Choose another."
-            ) from error
-        self._folders[target] = folder
-        (folder / "new").mkdir()
-        return folder / "new" / target.name
+        return None if path is None else self._stage(resolved(path), suffixes)
+
+    def copy(self, path: PathLike | None, attributes: Sequence[str]) -> Path | None:
+        """Stage a copy of some of a layer that has these attributes, as `file` does."""
+        return None if path is None else self._stage(resolved(path), (), attributes)
 
     @overload
     def raster(self, path: PathLike) -> Path: ...
@@ -64,31 +54,15 @@ class Outputs:
     def raster(self, path: PathLike | None) -> Path | None: ...
     def raster(self, path: PathLike | None) -> Path | None:
         """Stage a raster, as `file` does. An older raster's style goes with it."""
-        if path is not None:
-            self._claim_style(resolved(path))
-        return self.file(path, RASTER_DRIVERS)
+        return None if path is None else self._stage_styled(resolved(path), raster=True)
 
     @overload
-    def layer(self, path: PathLike, job: Job) -> Path: ...
+    def layer(self, path: PathLike) -> Path: ...
     @overload
-    def layer(self, path: PathLike | None, job: Job) -> Path | None: ...
-    def layer(self, path: PathLike | None, job: Job) -> Path | None:
+    def layer(self, path: PathLike | None) -> Path | None: ...
+    def layer(self, path: PathLike | None) -> Path | None:
         """Stage a vector layer with a style, as `file` does. Name it after any rasters."""
-        if path is None:
-            return None
-        staged = self.file(path, VECTOR_DRIVERS)
-        target = resolved(path)
-        style = target.with_suffix(".qml")
-        if has_namesake(target, rasters=True) or [style] in self._stale_styles.values():
-            self._spared.add((target, style))
-        else:
-            self._claim_style(target)
-        if (target, style) in self._spared:
-            job.warn_in_log(
-                f"'{target.name}' gets no style or form, since '{style.name}' is for another "
-                "layer. Give it another name."
-            )
-        return staged
+        return None if path is None else self._stage_styled(resolved(path), raster=False)
 
     def scratch(self) -> Path:
         """Make a folder for working files. It is on the output's disk, as /tmp may be memory."""
@@ -120,14 +94,25 @@ class Outputs:
     def _names(self) -> str:
         return ", ".join(f"'{target.name}'" for target in self._folders)
 
-    def _claim_style(self, target: Path) -> None:
-        style = target.with_suffix(".qml")
-        foreign = style.is_file() and STYLE_MARK.encode() not in style.read_bytes()
-        # It may style another layer, such as NAME.shp.
-        if foreign and (not target.exists() or has_namesake(target)):
-            self._spared.add((target, style))
-        else:
-            self._stale_styles[target] = [style]
+    def _stage(self, target: Path, suffixes: Collection[str], copied: Sequence[str] = ()) -> Path:
+        self._require_free(target, suffixes)
+        require_nothing_lost(target, copied)
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            require_movable(target, [*_parts_of(target), *self._older_files(target)])
+            folder = new_folder(target.parent, ".fieldwise-")
+        except OSError as error:
+            raise FieldwiseError(
+                f"Cannot write in the folder '{target.parent}': {error.strerror}. Choose another."
+            ) from error
+        self._folders[target] = folder
+        (folder / "new").mkdir()
+        return folder / "new" / target.name
+
+    def _stage_styled(self, target: Path, raster: bool) -> Path:
+        short = may_take_short_style(target, raster, self._styles)
+        self._styles.setdefault(target, short_style(target) if short else long_style(target))
+        return self._stage(target, RASTER_DRIVERS if raster else VECTOR_DRIVERS)
 
     def _require_free(self, target: Path, suffixes: Collection[str]) -> None:
         if target in self._folders:
@@ -141,24 +126,41 @@ class Outputs:
             raise FieldwiseError(
                 f"Cannot write '{target.name}' in that format. End the name in one of {known}."
             )
-        if target.suffix.lower() == ".gpkg" and len(layers := _layers_in(target)) > 1:
-            raise FieldwiseError(
-                f"Writing '{target.name}' would replace all its layers: {', '.join(layers)}. Give "
-                "the output a file of its own."
-            )
+        if target.suffix.lower() == ".shp":
+            _require_own_parts(target)
 
     def _older_files(self, target: Path) -> set[Path]:
         """List the files that go when the target is replaced, apart from those that arrive."""
-        stale = {*side_files(target), *self._stale_styles.get(target, ())}
-        return stale - self._folders.keys()
+        styles = [self._styles[target], long_style(target)] if target in self._styles else []
+        return {*side_files(target), *styles} - self._folders.keys()
+
+    def _arriving(self, target: Path, folder: Path) -> list[Move]:
+        """List an output's new files, each with where it goes."""
+        moves = {file: target.parent / file.name for file in (folder / "new").iterdir()}
+        short = short_style(target)
+        style = self._styles.get(target, short)
+        if style != short:
+            staged = folder / "new" / short.name
+            if staged in moves:
+                moves[staged] = style
+                self._warn(
+                    f"The style of '{target.name}' is in '{style.name}', since '{short.name}' "
+                    "would be another layer's too. When you open the file again, load that style "
+                    "in its properties. With a name of its own, QGIS would find the style itself."
+                )
+            elif short.is_file() or short in self._styles.values():
+                self._warn(
+                    f"QGIS will open '{target.name}' with '{short.name}', which is another "
+                    "layer's style. Give it a name of its own."
+                )
+        return list(moves.items())
 
     def _commit(self) -> None:
         """Move older files aside and the new ones in."""
         aside = []
         arriving = []
         for target, folder in self._folders.items():
-            new = [(file, target.parent / file.name) for file in (folder / "new").iterdir()]
-            new = [move for move in new if (target, move[1]) not in self._spared]
+            new = self._arriving(target, folder)
             older = self._older_files(target) | {destination for _, destination in new}
             aside += [(file, folder / f"old-{file.name}") for file in older]
             arriving += new
@@ -188,6 +190,7 @@ class Outputs:
 def require_replaceable(output: PathLike, inputs: Iterable[PathLike]) -> None:
     """Check an output early, for a caller of several operations, none of which sees all inputs."""
     require_not_among(Path(output), files_of_all(inputs))
+    require_nothing_lost(Path(output))
     require_movable(resolved(output), [Path(output)])
 
 
@@ -196,10 +199,12 @@ def _parts_of(target: Path) -> list[Path]:
     return [target, *map(target.with_suffix, endings)]
 
 
-def _layers_in(geopackage: Path) -> list[str]:
-    names = []
-    with suppress(FieldwiseError), failing_as("Not a dataset"):
-        dataset = gdal.OpenEx(str(geopackage), gdal.OF_VECTOR)
-        count = dataset.GetLayerCount() if dataset else 0
-        names = [dataset.GetLayer(index).GetName() for index in range(count)]
-    return [name for name in names if name != "layer_styles"]
+def _require_own_parts(shapefile: Path) -> None:
+    """Refuse a shapefile whose parts would replace a raster's, as site.prj may be site.asc's."""
+    for raster in filter(is_raster, namesakes(shapefile)):
+        for file in files_of_all([raster]):
+            if any(same_file(file, part) for part in _parts_of(shapefile)):
+                raise FieldwiseError(
+                    f"Writing '{shapefile.name}' would replace '{file.name}', which belongs to "
+                    f"'{raster.name}'. Choose another name."
+                )

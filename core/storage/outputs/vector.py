@@ -10,15 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...attributes import AttributeValue
 from ...methods.labels.legend import caseless
 from ...run import Job
 from ..gdal_calls import failing_as, ogr, reference_system
 from ..imagery.grid import Grid
-from ..labels.shapes import Shape
+from ..labels.shapes import Shape, is_placed
 from .staging import VECTOR_DRIVERS
+from .style_files import write_style
 from .vector_styles import Style, style_document
 
 _TYPES = {int: ogr.OFTInteger64, float: ogr.OFTReal, str: ogr.OFTString}
@@ -60,8 +59,7 @@ def write_layer(path: Path, layer: Layer, grid: Grid, job: Job) -> None:
         # A shapefile shortens long names.
         stored = {ours.name: theirs.GetName() for ours, theirs in zip(layer.columns, table.schema)}
         _write_features(table, layer, grid, job)
-        style = style_document(layer.style, stored, layer.points, len(layer.shapes))
-        path.with_suffix(".qml").write_text(style, encoding="utf-8")
+        write_style(path, style_document(layer.style, stored, layer.points, len(layer.shapes)))
 
 
 @contextmanager
@@ -122,7 +120,7 @@ def _write_features(table: Any, layer: Layer, grid: Grid, job: Job) -> None:
         if not index % 1000:
             job.progress(index / len(layer.shapes))
         feature = ogr.Feature(table.GetLayerDefn())
-        if shape and all(np.isfinite(ring).all() for part in shape for ring in part):
+        if shape and all(map(is_placed, shape)):
             feature.SetGeometryDirectly((_point if layer.points else _polygons)(shape, grid))
         for position, column in enumerate(layer.columns):
             if column.values[index] is None:

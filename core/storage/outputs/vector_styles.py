@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import NamedTuple
 
 from ...choices import TAKES_NEW_CLASS
-from .staging import STYLE_MARK
 
 # What QGIS stores for the entry of a drop-down that means null.
 _NULL_ENTRY = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"
@@ -31,24 +30,25 @@ class Style:
     order: the attribute that numbers the features in the order to work through, and labels them.
     locked: the attributes that cannot be edited.
     hidden: the attributes that neither the form, the table nor Identify shows.
+    categories: the (label, "#rrggbb") of any values of the attribute to label.
     """
 
     order: str
     drop_down: DropDown | None = None
     locked: Collection[str] = ()
     hidden: Collection[str] = ()
+    categories: Mapping[int | str, tuple[str, str]] = field(default_factory=dict)
 
 
 def style_document(style: Style, stored: Mapping[str, str], points: bool, count: int) -> str:
     """Return the QML for so many features. `stored` has each attribute's name in the file."""
     order = _quoted(stored[style.order])
-    to_do = f"{_quoted(stored[style.drop_down.attribute])} IS NULL" if style.drop_down else ""
     # The form's list of features is sorted by their titles, as text.
     title = f"coalesce(lpad({order}, {len(str(count))}, '0'), 'earlier')"
     if style.drop_down:
         title += f" || coalesce(': ' || {_quoted(stored[style.drop_down.attribute])}, '')"
     parts = [
-        _renderer(to_do, points),
+        _renderer(_rules(style, stored), points),
         _labels(stored[style.order], points),
         *_form(style, stored),
         f"<previewExpression>{escape(title)}</previewExpression>",
@@ -58,13 +58,24 @@ def style_document(style: Style, stored: Mapping[str, str], points: bool, count:
         "labelsEnabled": 1,
         "styleCategories": "LayerConfiguration|Symbology|Labeling|Fields|Forms|AttributeTable",
     }
-    return f"<!DOCTYPE qgis>\n{STYLE_MARK}\n{_tag('qgis', head, *parts)}\n"
+    return _tag("qgis", head, *parts)
 
 
-def _renderer(to_do: str, points: bool) -> str:
+def _rules(style: Style, stored: Mapping[str, str]) -> list[tuple[str, str, str]]:
+    """Return the label, the condition and the colour of each way that features are drawn."""
+    if not style.drop_down:
+        return [("To check", "", _TO_DO)]
+    attribute = _quoted(stored[style.drop_down.attribute])
+    rules = [("To label", f"{attribute} IS NULL", _TO_DO)]
+    for value, (label, colour) in style.categories.items():
+        literal = value if isinstance(value, int) else "'" + value.replace("'", "''") + "'"
+        channels = ",".join(map(str, [*bytes.fromhex(colour[1:]), 255]))
+        rules.append((label or str(value), f"{attribute} = {literal}", channels))
+    return [*rules, ("Labelled", "ELSE", _DONE)]
+
+
+def _renderer(rules: list[tuple[str, str, str]], points: bool) -> str:
     """Return a renderer of outlines only, since the ground inside is what has to be judged."""
-    rules = [("To label", to_do, _TO_DO), ("Labelled", "ELSE", _DONE)]
-    rules = rules if to_do else [("To check", "", _TO_DO)]
     tags = (
         _tag("rule", {"key": f"rule{n}", "symbol": n, "label": label, "filter": condition})
         for n, (label, condition, _) in enumerate(rules)

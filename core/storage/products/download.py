@@ -9,9 +9,9 @@ import os
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 from ...errors import FieldwiseError
@@ -21,7 +21,7 @@ from ..imagery.raster import Raster
 
 AGAIN = "Download the product again."
 
-_ARCHIVE_ENDINGS = (".zip", ".tar", ".gz", ".tgz")
+ARCHIVE_ENDINGS = (".zip", ".tar", ".gz", ".tgz")
 _ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 _IMAGE_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\0\0\0\x0cjP", b"\xff\x4f\xff\x51")
@@ -36,12 +36,14 @@ _MOST_FILES = 20_000
 class Download:
     """The files of a download.
 
-    `members` are the files' paths within `path`, and `root` is GDAL's name for that.
+    `members` are the files' paths within `path`, and `root` is GDAL's name for that. In a tar
+    that GDAL cannot open, `extents` gives each one's offset and size instead.
     """
 
     path: Path
     root: str
     members: tuple[PurePosixPath, ...]
+    extents: Mapping[PurePosixPath, tuple[int, int]] = field(default_factory=dict)
 
     @classmethod
     def open(cls, path: Path) -> Download:
@@ -57,10 +59,15 @@ class Download:
                     names = [each.filename for each in archive.infolist() if not each.is_dir()]
                 return cls._of(path, f"/vsizip/{{{path}}}", names)
             if start.startswith(_GZIP):
-                return cls._of(path, f"/vsitar/{{/vsigzip/{path}}}", _tar_members(path))
+                return cls._of(path, f"/vsitar/{{/vsigzip/{path}}}", list(_tar_members(path)))
             if start[257:262] == b"ustar":
-                return cls._of(path, f"/vsitar/{{{path}}}", _tar_members(path))
-        if path.suffix.lower() in _ARCHIVE_ENDINGS:
+                extents = _tar_members(path)
+                tar = cls._of(path, f"/vsitar/{{{path}}}", list(extents))
+                # GDAL goes by the ending, which a browser leaves when it unzips a download.
+                if path.name.lower().endswith((".gz", ".tgz")):
+                    return replace(tar, extents={_member(n): at for n, at in extents.items()})
+                return tar
+        if path.suffix.lower() in ARCHIVE_ENDINGS:
             raise FieldwiseError(
                 f"'{path.name}' is not an archive. The download may have failed, and saved an "
                 f"error page or nothing. {AGAIN}"
@@ -69,7 +76,7 @@ class Download:
 
     @classmethod
     def _of(cls, path: Path, root: str, names: list[str]) -> Download:
-        members = (PurePosixPath(name.replace("\\", "/")) for name in sorted(names))
+        members = map(_member, sorted(names))
         # macOS adds a hidden twin to each file that it packs.
         plain = (each for each in members if not any(part[0] in "./" for part in each.parts))
         return cls(path, root, tuple(plain))
@@ -98,10 +105,16 @@ class Download:
         """Return a band or mask, to be read as it is stored. GDAL would open other formats too."""
         if not self._start_of(member, 8).startswith(_IMAGE_SIGNATURES):
             raise FieldwiseError(f"'{member.name}' is neither a GeoTIFF nor JPEG 2000. {AGAIN}")
-        return Raster(f"{self.root}/{member}", ignore_nodata=(1, 2, 3))
+        return Raster(self._name_of(member), ignore_nodata=(1, 2, 3))
+
+    def _name_of(self, member: PurePosixPath) -> str:
+        if member in self.extents:
+            offset, size = self.extents[member]
+            return f"/vsisubfile/{offset}_{size},{self.path}"
+        return f"{self.root}/{member}"
 
     def _start_of(self, member: PurePosixPath, size: int) -> bytes:
-        name = f"{self.root}/{member}"
+        name = self._name_of(member)
         with failing_as(f"Cannot read '{member.name}' in '{self.path.name}'", AGAIN):
             status = gdal.VSIStatL(name)
             file = gdal.VSIFOpenL(name, "rb")
@@ -142,11 +155,16 @@ def _walk(folder: Path) -> list[str]:
     return names
 
 
-def _tar_members(path: Path) -> list[str]:
-    names = []
+def _member(name: str) -> PurePosixPath:
+    return PurePosixPath(name.replace("\\", "/"))
+
+
+def _tar_members(path: Path) -> dict[str, tuple[int, int]]:
+    """Return the offset and the size of each file in a tar, by its name."""
+    extents = {}
     with tarfile.open(path) as archive:
         for member in archive:
             check_cancelled()
             if member.isfile():
-                names.append(member.name)
-    return names
+                extents[member.name] = member.offset_data, member.size
+    return extents

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from ...errors import FieldwiseError
 from ..gdal_calls import PathLike
 from . import landsat, sentinel2
-from .download import Download
+from .download import ARCHIVE_ENDINGS, Download
 from .product import Product
 
 _Reader = Callable[[Download, PurePosixPath], Product]
@@ -17,6 +18,7 @@ _READERS: dict[str, _Reader] = {
     sentinel2.METADATA_NAMES: sentinel2.read_sentinel2,
     landsat.METADATA_NAMES: landsat.read_landsat,
 }
+_SAFE_PARTS = ("GRANULE", "DATASTRIP", "AUX_DATA", "HTML", "rep_info", "INSPIRE.xml")
 _SUPPORTED = "Only Sentinel-2 level 1C and 2A, and Landsat 4 to 9 Collection 2, are imported."
 # What a download with no known metadata is, by the names in it. The first that fits counts.
 _DIAGNOSES = {
@@ -38,8 +40,8 @@ _DIAGNOSES = {
 
 
 def open_product(given: PathLike) -> Product:
-    """Return the product in a ZIP, tar or folder, or the one that a metadata file describes."""
-    path = Path(given).absolute()
+    """Return the product in a ZIP, tar or folder, or the one that a file or folder is part of."""
+    path = _whole(Path(given).absolute())
     download = Download.open(path)
     found = [member for member in download.members if _reader_of(member)]
     if download.path != path:
@@ -56,6 +58,19 @@ def open_product(given: PathLike) -> Product:
     metadata = min(found, key=lambda member: member.suffix.lower() != ".txt")
     (read,) = _reader_of(metadata)
     return read(download.under(metadata.parent), metadata)
+
+
+def _whole(path: Path) -> Path:
+    """Return the archive or the SAFE folder that a path leads into, or else the path itself."""
+    with suppress(OSError):
+        for parent in path.parents:
+            if parent.is_file() and parent.suffix.lower() in ARCHIVE_ENDINGS:
+                return parent
+            # A product that was unpacked loose may have other things beside it.
+            part = parent.suffix.upper() == ".SAFE" or path.parts[len(parent.parts)] in _SAFE_PARTS
+            if part and path.exists() and any(parent.glob("MTD_MSIL[12][AC].xml")):
+                return parent
+    return path
 
 
 def _reader_of(member: PurePosixPath) -> list[_Reader]:

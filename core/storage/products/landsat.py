@@ -15,11 +15,12 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from ...errors import FieldwiseError
+from ...methods.bands.sensors import BAND_COLOURS, OLI, TM
 from ...methods.masks.flags import Flags
 from ...methods.numerics.arrays import Array, int_range
+from ..markup import parse_xml
 from ..text import decoded
 from .download import AGAIN, Download
-from .markup import parse_xml
 from .product import Product, ProductBand, QualityMask, stated_date, stated_number
 
 METADATA_NAMES = r".*MTL\.(txt|xml|json)"
@@ -29,34 +30,9 @@ COLLECTION_1 = (
 )
 
 # By the ending of their FILE_NAME_BAND_ items. Level 2's thermal band is ST_B6 or ST_B10.
-_TM = {
-    "1": "blue",
-    "2": "green",
-    "3": "red",
-    "4": "nir",
-    "5": "swir16",
-    "7": "swir22",
-    "8": "pan",
-    "6": "lwir",
-    "ST_B6": "lwir",
-    "6_VCID_1": "lwir",
-    "6_VCID_2": "lwir_high",
-}
-_OLI = {
-    "1": "coastal",
-    "2": "blue",
-    "3": "green",
-    "4": "red",
-    "5": "nir",
-    "6": "swir16",
-    "7": "swir22",
-    "8": "pan",
-    "9": "cirrus",
-    "10": "lwir11",
-    "ST_B10": "lwir11",
-    "11": "lwir12",
-}
-_SENSORS = {"TM": _TM, "ETM": _TM, "OLI": _OLI, "OLI_TIRS": _OLI}
+_TM = BAND_COLOURS[TM] | {"ST_B6": "lwir", "6_VCID_1": "lwir", "6_VCID_2": "lwir_high"}
+_OLI = BAND_COLOURS[OLI] | {"ST_B10": "lwir11"}
+_SENSORS = {"TM": _TM, "ETM": _TM, "OLI": _OLI, "OLI_TIRS": _OLI, "TIRS": _OLI}
 _DEFAULTS = ("blue", "green", "red", "nir", "swir16", "swir22")
 # QA_PIXEL's bits: fill; then dilated cloud, cirrus, cloud and cloud shadow.
 _QA_FILL = Flags(bits=[0])
@@ -100,10 +76,18 @@ def read_landsat(download: Download, member: PurePosixPath) -> Product:
     level = metadata.text("PRODUCT_CONTENTS", "PROCESSING_LEVEL")
     if not level.startswith(("L1", "L2")):
         raise FieldwiseError(f"'{member.name}' is of level '{level}'. Download level 1 or 2.")
-    bands = tuple(
-        _band(metadata, key, name, level.startswith("L2"))
+    listed = {
+        key: name
         for key, name in _SENSORS[sensor].items()
         if metadata.text("PRODUCT_CONTENTS", f"FILE_NAME_BAND_{key}")
+    }
+    thermal = {key: name for key, name in listed.items() if _is_thermal(name)}
+    darkness = _darkness(metadata) if level.startswith("L1") and thermal != listed else ""
+    if darkness and not thermal:
+        raise FieldwiseError(f"{darkness} Download a scene that was taken by day.")
+    bands = tuple(
+        _band(metadata, key, name, level.startswith("L2"))
+        for key, name in (thermal if darkness else listed).items()
     )
     quality = download.find(metadata.text("PRODUCT_CONTENTS", "FILE_NAME_QUALITY_L1_PIXEL"))
     acquired = "DATE_ACQUIRED"
@@ -115,31 +99,43 @@ def read_landsat(download: Download, member: PurePosixPath) -> Product:
         level,
         stated_date(metadata.text("IMAGE_ATTRIBUTES", acquired), acquired, member.name),
         bands,
-        _DEFAULTS,
+        tuple(thermal.values()) if thermal == listed and thermal else _DEFAULTS,
         Flags([(0, 0)]),
         QualityMask(download.raster(quality), 1, _QA_CLOUD, _QA_FILL) if quality else None,
         "" if quality else "Its QA_PIXEL file is missing.",
+        darkness,
+    )
+
+
+def _is_thermal(name: str) -> bool:
+    return name.startswith("lwir")
+
+
+def _darkness(metadata: _Metadata) -> str:
+    """Say why a scene has no reflectance; empty if it was taken by day."""
+    elevation = metadata.number("IMAGE_ATTRIBUTES", "SUN_ELEVATION")
+    if elevation > 0:
+        return ""
+    return (
+        f"'{metadata.name}' is of a night scene, with the sun at {elevation:.0f} degrees, so it "
+        "has no reflectance."
     )
 
 
 def _band(metadata: _Metadata, key: str, name: str, level_2: bool) -> ProductBand:
     names = name, key if key.startswith("ST_") else f"B{key}"
-    files = {30: (metadata.text("PRODUCT_CONTENTS", f"FILE_NAME_BAND_{key}"),)}
-    thermal = name.startswith("lwir")
+    files = {
+        15 if name == "pan" else 30: (metadata.text("PRODUCT_CONTENTS", f"FILE_NAME_BAND_{key}"),)
+    }
+    thermal = _is_thermal(name)
     if level_2:
         quantity = "TEMPERATURE" if thermal else "REFLECTANCE"
         group = f"LEVEL2_SURFACE_{quantity}_PARAMETERS"
         return ProductBand(names, files, *metadata.factors(group, quantity, key))
     if thermal:
         return ProductBand(names, files, _KELVINS_PER_COUNT, 0, _temperatures(metadata, key))
-    elevation = metadata.number("IMAGE_ATTRIBUTES", "SUN_ELEVATION")
-    if elevation <= 0:
-        raise FieldwiseError(
-            f"'{metadata.name}' is of a night scene, with the sun at {elevation:.0f} degrees, so "
-            "it has no reflectance. Download a scene that was taken by day."
-        )
     gain, bias = metadata.factors("LEVEL1_RADIOMETRIC_RESCALING", "REFLECTANCE", key)
-    sine = math.sin(math.radians(elevation))
+    sine = math.sin(math.radians(metadata.number("IMAGE_ATTRIBUTES", "SUN_ELEVATION")))
     return ProductBand(names, files, gain / sine, bias / sine)
 
 
@@ -160,7 +156,7 @@ def _groups(data: bytes, name: str) -> dict[str, dict[str, str]]:
     if "L1_METADATA_FILE" in text[:200]:
         raise FieldwiseError(f"'{name}' {COLLECTION_1}")
     if name.lower().endswith(".xml"):
-        groups = parse_xml(data, name).children
+        groups = parse_xml(data, name, AGAIN).children
         return {group.tag: {item.tag: item.text for item in group.children} for group in groups}
     try:
         nested = json.loads(text)[_ROOT] if name.lower().endswith(".json") else _text_groups(text)

@@ -15,6 +15,7 @@ from ...errors import Cancelled, FieldwiseError
 from ...methods.bands.names import date_in
 from ...methods.masks.flags import Flags
 from ...methods.numerics.arrays import Array
+from ..imagery.grid import Grid
 from ..imagery.raster import Raster
 from ..imagery.scene import Scene
 from .download import AGAIN, Download
@@ -79,6 +80,7 @@ class Product:
     defaults: the common names of the bands that are imported unless others are chosen.
     fill: the counts that are no measurement.
     mask_limits: what a user should know of the cloud mask, or of why there is none.
+    band_limits: why it lacks the bands that its sensor has, if there is a reason to give.
     """
 
     download: Download
@@ -92,6 +94,7 @@ class Product:
     fill: Flags
     mask: QualityMask | CloudOutlines | None
     mask_limits: str = ""
+    band_limits: str = ""
 
     def choose(self, names: Sequence[str]) -> list[ProductBand]:
         """Choose bands by their common or the product's own names; the defaults if none."""
@@ -99,9 +102,10 @@ class Product:
         known = {a: known[b] for a, b in _SYNONYMS.items() if b in known} | known
         for name in names or self.defaults:
             if _plain(name) not in known:
+                lack = f"This {self.sensor} {self.level} product has no band '{name}'."
                 raise FieldwiseError(
-                    f"This {self.sensor} {self.level} product has no band '{name}'. Choose "
-                    f"BAND_NAMES from {', '.join(map(str, self.bands))}."
+                    f"{self.band_limits or lack} Choose BAND_NAMES from "
+                    f"{', '.join(map(str, self.bands))}."
                 )
         chosen = (known[_plain(name)] for name in names or self.defaults)
         return list({band.name: band for band in chosen}.values())
@@ -129,8 +133,19 @@ class Product:
 
     def crs(self) -> str:
         """Return the WKT that all the bands have."""
-        present = (b for b in self.bands if self.download.find(*b.files[min(b.files)]))
-        return self.open_band(next(present, self.bands[0])).grid.crs
+        return self.open_band(next(iter(self._present()), self.bands[0])).grid.crs
+
+    def grid_for(self, resolution: float) -> Grid | None:
+        """Return the grid of the coarsest band whose pixels make up this resolution, if any do.
+
+        Landsat's pan band has another corner than the others, which meet it at their centres.
+        """
+        fitting = [band for band in self._present() if resolution % min(band.files) == 0]
+        coarsest = max(fitting, key=lambda band: min(band.files), default=None)
+        return self.open_band(coarsest).grid if coarsest else None
+
+    def _present(self) -> list[ProductBand]:
+        return [band for band in self.bands if self.download.find(*band.files[min(band.files)])]
 
 
 @contextmanager

@@ -15,8 +15,8 @@ import numpy as np
 from ...errors import FieldwiseError
 from ...methods.masks.flags import Flags
 from ...methods.numerics.arrays import Array
+from ..markup import Element, parse_xml
 from .download import AGAIN, Download
-from .markup import Element, parse_xml
 from .product import CloudOutlines, Product, ProductBand, QualityMask, stated_date, stated_number
 
 METADATA_NAMES = r"MTD_MSIL(1C|2A)\.xml"
@@ -51,7 +51,7 @@ _Files = dict[int, tuple[str, ...]]
 
 def read_sentinel2(download: Download, metadata: PurePosixPath) -> Product:
     """Describe a Sentinel-2 product from its metadata file."""
-    root = parse_xml(download.text(metadata), metadata.name)
+    root = parse_xml(download.text(metadata), metadata.name, AGAIN)
     files = _listed_files(root)
     if not files.keys() & _BANDS.keys():
         raise FieldwiseError(f"'{metadata.name}' lists no Sentinel-2 band files. {AGAIN}")
@@ -114,7 +114,7 @@ def _cloud_mask(
         flagged = Flags([(1, 255)])
         return QualityMask(download.raster(member), _OPAQUE_AND_CIRRUS, flagged), _NO_SHADOWS
     if member := download.find("MSK_CLOUDS_B00.gml"):
-        root = parse_xml(download.text(member), member.name)
+        root = parse_xml(download.text(member), member.name, AGAIN)
         polygons = [
             [_ring(ring, member.name) for ring in polygon.all("posList")]
             for polygon in root.all("Polygon")

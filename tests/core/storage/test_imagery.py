@@ -215,12 +215,9 @@ REFUSALS = {
     ("texturaltransform", (1, 1)): "No two pixels of 'image.tif' with data are 1 apart",
     ("clusterfields", (1, 1)): "has the same values everywhere",
     ("clusterfields", "flat"): "has the same values everywhere",
-    ("autoclassify", "flat"): SAME_VALUES,
-    ("classstatistics", "flat"): SAME_VALUES,
-    ("discriminantfeatures", "flat"): SAME_VALUES,
-    ("selectbands", "flat"): SAME_VALUES,
+    **{(name, "flat"): SAME_VALUES for name in WITH_LABELS},
 }
-del REFUSALS["accuracy", (1, 1)]  # It trains nothing, so one class is enough.
+del REFUSALS["accuracy", (1, 1)], REFUSALS["accuracy", "flat"]  # It trains nothing.
 
 
 def write_tiny_or_flat(shape):

@@ -50,11 +50,12 @@ def test_every_algorithm_takes_a_collar_as_if_it_were_declared(name):
     ("dtype", "fill"),
     [(np.uint8, 0), (np.uint8, 255), (np.uint16, 65535), (np.int16, -9999), (np.float32, 0)],
 )
-def test_a_collar_goes_and_the_same_value_inside_stays(collar, dtype, fill):
+def test_a_collar_goes_and_the_same_value_inside_stays_if_it_could_be_data(collar, dtype, fill):
     image = farm()[0].astype(dtype)
     image[:, collar | INSIDE] = fill
+    expected = collar if 0 <= fill <= 255 else collar | INSIDE
     for run in RUNS:
-        np.testing.assert_array_equal(masked_by(write("image.tif", image), run)[0], collar)
+        np.testing.assert_array_equal(masked_by(write("image.tif", image), run)[0], expected)
 
 
 def test_zero_is_fill_among_decibels_and_under_an_offset():

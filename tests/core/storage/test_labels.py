@@ -74,7 +74,7 @@ def test_every_form_of_the_same_labels(name):
     (skipped,) = listener.heard("Skipped 6 of the 11 features")
     assert all(
         why in skipped
-        for why in ("1 with no class", "1 outside", "1 covering no", "3 with no polygon")
+        for why in ("1 with no class", "2 outside", "1 covering no", "2 with no polygon")
     )
     assert listener.heard("Those 16 pixels are left out")
     if name == "autoclassify":
@@ -180,7 +180,7 @@ def test_unusable_labels_are_named(name):
         (areas(), "it has none"),
         (areas((FEATURES[0][0], 1.5)), "holds 1.5"),
         (areas((FEATURES[0][0], 2**32)), "class code 4294967296"),
-        (areas((FEATURES[0][0], -1), (FEATURES[1][0], 2**31)), "cannot be stored in one map"),
+        (areas((FEATURES[0][0], -2), (FEATURES[1][0], 2**31)), "cannot be stored in one map"),
         (areas(*((FEATURES[0][0], code) for code in range(1001))), "the limit is 1000"),
         (write("blank.tif", 0 * farm()[2]), "holds no labels"),
         (write("far.tif", farm()[2], crs="EPSG:32634"), "No label of 'far.tif' falls"),

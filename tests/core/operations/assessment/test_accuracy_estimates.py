@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -125,6 +126,7 @@ def flawed_map():
 
 
 def surveyed(truth, class_map="map.tif", done=None, **settings):
+    Path("sample.gpkg").unlink(missing_ok=True)
     core.sample_points(class_map, "sample.gpkg", **settings)
     return labelled("sample.gpkg", truth[tuple(places_of("sample.gpkg").astype(int))][:done])
 

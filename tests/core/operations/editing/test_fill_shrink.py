@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -119,7 +120,8 @@ def test_an_erased_class_is_named_and_the_advice_keeps_it(tile_size):
         assert (7 in read("out.tif")) == (not listener.warnings)
         return listener.heard("erased these classes from the map: 7.")
 
-    assert warnings()
+    (warning,) = warnings()
+    assert not warnings(protect=re.search("PROTECT to '(.*?)'", warning)[1])
     assert not warnings(protect="7:1")
     assert not warnings(sequence="fill, shrink8:7, fill")
 

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from jobs import prepare
-from osgeo import gdal, ogr
+from osgeo import ogr
 from support import (
     FEATURES,
     RUNS,
@@ -227,20 +227,3 @@ def test_the_drop_down_pairs_no_code_with_a_name_that_the_user_did_not_give_it()
     core.suggest_areas("image.tif", "model.json", "out.gpkg", **settings)
     assert 'value="1" name="1"' in text("both.qml")
     assert "crop" not in text("both.qml")
-
-
-def test_a_layer_never_takes_the_style_file_of_a_map():
-    prepare()
-    core.classify("image.tif", "panel.json", "site.tif")
-    style = text("site.qml")
-    listener = Listener()
-    core.suggest_areas("image.tif", "panel.json", "site.gpkg", count=2, run=listener.run)
-    assert text("site.qml") == style
-    assert listener.heard("'site.gpkg' gets no style or form")
-
-
-def test_a_geopackage_of_several_layers_is_not_replaced():
-    prepare()
-    gdal.VectorTranslate("areas.gpkg", "sample.geojson", accessMode="update")
-    with pytest.raises(core.FieldwiseError, match="replace all its layers: areas, sample"):
-        core.suggest_areas("image.tif", "panel.json", "areas.gpkg")

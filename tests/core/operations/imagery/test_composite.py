@@ -1,4 +1,5 @@
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -124,8 +125,8 @@ def test_many_dates_in_several_windows(options):
     np.testing.assert_array_equal(joined(["image.tif"] * 40)[0], image)
 
 
-def test_two_products_of_one_tile_and_day_are_one_date_but_band_files_are_queried():
-    layers = [row("B02 2023-06-01.tif", 5, 0), row("B03 2023-06-01.tif", 0, 7)]
+def test_two_products_of_one_tile_and_day_are_one_date_but_two_copies_are_queried():
+    layers = [row("a_B02 2023-06-01.tif", 5, 0), row("b_B02 2023-06-01.tif", 0, 7)]
     assert joined(layers)[1].heard("use Stack rasters instead")
     for layer, level in zip(layers, ("L1C", "L2A")):
         gdal.Open(layer, gdal.GA_Update).SetMetadata(
@@ -164,3 +165,87 @@ def test_a_cloud_on_one_date_leaves_no_hole_in_the_map():
     joined(layers, SERIES)
     core.autoclassify("out.tif", write("labels.tif", labels), "map.tif")
     assert (read("map.tif") == truth).mean() > 0.97
+
+
+BAND_PATHS = {
+    "in one folder": "T33TWL_{date}T100031_{band}_10m.tif",
+    "in a folder for each date": "S2A_33TWL_{date}_0_L2A/{band}.tif",
+    "in a folder for each band": "{band}/{date}.tif",
+    "with no date": "visit {number}/{band}.tif",
+    "with no date, in one folder": "visit{number}_{band}.tif",
+}
+
+
+def band_files(pattern, bands, dates=("20230601", "20230611", "20230621")):
+    """The files band by band, and the images that they make."""
+    images = [farm(seed)[0][: len(bands)] for seed in range(len(dates))]
+    files = []
+    for index, band in enumerate(bands):
+        for number, date in enumerate(dates):
+            path = Path(pattern.format(date=date, band=band, number=number))
+            path.parent.mkdir(exist_ok=True)
+            files.append(write(path, images[number][index]))
+    return files, images
+
+
+@pytest.mark.parametrize("pattern", BAND_PATHS.values(), ids=BAND_PATHS)
+@pytest.mark.parametrize(
+    ("bands", "names"), [(("B04", "B08", "B8A"), ["b4", "b8", "b8a"]), (("VV", "VH"), ["vv", "vh"])]
+)
+def test_band_files_are_sorted_into_dates_and_bands(pattern, bands, names):
+    files, images = band_files(pattern, bands)
+    values, listener = joined(files)
+    np.testing.assert_array_equal(values, np.median(images, axis=0))
+    assert (band_names("out.tif"), listener.warnings) == (names, [])
+    np.testing.assert_array_equal(joined(files, SERIES)[0], np.concatenate(images))
+    first = "2023-06-01" if "date" in pattern else "visit 0" if "/" in pattern else "visit0"
+    assert band_names("out.tif")[0] == f"{first} {names[0]}"
+
+
+def test_band_files_of_two_tiles_and_two_pixel_sizes():
+    image = farm()[0][:2, :40, :44].copy()
+    image[1] = image[1, ::2, ::2].repeat(2, axis=0).repeat(2, axis=1)
+    files = []
+    for tile, left in (("T33TWL", 0), ("T33TXL", 22)):
+        for band, step in ((0, 1), (1, 2)):
+            transform = (500000 + 10 * left, 10 * step, 0, 4000000, 0, -10 * step)
+            part = image[band, ::step, left : left + 22 : step]
+            files.append(write(f"{tile}_20230601_B0{band + 4}.tif", part, transform=transform))
+    np.testing.assert_array_equal(joined(files)[0], image)
+
+
+def test_landsat_7_and_8_band_files_go_by_colour_and_a_lone_band_is_left_out():
+    seven, _ = band_files("LE07_{date}_{band}.tif", ["B3", "B4"], ["20230601"])
+    eight, (image,) = band_files("LC08_{date}_{band}.tif", ["B4", "B5", "B3"], ["20230609"])
+    values, listener = joined(seven + eight)
+    np.testing.assert_array_equal(values, image[:2])
+    assert band_names("out.tif") == ["red", "nir"]
+    assert listener.heard("left out: green")
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        (["20230601_red", "20230601_nir", "20230601_SCL"], "which band '20230601_SCL.tif' is"),
+        (["20230601_first", "20230601_second"], "which band '20230601_first.tif' is"),
+        (["20230601_VV", "20230611_VH"], "do not sort them into dates"),
+    ],
+)
+def test_band_files_that_cannot_be_sorted_are_refused(names, message):
+    with pytest.raises(core.FieldwiseError, match=message):
+        joined([write(f"{name}.tif", farm()[0][0]) for name in names])
+
+
+def test_tiles_that_are_named_like_bands_are_a_mosaic():
+    west = row("sheet_B1.tif", 1, 2)
+    east = row("sheet_B2.tif", 3, transform=(500020, *TRANSFORM[1:]))
+    assert joined([west, east])[0].tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize("operation", [core.composite, core.stack])
+def test_one_path_is_refused_and_any_iterable_is_taken(operation):
+    row("a.tif", 1, 2)
+    with pytest.raises(core.FieldwiseError, match="LAYERS must be a list"):
+        operation(Path("a.tif"), "out.tif")
+    operation(Path().glob("a.*"), "out.tif")
+    assert read("out.tif").tolist() == [[1, 2]]

@@ -7,6 +7,7 @@ import made_up_products as made_up
 import numpy as np
 import pytest
 from osgeo import gdal
+from scipy import ndimage
 from small_products import CLASSES, CLEAR, OFFSETS, counts, imported, landsat, sentinel
 from support import Listener, band_names, farm, measured, product, read, same_for_every_run, write
 
@@ -225,3 +226,32 @@ def test_the_real_products_by_hand(start, red_file, gain, bias):
 def test_a_real_product_is_about_as_cloudy_as_its_metadata_says(start, stated):
     """Ours counts shadows and the clouds' margins too."""
     assert stated <= 100 - imported(product(start))[1].clear_percent < stated + 8
+
+
+def test_the_thermal_bands_of_a_night_scene():
+    folder = landsat("L1TP", keys=[*"234567", "10"])
+    expected = imported(folder, band_names="lwir11")[0]
+    (metadata,) = folder.glob("*MTL.txt")
+    metadata.write_text(metadata.read_text().replace('ELEVATION = "30"', 'ELEVATION = "-40"'))
+    np.testing.assert_array_equal(imported(folder, band_names="B10")[0], expected)
+    with pytest.raises(core.FieldwiseError, match=r"night scene.*BAND_NAMES from lwir11 \(B10\)"):
+        imported(folder)
+
+
+@pytest.mark.parametrize("band_names", ["pan", "pan, red"])
+def test_landsats_pan_band_at_30_m_is_on_the_other_bands_grid(band_names):
+    folder = landsat("L1TP", keys="48")
+    counts = np.random.default_rng(0).integers(6000, 20000, (7, 9), np.uint16)
+    x, y = made_up.CORNER
+    # Its pixels' centres meet those of the 30 m pixels, and lie halfway between.
+    write("pan.tif", counts, 0, (x + 7.5, 15, 0, y - 7.5, 0, -15))
+    Path("pan.tif").replace(next(folder.glob("*B8.TIF")))
+    imported(folder, band_names=band_names, resolution=30)
+    dataset = gdal.Open("out.tif")
+    assert dataset.GetGeoTransform() == (x, 30, 0, y, 0, -30)
+    weights = np.outer([1, 2, 1], [1, 2, 1])
+    sums, shares = (
+        ndimage.correlate(each, weights, mode="constant")[::2, ::2]
+        for each in (counts.astype(float), np.ones(counts.shape))
+    )
+    np.testing.assert_allclose(dataset.GetRasterBand(1).ReadAsArray(), sums / shares, atol=0.5)

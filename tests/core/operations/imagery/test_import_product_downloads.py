@@ -146,3 +146,18 @@ def test_entities_are_refused_and_member_names_lead_nowhere():
     edit(safe / "MTD_MSIL2A.xml", "<n1:Level", f"{entity}<n1:Level")
     edit(safe / "MTD_MSIL2A.xml", ">10000<", ">&e;<")
     refused(safe, "document type declaration")
+
+
+def test_any_part_of_a_product_stands_for_the_whole():
+    safe = sentinel()
+    expected = imported(safe)[0]
+    band = next(safe.rglob("*B04_10m.jp2"))
+    archive = made_up.packed(safe, Path("download.zip"))
+    for part in (band, band.parent, band.parents[1], safe / "GRANULE", archive / band):
+        np.testing.assert_array_equal(imported(part)[0], expected)
+
+
+def test_a_tar_that_a_browser_has_unzipped_but_not_renamed():
+    folder = landsat()
+    archive = made_up.packed(folder, Path("scene.tar")).rename("scene.tar.gz")
+    np.testing.assert_array_equal(imported(archive)[0], imported(folder)[0])

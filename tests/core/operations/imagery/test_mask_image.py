@@ -66,6 +66,18 @@ def test_values_and_bits_of_a_coarser_raster_whatever_its_nodata(dtype, options,
     assert (mask_of(quality="quality.tif", **options) == np.isin(np.arange(47) // 2, flagged)).all()
 
 
+def test_values_are_as_qgis_shows_them_in_the_chosen_band_and_bits_as_they_are_stored():
+    write("image.tif", farm()[0])
+    percent = np.broadcast_to(np.arange(47, dtype=np.uint8), (41, 47))
+    write("stored.tif", [46 - percent, percent], nodata=29, names=["clear", "cloud"])
+    gdal.Translate("quality.tif", "stored.tif", options="-a_scale 0.01")
+    options = {"quality": "quality.tif", "quality_band": 2}
+    np.testing.assert_array_equal(mask_of(values="0.29-1", **options), percent >= 29)
+    np.testing.assert_array_equal(mask_of(bits="0", **options), percent % 2)
+    with pytest.raises(core.FieldwiseError, match=r"1 clear, 2 cloud\. Choose .* QUALITY_BAND"):
+        mask_of(quality="quality.tif", values="1")
+
+
 def test_growing_widens_the_new_mask_or_else_the_images_own():
     image = farm()[0]
     image[0, 30, 30] = 0

@@ -50,7 +50,7 @@ def test_a_model_keeps_each_pairs_spacing_and_maps_every_pixel(textures, feature
 
 
 def test_windows_come_from_small_areas_too_but_last_from_slivers():
-    write("image.tif", np.ones((60, 60), np.uint8))
+    write("image.tif", np.eye(60, dtype=np.uint8))
     large, small, sliver = box(0, 0, 20, 20), box(30, 0, 36, 6), box(50, 0, 51, 60)
     training = areas((large, 1), (small, 1), (sliver, 1), (box(0, 40, 9, 49), 2))
     image, job = Scene.open("image.tif"), Job(core.Run())

@@ -1,4 +1,4 @@
-"""Reading a product's XML. It comes from outside, so nothing in it is fetched or expanded."""
+"""Reading XML. It comes from outside, so nothing in it is fetched or expanded."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from ...errors import FieldwiseError
-from ..text import decoded
-from .download import AGAIN
+from ..errors import FieldwiseError
+from .text import decoded
 
 
 @dataclass
@@ -33,7 +32,7 @@ class Element:
         return next((element.text for element in self.all(*tags)), "")
 
 
-def parse_xml(data: bytes, name: str) -> Element:
+def parse_xml(data: bytes, name: str, remedy: str = "") -> Element:
     """Parse the file of this name, and return its root element."""
     open_elements: list[tuple[Element, list[str]]] = [(Element(""), [])]
 
@@ -50,7 +49,7 @@ def parse_xml(data: bytes, name: str) -> Element:
         # Entities can be declared nowhere else.
         raise FieldwiseError(
             f"'{name}' has a document type declaration, which no real product's metadata has, "
-            f"and which is not safe to read. {AGAIN}"
+            f"and which is not safe to read. {remedy}"
         )
 
     parser = expat.ParserCreate()
@@ -61,5 +60,5 @@ def parse_xml(data: bytes, name: str) -> Element:
     try:
         parser.Parse(decoded(data), True)  # As text, since expat knows few encodings.
     except expat.ExpatError as error:
-        raise FieldwiseError(f"'{name}' is truncated or damaged ({error}). {AGAIN}") from error
+        raise FieldwiseError(f"'{name}' is truncated or damaged ({error}). {remedy}") from error
     return open_elements[0][0].children[0]

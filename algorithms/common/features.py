@@ -1,0 +1,158 @@
+"""A vector layer's features as `core.Areas`, read on any thread."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCoordinateTransformContext,
+    QgsCsException,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsGeometry,
+    QgsProcessingFeatureSource,
+    QgsProviderRegistry,
+    QgsRasterLayer,
+    QgsRectangle,
+    QgsUnitTypes,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ... import core
+from ...core.attributes import Attributes
+from ...core.choices import NEAR_METRES
+from .layers import AttributeReader, files_of, symbology_of, wkt_of
+
+
+class FeatureSnapshot:
+    """All that QGIS shows of a vector layer, with its filter, selection, edits and style.
+
+    It is made on the layer's thread, which is quick. The features are then read on any.
+    """
+
+    def __init__(
+        self,
+        source: QgsProcessingFeatureSource,
+        layer: QgsVectorLayer | None,
+        image: QgsRasterLayer | None,
+        transforms: QgsCoordinateTransformContext,
+    ) -> None:
+        self.name: str = source.sourceName()
+        self.fields = source.fields()
+        self.wkb_type = source.wkbType()
+        self.crs = source.sourceCrs()
+        self._source = source  # The iterator may refer to it.
+        # Invalid geometries are still usable as areas.
+        self._iterator = source.getFeatures(
+            QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        )
+        self._files = files_of(layer) or [""]
+        self._reader = AttributeReader(layer)
+        self._style = symbology_of(layer) if layer is not None else ""
+        self._table = _table_of(layer)
+        self._extent = image.extent() if image is not None else QgsRectangle()
+        target = image.crs() if image is not None else self.crs
+        # QGIS transforms, since only it knows the CRSs and datum shifts that the user has chosen.
+        self._transform = QgsCoordinateTransform(self.crs, target, transforms)
+
+    @cached_property
+    def features(self) -> list[QgsFeature]:
+        return list(self._iterator)
+
+    def areas(
+        self, labels: Sequence[str], all_attributes: bool, warn: Callable[[str], object]
+    ) -> core.Areas:
+        """Return the features in the image's CRS. `labels` are the class and name attributes."""
+        from ...core.storage.formats.qgis_styles import saved_style, vector_categories
+        from ...core.storage.labels.areas import with_categories, with_points
+
+        path, *joined = self._files
+        # Processing opens a file without the style that was saved with it.
+        categories = vector_categories(self._style) or (
+            vector_categories(saved_style(Path(path), False, self._table)) if path else None
+        )
+        is_table = self.wkb_type == QgsWkbTypes.Type.NoGeometry
+        names = self.fields.names()
+        styled = self.fields.lookupField(categories.attribute) if categories else -1
+        kept = [n for n in range(len(names)) if all_attributes or is_table or n == styled]
+        columns = [column_of(self.name, self.fields, label) for label in labels]
+        reader = self._reader
+        geometries, crs = self._geometries()
+        features = tuple(
+            core.Area(geometry, *(reader.of(feature, column) for column in columns))
+            for geometry, feature in zip(geometries, self.features)
+        )
+        cells = {names[n]: tuple(reader.plain(each, n) for each in self.features) for n in kept}
+        ids = [feature.id() for feature in self.features]
+        table = Attributes(ids, cells, *(names[column] for column in columns))
+        if reader.encoding:
+            warn(
+                f"The names in '{self.name}' are not UTF-8, and are read as {reader.encoding}. If "
+                "they look wrong, set the layer's encoding in its properties."
+            )
+        areas = core.Areas(features, crs, path or self.name, tuple(joined), table)
+        return with_categories(with_points(areas) if is_table else areas, categories)
+
+    def _geometries(self) -> tuple[list[bytes], str]:
+        """Return the features' WKB, and its CRS if that is not the image's.
+
+        A shape that reaches round the world must be cut before it is projected, which core does.
+        """
+        if self._transform.isValid() and not self._transform.isShortCircuited():
+            near = _vicinity(self._extent, self._transform.destinationCrs())
+            moved = [self._moved(feature.geometry()) for feature in self.features]
+            if not any(self._is_torn(*pair, near) for pair in zip(self.features, moved)):
+                return [bytes(geometry.asWkb()) for geometry in moved], ""
+            return [bytes(each.geometry().asWkb()) for each in self.features], wkt_of(self.crs)
+        return [bytes(each.geometry().asWkb()) for each in self.features], ""
+
+    def _moved(self, geometry: QgsGeometry) -> QgsGeometry:
+        try:
+            geometry.convertToStraightSegment()
+            geometry.transform(self._transform)
+        except QgsCsException:
+            return QgsGeometry()
+        return geometry
+
+    def _is_torn(self, feature: QgsFeature, moved: QgsGeometry, near: QgsRectangle | None) -> bool:
+        geometry = feature.geometry()
+        if near is None or geometry.isEmpty() or not geometry.constGet().dimension():
+            return False
+        box = moved.boundingBox()
+        return moved.isNull() or not (near.contains(box) or self._is_elsewhere(box, near))
+
+    def _is_elsewhere(self, box: QgsRectangle, near: QgsRectangle) -> bool:
+        """Say whether a far shape is too small to have been torn, and so is truly off the image."""
+        small = box.width() < near.width() / 2 and box.height() < near.height() / 2
+        return bool(box.isFinite() and small and not box.intersects(self._extent))
+
+
+def column_of(layer_name: str, fields: QgsFields, field: str) -> int:
+    index = fields.lookupField(field)
+    if index < 0:
+        raise core.FieldwiseError(
+            f"'{layer_name}' has no field '{field}'. Its fields are: {', '.join(fields.names())}."
+        )
+    return int(index)
+
+
+def _vicinity(extent: QgsRectangle, crs: QgsCoordinateReferenceSystem) -> QgsRectangle | None:
+    """Return the ground around an image on which its projection holds; None if it has none."""
+    if crs.isGeographic():
+        return None
+    metres = QgsUnitTypes.DistanceUnit.DistanceMeters
+    return extent.buffered(NEAR_METRES * QgsUnitTypes.fromUnitToUnitFactor(metres, crs.mapUnits()))
+
+
+def _table_of(layer: QgsVectorLayer | None) -> str:
+    """Return the name of a layer within its file, under which a GeoPackage keeps its style."""
+    if layer is None or layer.providerType() != "ogr":
+        return ""
+    parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
+    return str(parts.get("layerName") or "")

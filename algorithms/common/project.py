@@ -1,0 +1,54 @@
+"""What the project has loaded, as it bears on replacing a file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import NamedTuple
+
+from qgis.core import QgsProject, QgsVectorLayer
+
+from ...core import FieldwiseError
+from ...core.errors import FileInUse
+from .layers import file_of
+
+
+class _Loaded(NamedTuple):
+    name: str
+    file: str
+    edited: bool
+
+
+class LoadedLayers:
+    """The project's layers when an algorithm starts. Unlike them, it can be used on any thread."""
+
+    def __init__(self, project: QgsProject | None) -> None:
+        layers = project.mapLayers().values() if project is not None else ()
+        self._layers = [
+            _Loaded(
+                each.name(), file_of(each), isinstance(each, QgsVectorLayer) and each.isModified()
+            )
+            for each in layers
+        ]
+
+    def require_no_edits(self, output: str) -> None:
+        """Refuse to replace a file whose layer has edits that are not saved."""
+        if names := self._names(output, [each for each in self._layers if each.edited]):
+            raise FieldwiseError(
+                f"Writing '{Path(output).name}' would lose the unsaved edits of the layer {names}. "
+                "Give the output a file of its own."
+            )
+
+    def explained(self, error: FieldwiseError) -> str:
+        """Return an error's message. That of a locked file names the layers that hold it."""
+        if isinstance(error, FileInUse) and (names := self._names(error.path, self._layers)):
+            return (
+                f"Cannot replace '{Path(error.path).name}' while it is loaded. Remove the layer "
+                f"{names} from the project, or choose another name."
+            )
+        return str(error)
+
+    @staticmethod
+    def _names(path: str, layers: list[_Loaded]) -> str:
+        from ...core.storage.outputs.inputs import same_file  # Not at QGIS's start: it needs GDAL.
+
+        return " and ".join(f"'{each.name}'" for each in layers if same_file(each.file, path))
