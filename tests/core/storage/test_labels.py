@@ -181,7 +181,7 @@ def test_unusable_labels_are_named(name):
         (areas((FEATURES[0][0], 1.5)), "holds 1.5"),
         (areas((FEATURES[0][0], 2**32)), "class code 4294967296"),
         (areas((FEATURES[0][0], -2), (FEATURES[1][0], 2**31)), "cannot be stored in one map"),
-        (areas(*((FEATURES[0][0], code) for code in range(1001))), "the limit is 1000"),
+        (areas(*((FEATURES[0][0], code) for code in range(1000, 2001))), "the limit is 1000"),
         (write("blank.tif", 0 * farm()[2]), "holds no labels"),
         (write("far.tif", farm()[2], crs="EPSG:32634"), "No label of 'far.tif' falls"),
         (write("fractions.tif", farm()[2] / 2), "holds the value 0.5"),
