@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Union
 
 AttributeValue = Union[int, float, str, None]
+
+# Attributes that other programs add, and that hold no class.
+_NO_CLASSES = re.compile(
+    r"(ogc_|orig_)?fid|objectid(_[0-9]+)?|[gou]u?id|globalid|shape_\w+|area|perimeter|length|wkt"
+    r"|[xyz]|lon(g|gitude)?|lat(itude)?",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -29,3 +37,19 @@ class Attributes:
     def take(self, kept: Sequence[bool]) -> Attributes:
         columns = {name: tuple(compress(cells, kept)) for name, cells in self.columns.items()}
         return replace(self, ids=tuple(compress(self.ids, kept)), columns=columns)
+
+
+def class_attribute(attributes: Sequence[tuple[str, bool]]) -> str:
+    """Choose the attribute that must be the class, or return nothing if that is not plain.
+
+    It is the one named `class`, or else the only one that could be. Each comes as its name, and
+    whether it holds text or whole numbers.
+
+    >>> class_attribute([("id", True), ("cover", True), ("height", False)])
+    'cover'
+    """
+    named = [name for name, _ in attributes if name.casefold() == "class"]
+    possible = [name for name, fits in attributes if fits and not _NO_CLASSES.fullmatch(name)]
+    # A new shapefile has only an id, which people fill with the class.
+    others = [name for name in possible if name.casefold() != "id"]
+    return next((each[0] for each in (named, others or possible) if len(each) == 1), "")

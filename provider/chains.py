@@ -10,13 +10,14 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.common.base import icon_path, missing_library
 from ..algorithms.common.call import is_given
-from ..algorithms.common.features import column_of
+from ..algorithms.common.features import class_field, column_of
 from ..algorithms.common.labelling import layer_of
 from ..algorithms.common.layers import files_of
 from ..algorithms.common.parameters import destination_of
-from ..algorithms.common.project import LoadedLayers
+from ..algorithms.common.project import LoadedLayers, Origin
 from ..core import FieldwiseError
 from ..core.redaction import without_secrets
+from .loading import arrange_when_loaded
 
 FOLDER = Path(__file__).parent / "chains"
 
@@ -65,18 +66,35 @@ class Chain(QgsProcessingModelAlgorithm):
                 return False, LoadedLayers(context.project()).explained(error)
         return valid, without_secrets(problem)
 
+    def prepareAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: object
+    ) -> bool:
+        self._origin = Origin.of(self.parameterAsRasterLayer(parameters, "INPUT", context))
+        return True
+
+    def postProcessAlgorithm(
+        self, context: QgsProcessingContext, feedback: object
+    ) -> dict[str, Any]:
+        """Name the outputs after the image, which the steps that made them have not seen."""
+        for path in context.layersToLoadOnCompletion():
+            arrange_when_loaded(path, self._origin, context)
+        return {}
+
     def _require_labels(self, given: dict[str, Any], context: QgsProcessingContext) -> None:
         for areas, field in _CLASS_FIELDS.items():
-            if (areas in given) == (f"{areas}_RASTER" in given) or (
-                areas in given and field not in given
-            ):
+            if (areas in given) == (f"{areas}_RASTER" in given):
                 raise FieldwiseError(
                     f"Give either {areas} areas with their class {field}, or a {areas}_RASTER."
                 )
             if areas in given:
                 source = self.parameterAsSource(given, areas, context)
                 attribute = self.parameterAsString(given, field, context)
-                column_of(source.sourceName(), source.fields(), attribute)
+                if not (attribute or class_field(source.fields())):
+                    raise FieldwiseError(
+                        f"Choose the {field} of '{source.sourceName()}' that holds the classes."
+                    )
+                if attribute:
+                    column_of(source.sourceName(), source.fields(), attribute)
 
     def _require_new_outputs(self, given: dict[str, Any], context: QgsProcessingContext) -> None:
         # Not at QGIS's start: it needs GDAL.

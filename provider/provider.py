@@ -14,8 +14,9 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms import ALGORITHMS
 from ..algorithms.common.base import icon_path, missing_library
+from ..algorithms.common.project import Origin
 from .chains import load_chains
-from .styling import style_when_loaded
+from .loading import arrange_when_loaded
 
 NUMBA_SETTING = "FIELDWISE_USE_NUMBA"
 
@@ -80,5 +81,5 @@ class FieldwiseProvider(QgsProcessingProvider):
     def uses_numba(self) -> bool:
         return bool(ProcessingConfig.getSetting(NUMBA_SETTING))
 
-    def style_output(self, path: str, context: QgsProcessingContext) -> None:
-        style_when_loaded(path, context)
+    def arrange_output(self, path: str, origin: Origin, context: QgsProcessingContext) -> None:
+        arrange_when_loaded(path, origin, context)

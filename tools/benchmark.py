@@ -11,6 +11,7 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 from benchmark_inputs import (
@@ -219,6 +220,30 @@ def suggestions() -> None:
     print_ratios(jobs)
 
 
+def live() -> None:
+    """The dock's loop, in a view of 1000 x 700 pixels, with areas spread over the whole image."""
+    rows = []
+    for side, counts in ((1100, (20, 100)), (10980, (20, 100))):
+        inputs = mirrored_scene(Path(), side, 10, 7, TILED + COMPRESSED, labelled=side)
+        for count, numba in product(counts, "10"):
+            script = ROOT / "tools" / "benchmark_live.py"
+            found = json.loads(shell(sys.executable, script, *inputs, count, FIELDWISE_NUMBA=numba))
+            rows.append(
+                [
+                    f"{side:,}, {count} areas{'' if numba == '1' else ', no numba'}",
+                    f"{found['click']:.2f}",
+                    f"{found['click'] / found['autoclassify']:.2f}",
+                    f"{1000 * found['outline']:.0f}",
+                    f"{found['settling']:.1f}",
+                    f"{found['quick']:.1f}",
+                    f"{found['settled']:.1f}",
+                    f"{found['peak']:.0f}",
+                ]
+            )
+    header = ["image's side", "click, seconds", "over autoclassify's", "outline, ms"]
+    print_table([*header, "settling, seconds", "same before, %", "after, %", "MB"], rows)
+
+
 def phases() -> None:
     """What ECHO's saved statistics cost and gain, and the pattern classifiers' search."""
     image, labels = mirrored_scene(Path(), 4096, 6, 7, STRIPED)
@@ -383,7 +408,7 @@ def main() -> None:
     warnings.simplefilter("ignore", core.FieldwiseWarning)
     parts = {
         part.__name__: part
-        for part in (speed, fields, suggestions, phases, numba, products, dates, scale)
+        for part in (speed, fields, suggestions, live, phases, numba, products, dates, scale)
     }
     (ROOT / "build").mkdir(exist_ok=True)
     for name in sys.argv[1:] or parts:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Union
 
 from qgis.core import (
+    QgsMapLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
@@ -26,7 +27,7 @@ from ...core.libraries import require_scipy
 from ...core.redaction import without_secrets
 from .call import Call
 from .parameters import Parameter, find_collar, out_of_range
-from .project import LoadedLayers
+from .project import LoadedLayers, Origin
 
 Declarations = Iterable[Union[Parameter, QgsProcessingOutputDefinition]]
 Results = Mapping[str, Any]
@@ -157,6 +158,7 @@ class Algorithm(QgsProcessingAlgorithm):
         numba = self.provider().uses_numba()
         self._call = Call(self, parameters, context, feedback, self._readers, numba)
         self._loaded = LoadedLayers(context.project())
+        self._origin = Origin.of(self._main_raster(self._call))
         self._refusal = ""
         try:
             require_scipy()
@@ -187,6 +189,11 @@ class Algorithm(QgsProcessingAlgorithm):
             # QGIS never frees an exception, and so this frame. These would keep the inputs open.
             del parameters, context, feedback
 
+    def _main_raster(self, call: Call) -> QgsMapLayer | None:
+        if "LAYERS" in call.readers:
+            return next(iter(call.evaluate("LayerList", "LAYERS")), None)
+        return call.evaluate("RasterLayer", "INPUT") if "INPUT" in call.readers else None
+
     def _prepared_call(self, context: QgsProcessingContext) -> Call:
         """Hand over the prepared call, with the worker's own context."""
         call = self._call
@@ -206,7 +213,7 @@ class Algorithm(QgsProcessingAlgorithm):
             if path is not None:
                 results.setdefault(definition.name(), path)
                 if definition.type() != QgsProcessingParameterFileDestination.typeName():
-                    self.provider().style_output(path, call.context)
+                    self.provider().arrange_output(path, self._origin, call.context)
         return results
 
 

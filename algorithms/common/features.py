@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -13,6 +13,7 @@ from qgis.core import (
     QgsCsException,
     QgsFeature,
     QgsFeatureRequest,
+    QgsField,
     QgsFields,
     QgsGeometry,
     QgsProcessingFeatureSource,
@@ -23,9 +24,10 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QMetaType
 
 from ... import core
-from ...core.attributes import Attributes
+from ...core.attributes import Attributes, class_attribute
 from ...core.choices import NEAR_METRES
 from .layers import AttributeReader, files_of, symbology_of, wkt_of
 
@@ -42,7 +44,9 @@ class FeatureSnapshot:
         layer: QgsVectorLayer | None,
         image: QgsRasterLayer | None,
         transforms: QgsCoordinateTransformContext,
+        label: str = "",
     ) -> None:
+        self._label = label
         self.name: str = source.sourceName()
         self.fields = source.fields()
         self.wkb_type = source.wkbType()
@@ -52,6 +56,7 @@ class FeatureSnapshot:
         self._iterator = source.getFeatures(
             QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
         )
+        self._features: list[QgsFeature] = []
         self._files = files_of(layer) or [""]
         self._reader = AttributeReader(layer)
         self._style = symbology_of(layer) if layer is not None else ""
@@ -61,9 +66,14 @@ class FeatureSnapshot:
         # QGIS transforms, since only it knows the CRSs and datum shifts that the user has chosen.
         self._transform = QgsCoordinateTransform(self.crs, target, transforms)
 
-    @cached_property
+    @property
     def features(self) -> list[QgsFeature]:
-        return list(self._iterator)
+        self.read_now()
+        return self._features
+
+    def read_now(self) -> None:
+        """Read the features, which is otherwise left until they are first needed."""
+        self._features += self._iterator
 
     def areas(
         self, labels: Sequence[str], all_attributes: bool, warn: Callable[[str], object]
@@ -96,7 +106,9 @@ class FeatureSnapshot:
                 f"The names in '{self.name}' are not UTF-8, and are read as {reader.encoding}. If "
                 "they look wrong, set the layer's encoding in its properties."
             )
-        areas = core.Areas(features, crs, path or self.name, tuple(joined), table)
+        areas = core.Areas(
+            features, crs, path or self.name, tuple(joined), table, label=self._label
+        )
         return with_categories(with_points(areas) if is_table else areas, categories)
 
     def _geometries(self) -> tuple[list[bytes], str]:
@@ -131,6 +143,23 @@ class FeatureSnapshot:
         """Say whether a far shape is too small to have been torn, and so is truly off the image."""
         small = box.width() < near.width() / 2 and box.height() < near.height() / 2
         return bool(box.isFinite() and small and not box.intersects(self._extent))
+
+
+def class_field(fields: QgsFields) -> str:
+    """Return the attribute that must be the class; empty if that is not plain."""
+    return class_attribute([(each.name(), holds_classes(each)) for each in fields])
+
+
+def holds_classes(field: QgsField) -> bool:
+    """Say whether an attribute is of text or whole numbers."""
+    kinds = QMetaType.Type
+    fitting = kinds.QString, kinds.Int, kinds.UInt, kinds.LongLong
+    return _number(field.type()) in map(_number, fitting)
+
+
+def _number(kind: Any) -> int:
+    """Return the number of a member of one of Qt's enums, which in Qt6 is not an integer."""
+    return int(getattr(kind, "value", kind))
 
 
 def column_of(layer_name: str, fields: QgsFields, field: str) -> int:

@@ -20,7 +20,7 @@ from qgis.core import (
 from ... import core
 from . import parameters as p
 from .call import Call, Deferred, Reader
-from .features import FeatureSnapshot
+from .features import FeatureSnapshot, class_field
 from .parameters import Parameter
 
 _KINDS = QgsProcessing.SourceType
@@ -64,9 +64,9 @@ def areas(name: str, label: str, explanation: str, read: Reader | None = None) -
         _attribute(
             "FIELD",
             "Class field",
-            "The field that holds each area's class, as an integer or as text.",
+            "The field that holds each area's class, as an integer or as text. It can be left "
+            "empty if it is named class, or if no other could be it.",
             name,
-            optional,
         ),
     ]
 
@@ -101,11 +101,7 @@ def _labelling(
     return [
         *areas(name, f"{word} areas", explanation, read or _read_labelling),
         _attribute(
-            "NAME_FIELD",
-            "Class name field",
-            "A field that gives names to integer classes.",
-            name,
-            True,
+            "NAME_FIELD", "Class name field", "A field that gives names to integer classes.", name
         ),
         p.raster(
             f"{name}_RASTER",
@@ -117,9 +113,9 @@ def _labelling(
     ]
 
 
-def _attribute(name: str, label: str, explanation: str, parent: str, optional: bool) -> Parameter:
+def _attribute(name: str, label: str, explanation: str, parent: str) -> Parameter:
     definition = QgsProcessingParameterField(
-        name, label, parentLayerParameterName=parent, optional=optional
+        name, label, parentLayerParameterName=parent, optional=True
     )
     return p.described(
         definition, explanation, lambda call, n: call.evaluate("String", n), keyword=None
@@ -137,9 +133,14 @@ def _read_labelling(call: Call, name: str, all_attributes: bool = False) -> Defe
 
 def _read_areas(call: Call, name: str, all_attributes: bool = False) -> Deferred:
     snapshot = snapshot_of(call, name)
-    if not call["FIELD"]:
-        raise core.FieldwiseError(f"Choose the FIELD of '{snapshot.name}' that holds the classes.")
-    labels = [call[each] for each in ("FIELD", "NAME_FIELD") if each in call.readers and call[each]]
+    labels = [call["FIELD"] or class_field(snapshot.fields)]
+    if not labels[0]:
+        raise core.FieldwiseError(
+            f"Choose the FIELD of '{snapshot.name}' that holds the classes. Its fields are: "
+            f"{', '.join(snapshot.fields.names()) or 'none'}."
+        )
+    if "NAME_FIELD" in call.readers and call["NAME_FIELD"]:
+        labels.append(call["NAME_FIELD"])
     return Deferred(partial(snapshot.areas, labels, all_attributes, call.feedback.pushWarning))
 
 
@@ -160,5 +161,6 @@ def snapshot_of(call: Call, name: str) -> FeatureSnapshot:
         layer = layer_of(call.algorithm, call.values, name, call.context)
         image = call.evaluate("RasterLayer", "INPUT") if "INPUT" in call.readers else None
         transforms = call.context.transformContext()
-        call.snapshots[name] = FeatureSnapshot(source, layer, image, transforms)
+        label = p.label_of(layer, call, name) if layer is not None else ""
+        call.snapshots[name] = FeatureSnapshot(source, layer, image, transforms, label)
     return call.snapshots[name]

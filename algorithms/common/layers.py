@@ -6,6 +6,7 @@ import math
 import re
 import sys
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -13,6 +14,7 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsMapLayer,
+    QgsProcessingUtils,
     QgsProviderRegistry,
     QgsRasterLayer,
     QgsRasterRange,
@@ -29,10 +31,13 @@ from ...core.attributes import AttributeValue
 _LEGACY_ENCODING = "System" if sys.platform == "win32" else "windows-1252"
 
 
-def raster_of(layer: QgsRasterLayer, find_collar: bool = True, styled: bool = True) -> core.Raster:
+def raster_of(
+    layer: QgsRasterLayer, find_collar: bool = True, styled: bool = True, label: str | None = None
+) -> core.Raster:
     """Return the layer as QGIS shows it: with the CRS, nodata and classes that its properties give.
 
-    Without `styled`, its classes are left as its file and saved style have them.
+    Without `styled`, its classes are left as its file and saved style have them. Messages call
+    it by its name, unless a `label` is given. An empty one means its file's name.
     """
     from ...core.storage.formats.qgis_styles import raster_classes  # Not at QGIS's start.
 
@@ -56,6 +61,7 @@ def raster_of(layer: QgsRasterLayer, find_collar: bool = True, styled: bool = Tr
         open_options=options,
         find_collar=find_collar,
         classes=raster_classes(symbology_of(layer)) if styled and len(numbers) == 1 else {},
+        label=layer.name() if label is None else label,
     )
 
 
@@ -74,6 +80,11 @@ def symbology_of(layer: QgsMapLayer) -> str:
     document = QDomDocument()
     layer.exportNamedStyle(document, QgsReadWriteContext(), QgsMapLayer.StyleCategory.Symbology)
     return str(document.toString())
+
+
+def is_temporary(path: str) -> bool:
+    """Say whether a file is one of Processing's temporary outputs, which are named at random."""
+    return Path(QgsProcessingUtils.tempFolder()) in Path(path).parents
 
 
 def files_of(layer: QgsMapLayer | None) -> list[str]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qgis.core import (
+    QgsMapLayer,
     QgsProcessing,
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
@@ -30,7 +31,7 @@ from ...core import FieldwiseError
 from ...core.choices import MAX_FIELD_SIZE, Choice
 from ...core.errors import require_between
 from .call import Call, Reader
-from .layers import is_null, raster_of
+from .layers import file_of, is_null, is_temporary, raster_of
 
 _LARGEST_INTEGER = 2**31 - 1
 MODEL_FILES = "Fieldwise models (*.json)"
@@ -347,7 +348,17 @@ def _raster_of(layer: QgsRasterLayer, call: Call, name: str) -> core.Raster:
         layer.name(),
     )
     styled = not (opened_here or by_path)
-    return raster_of(layer, "FIND_COLLAR" not in call.readers or call["FIND_COLLAR"], styled)
+    find_collar = "FIND_COLLAR" not in call.readers or call["FIND_COLLAR"]
+    return raster_of(layer, find_collar, styled, label_of(layer, call, name))
+
+
+def label_of(layer: QgsMapLayer, call: Call, name: str) -> str:
+    """Return what messages should call a parameter's layer; empty for its file's name."""
+    if call.context.temporaryLayerStore().mapLayer(layer.id()) is None:
+        return str(layer.name())
+    # A step of a chain gets a file such as OUTPUT.tif, which says less than what it is given as.
+    temporary = is_temporary(file_of(layer))
+    return call.algorithm.parameterDefinition(name).description().lower() if temporary else ""
 
 
 def _extent(call: Call, name: str) -> tuple[float, float, float, float] | None:

@@ -1,15 +1,34 @@
-"""What the project has loaded, as it bears on replacing a file."""
+"""What the project has loaded, as it bears on an algorithm's outputs."""
 
 from __future__ import annotations
 
 from pathlib import Path
 from typing import NamedTuple
 
-from qgis.core import QgsProject, QgsVectorLayer
+from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer
 
 from ...core import FieldwiseError
 from ...core.errors import FileInUse
 from .layers import file_of
+
+# The custom property in which a loaded output keeps its `Origin`.
+ORIGIN_KEY = "fieldwise/origin"
+
+
+class Origin(NamedTuple):
+    """The id and the name of the image that an output comes from. Both are empty if none does."""
+
+    layer_id: str = ""
+    name: str = ""
+
+    @classmethod
+    def of(cls, layer: QgsMapLayer | None) -> Origin:
+        """Return a layer's own origin if it is an output of ours, and else the layer itself."""
+        if layer is None:
+            return cls()
+        if kept := layer.customProperty(ORIGIN_KEY):
+            return cls(*kept)
+        return cls() if layer.name().split(".")[0] == "OUTPUT" else cls(layer.id(), layer.name())
 
 
 class _Loaded(NamedTuple):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from qgis.core import QgsProcessingContext
 
 from ... import core
 from ...core.choices import MAX_SUGGESTIONS, SUGGESTION_SIZES
@@ -11,6 +11,7 @@ from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group
 from ..common.call import Call
+from ..common.layers import is_temporary
 
 
 class SuggestAreas(Algorithm):
@@ -61,11 +62,14 @@ class SuggestAreas(Algorithm):
     def execute(self, call: Call) -> None:
         call.perform(core.suggest_areas)
         loading = call.context.layersToLoadOnCompletion()
-        if call["COMBINED"] in loading:
-            # With the same polygons in two layers, the labels could go into the wrong one.
-            if Path(call["OUTPUT"]).stem == "OUTPUT":
-                loading.pop(call["OUTPUT"], None)
-            stem = Path(call["COMBINED"]).stem
-            if stem != "COMBINED":  # The rounds would otherwise all be listed under one name.
-                loading[call["COMBINED"]].name = stem
-            call.context.setLayersToLoadOnCompletion(loading)
+        combined = call["COMBINED"]
+        if not (combined and loading):
+            return
+        # The dialog leaves an optional output's "Open" box unticked when a path is typed in.
+        if combined not in loading:
+            project = next(iter(loading.values())).project
+            loading[combined] = QgsProcessingContext.LayerDetails("Training", project, "COMBINED")
+        # With the same polygons in two layers, the labels could go into the wrong one.
+        if is_temporary(call["OUTPUT"]):
+            loading.pop(call["OUTPUT"], None)
+        call.context.setLayersToLoadOnCompletion(loading)

@@ -76,7 +76,7 @@ def test_it_is_read_and_no_secret_is_written_or_said(run, host, source):
     outputs = {"MODEL": "out.json", "REPORT": "out.html"}
     labels = write("labels.tif", farm()[2])
     run("classstatistics", feedback, INPUT=layer, TRAINING_RASTER=labels, **outputs)
-    assert "image.tif" in text("out.html")
+    assert "remote" in text("out.html")
     assert SECRET not in feedback.textLog()
     assert not [path for path in Path().glob("out.*") if SECRET.encode() in path.read_bytes()]
 

@@ -140,7 +140,7 @@ def test_a_map_opens_coloured_with_its_names(project, codes):
     )["OUTPUT"]
     (loaded,) = project.mapLayers().values()
     expected = [
-        *zip(codes, names, ["#e6a532", "#c8453c", "#3b7dd8"]),
+        *zip(codes, names, ["#24a8c9", "#2e7d3a", "#3b7dd8"]),
         (0, "Reserved (undecided)", "#202020"),
     ]
     assert legend_of(loaded) == legend_of(QgsRasterLayer(output)) == expected

@@ -8,6 +8,7 @@ its variance.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
@@ -160,6 +161,23 @@ def expected_margin(weights: Array, sizes: Array, accuracy: float) -> float:
     7.84
     """
     return float(100 * _Z_95 * np.sqrt(_variances(weights, sizes, np.array(accuracy / 100)).sum()))
+
+
+def margin_so_far(
+    strata: Sequence[int], pixels: Sequence[int], right: Sequence[bool | None]
+) -> float:
+    """Return overall accuracy's 95% margin from a sample that is partly labelled; NaN if none yet.
+
+    Each point has its stratum, that stratum's pixels, and whether the map is right, or None.
+
+    >>> round(margin_so_far([1] * 102, [9] * 102, [True] * 80 + [False] * 21 + [None]), 2)
+    7.95
+    """
+    _, first, members = np.unique(strata, return_index=True, return_inverse=True)
+    weights = np.asarray(pixels, float)[first]
+    sizes = np.bincount(members, [each is not None for each in right])
+    rates = np.bincount(members, [bool(each) for each in right]) / np.maximum(sizes, 1)
+    return float(100 * _Z_95 * np.sqrt(_variances(weights / weights.sum(), sizes, rates).sum()))
 
 
 def _variances(weights: Array, sizes: Array, rates: Array) -> Array:

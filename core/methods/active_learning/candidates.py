@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter, minimum_filter
 from scipy.sparse import coo_matrix
 
 from ..models.classifier import Classifier
@@ -24,6 +25,7 @@ class Candidates(NamedTuple):
     variance: of the guide image within the field, summed over its features.
     probabilities: (field, class) means of the model's probabilities.
     purity: the share of its pixels that the model gives to their commonest class.
+    compactness: the share of its pixels that are not on its edge, where 1 is a square's.
     novelty: the distance from the nearest class, where 1 is the edge of what is usual for it.
     """
 
@@ -32,6 +34,7 @@ class Candidates(NamedTuple):
     variance: Array
     probabilities: Array
     purity: Array
+    compactness: Array
     novelty: Array
 
     @classmethod
@@ -50,6 +53,7 @@ class Candidates(NamedTuple):
             sizes,
             *_means_and_variance(numbers, sizes, guide),
             *_probabilities_and_purity(numbers, sizes, probabilities),
+            _compactness(numbers, sizes),
             classifier.novelty(bands.T),
         )
 
@@ -81,6 +85,16 @@ def _means_and_variance(numbers: Array, sizes: Array, guide: Array) -> tuple[Arr
     means = field_means(numbers, sizes, guide)
     squares = field_means(numbers, sizes, np.einsum("frc,frc->rc", guide, guide)[None])[:, 0]
     return means, np.maximum(squares - (means**2).sum(axis=1), 0)
+
+
+def _compactness(numbers: Array, sizes: Array) -> Array:
+    lowest, highest = (
+        each(numbers, 3, mode="constant", cval=NO_FIELD)
+        for each in (minimum_filter, maximum_filter)
+    )
+    inner = np.bincount(numbers[lowest == highest] + 1, minlength=len(sizes) + 1)[1:]
+    # One is added to both, since a square of four pixels has no inside either.
+    return np.minimum((inner + 1) / (np.maximum(np.sqrt(sizes) - 2, 0) ** 2 + 1), 1)
 
 
 def _probabilities_and_purity(

@@ -18,11 +18,16 @@ from .candidates import Candidates
 
 _UNCERTAINTY_GAIN = 12
 _NOVELTY_GAIN = 2
-_PURITY_POWER = 3
+_PURITY_POWER = 8
+_VARIANCE_GAIN = 2
 # 0 would leave each confusion its own weight, and 1 would make all of them equal.
 _BALANCING_POWER = 0.7
 # A field under this share of the typical size is taken only when no other is left.
 _SMALLEST = 0.5
+# So is a sliver, which is less compact than this: its pixels are mostly mixtures along an edge.
+_LEAST_COMPACTNESS = 0.6
+# And so is a field whose uncertainty is less than this, since the model is sure of it.
+_LEAST_DOUBT = 0.1
 _LAST_RESORT = 1e-30
 # One suggestion in so many goes to ground that is unlike every class, if there is any.
 _ONE_NOVEL_IN = 6
@@ -50,13 +55,19 @@ class Suggestion(NamedTuple):
     uncertainty: float
     novel: bool
 
+    @property
+    def reason(self) -> str:
+        if self.novel:
+            return "unlike every class"
+        return "doubtful" if self.uncertainty >= _LEAST_DOUBT else "to confirm"
+
 
 def select_batch(candidates: Candidates, settings: QuerySettings) -> list[Suggestion]:
     """Draw the wanted number of candidates, or all if they are fewer. Novel ones come first.
 
     A field's chance is in proportion to its quality, informativeness and diversity:
 
-        quality = sqrt(min(pixels, 2 size)) purity^3 exp(-rank of variance)
+        quality = sqrt(min(pixels, 2 size)) compactness purity^8 exp(-2 rank of variance)
         informativeness = exp(12 uncertainty + 2 rank of novelty)
         diversity = min(d, 1)^2
 
@@ -64,7 +75,8 @@ def select_batch(candidates: Candidates, settings: QuerySettings) -> list[Sugges
     nearest field already chosen, where 1 is the usual distance. The weights of all fields with the
     same two likeliest classes are divided by their sum to the power 0.7, which gives rare
     confusions their turn. In a draw for novel ground, novelty^4 replaces informativeness and
-    purity. A field under half the typical size is taken only when no other is left.
+    purity. A field that the model is sure of is taken only when no doubtful one is left, and one
+    that is too small or too narrow to judge comes last of all.
     """
     generator = np.random.default_rng(settings.seed)
     top_two = candidates.top_two
@@ -91,17 +103,21 @@ def select_batch(candidates: Candidates, settings: QuerySettings) -> list[Sugges
 
 def _weights(candidates: Candidates, size: int) -> tuple[Array, Array]:
     """Return each field's weight in a draw by uncertainty, and in one by novelty."""
-    large = candidates.sizes >= _SMALLEST * size
+    legible = (candidates.sizes >= _SMALLEST * size) & (
+        candidates.compactness >= _LEAST_COMPACTNESS
+    )
     novelty = candidates.novelty.astype(float)
-    quality = np.sqrt(np.minimum(candidates.sizes, 2 * size)) * np.exp(-_ranks(candidates.variance))
+    quality = np.sqrt(np.minimum(candidates.sizes, 2 * size)) * candidates.compactness
+    quality *= np.exp(-_VARIANCE_GAIN * _ranks(candidates.variance))
     informativeness = np.exp(
         _UNCERTAINTY_GAIN * candidates.uncertainty + _NOVELTY_GAIN * _ranks(novelty)
     )
     by_uncertainty = quality * candidates.purity**_PURITY_POWER * informativeness
     confusions = candidates.top_two @ [candidates.probabilities.shape[1], 1]
     by_uncertainty /= np.bincount(confusions, by_uncertainty)[confusions] ** _BALANCING_POWER
-    by_novelty = quality * novelty**_NOVELTY_POWER * (large & (novelty > 1))
-    return np.where(large, by_uncertainty, _LAST_RESORT * by_uncertainty), by_novelty
+    by_uncertainty[~legible] *= _LAST_RESORT**2
+    by_uncertainty[candidates.uncertainty < _LEAST_DOUBT] *= _LAST_RESORT
+    return by_uncertainty, quality * novelty**_NOVELTY_POWER * (legible & (novelty > 1))
 
 
 def _embedding(candidates: Candidates, shares: Array) -> Array:

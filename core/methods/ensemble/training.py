@@ -92,18 +92,25 @@ class OutOfFold(NamedTuple):
 
 
 def fit_ensemble(
-    neighbourhoods: Neighbourhoods, samples: Samples, objective: Objective, job: Job
+    neighbourhoods: Neighbourhoods,
+    samples: Samples,
+    objective: Objective,
+    job: Job,
+    speed: float = 1,
 ) -> FittedEnsemble:
-    """Fit the members on all samples. The detail is left at 0."""
+    """Fit the members on all samples, the networks in `speed` times fewer steps than usual.
+
+    The detail is left at 0.
+    """
     generator = np.random.default_rng(_SEED)
     transform = neighbourhoods.transform
     ranks = samples.class_ranks
     classes = ranks[samples.classes]
     first, reading, second = job.stages(_FITTING_COST, _reading_cost(samples), _FITTING_COST)
-    pixel_member = PixelMember.fit(transform.asinh(samples.values), classes, generator)
+    pixel_member = PixelMember.fit(transform.asinh(samples.values), classes, generator, speed)
     first.progress(1)
     narrow, wide = neighbourhoods.gather(samples.positions, partial(_views, pixel_member), reading)
-    members = Members.fit(narrow, wide, classes, generator)
+    members = Members.fit(narrow, wide, classes, generator, speed)
     second.progress(1)
     spectra = transform(samples.values[:, None])[:, 0]
     classifier = EnsembleClassifier(

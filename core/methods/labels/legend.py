@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import colorsys
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,23 +13,13 @@ import numpy as np
 from ...choices import MAX_CLASSES
 from ...errors import FieldwiseError
 from ..numerics.arrays import DECISION_DTYPE, Array, expect, int_range
+from .colours import colours_by_look, colours_by_name, spare_colours
 
 MAX_CODE = 2**32 - 3
 # Beside a negative code, all must fit a signed type.
 MAX_SIGNED_CODE = 2**31 - 3
 UNCLASSIFIED_LABEL = "Reserved (undecided)"
 UNCLASSIFIED_COLOUR = "#202020"
-
-_PALETTE = (
-    "#e6a532", "#c8453c", "#3b7dd8", "#8e6bbf", "#3f9b4f", "#8c5a3c", "#e58fc2", "#45c2c9",
-    "#b5c94a", "#7f7f7f", "#f3dd7a", "#1f5c4a", "#f0875a", "#27407f", "#a9d4f0", "#7d1f4f",
-)  # fmt: skip
-# Readers take blue for water and green for forest whatever the legend says.
-_CUSTOMARY = {
-    "#3b7dd8": {"water", "river", "lake", "sea", "flood", "flooded"},
-    "#3f9b4f": {"forest", "woods", "woodland", "trees", "vegetation"},
-    "#c8453c": {"urban", "developed", "built-up", "city", "village"},
-}
 
 
 @dataclass(frozen=True)
@@ -71,15 +60,25 @@ class Legend:
             )
 
     @classmethod
-    def of(cls, names: Mapping[int, str], colours: Mapping[int, str] | None = None) -> Legend:
-        """Make a legend of these codes and names. Classes without a colour get distinct ones."""
+    def of(
+        cls,
+        names: Mapping[int, str],
+        colours: Mapping[int, str] | None = None,
+        looks: Mapping[int, Array] | None = None,
+    ) -> Legend:
+        """Make a legend of these codes and names.
+
+        A class without a colour gets one from its name, or else from its red, green and blue in
+        `looks`, or else any that is distinct.
+        """
         require_few_classes(len(names))
         chosen = {code: colour for code, colour in (colours or {}).items() if code in names}
-        for colour, words in _CUSTOMARY.items():
-            fitting = [c for c in sorted(names) if c not in chosen and caseless(names[c]) in words]
-            if fitting and colour not in chosen.values():
-                chosen[fitting[0]] = colour
-        spare = (colour for colour in _colours() if colour not in chosen.values())
+        plain = {code: name for code, name in names.items() if code not in chosen}
+        chosen |= colours_by_name(plain, set(chosen.values()))
+        left = {code: look for code, look in (looks or {}).items() if code not in chosen}
+        chosen |= colours_by_look(left, set(chosen.values())) if left else {}
+        taken = set(chosen.values())
+        spare = (colour for colour in spare_colours() if colour not in taken)
         return cls(
             tuple(MapClass(c, names[c], chosen.get(c) or next(spare)) for c in sorted(names))
         )
@@ -219,13 +218,3 @@ def whole_number(value: object) -> int | None:
         return int(value) if float(value).is_integer() else None
     match = re.fullmatch(r"([+-]?[0-9]{1,18})(?:[.,]0*)?", str(value).strip())
     return int(match[1]) if match else None
-
-
-def _colours() -> Iterator[str]:
-    yield from _PALETTE
-    for step in range(2 * MAX_CLASSES):
-        # Steps of the golden angle keep successive hues far apart.
-        rgb = colorsys.hsv_to_rgb(
-            step * 0.618034 % 1, 0.45 + step % 3 * 0.2, 0.95 - step % 4 * 0.13
-        )
-        yield "#" + "".join(f"{round(255 * part):02x}" for part in rgb)

@@ -21,9 +21,14 @@ class Segmenter:
     @classmethod
     def fit(cls, values: Array, valid: Array, size: int) -> Segmenter:
         """Find the rounds that give fields of a mean size, on chips of the image."""
-        in_blocks, in_whole = planned_rounds(1)
-        segmenter = cls(GuideTransform.fit(values, valid), [*in_blocks, *in_whole])
+        segmenter = cls.unstopped(values, valid)
         return segmenter.stopped_at(size, values, valid) or segmenter
+
+    @classmethod
+    def unstopped(cls, values: Array, valid: Array) -> Segmenter:
+        """Fit the guide on chips of the image, and keep every round."""
+        in_blocks, in_whole = planned_rounds(1)
+        return cls(GuideTransform.fit(values, valid), [*in_blocks, *in_whole])
 
     def stopped_at(self, size: int, values: Array, valid: Array) -> Segmenter | None:
         """Return this one with only the rounds that bring some chips to a mean field size.

@@ -25,6 +25,16 @@ class Window:
         """Return the bounding box of some pixels."""
         return cls(int(rows.min()), int(columns.min()), int(rows.max()) + 1, int(columns.max()) + 1)
 
+    @classmethod
+    def enclosing(cls, windows: Sequence[Window]) -> Window:
+        """Return the bounding box of some windows."""
+        return cls(
+            min(each.top for each in windows),
+            min(each.left for each in windows),
+            max(each.bottom for each in windows),
+            max(each.right for each in windows),
+        )
+
     @property
     def shape(self) -> tuple[int, int]:
         return max(self.bottom - self.top, 0), max(self.right - self.left, 0)

@@ -6,12 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...methods.bands.names import band_word
+from ...methods.bands.sensors import by_colour
 from ...methods.gaussian.fitting import informative_bands
+from ...methods.labels.colours import looks_of
+from ...methods.labels.legend import Legend
 from ...methods.labels.samples import Samples
 from ...run import Job
+from ...storage.formats.imagery import sensor_of
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.scene import Scene
-from ...storage.labels.labelling import LabelSource
+from ...storage.labels.labelling import Labels, LabelSource
 from ...storage.labels.sampling import sample_training
 from .opening import open_labelled
 
@@ -20,6 +25,20 @@ def read_training(image: PathLike, training: LabelSource, job: Job) -> tuple[Sce
     """Open all the bands that the training can support, and sample its pixels in them."""
     scene, labels = open_labelled(image, training, job.stage(0, 0.3))
     return without_redundant_bands(scene, sample_training(scene, labels, job.stage(0.3, 1)), job)
+
+
+def with_image_colours(samples: Samples, scene: Scene, labels: Labels) -> Samples:
+    """Colour the classes that have no colour of their own, or by their names, as they look."""
+    sensor = sensor_of(scene)
+    keys = [band_word(by_colour(band.name, sensor)) for band in scene.bands]
+    named = [keys.index(colour) for colour in ("red", "green", "blue") if colour in keys]
+    # Without those names, QGIS shows the first three bands.
+    shown = named if len(named) == 3 else list(range(min(len(keys), 3)))
+    if len(shown) < 3:
+        return samples
+    looks = dict(zip(samples.legend.codes, looks_of(samples.values[shown], samples.classes)))
+    names = {entry.code: entry.name for entry in samples.legend}
+    return replace(samples, legend=Legend.of(names, labels.colours, looks))
 
 
 def without_redundant_bands(scene: Scene, samples: Samples, job: Job) -> tuple[Scene, Samples]:

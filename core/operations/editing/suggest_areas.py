@@ -16,12 +16,11 @@ from ...storage.imagery.scene import Scene
 from ...storage.labels.areas import Areas
 from ...storage.labels.footprint import Footprint
 from ...storage.labels.labelling import LabelSource
-from ...storage.labels.shapes import Shape
-from ...storage.labels.tracing import as_areas, outline_of
+from ...storage.labels.tracing import as_areas
 from ...storage.outputs.vector import write_layer
+from ..common.candidate_pool import CandidateTile, candidate_pool, outlines_of
 from ..common.opening import open_for_model
 from ..common.starting import started
-from .candidate_pool import CandidateTile, candidate_pool
 
 
 def suggest_areas(
@@ -65,7 +64,7 @@ def suggest_areas(
         taken = Footprint.of(training, scene.layout, job.stage(0.05, 0.1))
         pool = candidate_pool(scene, loaded.estimator, taken, settings, job.stage(0.1, 0.9))
         suggestions = _chosen(pool, settings, scene, job)
-        new = suggestions_layer(suggestions, _outlines(pool, suggestions), loaded.legend)
+        new = suggestions_layer(suggestions, outlines_of(pool, suggestions), loaded.legend)
         write_layer(path, new, scene.grid, job.without_progress())
         if combined_path:
             old = as_areas(
@@ -97,15 +96,3 @@ def _chosen(
             "that is missing, give it a new name."
         )
     return suggestions
-
-
-def _outlines(pool: list[CandidateTile], suggestions: list[Suggestion]) -> list[Shape]:
-    starts = np.cumsum([0, *(len(tile.candidates.sizes) for tile in pool)], dtype=np.int64)
-    shapes = []
-    for each in suggestions:
-        index = np.searchsorted(starts, each.candidate, "right") - 1
-        window, numbers, _ = pool[index]
-        shapes.append(
-            outline_of(numbers == each.candidate - starts[index], window.top, window.left)
-        )
-    return shapes

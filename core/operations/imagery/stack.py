@@ -65,7 +65,9 @@ def _layers_by_image(scenes: list[Scene]) -> list[list[int]]:
     images = defaultdict(list)
     for index, scene in enumerate(scenes):
         band_file = scene.band_count == 1
-        images[(date_in(scene.name), scene.stored_dtype) if band_file else index].append(index)
+        images[
+            (date_in(scene.raster.file_name), scene.stored_dtype) if band_file else index
+        ].append(index)
     return list(images.values())
 
 

@@ -10,12 +10,7 @@ from ...choices import MAX_FIELD_SIZE, Objective
 from ...errors import require_between
 from ...methods.cross_validation.scoring import CrossValidationResult
 from ...methods.ensemble.classifier import EnsembleClassifier
-from ...methods.ensemble.training import (
-    cross_validate,
-    fit_ensemble,
-    probabilities_at,
-    training_costs,
-)
+from ...methods.ensemble.training import probabilities_at, training_costs
 from ...methods.labels.legend import Legend
 from ...reports.auto import describe, review_notice, shortage_notice, write_auto_report
 from ...reports.page import Report
@@ -29,8 +24,8 @@ from ...storage.labels.areas import Areas
 from ...storage.labels.labelling import LabelSource
 from ...storage.outputs.vector import write_layer
 from ..common.starting import raster_list, started
+from .full_training import train_in_full
 from .map_writing import MapPaths, apply_model
-from .neighbourhoods import NeighbourhoodReader
 from .training_review import review_training, training_as_areas
 from .training_set import LabelledImages, TrainingSet
 from .unfamiliar import with_training_images
@@ -110,17 +105,15 @@ def autoclassify(
         review_path = outputs.layer(review)
         images = LabelledImages.open([image, *more_images], training, bands, job.stage(0, 0.02))
         part = images.scenes[0].crop(extent)
-        scenes, labellings, samples, folds = TrainingSet.read(images, job.stage(0.02, 0.08))
+        training_set = TrainingSet.read(images, job.stage(0.02, 0.08))
+        scenes, labellings, samples, _ = training_set
         scene = scenes[0]
-        fitting, validating, mapping = job.stage(0.08, 0.98).stages(
-            *training_costs(samples), part.grid.window.size
+        fitting, mapping = job.stage(0.08, 0.98).stages(
+            sum(training_costs(samples)), part.grid.window.size
         )
-        neighbourhoods = NeighbourhoodReader.fit(scenes, samples, fitting.stage(0, 0.1))
-        fitted = fit_ensemble(neighbourhoods, samples, objective, fitting.stage(0.1, 1))
-        ensemble, validation, out_of_fold = cross_validate(
-            fitted, neighbourhoods, samples, folds, objective, detail, validating
+        ensemble, validation, out_of_fold, neighbourhoods = train_in_full(
+            training_set, objective, detail, fitting
         )
-        neighbourhoods.clear_cache()
         ensemble = replace(ensemble, minimum_size=int(minimum_size))
         if model_path:
             ensemble = with_training_images(ensemble, scenes, job.without_progress())

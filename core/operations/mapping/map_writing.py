@@ -118,7 +118,7 @@ def _write_predictions(
         writing(paths.confidence, scene.grid, CONFIDENCE_FORMAT) as confidence_file,
         writing(paths.probabilities, scene.grid, probabilities_format) as probabilities_file,
         writing(paths.unfamiliar, scene.grid, _UNFAMILIAR_FORMAT) as unfamiliar_file,
-        closing(predictions(scene, model, wanted, job)) as results,
+        closing(predictions(scene, model.estimator, len(legend), wanted, job)) as results,
     ):
         for window, prediction in results:
             decisions = sieved(window) if sieved else prediction.decisions

@@ -13,7 +13,6 @@ from ...methods.models.prediction import Prediction
 from ...methods.tiling.seams import OVERHANG, Overhang, SeamRemover
 from ...methods.tiling.windows import Window
 from ...run import Job
-from ...storage.formats.models import Model
 from ...storage.imagery.blocks import Blocks, within_memory
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import map_tasks, map_tiles
@@ -32,25 +31,28 @@ class Wanted(Enum):
     PROBABILITIES = auto()
 
 
-def predictions(scene: Scene, model: Model[Classifier], wanted: Wanted, job: Job) -> Predictions:
+def predictions(
+    scene: Scene, classifier: Classifier, class_count: int, wanted: Wanted, job: Job
+) -> Predictions:
     """Yield windows that cover the scene in reading order, each with its prediction."""
-    classifier = model.estimator
     with_probabilities = wanted is not Wanted.DECISIONS
     workspace = classifier.workspace(with_probabilities)
     if classifier.needs_blocks:
         if wanted is Wanted.PROBABILITIES:
-            workspace += _BLOCKS_WAITING * len(model.legend)
-        return _by_blocks(scene, model, wanted, within_memory(job, 4 * workspace))
+            workspace += _BLOCKS_WAITING * class_count
+        return _by_blocks(scene, classifier, class_count, wanted, within_memory(job, 4 * workspace))
     predict = partial(predict_tile, classifier, scene.layout.bounds, with_probabilities)
     return map_tiles(predict, scene, job, margin=classifier.margin, depth=workspace)
 
 
-def _by_blocks(scene: Scene, model: Model[Classifier], wanted: Wanted, job: Job) -> Predictions:
+def _by_blocks(
+    scene: Scene, classifier: Classifier, class_count: int, wanted: Wanted, job: Job
+) -> Predictions:
     """Yield the blocks' predictions. A block beside the scene counts if it may overhang it."""
     blocks = Blocks(scene)
     part = scene.grid.window
     reached = replace(part, top=part.top - OVERHANG, left=part.left - OVERHANG)
-    predict = partial(_predict_block, blocks, model, wanted)
+    predict = partial(predict_window, blocks, classifier, class_count, wanted)
     seams = SeamRemover()
     with closing(map_tasks(predict, blocks.touching(reached), job)) as results:
         for core, (prediction, overhang) in results:
@@ -60,14 +62,14 @@ def _by_blocks(scene: Scene, model: Model[Classifier], wanted: Wanted, job: Job)
                 yield window, prediction
 
 
-def _predict_block(
-    blocks: Blocks, model: Model[Classifier], wanted: Wanted, core: Window
+def predict_window(
+    blocks: Blocks, classifier: Classifier, class_count: int, wanted: Wanted, core: Window
 ) -> tuple[Prediction, Overhang | None]:
-    classifier = model.estimator
+    """Classify a window as a block, and return also what overhangs the next blocks."""
     tile = blocks.read(core, classifier.preprocess, classifier.margin)
     part = core.clipped(blocks.scene.grid.window)
     if not tile.trim(tile.valid).any():
-        return Prediction.of_nodata(part.shape, len(model.legend)), None
+        return Prediction.of_nodata(part.shape, class_count), None
     window = tile.window
     corner = window.corner_in(blocks.bounds)
     prediction = classifier.predict(tile.values, tile.valid, corner, wanted is not Wanted.DECISIONS)

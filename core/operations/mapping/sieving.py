@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...methods.numerics.arrays import Array
 from ...methods.postclassification.sieve import open_sides, sieve
 from ...methods.tiling.windows import Window
 from ...run import Job
@@ -33,14 +34,26 @@ def sieved_map(path: Path, smallest: int, bounds: Window, job: Job) -> ScratchMa
     mapped = ClassMap.open(path, job.without_executor().stage(0, 0.1))
     whole = mapped.layout.grid.window
     decisions = ScratchMap(path.parent, mapped.layout.grid)
-    cores = bounds.split((_SIDE, _SIDE), touching=whole)
-    for core in cores:
+    for core in bounds.split((_SIDE, _SIDE), touching=whole):
         job.check_cancelled()
         decisions.write(core.clipped(whole), mapped.read(core.clipped(whole))[0][0])
         mapped.scene.flush_cache()
-    for done, core in enumerate(cores, 1):
-        window = core.expanded_by(sieve_margin(smallest)).clipped(whole)
+    windows = _sieve_windows(whole, smallest, bounds)
+    for done, window in enumerate(windows, 1):
         spared = open_sides(window, bounds)
         decisions.write(window, sieve(decisions.read(window)[0][0], smallest, spared))
-        job.progress(0.1 + 0.9 * done / len(cores))
+        job.progress(0.1 + 0.9 * done / len(windows))
     return decisions
+
+
+def sieve_in_place(decisions: Array, smallest: int, bounds: Window) -> None:
+    """Sieve (row, column) decisions in memory, with the result of `sieved_map`."""
+    whole = Window(0, 0, *decisions.shape)
+    for window in _sieve_windows(whole, smallest, bounds):
+        part = window.within(whole)
+        decisions[part] = sieve(decisions[part], smallest, open_sides(window, bounds))
+
+
+def _sieve_windows(whole: Window, smallest: int, bounds: Window) -> list[Window]:
+    cores = bounds.split((_SIDE, _SIDE), touching=whole)
+    return [core.expanded_by(sieve_margin(smallest)).clipped(whole) for core in cores]

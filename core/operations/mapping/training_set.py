@@ -11,7 +11,7 @@ from ...choices import MAX_AUTO_CLASSES
 from ...errors import FieldwiseError, require_between
 from ...methods.bands.units import difference_in_units
 from ...methods.cross_validation.folds import Folds, spatial_folds
-from ...methods.labels.samples import GroupedSamples
+from ...methods.labels.samples import GroupedSamples, Samples
 from ...run import Job
 from ...storage.formats.model_bands import ModelBands
 from ...storage.gdal_calls import PathLike
@@ -21,7 +21,7 @@ from ...storage.labels.labelling import Labels, LabelSource
 from ...storage.labels.sampling import sample_images
 from ..common.fill import without_fill
 from ..common.opening import open_image, open_whole, with_bands_under_labels
-from ..common.training import without_redundant_bands
+from ..common.training import with_image_colours, without_redundant_bands
 
 # These bound the training, whatever the size and number of the images or of the training areas.
 _MOST_SAMPLES = 24_000
@@ -48,12 +48,35 @@ class LabelledImages(NamedTuple):
     ) -> LabelledImages:
         """Open the first image in the chosen bands, and match the others' to those."""
         first = open_image(images[0], job, bands)
-        others = [open_whole(image, job) for image in images[1:]]
+        return cls.of(first, [open_whole(image, job) for image in images[1:]], training, bands, job)
+
+    @classmethod
+    def of(
+        cls,
+        first: Scene,
+        others: list[Scene],
+        training: LabelSource,
+        bands: Sequence[int] | None,
+        job: Job,
+    ) -> LabelledImages:
+        """Lay training on an image that is open, and on others that are open in all their bands."""
         labellings = Labels.on_each(training, [each.layout for each in (first, *others)], job)
         classes = len(labellings[0].legend)
         require_between("For autoclassify, the number of classes", classes, 0, MAX_AUTO_CLASSES)
         first = with_bands_under_labels(first, labellings[0], job, bands)
         return cls([first, *_matched(others, first, job)], labellings)
+
+    def sample(self, job: Job, most: int = _MOST_SAMPLES) -> tuple[list[Scene], Samples]:
+        """Sample the labelled pixels, and return the images in the bands that these support."""
+        scenes, labellings = self
+        per_class = min(most // len(labellings[0].legend), _MOST_PER_CLASS)
+        size = sum(scene.grid.window.size for scene in scenes)
+        cluster_side = 1 if size <= _MOST_PIXELS_UNCLUSTERED else _CLUSTER_SIDE
+        pixels = sample_images(scenes, labellings, job, per_class, cluster_side)
+        pixels = with_image_colours(pixels, scenes[0], labellings[0])
+        first, pixels = without_redundant_bands(scenes[0], pixels, job)
+        kept = [scenes[0].numbers.index(number) for number in first.numbers]
+        return [scene.select([scene.numbers[n] for n in kept]) for scene in scenes], pixels
 
 
 class TrainingSet(NamedTuple):
@@ -66,14 +89,8 @@ class TrainingSet(NamedTuple):
 
     @classmethod
     def read(cls, images: LabelledImages, job: Job) -> TrainingSet:
-        scenes, labellings = images
-        most = min(_MOST_SAMPLES // len(labellings[0].legend), _MOST_PER_CLASS)
-        size = sum(scene.grid.window.size for scene in scenes)
-        cluster_side = 1 if size <= _MOST_PIXELS_UNCLUSTERED else _CLUSTER_SIDE
-        pixels = sample_images(scenes, labellings, job.stage(0, 0.8), most, cluster_side)
-        first, pixels = without_redundant_bands(scenes[0], pixels, job)
-        kept = [scenes[0].numbers.index(number) for number in first.numbers]
-        scenes = [scene.select([scene.numbers[n] for n in kept]) for scene in scenes]
+        labellings = images.labellings
+        scenes, pixels = images.sample(job.stage(0, 0.8))
         samples = grouped(pixels, labellings, job.stage(0.8, 1))
         folds = spatial_folds(samples, _FOLDS)
         if not folds.splits():

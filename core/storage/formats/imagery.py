@@ -54,7 +54,7 @@ _STRETCH = """
 def date_of(scene: Scene) -> datetime.date | None:
     """Return the day on which an image was taken: from its metadata, or else from its name."""
     items = {key.upper(): value for key, value in scene.metadata.items()}
-    texts = [*(items.get(key, "") for key in _DATE_KEYS), scene.name]
+    texts = [*(items.get(key, "") for key in _DATE_KEYS), scene.raster.file_name]
     return next(filter(None, map(date_in, texts)), None)
 
 
@@ -91,7 +91,7 @@ def _shared(values: Iterable[str]) -> str:
 def _descriptions(scene: Scene, keys: Sequence[str]) -> list[str]:
     """List the texts that may say what an image is, the most trustworthy first."""
     items = {key.upper(): value for key, value in scene.metadata.items()}
-    return [*(items.get(key, "") for key in keys), scene.bands[0].name, scene.name]
+    return [*(items.get(key, "") for key in keys), scene.bands[0].name, scene.raster.file_name]
 
 
 def copy_band_metadata(scene: Scene, dataset: Any, path: Path) -> None:

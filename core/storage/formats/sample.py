@@ -9,6 +9,7 @@ from ..outputs.vector import Column, Layer
 from ..outputs.vector_styles import DropDown, Style
 
 POINT = "point"
+LABEL = "class"
 STRATUM = "stratum"
 MAPPED = "mapped"
 STRATUM_PIXELS = "stratum_px"
@@ -23,11 +24,11 @@ def sample_layer(mapped: ClassMap, pixels: Array, strata: Array, places: Array) 
     labels = [*(entry.label for entry in mapped.legend), UNCLASSIFIED_LABEL]
     columns = [
         Column(POINT, int, range(1, len(strata) + 1)),
-        Column("class", str, [None] * len(strata)),
+        Column(LABEL, str, [None] * len(strata)),
         Column(STRATUM, int, [codes[stratum] for stratum in strata]),
         Column(MAPPED, str, [labels[stratum] for stratum in strata]),
         Column(STRATUM_PIXELS, int, pixels[strata].tolist()),
     ]
-    drop_down = DropDown("class", mapped.legend.as_text())
+    drop_down = DropDown(LABEL, mapped.legend.as_text())
     style = Style(POINT, drop_down, [POINT], (STRATUM, MAPPED, STRATUM_PIXELS))
     return Layer("sample", [[[place[None] + 0.5]] for place in places], columns, style, points=True)

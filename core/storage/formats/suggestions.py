@@ -19,7 +19,6 @@ from ..outputs.vector_styles import DropDown, Style
 from .qgis_styles import ClassStyle, class_key
 
 _SUGGESTION_COLUMNS = ("rank", "guess", "runner_up", "doubt", "reason")
-_REASONS = {False: "doubtful", True: "unlike every class"}
 _PIXEL_CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
 
 
@@ -84,7 +83,7 @@ def _suggestion_columns(suggestions: Sequence[Suggestion], legend: Legend) -> li
         Column("guess", str, [legend[each.predicted].label for each in suggestions]),
         Column("runner_up", str, [legend[each.runner_up].label for each in suggestions]),
         Column("doubt", float, [round(each.uncertainty, 3) for each in suggestions]),
-        Column("reason", str, [_REASONS[each.novel] for each in suggestions]),
+        Column("reason", str, [each.reason for each in suggestions]),
     ]
 
 

@@ -28,12 +28,7 @@ def covering_grid(scenes: Sequence[Scene]) -> tuple[Grid, list[Window]]:
                 )
         return first, [first.window] * len(scenes)
     places = [_place(scene, first) for scene in scenes]
-    whole = Window(
-        min(place.top for place in places),
-        min(place.left for place in places),
-        max(place.bottom for place in places),
-        max(place.right for place in places),
-    )
+    whole = Window.enclosing(places)
     if whole.size > max(_MOST_SPREAD * sum(each.size for each in places), _LEAST_SUSPECT_PIXELS):
         farthest = max(zip(places, scenes), key=lambda each: abs(each[0].top) + abs(each[0].left))
         raise FieldwiseError(

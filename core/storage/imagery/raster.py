@@ -26,6 +26,7 @@ class Raster:
     find_collar: False keeps fill that is not declared, such as a black collar, as data.
     classes: for a code in a raster of classes, the (name, "#rrggbb") to use in place of the
         file's. An empty name or colour leaves that as it is.
+    label: what messages and reports call it, in place of the file's name.
     """
 
     path: PathLike
@@ -35,6 +36,7 @@ class Raster:
     open_options: Sequence[str] = ()
     find_collar: bool = True
     classes: Mapping[int, tuple[str, str]] = field(default_factory=dict, repr=False)
+    label: str = ""
 
     def __fspath__(self) -> str:
         return os.fspath(self.path)
@@ -46,6 +48,11 @@ class Raster:
 
     @property
     def name(self) -> str:
+        """What messages and reports call the raster."""
+        return self.label or self.file_name
+
+    @property
+    def file_name(self) -> str:
         """The file's name without its folder."""
         return PurePath(without_secrets(os.fspath(self))).name.replace('"', "")
 

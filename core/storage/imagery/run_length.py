@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...methods.labels.run_length import decode_mask
+from ...methods.labels.run_length import decode_mask, expand_ranges
 from ...methods.numerics.arrays import Array
 from ...methods.tiling.windows import Window
 
@@ -36,6 +36,18 @@ class RunLengthEncoding:
         runs = runs[(runs[:, 1] < window.right) & (runs[:, 2] > window.left)]
         runs[:, :3] -= [window.top, window.left, window.left]
         return runs
+
+    def tiles_touched(self, bounds: Window, shape: tuple[int, int]) -> list[Window]:
+        """Return those tiles of `bounds.split(shape)` that hold any run, in reading order."""
+        height, width = shape
+        rows, first, end = self.table[:, :3].T
+        runs, columns = expand_ranges(first // width, (end - 1) // width + 1)
+        across = bounds.right // width + 1
+        tops, lefts = np.divmod(np.unique(rows[runs] // height * across + columns), across)
+        corners = zip((tops * height).tolist(), (lefts * width).tolist())
+        return [
+            Window(top, left, top + height, left + width).clipped(bounds) for top, left in corners
+        ]
 
     def covered(self, window: Window) -> Array:
         return decode_mask(self.near(window), window.shape)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 from ...errors import FieldwiseError
-from ...methods.numerics.arrays import Array
+from ...methods.numerics.arrays import Array, int_range
 from ...methods.sampling.random import position_hash
 from ...methods.sampling.systematic import sample_of_tile, systematic_stride
 from ...methods.tiling.windows import Window
@@ -157,13 +157,13 @@ def _strips(whole: Window, height: int, width: int) -> Iterator[Window]:
         yield Window(top, left, top + height, left + width).clipped(whole)
 
 
-def _read_chips(scene: Scene, windows: list[Window]) -> Iterator[tuple[Array, Array]]:
+def _read_chips(scene: Scene, windows: Iterable[Window]) -> Iterator[tuple[Array, Array]]:
     """Yield each chip's values and validity.
 
     A small image is decoded once, and not again for every square.
     """
     whole = scene.grid.window
-    if whole.size * scene.layout.depth > _MOST_CHIP_VALUES:
+    if scene.cache or whole.size * scene.layout.depth > _MOST_CHIP_VALUES:
         for window in windows:
             chip = scene.read(window)
             scene.flush_cache()
@@ -175,10 +175,14 @@ def _read_chips(scene: Scene, windows: list[Window]) -> Iterator[tuple[Array, Ar
         yield values[:, rows, columns], valid[rows, columns]
 
 
-def _shuffled_chips(bounds: Window, near: Array | None, side: int) -> list[Window]:
-    windows = bounds.split((side, side))
-    if near is not None:
-        across = bounds.coarsened(side).right
-        windows = [windows[n] for n in np.unique(near[0] // side * across + near[1] // side)]
-    tops, lefts = np.array([(each.top, each.left) for each in windows], np.int64).T
-    return [windows[n] for n in np.argsort(position_hash(tops, lefts))]
+def _shuffled_chips(bounds: Window, near: Array | None, side: int) -> Iterator[Window]:
+    squares = bounds.coarsened(side)
+    if near is None:
+        numbers = int_range(squares.size)
+    else:
+        numbers = np.unique(near[0] // side * squares.right + near[1] // side)
+    tops, lefts = side * np.array(np.divmod(numbers, squares.right), np.int64)
+    for index in np.argsort(position_hash(tops, lefts)):
+        top = int(tops[index])
+        left = int(lefts[index])
+        yield Window(top, left, top + side, left + side).clipped(bounds)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ...run import Job, active_job
 from ..gdal_calls import PathLike, failing_as, gdal, reference_system
 from ..text import decoded
 from .bands import GDAL_TYPE_NAMES, Band, alpha_bands, describe_bands, gdal_type
+from .cache import CACHE_TILE, PixelCache
 from .fill import UndeclaredFill
 from .grid import Extent, Grid
 from .raster import Raster
@@ -23,6 +25,8 @@ from .run_length import RunLengthEncoding
 from .tiles import Layout, tiling
 
 NO_COMMON_DATA = "No pixel has data in all the bands used. Leave out bands with much nodata."
+# Gives the dataset, which is opened only if a pixel is not in the cache.
+_Opener = Callable[[], Any]
 _WEB_DRIVERS = {"WMS", "WMTS", "WCS"}
 
 
@@ -67,6 +71,7 @@ class Scene:
     metadata: dict[str, str]
     collars: tuple[RunLengthEncoding, ...] = ()
     fill: UndeclaredFill = field(default_factory=UndeclaredFill)
+    cache: PixelCache | None = field(default=None, compare=False, repr=False)
     _handles: _Handles = field(default_factory=_Handles, compare=False, repr=False)
 
     @classmethod
@@ -142,6 +147,11 @@ class Scene:
         """Return the scene with its values as they are stored, without their scale and offset."""
         return replace(self, bands=tuple(replace(b, scale=1.0, offset=0.0) for b in self.bands))
 
+    def cached(self, cache: PixelCache) -> Scene:
+        """Return the scene for use in the active job, with its pixels read through a cache."""
+        layout = replace(self.layout, block=(CACHE_TILE, CACHE_TILE))
+        return replace(self, layout=layout, cache=cache, _handles=_Handles())
+
     def crop(self, extent: Extent | None) -> Scene:
         """Return the part within an extent. Margins still reach the pixels around it."""
         return self if extent is None else self.part(self.grid.covering(extent))
@@ -182,7 +192,7 @@ class Scene:
             *windows[:middle],
         ]:
             job.check_cancelled()
-            masks = self.select(unseen)._read(dataset, window)[1]
+            masks = self.select(unseen)._read(lambda: dataset, window)[1]
             unseen = [n for n, mask in zip(unseen, masks) if mask is not None and not mask.any()]
             if not unseen:
                 break
@@ -190,7 +200,7 @@ class Scene:
         return unseen
 
     def read(self, window: Window) -> tuple[Array, Array]:
-        values, masks = self._read(self._dataset_for(window), window)
+        values, masks = self._read(partial(self._dataset_for, window), window)
         valid = np.ones(window.shape, bool)
         for mask in masks:
             if mask is not None:
@@ -201,7 +211,7 @@ class Scene:
 
     def read_bands(self, window: Window) -> tuple[Array, Array]:
         """Read as `read` does, but with each band's own validity."""
-        values, masks = self._read(self._dataset_for(window), window)
+        values, masks = self._read(partial(self._dataset_for, window), window)
         valid = np.array([np.ones(window.shape, bool) if mask is None else mask for mask in masks])
         return np.where(valid, values, 0), valid
 
@@ -215,25 +225,25 @@ class Scene:
         top = window.top - self.layout.bounds.top
         if handles.dataset is None:
             handles.dataset = self.raster.dataset()
-        elif top != handles.top and top % self.layout.block[0] == 0:
+        elif not self.cache and top != handles.top and top % self.layout.block[0] == 0:
             # Nothing cached will be read again, and memory that is used anew is faster.
             handles.dataset.FlushCache()
         handles.top = top
         return handles.dataset
 
-    def _read(self, dataset: Any, window: Window) -> tuple[Array, list[Array | None]]:
+    def _read(self, dataset: _Opener, window: Window) -> tuple[Array, list[Array | None]]:
         """Read the values, and each band's valid pixels; None for a band that has no others."""
         window = window.moved(-self.layout.bounds.top, -self.layout.bounds.left)
         box = (window.left, window.top, *window.shape[::-1])
         with failing_as(f"Cannot read part of '{self.name}', which may be damaged"):
-            values = _read_values(dataset, self.numbers, self.stored_dtype, window)
+            values = self._stored(dataset, window)
             zeros = self._zero_fill(dataset, values, window)
             masks = {
-                number: _non_zero(dataset.GetRasterBand(number).GetMaskBand(), box)
+                number: _non_zero(dataset().GetRasterBand(number).GetMaskBand(), box)
                 for number in {band.mask for band in self.bands}
                 if number is not None
             }
-            in_all = [_non_zero(dataset.GetRasterBand(number), box) for number in self.alphas]
+            in_all = [_non_zero(dataset().GetRasterBand(number), box) for number in self.alphas]
         in_all += [~collar.covered(window) for collar in self.collars]
         valid = []
         for band, stored in zip(self.bands, values):
@@ -246,14 +256,23 @@ class Scene:
             valid.append(self.fill.without_sentinels(band.number, stored, known))
         return self._scaled(values), valid
 
-    def _zero_fill(self, dataset: Any, values: Array, window: Window) -> Array | None:
+    def _stored(self, dataset: _Opener, window: Window) -> Array:
+        def read(part: Window) -> Array:
+            return _read_values(dataset(), self.numbers, self.stored_dtype, part)
+
+        if self.cache is None:
+            return read(window)
+        whole = Window(0, 0, *self.layout.bounds.shape)
+        return self.cache.read(tuple(self.numbers), window, whole, read)
+
+    def _zero_fill(self, dataset: _Opener, values: Array, window: Window) -> Array | None:
         """Mark the pixels that are 0 in all the file's bands, if that is fill and any could be."""
         if not self.fill.zero_bands or values[0].all():
             return None
         zeros = ~values.any(axis=0)
         for number in set(self.fill.zero_bands) - set(self.numbers):
             if zeros.any():
-                zeros &= _read_values(dataset, [number], np.dtype(np.float32), window)[0] == 0
+                zeros &= _read_values(dataset(), [number], np.dtype(np.float32), window)[0] == 0
         return zeros if zeros.any() else None
 
     def _scaled(self, values: Array) -> Array:

@@ -95,10 +95,14 @@ def tiling(
     `depth` is the workspace that the function needs, in numbers per pixel. Tiles start at
     multiples of `multiple`.
     """
-    grid = layout.grid
+    shape = tile_shape(layout, job, margin, depth)
+    return layout.grid.window.split([-(-length // multiple) * multiple for length in shape])
+
+
+def tile_shape(layout: Layout, job: Job, margin: int = 0, depth: int = 0) -> tuple[int, int]:
+    """Return the rows and columns of the tiles of `tiling`."""
     side = job.run.tile_size
-    shape = (side, side) if side else _tile_shape(layout, job.threads, margin, depth)
-    return grid.window.split([-(-length // multiple) * multiple for length in shape])
+    return (side, side) if side else _fitting_shape(layout, job.threads, margin, depth)
 
 
 def map_tasks(
@@ -177,7 +181,7 @@ def write_all(
                     sink.write(window, values)
 
 
-def _tile_shape(layout: Layout, threads: int, margin: int, depth: int) -> tuple[int, int]:
+def _fitting_shape(layout: Layout, threads: int, margin: int, depth: int) -> tuple[int, int]:
     grid = layout.grid
     block_rows, block_columns = layout.block
     share = max(grid.window.size // (2 * threads), FILE_BLOCK * FILE_BLOCK)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...attributes import Attributes, AttributeValue
+from ...attributes import Attributes, AttributeValue, class_attribute
 from ...errors import FieldwiseError, release_frames
 from ...methods.labels.legend import caseless, tidy, whole_number
 from ...methods.numerics.arrays import Array
@@ -57,6 +57,7 @@ class Areas:
     joined: further files that their classes came from, which must not be overwritten either.
     attributes: their ids and other attributes, if they were read from a layer.
     colours: the "#rrggbb" of any classes, by their codes or names.
+    label: what messages call them, in place of the source's name.
     """
 
     features: tuple[Area, ...]
@@ -67,6 +68,7 @@ class Areas:
         default_factory=Attributes, compare=False, repr=False
     )
     colours: Mapping[int | str, str] = dataclasses.field(default_factory=dict, compare=False)
+    label: str = dataclasses.field(default="", compare=False)
 
     @classmethod
     def read(
@@ -81,9 +83,10 @@ class Areas:
     ) -> Areas:
         """Read a vector file, or a table of points with X and Y columns.
 
-        `field` is the class attribute, which areas that only mask an image do not need. `where` is
-        an SQL filter, and `crs` takes the place of the file's. A style that was saved with the
-        layer gives the classes their colours, and codes their names.
+        `field` is the class attribute. It can be left out if it is named `class`, if only one
+        could be it, or if the areas only mask an image. `where` is an SQL filter, and `crs` takes
+        the place of the file's. A style that was saved with the layer gives the classes their
+        colours, and codes their names.
         """
         try:
             areas = cls._read(os.fspath(path), (field, name_field), layer, where)
@@ -100,6 +103,7 @@ class Areas:
             dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
             table = _choose_layer(dataset, layer, path)
             table.SetAttributeFilter(where)
+            fields = [fields[0] or _class_attribute(table), fields[1]]
             columns = [_column(table, name, path) for name in fields if name]
             names = [column.GetName() for column in table.schema]
             ids = []
@@ -120,7 +124,7 @@ class Areas:
 
     @property
     def name(self) -> str:
-        return PurePath(without_secrets(self.source)).name
+        return self.label or PurePath(without_secrets(self.source)).name
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -167,7 +171,12 @@ class Areas:
                 "Choose a field of whole numbers or of names."
             )
         texts = ("" if value is None else str(value) for value in values)
-        return [text if text and caseless(text) not in _MISSING else None for text in texts]
+        return [None if means_no_class(text) else text for text in texts]
+
+
+def means_no_class(text: str) -> bool:
+    """Say whether a name is empty, or is one of the ways to write that there is none."""
+    return caseless(text) in {"", *_MISSING}
 
 
 def with_points(table: Areas) -> Areas:
@@ -253,6 +262,11 @@ def _choose_layer(dataset: Any, name: str | None, path: str) -> Any:
             f"{', '.join(spatial) or 'none'}."
         )
     return layers[name]
+
+
+def _class_attribute(layer: Any) -> str:
+    kinds = ogr.OFTString, ogr.OFTInteger, ogr.OFTInteger64
+    return class_attribute([(each.GetName(), each.GetType() in kinds) for each in layer.schema])
 
 
 def _column(layer: Any, field: str, path: str) -> int:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Union
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...methods.labels.run_length import CONTESTED, UNLABELLED, decode_labels, p
 from ...methods.numerics.arrays import DECISION_DTYPE, Array, int_range
 from ...methods.tiling.windows import Window
 from ...run import Job
+from ..formats.legends import read_legend
 from ..formats.qgis_styles import class_key
 from ..gdal_calls import PathLike
 from ..imagery.grid import Grid
@@ -35,6 +36,7 @@ class Labels:
     codes_are_arbitrary: the classes were given as text, so their codes are our own.
     source: a raster, or areas as (row, first, end, class, area, part) runs.
     single_pixels: they come from points, or from polygons that take one pixel each.
+    colours: those of the legend's colours that the user or the file gave, by code.
     """
 
     name: str
@@ -44,6 +46,7 @@ class Labels:
     source: RunLengthEncoding | ClassMap
     _positions: Array
     single_pixels: bool = False
+    colours: Mapping[int, str] = field(default_factory=dict)
 
     @classmethod
     def open(
@@ -70,8 +73,17 @@ class Labels:
         if not raster.legend.classes:
             raise FieldwiseError(f"'{raster.name}' holds no labels: every pixel is 0 or nodata.")
         positions = int_range(len(raster.legend))
+        colours = read_legend(raster.scene).colours
         return [
-            cls(raster.name, raster.legend, False, layout, raster.on(layout), positions)
+            cls(
+                raster.name,
+                raster.legend,
+                False,
+                layout,
+                raster.on(layout),
+                positions,
+                colours=colours,
+            )
             for layout in layouts
         ]
 
@@ -85,11 +97,15 @@ class Labels:
 
         A raster's class may also become UNLABELLED.
         """
-        moved = np.append(positions, UNLABELLED)[self._positions]
+        moved = np.array([*positions, UNLABELLED], np.int64)[self._positions]
         return replace(self, legend=legend, _positions=moved)
 
-    def may_touch(self, window: Window) -> bool:
-        return isinstance(self.source, ClassMap) or len(self.source.near(window)) > 0
+    def tiles(self, shape: tuple[int, int]) -> list[Window]:
+        """Return the image's tiles of this shape that may hold a label, in reading order."""
+        whole = self.layout.grid.window
+        if isinstance(self.source, ClassMap):
+            return whole.split(shape)
+        return self.source.tiles_touched(whole, shape)
 
     def read(self, window: Window) -> Array:
         """Read legend positions, UNLABELLED, and CONTESTED where two classes' areas overlap."""
@@ -129,7 +145,7 @@ def warn_contested(count: int, labels: Labels, job: Job) -> None:
 
 def _from_areas(areas: Areas, layouts: Sequence[Layout], job: Job) -> list[Labels]:
     classes = areas.classes()
-    legend, positions = _legend_of(areas, classes, job)
+    legend, positions, colours = _legend_of(areas, classes, job)
     of_features = [UNLABELLED if value is None else positions[value] for value in classes]
     # Dates of one place share their runs, so more of them take no more memory.
     placed = {
@@ -151,6 +167,7 @@ def _from_areas(areas: Areas, layouts: Sequence[Layout], job: Job) -> list[Label
             placed[layout.grid].runs,
             int_range(len(legend)),
             placed[layout.grid].single_pixels,
+            colours,
         )
         for layout in layouts
     ]
@@ -244,8 +261,8 @@ def _warn_of_lost_codes(values: list[str], areas: Areas, job: Job) -> None:
 
 def _legend_of(
     areas: Areas, classes: list[int | str | None], job: Job
-) -> tuple[Legend, dict[int | str, int]]:
-    """Return the legend, and the position in it of each value of the class attribute."""
+) -> tuple[Legend, dict[int | str, int], dict[int, str]]:
+    """Return the legend, each class value's position in it, and the colours that were given."""
     values = sorted({value for value in classes if value is not None})
     offered = defaultdict(set)
     for value, feature in zip(classes, areas.features):
@@ -277,9 +294,9 @@ def _legend_of(
             f"'{areas.name}' holds the code {lowest}, which is taken as a class. If it means that "
             "an area has none, empty it, or filter those areas out."
         )
-    colours = {code: areas.colours.get(class_key(value)) for code, value in zip(names, values)}
-    legend = Legend.of(names, {code: colour for code, colour in colours.items() if colour})
-    return legend, {value: position for position, value in enumerate(values)}
+    keys = dict(zip(names, map(class_key, values)))
+    colours = {code: areas.colours[key] for code, key in keys.items() if key in areas.colours}
+    return Legend.of(names, colours), {value: n for n, value in enumerate(values)}, colours
 
 
 def _why_empty(parts: Shape, grid: Grid) -> str:

@@ -17,7 +17,7 @@ from ...methods.sampling.windows import pixels_in_own_class, window_keys
 from ...methods.tiling.windows import Window
 from ...run import Job
 from ..imagery.scene import Scene
-from ..imagery.tiles import Source, map_tasks, read_tile, tiling
+from ..imagery.tiles import Source, map_tasks, read_tile, tile_shape
 from .labelling import Labels, count_contested, warn_contested
 
 # What a sample may hold in all, and for one class or band. Means and covariances from this many
@@ -73,7 +73,7 @@ def sample_windows(
 def bands_under_classes(scene: Scene, labels: Labels, job: Job) -> Array:
     """Mark, as (class, band), whether the band has any data under the class's labels."""
     seen = np.zeros((len(labels.legend), len(scene.bands)), bool)
-    for window in filter(labels.may_touch, tiling(scene.layout, job)):
+    for window in labels.tiles(tile_shape(scene.layout, job)):
         job.check_cancelled()
         painted = labels.read(window)
         unsettled = ~seen.all(axis=1)
@@ -102,7 +102,7 @@ def _sample(
     held: list[PixelSample] = []
     stages = job.stages(*[1] * len(sources))
     for image, (source, labels, stage) in enumerate(zip(sources, labellings, stages)):
-        tiles = [w for w in tiling(source.layout, job, margin, depth=8) if labels.may_touch(w)]
+        tiles = labels.tiles(tile_shape(source.layout, job, margin, depth=8))
         for _, found in map_tasks(
             partial(_sample_tile, image, source, labels, quota), tiles, stage
         ):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...methods.labels.run_length import line_runs, point_runs, polygon_runs
@@ -33,6 +35,21 @@ def shapes_on(areas: Areas, grid: Grid, whole: bool = False) -> list[Shape]:
         return vicinity.placed(part) or [_FAR_AWAY]
 
     return [[piece for part in shape for piece in place(part)] for shape in shapes]
+
+
+def wkt_of(shape: Shape, grid: Grid) -> str:
+    """Return polygons in columns and rows as WKT in the grid's CRS."""
+
+    def listed(items: Iterable[str]) -> str:
+        return f"({','.join(items)})"
+
+    def ring_text(ring: Array) -> str:
+        return listed(f"{x!r} {y!r}" for x, y in grid.to_map(ring).tolist())
+
+    polygons = [listed(map(ring_text, part)) for part in shape]
+    if len(polygons) > 1:
+        return f"MULTIPOLYGON {listed(polygons)}"
+    return f"POLYGON {polygons[0] if polygons else 'EMPTY'}"
 
 
 def is_point(part: Part) -> bool:

@@ -61,7 +61,7 @@ def test_a_pool_is_the_class_that_training_would_have_made(priors, subclasses):
     core.class_statistics("image.tif", "labels.tif", "pooled.json", pools="ends = 1, 3", **options)
     later = load_gaussian("apart.json", "", "ends = 1, 3", Job(core.Run()))
     trained = load_gaussian("pooled.json", "", "", Job(core.Run()))
-    assert later.legend.classes == trained.legend.classes
+    assert [each.label for each in later.legend] == [each.label for each in trained.legend]
     for part in ("means", "covariances", "priors"):
         np.testing.assert_allclose(
             getattr(later.estimator, part)[0], getattr(trained.estimator, part)[0]

@@ -23,10 +23,10 @@ from support import (
 )
 
 from fieldwise import core
-from fieldwise.core.methods.active_learning import tiles
+from fieldwise.core.methods.active_learning import candidates, tiles
 from fieldwise.core.methods.active_learning.candidates import Candidates
 from fieldwise.core.methods.active_learning.query import QuerySettings, select_batch
-from fieldwise.core.operations.editing import candidate_pool
+from fieldwise.core.operations.common import candidate_pool
 
 SHAPE = (150, 170)
 FORGOTTEN = np.s_[100:125, 20:45]
@@ -84,10 +84,10 @@ def test_ground_unlike_every_class_comes_first(trained, model):
         trained / "image.tif", trained / model, "out.gpkg", count=5, run=listener.run
     )
     assert in_pond("out.gpkg")[0]
-    assert [row["reason"] for row in rows_of("out.gpkg")] == [
-        "unlike every class",
-        *["doubtful"] * 4,
-    ]
+    first, *others = rows_of("out.gpkg")
+    assert first["reason"] == "unlike every class"
+    for row in others:
+        assert row["reason"] == ("doubtful" if row["doubt"] >= 0.1 else "to confirm")
     assert "unlike every class: 1." in listener.remarks[-1]
 
 
@@ -120,6 +120,7 @@ def made_up(count=400, **columns):
         "variance": np.ones(count),
         "probabilities": np.tile([0.6, 0.4], (count, 1)),
         "purity": np.ones(count),
+        "compactness": np.ones(count),
         "novelty": np.zeros(count),
     }
     return Candidates(**plain | columns)
@@ -130,18 +131,29 @@ def made_up(count=400, **columns):
     [
         ("probabilities", [0.95, 0.05], [0.55, 0.45], 0.95),
         ("sizes", 20, 100, 1),
-        ("purity", 0.5, 1, 0.8),
+        ("probabilities", [0.99, 0.01], [0.9, 0.1], 1),
+        ("compactness", 0.5, 0.7, 1),
+        ("purity", 0.8, 1, 0.8),
         ("variance", 9, 1, 0.56),
     ],
 )
 def test_each_merit_raises_a_fields_chance(name, worse, better, least):
-    candidates = made_up(**{name: np.repeat([worse, better], 200, axis=0)})
+    pool = made_up(**{name: np.repeat([worse, better], 200, axis=0)})
     chosen = [
         each.candidate
         for seed in range(40)
-        for each in select_batch(candidates, QuerySettings(10, 100, seed))
+        for each in select_batch(pool, QuerySettings(10, 100, seed))
     ]
     assert np.mean(np.array(chosen) >= 200) >= least
+
+
+def test_a_square_is_compact_and_a_strip_is_not():
+    numbers = np.full((12, 60), -1, np.int32)
+    numbers[:10, :10] = 0
+    numbers[10:, :50] = 1
+    numbers[:5, 20:40] = 2
+    found = candidates._compactness(numbers, np.full(3, 100.0))
+    assert found == pytest.approx([1, 1 / 65, 55 / 65])
 
 
 def test_suggestions_are_unlike_each_other():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...methods.active_learning.candidates import Candidates, free_fields
-from ...methods.active_learning.query import QuerySettings
+from ...methods.active_learning.query import QuerySettings, Suggestion
 from ...methods.active_learning.tiles import rank_tiles, tile_budget, tile_statistics
 from ...methods.models.classifier import Classifier, predict_tile
 from ...methods.numerics.arrays import Array, chunks, int_range
@@ -22,8 +22,11 @@ from ...storage.imagery.sampling import sample_chips
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import map_tasks, map_tiles
 from ...storage.labels.footprint import Footprint
+from ...storage.labels.shapes import Shape
+from ...storage.labels.tracing import outline_of
 
 _TILE_SIDE = 256
+_QUICK_BUDGET = 16
 # Further tiles are searched until there are this many fields for each that is wanted.
 _CANDIDATES_PER_SUGGESTION = 20
 
@@ -37,15 +40,25 @@ class CandidateTile(NamedTuple):
 
 
 def candidate_pool(
-    scene: Scene, classifier: Classifier, taken: Footprint, settings: QuerySettings, job: Job
+    scene: Scene,
+    classifier: Classifier,
+    taken: Footprint,
+    settings: QuerySettings,
+    job: Job,
+    quickly: bool = False,
 ) -> list[CandidateTile]:
-    """Search tiles until they hold enough fields that are not taken, or none is left."""
+    """Search tiles until they hold enough fields that are not taken, or none is left.
+
+    `quickly` searches a few random tiles of a large image, without reading it through to rank them.
+    """
     windows = scene.grid.window.split((_TILE_SIDE, _TILE_SIDE))
-    budget = tile_budget(classifier, len(windows))
+    budget = _QUICK_BUDGET if quickly else tile_budget(classifier, len(windows))
     is_large = budget < len(windows)
     ranking, fitting, searching = job.stages(4 if is_large else 0, 1, 10)
     queue = int_range(len(windows))
-    if is_large:
+    if is_large and quickly:
+        queue = np.random.default_rng(settings.seed).permutation(queue)
+    elif is_large:
         statistics = _tile_statistics(scene, classifier, len(windows), ranking)
         queue = rank_tiles(statistics[0], statistics[1], budget, settings.seed)
     segmenter = Segmenter.fit(*sample_chips(scene, fitting), settings.size)
@@ -89,3 +102,16 @@ def _search_tile(
         numbers, tile.trim(tile.values), tile.trim(guide), probabilities, classifier
     )
     return CandidateTile(core, numbers, candidates)
+
+
+def outlines_of(pool: list[CandidateTile], suggestions: list[Suggestion]) -> list[Shape]:
+    """Trace the candidates that were chosen from a pool."""
+    starts = np.cumsum([0, *(len(tile.candidates.sizes) for tile in pool)], dtype=np.int64)
+    shapes = []
+    for each in suggestions:
+        index = np.searchsorted(starts, each.candidate, "right") - 1
+        window, numbers, _ = pool[index]
+        shapes.append(
+            outline_of(numbers == each.candidate - starts[index], window.top, window.left)
+        )
+    return shapes
