@@ -7,4 +7,4 @@ def classFactory(iface: object) -> object:
     """QGIS's entry point. The import is late so that `fieldwise.core` works without QGIS."""
     from .provider.plugin import FieldwisePlugin
 
-    return FieldwisePlugin()
+    return FieldwisePlugin(iface)

@@ -21,6 +21,10 @@ from .loading import arrange_when_loaded
 NUMBA_SETTING = "FIELDWISE_USE_NUMBA"
 
 
+def uses_numba() -> bool:
+    return bool(ProcessingConfig.getSetting(NUMBA_SETTING))
+
+
 class FieldwiseProvider(QgsProcessingProvider):
     def id(self) -> str:
         return "fieldwise"
@@ -79,7 +83,7 @@ class FieldwiseProvider(QgsProcessingProvider):
         return super().isSupportedOutputValue(value, parameter, context)
 
     def uses_numba(self) -> bool:
-        return bool(ProcessingConfig.getSetting(NUMBA_SETTING))
+        return uses_numba()
 
     def arrange_output(self, path: str, origin: Origin, context: QgsProcessingContext) -> None:
         arrange_when_loaded(path, origin, context)

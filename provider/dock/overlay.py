@@ -1,0 +1,94 @@
+"""Drawing over the canvas: the preview of the map, and outlines."""
+
+from __future__ import annotations
+
+from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPointXY, QgsWkbTypes
+from qgis.gui import QgsMapCanvas, QgsMapCanvasItem, QgsRubberBand
+from qgis.PyQt.QtCore import QPointF, QRectF
+from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPolygonF, QTransform
+
+from .geometry import canvas_crs, moved
+
+# Above the rendered layers, and under QGIS's own rubber bands and markers.
+_ABOVE_LAYERS = -5
+
+
+class Overlay(QgsMapCanvasItem):
+    """A picture that lies on the ground. It is no layer, so it never enters the project."""
+
+    def __init__(self, canvas: QgsMapCanvas) -> None:
+        super().__init__(canvas)
+        self._canvas = canvas
+        self._picture = QImage()
+        self._corners = QgsGeometry()
+        self._crs = QgsCoordinateReferenceSystem()
+        self._on_screen = QPolygonF()
+        self.setZValue(_ABOVE_LAYERS)
+
+    def set_picture(
+        self, picture: QImage, transform: tuple[float, ...], crs: QgsCoordinateReferenceSystem
+    ) -> None:
+        """Show a picture whose pixels have this geotransform."""
+        x, x_by_column, x_by_row, y, y_by_column, y_by_row = transform
+        to_ground = QTransform(x_by_column, y_by_column, x_by_row, y_by_row, x, y)
+        corners = [QgsPointXY(to_ground.map(corner)) for corner in _corners_of(picture)]
+        self._picture = picture
+        self._corners = QgsGeometry.fromPolylineXY(corners)
+        self._crs = crs
+        self.updatePosition()
+
+    def clear(self) -> None:
+        self._picture = QImage()
+        self._corners = QgsGeometry()
+        self.updatePosition()
+
+    def remove(self) -> None:
+        self._canvas.scene().removeItem(self)
+
+    def updatePosition(self) -> None:
+        self.prepareGeometryChange()
+        corners = moved(self._corners, self._crs, canvas_crs(self._canvas)).vertices()
+        self._on_screen = QPolygonF([self.toCanvasCoordinates(QgsPointXY(p)) for p in corners])
+        self.update()
+
+    def boundingRect(self) -> QRectF:
+        return self._on_screen.boundingRect()
+
+    def paint(self, painter: QPainter, *options: object) -> None:
+        # Over the few kilometres of a preview, a change of CRS is as good as a perspective.
+        to_screen = QTransform()
+        if QTransform.quadToQuad(QPolygonF(_corners_of(self._picture)), self._on_screen, to_screen):
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, False)
+            painter.setTransform(to_screen, True)
+            painter.drawImage(0, 0, self._picture)
+
+
+class Outline:
+    """A line or the outline of a shape, with a dark edge so that it shows on any ground."""
+
+    def __init__(self, canvas: QgsMapCanvas, colour: str) -> None:
+        self._canvas = canvas
+        self._band = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.PolygonGeometry)
+        self._band.setStrokeColor(QColor(colour))
+        self._band.setSecondaryStrokeColor(QColor("black"))
+        self._band.setFillColor(QColor(0, 0, 0, 0))
+        self._band.setWidth(2)
+
+    def show(self, shape: QgsGeometry, crs: QgsCoordinateReferenceSystem) -> None:
+        self._band.setToGeometry(moved(shape, crs, canvas_crs(self._canvas)), None)
+
+    def set_colour(self, colour: str) -> None:
+        self._band.setStrokeColor(QColor(colour))
+        self._band.update()
+
+    def clear(self) -> None:
+        self._band.reset(QgsWkbTypes.GeometryType.PolygonGeometry)
+
+    def remove(self) -> None:
+        self._canvas.scene().removeItem(self._band)
+
+
+def _corners_of(picture: QImage) -> list[QPointF]:
+    width = picture.width()
+    height = picture.height()
+    return [QPointF(0, 0), QPointF(width, 0), QPointF(width, height), QPointF(0, height)]
