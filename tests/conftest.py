@@ -11,6 +11,9 @@ from fieldwise.core.methods.numerics.kernels import compiled
 if not compiled():
     os.environ["FIELDWISE_NUMBA"] = "0"
 
+# These run inside the QGIS desktop, which plugin/test_desktop.py starts.
+collect_ignore = [] if "FIELDWISE_DESKTOP_TESTS" in os.environ else ["desktop"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

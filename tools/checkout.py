@@ -49,7 +49,8 @@ def _register() -> Any:
     return sys.modules["fieldwise"]
 
 
-fieldwise = _register()
+# In the desktop, QGIS has loaded it as a plugin.
+fieldwise = sys.modules.get("fieldwise") or _register()
 core = importlib.import_module("fieldwise.core")
 
 

@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 from checkout import SCENES, core, print_table, print_tables
 from measure_labelling import DENSE_SCENES, placement, read, score, truth_of
-from osgeo import gdal, ogr
+from osgeo import gdal, ogr, osr
 from scipy import ndimage
 from skimage.feature import multiscale_basic_features
 from skimage.measure import label
@@ -87,7 +87,8 @@ def pixels_in(polygon: ogr.Geometry, shape: tuple[int, ...], transform: tuple) -
     raster = gdal.GetDriverByName("MEM").Create("", *shape[::-1])
     raster.SetGeoTransform(transform)
     dataset = ogr.GetDriverByName("Memory").CreateDataSource("")
-    layer = dataset.CreateLayer("field")
+    layer = dataset.CreateLayer("field", osr.SpatialReference('LOCAL_CS["image"]'))
+    raster.SetSpatialRef(layer.GetSpatialRef())
     feature = ogr.Feature(layer.GetLayerDefn())
     feature.SetGeometry(polygon)
     layer.CreateFeature(feature)
@@ -122,9 +123,8 @@ def maps_after_clicks(tool: Tool, truth: np.ndarray) -> list[np.ndarray]:
 def scores(name: str) -> list[float]:
     """Both are tested on the same pixels: those that neither ever labelled."""
     image = SCENES / name / "image.tif"
-    truth = truth_of(name) * (
-        gdal.Open(str(image)).GetRasterBand(1).GetMaskBand().ReadAsArray() > 0
-    )
+    dataset = gdal.Open(str(image))
+    truth = truth_of(name) * (dataset.GetRasterBand(1).GetMaskBand().ReadAsArray() > 0)
     tools = Dock(image), Ilastik(image)
     ours, theirs = (maps_after_clicks(tool, truth) for tool in tools)
     test = truth * (tools[0].labels == 0) * (tools[1].labels == 0)

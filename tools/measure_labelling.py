@@ -48,7 +48,7 @@ def placement(image: Path) -> tuple[float, ...]:
 
 def truth_of(name: str) -> np.ndarray:
     files = (SCENES / name).glob("*.tif")
-    return np.max([read(path) for path in files if path.stem != "image"], axis=0)
+    return np.max([read(path) for path in files if path.stem not in ("image", "parcels")], axis=0)
 
 
 def score(mapped: np.ndarray, test: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""Running QGIS's own qgis_process in a private profile, which leaves the user's untouched."""
+"""Running qgis_process or the desktop in a private profile, which leaves the user's untouched."""
 
 from __future__ import annotations
 
@@ -9,6 +9,20 @@ import subprocess
 import sys
 from pathlib import Path
 from typing import Any
+
+# The plugin is enabled, QGIS fetches no news, and it lets go of layers in a temporary folder.
+_DESKTOP_SETTINGS = r"""
+[PythonPlugins]
+fieldwise=true
+processing=true
+[core]
+NewsFeed\httpsfeedqgisorg\disabled=true
+[app]
+askToSaveMemoryLayers=false
+news-feed\items\httpsfeedqgisorg\disabled=true
+[plugins]
+automatically-check-for-updates=false
+"""
 
 
 class Profile:
@@ -44,6 +58,25 @@ class Profile:
                 f"qgis_process {' '.join(words)} failed:\n{done.stdout}{done.stderr}"
             )
         return done.stdout
+
+    def desktop(self, script: Path, folder: Path, *options: str) -> subprocess.CompletedProcess:
+        """Run a script in the QGIS desktop, on a virtual screen as small as a laptop's."""
+        settings = self.plugins.parents[1] / "QGIS" / "QGIS3.ini"
+        settings.parent.mkdir(exist_ok=True)
+        settings.write_text(_DESKTOP_SETTINGS + "".join(f"{each}\n" for each in options))
+        screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1366x768x24"]
+        paths = [Path(__file__).parent, *script.parents[:2]]
+        return subprocess.run(
+            [*screen, "qgis", "--nologo", "--noversioncheck", "--code", str(script)],
+            env=self.environment
+            | {"QT_QPA_PLATFORM": "xcb", "PYTHONPATH": os.pathsep.join(map(str, paths))},
+            cwd=folder,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=900,
+            check=False,
+        )
 
     def run(self, algorithm: str, **parameters: object) -> dict[str, Any]:
         words = [f"{name}={value}" for name, value in parameters.items()]

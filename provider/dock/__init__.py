@@ -1,7 +1,7 @@
 """The dock: from an image to a checked map, by clicking fields. It owns no method and no format.
 
-`dock` joins the parts, `panel` and `class_list` are its widgets, and `advice` is what it says.
-By step of the work:
+`dock` opens and closes it, `panel` and `class_list` are its widgets, `controller` is what they do,
+and `advice` is what it says. By step of the work:
 
 1. Start: `inputs` holds the layers, `files` makes one, and `state` keeps them in the project.
 2. Classes: `classes` keeps them in the training layer's style.

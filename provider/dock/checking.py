@@ -79,7 +79,7 @@ class Checker(Stepper):
 
     def _show(self) -> None:
         if self._position >= len(self._points):
-            self.ended.emit(f"Every point has an answer. {progress_of(self._points)}")
+            self.ended.emit(f"{progress_of(self._points)} Report gives the figures.")
             return
         point = self._points[self._position]
         centre = moved(point.geometry(), self._sample.crs(), self._image.crs())
@@ -95,7 +95,7 @@ class Checker(Stepper):
             self._zoomed = True
         earlier = "" if is_null(point[LABEL]) else f" You said: {point[LABEL]}."
         self.asked.emit(
-            f"Point {point[POINT]}: what is in the yellow square?{earlier} "
+            f"Point {point[POINT]}: press the key of the class in the yellow square.{earlier} "
             f"{progress_of(self._points)}"
         )
 
@@ -111,5 +111,5 @@ def progress_of(points: Sequence[QgsFeature]) -> str:
     if len(right) - right.count(None) >= _FEWEST_FOR_MARGIN:
         strata, pixels = ([point[name] for point in points] for name in (STRATUM, STRATUM_PIXELS))
         margin = margin_so_far(strata, pixels, right)
-    so_far = f"±{margin:.1f} points" if margin > 0 else "not known yet"
-    return f"{left:,} left. The margin is {so_far}."
+    so_far = f" The accuracy has a margin of ±{margin:.1f} points." if margin > 0 else ""
+    return f"{left:,} left.{so_far}"

@@ -36,7 +36,7 @@ class ClassList(QTreeWidget):
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # The keys stay with the canvas.
-        self.setMinimumHeight(6 * self.fontMetrics().height())
+        self.setMinimumHeight(4 * self.fontMetrics().height())
         header = self.header()
         header.setStretchLastSection(False)
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)

@@ -1,32 +1,16 @@
-"""The dock itself: it joins the widgets, the keys and the canvas to the steps of the work."""
+"""The dock's life: opening and closing, and following what QGIS does meanwhile."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-
-from qgis.core import Qgis, QgsMapLayer, QgsMessageLog, QgsProject
+from qgis.core import QgsProject
 from qgis.gui import QgisInterface, QgsDockWidget
-from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
+from qgis.PyQt.QtCore import QObject, QTimer
 from qgis.PyQt.QtGui import QHideEvent, QShowEvent
 
-from ...core import FieldwiseError
-from .advice import missing_for_a_label, next_step
-from .assessing import assess, draw_sample, open_report
-from .checking import Checker
-from .classes import LabelClass
-from .final_map import FinalMap
-from .improving import Contradictions, Suggestions
-from .inputs import Inputs, is_image, likeliest_image
-from .keys import CLASS_KEYS, Keys
-from .label_tool import Mode
-from .labelling import Labelling
+from .controller import Controller
+from .inputs import is_image, likeliest_image
 from .panel import Panel
-from .state import is_visible, recalled, recalled_output, remember, set_visible
-from .stepping import Stepper
-from .tasks import AlgorithmRunner
-
-Action = Callable[[], object]
+from .state import remember
 
 
 class Dock(QgsDockWidget):
@@ -35,36 +19,35 @@ class Dock(QgsDockWidget):
     def __init__(self, iface: QgisInterface) -> None:
         super().__init__("Fieldwise")
         self.setObjectName("FieldwiseDock")
-        self._iface = iface
-        self._canvas = iface.mapCanvas()
-        self._is_open = False
-        self._notice = ""
-        self._question = ""
-        self._warnings: set[str] = set()
         self.panel = Panel()
         self.setWidget(self.panel)
-        self.inputs = Inputs(self._canvas)
-        self.labelling = Labelling(self._canvas, self.inputs, self._class_to_label)
-        self.runner = AlgorithmRunner()
-        self.stepper: Stepper | None = None
-        self._final_map = FinalMap(self._canvas, self.runner)
-        self._keys = Keys(self._canvas, self.labelling.tool, self._key_actions)
+        canvas = iface.mapCanvas()
+        self.controller = controller = Controller(canvas, self.panel)
+        self._iface = iface
+        self._is_open = False
         # Layers come in numbers, and are named and styled only after they have been announced.
-        self._layers_settled = QTimer(self, singleShot=True, timeout=self._on_layers_changed)
-        self._connect_parts()
-        self._connect_panel()
-        self._connections = self._connect_qgis()
+        self._soon = QTimer(self, singleShot=True, timeout=self._on_layers_changed)
+        project = QgsProject.instance()
+        self._connections = [
+            project.layersWillBeRemoved.connect(controller.on_removing),
+            project.layersRemoved.connect(lambda _: self._soon.start()),
+            project.layersAdded.connect(lambda _: self._soon.start()),
+            project.layerTreeRoot().visibilityChanged.connect(lambda _: self._soon.start()),
+            project.writeMapLayer.connect(controller.final_map.on_saving),
+            project.cleared.connect(controller.runner.cancel),
+            iface.projectRead.connect(self._restore),
+            iface.newProjectCreated.connect(self._restore),
+            canvas.extentsChanged.connect(controller.inputs.on_view_changed),
+            canvas.destinationCrsChanged.connect(controller.on_crs_changed),
+            canvas.mapToolSet.connect(lambda *_: controller.refresh()),
+        ]
 
     def remove(self) -> None:
         """Stop all work, and leave nothing on the canvas. The plugin's code is about to go."""
-        self._shut(patiently=True)
-        self.runner.cancel_and_wait()
-        self._layers_settled.stop()
+        self._is_open = False
         for connection in self._connections:
             QObject.disconnect(connection)
-        self._keys.remove()
-        self.labelling.remove()
-        self.inputs.overlay.remove()
+        self.controller.remove()
 
     def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)
@@ -74,347 +57,23 @@ class Dock(QgsDockWidget):
 
     def hideEvent(self, event: QHideEvent) -> None:
         super().hideEvent(event)
-        if self.isHidden():  # And not merely with QGIS's window.
-            if self.inputs.image is not None:
+        if self._is_open and self.isHidden():  # And not merely with QGIS's window.
+            self._is_open = False
+            if self.controller.inputs.image is not None:
                 remember("closed", True)
-            self._shut()
-
-    def _connect_parts(self) -> None:
-        inputs = self.inputs
-        tool = self.labelling.tool
-        inputs.leaving.connect(self._stop_stepping)
-        inputs.changed.connect(self._on_inputs_changed)
-        inputs.labelled.connect(self._resume_labelling)
-        inputs.trained.connect(self._on_trained)
-        inputs.progressed.connect(self.panel.state.setText)
-        inputs.failed.connect(self._stop_improving)
-        for part in (inputs, self.labelling, self.runner):
-            part.failed.connect(self._say)
-        for part in (inputs, self.runner):
-            part.warned.connect(self._warn)
-        self.runner.changed.connect(self._refresh)
-        self.runner.progressed.connect(self.panel.show_progress)
-        self._final_map.made.connect(partial(self.panel.preview.setChecked, False))
-        tool.hovered.connect(self._take_keys)
-        tool.resized.connect(self.panel.step_size)
-
-    def _connect_panel(self) -> None:
-        panel = self.panel
-        inputs = self.inputs
-        buttons: dict[QObject, Action] = {
-            panel.new_training: inputs.make_training,
-            panel.add_attribute: inputs.add_attribute,
-            panel.fields: partial(self._use_tool, Mode.FIELD),
-            panel.polygon: partial(self._use_tool, Mode.POLYGON),
-            panel.erase: partial(self._use_tool, Mode.ERASE),
-            panel.undo: partial(self._edit, "undo"),
-            panel.redo: partial(self._edit, "redo"),
-            panel.next: self._suggest,
-            panel.review: self._review,
-            panel.make_map: self._make_map,
-            panel.map_report: lambda: open_report(self._class_map),
-            panel.cancel: self.runner.cancel,
-            panel.draw: self._draw_sample,
-            panel.resume: self._check,
-            panel.report: lambda: assess(self.runner, self._class_map, self._sample),
-            panel.accept: partial(self._press, "Enter"),
-            panel.skip: partial(self._press, "X"),
-            panel.back: partial(self._press, "B"),
-            panel.stop: self._stop_stepping,
-        }
-        for button, action in buttons.items():
-            button.clicked.connect(lambda _, action=action: self._attempt(action))
-        self._on(panel.image.activated, lambda _: inputs.choose_image(panel.image.currentLayer()))
-        self._on(
-            panel.training.activated,
-            lambda _: inputs.choose_training(panel.training.currentLayer()),
-        )
-        self._on(
-            panel.attribute.activated,
-            lambda _: inputs.choose_training(inputs.layer, panel.attribute.currentText()),
-        )
-        self._on(panel.new_class.returnPressed, self._add_class)
-        self._on(panel.classes.picked, self._pick)
-        self._on(panel.classes.renamed, partial(self._edit, "rename"))
-        self._on(panel.classes.recoloured, partial(self._edit, "recolour"))
-        self._on(panel.classes.merged, partial(self._edit, "merge"))
-        self._on(panel.classes.deleted, partial(self._edit, "delete"))
-        panel.preview.toggled.connect(self._on_preview_toggled)
-        panel.adjusted.connect(self._apply_settings)
-
-    def _connect_qgis(self) -> list[object]:
-        project = QgsProject.instance()
-        soon = self._layers_settled.start
-        return [
-            project.layersWillBeRemoved.connect(self._on_removing),
-            project.layersRemoved.connect(lambda _: soon()),
-            project.layersAdded.connect(lambda _: soon()),
-            project.layerTreeRoot().visibilityChanged.connect(lambda _: soon()),
-            project.writeMapLayer.connect(self._final_map.on_saving),
-            project.cleared.connect(self.runner.cancel),
-            self._iface.projectRead.connect(self._restore),
-            self._canvas.extentsChanged.connect(self.inputs.on_view_changed),
-            self._canvas.destinationCrsChanged.connect(self._on_crs_changed),
-            self._canvas.mapToolSet.connect(lambda *_: self._refresh()),
-        ]
-
-    def _on(self, signal: pyqtSignal, action: Callable[..., object]) -> None:
-        signal.connect(lambda *arguments: self._attempt(partial(action, *arguments)))
-
-    def _attempt(self, action: Action) -> None:
-        """Do what the user asked for, and say so if it cannot be done."""
-        self._notice = ""
-        try:
-            action()
-        except FieldwiseError as error:
-            self._notice = str(error)
-        self._refresh()
-
-    # Opening, closing, and what QGIS does meanwhile.
+            self.controller.let_go()
 
     def _restore(self) -> None:
-        if not self._is_open:
-            return
-        self._notice = ""
-        self._warnings.clear()
-        self.panel.restore_settings(recalled("settings"))
-        self.inputs.restore()
-        self._on_layers_changed()
-        self._apply_settings()
-        remember("closed", None)
-        if self.inputs.training:
-            self._use_tool(Mode.FIELD)
-
-    def _shut(self, patiently: bool = False) -> None:
-        self.inputs.let_go(patiently)
-        self._is_open = False
-        self._canvas.unsetMapTool(self.labelling.tool)
-
-    def _on_removing(self, layer_ids: list[str]) -> None:
-        if self.stepper and self.stepper.uses_any(layer_ids):
-            self._stop_stepping()
-        self.inputs.on_removing(layer_ids)
+        if self._is_open:
+            self.controller.restore()
+            self._on_layers_changed()
+            remember("closed", None)
 
     def _on_layers_changed(self) -> None:
         if self._is_open:
+            inputs = self.controller.inputs
             layers = QgsProject.instance().mapLayers().values()
-            self.panel.offer_images([each for each in layers if is_image(each)])
-            if self.inputs.image is None:
-                self.inputs.choose_image(likeliest_image(self._iface.activeLayer()))
-            self._refresh()
-
-    def _on_crs_changed(self) -> None:
-        self.labelling.tool.abandon()
-        self.inputs.on_view_changed()
-        if self.stepper:
-            self.stepper.begin()
-
-    def _on_inputs_changed(self) -> None:
-        if not self.inputs.can_train:
-            self._stop_improving()
-        self._refresh()
-
-    def _on_trained(self) -> None:
-        if self.stepper:
-            self.stepper.on_model_changed()
-        self._refresh()
-
-    # Classes, labels and the preview.
-
-    def _add_class(self) -> None:
-        if name := self.panel.new_class.text().strip():
-            if self.inputs.layer is None:
-                self.inputs.make_training()
-            if self.inputs.training is None:
-                raise FieldwiseError(missing_for_a_label(self.inputs))
-            entry = self.inputs.training.add_class(name)
-            self.panel.new_class.clear()
-            self._refresh()
-            self.panel.classes.select(entry)
-            self._canvas.setMapTool(self.labelling.tool)
-            self.panel.new_class.setFocus()
-
-    def _edit(self, method: str, *arguments: object) -> None:
-        self.inputs.finish_clicks()
-        if self.inputs.training:
-            getattr(self.inputs.training, method)(*arguments)
-
-    def _pick(self, entry: LabelClass) -> None:
-        """Make a class the current one, and the answer to any question."""
-        self.panel.classes.select(entry)
-        mode = self.labelling.tool.mode
-        if mode is Mode.ERASE or not self.labelling.tool.isActive():
-            self._use_tool(Mode.FIELD if mode is Mode.ERASE else mode)
-        self._canvas.setFocus()
-        if self.stepper:
-            self.stepper.answer(entry)
-
-    def _class_to_label(self) -> LabelClass:
-        if self.panel.classes.current is None or self.inputs.image is None:
-            raise FieldwiseError(missing_for_a_label(self.inputs))
-        return self.panel.classes.current
-
-    def _use_tool(self, mode: Mode) -> None:
-        self.labelling.tool.set_mode(mode)
-        self._canvas.setMapTool(self.labelling.tool)
-        self._canvas.setFocus()
-
-    def _take_keys(self) -> None:
-        """Leave the box for new classes once the mouse is on the canvas, or keys would go there."""
-        if self.panel.new_class.hasFocus() and not self.panel.new_class.text():
-            self._canvas.setFocus()
-
-    def _resume_labelling(self) -> None:
-        self._notice = ""
-        if self._map_is_shown:
-            self.panel.preview.setChecked(True)
-
-    def _on_preview_toggled(self, showing: bool) -> None:
-        if showing and self._class_map is not None:  # It would hide the image.
-            set_visible(self._class_map.id(), False)
-
-    def _apply_settings(self) -> None:
-        look = self.panel.look
-        blind = bool(self.stepper and self.stepper.blind)
-        self.inputs.set_look(look._replace(showing=look.showing and not blind))
-        self.inputs.overlay.setOpacity(self.panel.opacity.value() / 100)
-        self.labelling.set_size(self.panel.pixels_in_a_field)
-        self.labelling.paused = blind
-        if self.inputs.image is not None:
-            remember("settings", self.panel.settings)
-        self._refresh()
-
-    # Improving, mapping and checking.
-
-    @property
-    def _class_map(self) -> QgsMapLayer | None:
-        return recalled_output("map", self.inputs.image)
-
-    @property
-    def _sample(self) -> QgsMapLayer | None:
-        return recalled_output("sample", self.inputs.image)
-
-    @property
-    def _map_is_shown(self) -> bool:
-        return self._class_map is not None and is_visible(self._class_map.id())
-
-    def _suggest(self) -> None:
-        inputs = self.inputs
-        if isinstance(self.stepper, Suggestions):
-            self.stepper.skip()
-        elif inputs.live and inputs.training and inputs.can_train:
-            self._step(Suggestions, inputs.live, inputs.training, self.labelling)
-
-    def _review(self) -> None:
-        self._step(Contradictions, self.inputs.live, self.inputs.training)
-
-    def _make_map(self) -> None:
-        self._stop_stepping()
-        self.inputs.finish_clicks()
-        if self.inputs.training:
-            self._final_map.make(self.inputs.image, self.inputs.training, self.panel.look.detail)
-
-    def _draw_sample(self) -> None:
-        count = self.panel.count.value()
-        draw_sample(self.runner, self.inputs.image, self._class_map, count, self._check)
-
-    def _check(self) -> None:
-        if self._sample is not None:
-            swaying = [self._class_map, self.inputs.layer, self._sample]
-            hidden = [each for each in swaying if each is not None]
-            self._step(Checker, self._sample, self.inputs.image, hidden)
-
-    def _step(self, kind: Callable[..., Stepper], *arguments: object) -> None:
-        self._stop_stepping()
-        self.stepper = stepper = kind(self._canvas, *arguments)
-        stepper.asked.connect(self._ask)
-        stepper.ended.connect(self._stop_stepping)
-        stepper.ended.connect(self._say)
-        if not stepper.blind:
-            self._resume_labelling()
-        self._use_tool(Mode.FIELD)
-        self._apply_settings()
-        stepper.begin()
-
-    def _stop_stepping(self) -> None:
-        if stepper := self.stepper:
-            self.stepper = None
-            self._question = ""
-            stepper.stop()
-            self._apply_settings()
-
-    def _stop_improving(self) -> None:
-        if self.stepper and not self.stepper.blind:
-            self._stop_stepping()
-
-    # Keys and messages.
-
-    def _key_actions(self) -> dict[str, Action]:
-        return {key: partial(self._attempt, action) for key, action in self._actions().items()}
-
-    def _press(self, key: str) -> None:
-        self._actions()[key]()
-
-    def _actions(self) -> dict[str, Action]:
-        panel = self.panel
-        tool = self.labelling.tool
-        classes = self.inputs.training.classes if self.inputs.training else []
-        actions: dict[str, Action] = {
-            key: partial(self._pick, entry) for key, entry in zip(CLASS_KEYS, classes)
-        }
-        if not (self.stepper and self.stepper.blind):
-            actions |= {
-                "H": panel.preview.toggle,
-                "U": panel.unsure.toggle,
-                "N": self._suggest,
-                "P": partial(self._use_tool, _toggled(tool.mode, Mode.POLYGON)),
-                "E": partial(self._use_tool, _toggled(tool.mode, Mode.ERASE)),
-                "-": partial(panel.step_size, -1),
-                "+": partial(panel.step_size, 1),
-                "=": partial(panel.step_size, 1),
-                "Undo": partial(self._edit, "undo"),
-                "Redo": partial(self._edit, "redo"),
-            }
-        if stepper := self.stepper:
-            actions |= {"Enter": stepper.accept, "X": stepper.skip, "B": stepper.back}
-            actions |= {"Esc": self._stop_stepping}
-        if tool.is_drawing:
-            actions |= {"Enter": tool.close_polygon, "Esc": tool.abandon}
-        return actions
-
-    def _ask(self, question: str) -> None:
-        self._question = question
-        self._refresh()
-
-    def _say(self, notice: str) -> None:
-        self._notice = notice
-        self._refresh()
-
-    def _warn(self, warning: str) -> None:
-        """Give each warning once, though every training repeats it."""
-        if warning not in self._warnings:
-            self._warnings.add(warning)
-            QgsMessageLog.logMessage(warning, "Fieldwise", Qgis.MessageLevel.Warning, False)
-            if not (self._notice or self.stepper):
-                self._say(warning)
-
-    def _refresh(self) -> None:
-        panel = self.panel
-        tool = self.labelling.tool
-        panel.show_inputs(self.inputs)
-        panel.show_tool(tool.mode if tool.isActive() else None)
-        panel.show_steps(
-            self.inputs.can_train,
-            self._class_map is not None,
-            self._sample is not None,
-            self.runner.busy,
-        )
-        panel.show_stepper(self.stepper)
-        current = panel.classes.current
-        self.labelling.outline.set_colour(current.colour if current else "white")
-        advice = next_step(self.inputs, current, self._map_is_shown)
-        panel.show_message(self._notice or self._question or advice)
-
-
-def _toggled(mode: Mode, wanted: Mode) -> Mode:
-    return Mode.FIELD if mode is wanted else wanted
+            self.panel.image.setExceptedLayerList([each for each in layers if not is_image(each)])
+            if inputs.image is None:
+                inputs.choose_image(likeliest_image(self._iface.activeLayer()))
+            self.controller.refresh()

@@ -106,4 +106,5 @@ def _load(path: str, image: QgsRasterLayer) -> QgsRasterLayer:
     project = QgsProject.instance()
     project.addMapLayer(layer)
     arrange(layer, path, f"{image.name()} class map", Origin.of(image), project)
+    project.layerTreeRoot().findLayer(layer.id()).setExpanded(True)
     return layer

@@ -14,7 +14,7 @@ from qgis.core import (
 from qgis.gui import QgsMapCanvas
 
 # A field or a point is shown with at least so many pixels across, and so many times its own size.
-_LEAST_PIXELS_SHOWN = 80
+_LEAST_PIXELS_SHOWN = 120
 _SURROUNDINGS = 5
 
 

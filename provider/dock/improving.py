@@ -56,7 +56,10 @@ class Suggestions(Stepper):
             shape = QgsGeometry.fromWkt(field.outline)
             self._outline.show(shape, self._live.image.crs())
             zoom_to(self._canvas, shape, self._live.image)
-            self.asked.emit(f"Is the yellow field {field.guess.label}? It is {field.reason}.")
+            self.asked.emit(
+                f"Is the yellow field {field.guess.label}? If not, press its class's key. "
+                f"Reason for asking: {field.reason}."
+            )
             return
         self._outline.clear()
         self.asked.emit("Looking for the field that is most worth labelling…")
@@ -125,7 +128,8 @@ class Contradictions(Stepper):
             zoom_to(self._canvas, shape, image)
             self.asked.emit(
                 f"{self._position + 1} of {len(self._areas)}: you labelled this "
-                f"{found.label.label}, but it is more like your {found.likelier.label}."
+                f"{found.label.label}, but it is more like your other areas of "
+                f"{found.likelier.label}. Change it to that?"
             )
         else:
             self.ended.emit("That was the last." if self._areas else "No area is contradicted.")

@@ -176,9 +176,10 @@ class Live(QObject):
         if not (live.settled or self._trainer.busy):
             self._trainer.start(lambda run: live.settle(run=run), self._on_trained)
         final = live.settled and (not self._look.showing or not self._viewer.busy)
-        state = "This is the final map." if final else "Refining…"
-        advice = " Zoom in to see more than the middle." if self._view()[1] else ""
-        self.progressed.emit(state + advice if self._look.showing else "")
+        state = "The final map will be like this." if final else "Refining…"
+        if self._view()[1]:
+            state = "Only the middle is shown. Zoom in, or pan."
+        self.progressed.emit(state if self._look.showing else "")
 
     def _draw(self) -> None:
         if self._rendered is None or not self._look.showing:

@@ -47,8 +47,9 @@ class Overlay(QgsMapCanvasItem):
 
     def updatePosition(self) -> None:
         self.prepareGeometryChange()
-        corners = moved(self._corners, self._crs, canvas_crs(self._canvas)).vertices()
-        self._on_screen = QPolygonF([self.toCanvasCoordinates(QgsPointXY(p)) for p in corners])
+        line = moved(self._corners, self._crs, canvas_crs(self._canvas))
+        corners = [] if line.isEmpty() else line.asPolyline()
+        self._on_screen = QPolygonF([self.toCanvasCoordinates(each) for each in corners])
         self.update()
 
     def boundingRect(self) -> QRectF:
@@ -77,8 +78,10 @@ class Outline:
     def show(self, shape: QgsGeometry, crs: QgsCoordinateReferenceSystem) -> None:
         self._band.setToGeometry(moved(shape, crs, canvas_crs(self._canvas)), None)
 
-    def set_colour(self, colour: str) -> None:
-        self._band.setStrokeColor(QColor(colour))
+    def tint(self, colour: str) -> None:
+        fill = QColor(colour)
+        fill.setAlpha(110)
+        self._band.setFillColor(fill)
         self._band.update()
 
     def clear(self) -> None:

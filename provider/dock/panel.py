@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
-from qgis.core import QgsApplication, QgsMapLayer, QgsMapLayerProxyModel, QgsProject
+from qgis.core import QgsApplication, QgsMapLayerProxyModel
 from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import QSignalBlocker, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
@@ -94,10 +94,6 @@ class Panel(QWidget):
     def step_size(self, steps: int) -> None:
         self.field_size.setValue(self.field_size.value() + steps)
 
-    def offer_images(self, images: Sequence[QgsMapLayer]) -> None:
-        layers = QgsProject.instance().mapLayers().values()
-        self.image.setExceptedLayerList([each for each in layers if each not in images])
-
     def show_inputs(self, inputs: Inputs) -> None:
         training = inputs.training
         self.image.setLayer(inputs.image)
@@ -110,12 +106,9 @@ class Panel(QWidget):
         self.redo.setEnabled(bool(training and training.can_redo))
         self.size_text.setText(f"{self.pixels_in_a_field:,} pixels")
         live = inputs.live.map if inputs.live else None
-        if live is not None and live.settled:
-            doubted = len(live.contradicted)
-            self.review.setText(f"Review labels ({doubted})" if doubted else "Review labels")
-            if self.automatic.isChecked():
-                with QSignalBlocker(self.detail):
-                    self.detail.setValue(round(live.detail * _DETAIL_STEPS))
+        if live is not None and live.settled and self.automatic.isChecked():
+            with QSignalBlocker(self.detail):
+                self.detail.setValue(round(live.detail * _DETAIL_STEPS))
 
     def show_tool(self, mode: Mode | None) -> None:
         for button, its in zip((self.fields, self.polygon, self.erase), Mode):
@@ -143,6 +136,9 @@ class Panel(QWidget):
         self.progress.setValue(int(percent))
 
     def show_stepper(self, stepper: Stepper | None) -> None:
+        """Show the answers in place of the last three steps, for a laptop has no room for both."""
+        for row, column in product(self._later_rows, (0, 1)):
+            self._grid.itemAtPosition(row, column).widget().setVisible(stepper is None)
         self.answers.setVisible(stepper is not None)
         if stepper is not None:
             self.accept.setText(f"{stepper.accept_text} (Enter)")
@@ -217,8 +213,9 @@ class Panel(QWidget):
         self.state = QLabel(textFormat=Qt.TextFormat.PlainText)
         self.state.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._row("4 See", self.preview, self.unsure)
-        self._row("", QLabel("Opacity"), self.opacity)
-        self._row("", QLabel("Detail"), self.detail, self.automatic)
+        self._row(
+            "", QLabel("Opacity"), self.opacity, QLabel("Detail"), self.detail, self.automatic
+        )
         self._row("", self.state)
 
     def _add_later_steps(self) -> None:
@@ -235,6 +232,7 @@ class Panel(QWidget):
         self.draw = _button("Draw", "Draw a new random sample of the map, and label it")
         self.resume = _button("Go on", "Go on labelling the sample")
         self.report = _button("Report", "Open the accuracies and areas, with their intervals")
+        self._later_rows = range(self._grid.rowCount(), self._grid.rowCount() + 3)
         self._row("5 Improve", self.next, self.review)
         self._row("6 Map", self.make_map, self.map_report, self.progress, self.cancel)
         self._row("7 Check", self.count, self.draw, self.resume, self.report)

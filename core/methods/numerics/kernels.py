@@ -10,8 +10,10 @@ Give it a kernel of its own, too: LLVM 14 does not vectorise one that is nested 
 from __future__ import annotations
 
 import functools
+import math
 import os
 import threading
+import time
 from collections.abc import Callable, Iterable
 from types import FunctionType
 from typing import Any, TypeVar, cast
@@ -30,6 +32,8 @@ CACHED_PIXELS = 528
 
 _OWN_MODULES = __name__.rsplit(".", 2)[0]
 _COMPILING = "Compiling kernels for this computer. This takes a few seconds and happens once."
+# The steps of a chain cannot tell that they are one run, but they follow each other closely.
+_SAME_RUN_SECONDS = 120
 _lock = threading.RLock()
 
 
@@ -137,10 +141,14 @@ def _numba() -> Any:
         return None
 
     class Announcer(event.Listener):
+        last_start = -math.inf
+
         def on_start(self, started: Any) -> None:
             job = active_job()
             if job and started.data["dispatcher"].py_func.__module__.startswith(_OWN_MODULES):
-                job.info(_COMPILING)
+                if time.monotonic() - self.last_start > _SAME_RUN_SECONDS:
+                    job.info(_COMPILING)
+                self.last_start = time.monotonic()
 
         def on_end(self, ended: Any) -> None:
             """Do nothing, since only the start is announced."""
