@@ -64,7 +64,7 @@ class Profile:
         settings = self.plugins.parents[1] / "QGIS" / "QGIS3.ini"
         settings.parent.mkdir(exist_ok=True)
         settings.write_text(_DESKTOP_SETTINGS + "".join(f"{each}\n" for each in options))
-        screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1366x768x24"]
+        screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1366x768x24 -dpi 96"]
         paths = [Path(__file__).parent, *script.parents[:2]]
         return subprocess.run(
             [*screen, "qgis", "--nologo", "--noversioncheck", "--code", str(script)],

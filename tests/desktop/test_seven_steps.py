@@ -62,7 +62,7 @@ def test_the_whole_way(user, browser):
     user.press(user.panel.draw)
     user.wait()
     assert [each.name() for each in user.canvas.layers()] == ["image"]
-    places = list(zip(*places_of("image_sample.gpkg")))
+    places = list(zip(*places_of("image_sample.gpkg").astype(int)))
     user.key("x", "4", "b")
     assert "Point 2:" in user.message and "You said: town" in user.message
     user.key(*(str(TRUTH[place] + 1) for place in places[1:-1]))
