@@ -7,7 +7,8 @@ from functools import partial
 
 from qgis.core import Qgis, QgsMapLayer, QgsMessageLog
 from qgis.gui import QgsMapCanvas
-from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt.QtCore import QObject, pyqtBoundSignal
+from qgis.PyQt.QtWidgets import QAbstractButton
 
 from ...core import FieldwiseError
 from .advice import missing_for_a_label, next_step
@@ -101,7 +102,7 @@ class Controller(QObject):
     def _connect_panel(self) -> None:
         panel = self.panel
         inputs = self.inputs
-        buttons: dict[QObject, Action] = {
+        buttons: dict[QAbstractButton, Action] = {
             panel.new_training: inputs.make_training,
             panel.add_attribute: inputs.add_attribute,
             panel.fields: partial(self._use_tool, Mode.FIELD),
@@ -142,7 +143,7 @@ class Controller(QObject):
         panel.preview.toggled.connect(self._on_preview_toggled)
         panel.adjusted.connect(self._apply_settings)
 
-    def _on(self, signal: pyqtSignal, action: Callable[..., object]) -> None:
+    def _on(self, signal: pyqtBoundSignal, action: Callable[..., object]) -> None:
         signal.connect(lambda *arguments: self._attempt(partial(action, *arguments)))
 
     def _attempt(self, action: Action) -> None:

@@ -11,7 +11,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.gui import QgsMapCanvas
-from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
+from qgis.PyQt.QtCore import QObject, QTimer, pyqtBoundSignal, pyqtSignal
 
 from ...algorithms.common.features import class_field
 from ...core import FieldwiseError
@@ -186,6 +186,6 @@ def likeliest_image(selected: QgsMapLayer | None) -> QgsRasterLayer | None:
     return selected if is_image(selected) else next(several, images[0] if images else None)
 
 
-def _image_signals(image: QgsRasterLayer) -> list[pyqtSignal]:
+def _image_signals(image: QgsRasterLayer) -> list[pyqtBoundSignal]:
     """A change of nodata has no signal of its own, but the layer is then drawn again."""
     return [image.crsChanged, image.dataSourceChanged, image.repaintRequested]

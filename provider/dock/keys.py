@@ -42,7 +42,7 @@ class Keys(QObject):
         self._canvas.removeEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() not in (QEvent.Type.ShortcutOverride, QEvent.Type.KeyPress):
+        if not isinstance(event, QKeyEvent) or event.type() == QEvent.Type.KeyRelease:
             return False
         action = self._actions().get(_name_of(event)) if self._tool.isActive() else None
         if action is None:

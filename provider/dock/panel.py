@@ -86,10 +86,9 @@ class Panel(QWidget):
 
     def restore_settings(self, settings: str) -> None:
         values = map(int, (settings or _FIRST_SETTINGS).split())
-        setters = [each.setValue for each in self._sliders]
-        for setter, value in zip(setters + [each.setChecked for each in self._ticks], values):
-            with QSignalBlocker(setter.__self__):
-                setter(value)
+        for widget, value in zip([*self._sliders, *self._ticks], values):
+            with QSignalBlocker(widget):
+                widget.setProperty("value" if widget in self._sliders else "checked", value)
 
     def step_size(self, steps: int) -> None:
         self.field_size.setValue(self.field_size.value() + steps)

@@ -18,7 +18,7 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
+from qgis.PyQt.QtCore import QObject, QTimer, pyqtBoundSignal, pyqtSignal
 
 from ... import core
 from ...algorithms.common.features import FeatureSnapshot
@@ -170,7 +170,7 @@ class Training(QObject):
         self.layer.triggerRepaint()
         save_style_if_ours(self.layer)
 
-    def _signals(self) -> list[pyqtSignal]:
+    def _signals(self) -> list[pyqtBoundSignal]:
         layer = self.layer
         edits = [layer.layerModified, layer.afterRollBack, layer.afterCommitChanges]
         others = [layer.dataChanged, layer.subsetStringChanged, layer.crsChanged]

@@ -14,6 +14,8 @@ _USUAL = 0.2
 _DEVIATION = 0.6
 # A detail that scores this many points less than another counts e times less.
 _NOISE = 3
+# The scores count for nothing if the best is under the first of these, and in full from the second.
+_TRUSTED = (35, 55)
 # A class is not separable at all up to this F1 score of single pixels, and wholly at 1.
 _INSEPARABLE = 0.95
 
@@ -24,12 +26,18 @@ def choose_detail(score_at: Callable[[float], float]) -> float:
     The best score alone would be a poor guide. On a few areas it is often a matter of luck, and
     since training lies inside its classes, the scores of many details are often equal.
 
+    Low scores are a worse guide still. They come when each area was drawn where the others' map
+    was wrong, and speckle then scores best by hitting some pixels by chance.
+
     >>> [choose_detail(lambda detail: 80 + slope * detail) for slope in (-30, 0, 30)]
     [0.05, 0.45, 0.9]
+    >>> choose_detail(lambda detail: 12 + 13 * detail)
+    0.2
     """
     scores = np.array([score_at(each) for each in _CANDIDATES])
     logs = (scores - scores.max()) / _NOISE - ((_CANDIDATES - _USUAL) / _DEVIATION) ** 2 / 2
-    return round(20 * float(np.average(_CANDIDATES, weights=np.exp(logs)))) / 20
+    mean = np.average(_CANDIDATES, weights=np.exp(logs))
+    return round(20 * float(np.interp(scores.max(), _TRUSTED, (_USUAL, mean)))) / 20
 
 
 def separabilities(table: Array) -> tuple[float, ...]:

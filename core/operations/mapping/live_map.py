@@ -131,7 +131,7 @@ class LiveMap:
 
     @property
     def score(self) -> float | None:
-        """The score on areas held out, in percent, as in `AutoResult`; None until settled."""
+        """The score in percent on areas held out, at its own choice of detail; None until settled."""
         return self._training.score if self._training else None
 
     @property
