@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class FieldwisePlugin:
-    """`iface` is None in qgis_process and in scripts."""
+    """The plugin. Its `iface` is None in qgis_process and in scripts."""
 
     def __init__(self, iface: QgisInterface | None) -> None:
         self.launcher: Launcher | None = None

@@ -10,6 +10,7 @@ from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtBoundSignal
 from qgis.PyQt.QtWidgets import QAbstractButton
 
+from ...algorithms.common.layers import file_of
 from ...core import FieldwiseError
 from .advice import missing_for_a_label, next_step
 from .assessing import assess, draw_sample, open_report
@@ -103,7 +104,7 @@ class Controller(QObject):
         panel = self.panel
         inputs = self.inputs
         buttons: dict[QAbstractButton, Action] = {
-            panel.new_training: inputs.make_training,
+            panel.new_training: self._make_training,
             panel.add_attribute: inputs.add_attribute,
             panel.fields: partial(self._use_tool, Mode.FIELD),
             panel.polygon: partial(self._use_tool, Mode.POLYGON),
@@ -167,10 +168,15 @@ class Controller(QObject):
 
     # Classes, labels and the preview.
 
+    def _make_training(self) -> None:
+        self.inputs.make_training()
+        path = file_of(self.inputs.layer)
+        self._notice = f"Type each class, and then click its fields. Labels are saved in {path}"
+
     def _add_class(self) -> None:
         if name := self.panel.new_class.text().strip():
             if self.inputs.layer is None:
-                self.inputs.make_training()
+                self._make_training()
             if self.inputs.training is None:
                 raise FieldwiseError(missing_for_a_label(self.inputs))
             entry = self.inputs.training.add_class(name)

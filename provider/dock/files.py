@@ -18,6 +18,8 @@ from ..loading import arrange
 CLASS_ATTRIBUTE = "class"
 # The custom property of a training layer that the dock made.
 _OURS = "fieldwise/training"
+# An upgrade of the plugin would delete whatever was kept beside its sample.
+_PLUGIN = Path(__file__).resolve().parents[2]
 
 
 def new_file(image: QgsRasterLayer, beside: QgsMapLayer | None, kind: str, ending: str) -> Path:
@@ -75,7 +77,8 @@ def _folder(image: QgsRasterLayer, beside: QgsMapLayer | None) -> Path:
     files = [file_of(beside) if beside is not None else "", QgsProject.instance().fileName()]
     for file in [*files, file_of(image)]:
         folder = Path(file).parent
-        if Path(file).is_file() and not is_temporary(file) and os.access(folder, os.W_OK):
+        lasts = not is_temporary(file) and _PLUGIN not in folder.resolve().parents
+        if Path(file).is_file() and lasts and os.access(folder, os.W_OK):
             return folder
     documents = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation)
     folder = Path(documents, "Fieldwise")

@@ -131,7 +131,7 @@ class LiveMap:
 
     @property
     def score(self) -> float | None:
-        """The score in percent on areas held out, at its own choice of detail; None until settled."""
+        """The percent right on areas held out, at its own choice of detail; None until settled."""
         return self._training.score if self._training else None
 
     @property

@@ -1,4 +1,4 @@
-"""The tutorial's loop, from a few areas through suggestions to an estimate with its interval."""
+"""The loop of dialogs, from a few areas through suggestions to an estimate with its interval."""
 
 import re
 
@@ -7,7 +7,7 @@ from checkout import ROOT
 from qgis.core import QgsApplication, QgsExpression, QgsProject, QgsVectorLayer, edit
 from support import rows_of, text
 
-TUTORIAL = text(ROOT / "docs" / "tutorial.md")
+PAGE = text(ROOT / "docs" / "dialogs.md")
 
 
 @pytest.fixture
@@ -17,8 +17,8 @@ def survey(sample):
 
 
 def filled_in(path):
-    """The layer, with its classes from the tutorial's expression."""
-    layer, expression = QgsVectorLayer(path), QgsExpression(re.search("```\n(.+)\n", TUTORIAL)[1])
+    """The layer, with its classes from the page's expression."""
+    layer, expression = QgsVectorLayer(path), QgsExpression(re.search("```\n(.+)\n", PAGE)[1])
     context = layer.createExpressionContext()
     with edit(layer):
         for feature in list(layer.getFeatures()):
@@ -67,7 +67,7 @@ def test_the_loop_names_what_the_dialogs_show():
     algorithms = QgsApplication.processingRegistry().providerById("fieldwise").algorithms()
     shown = {algorithm.displayName() for algorithm in algorithms}
     shown |= {each.description() for a in algorithms for each in a.parameterDefinitions()}
-    loop = " ".join(TUTORIAL[TUTORIAL.index("## 3.") : TUTORIAL.index("## 4.")].split())
+    loop = " ".join(PAGE[: PAGE.index("## Use the classic")].split())
     named = {name for name in re.findall(r"\*\*(.+?)\*\*", loop) if not name.endswith(".")}
     assert len(named) > 5
     assert named <= shown
