@@ -17,7 +17,12 @@ from .operations.echo.extract_fields import extract_fields
 from .operations.echo.maximum_likelihood import maximum_likelihood
 from .operations.echo.nested_fields import nested_fields
 from .operations.echo.supervised_echo import supervised_echo
+from .operations.editing.classify_parcels import classify_parcels
+from .operations.editing.correct_map import correct_map
 from .operations.editing.fill_shrink import fill_shrink
+from .operations.editing.map_polygons import map_polygons
+from .operations.editing.merge_classes import merge_classes
+from .operations.editing.mosaic_maps import mosaic_maps
 from .operations.editing.suggest_areas import suggest_areas
 from .operations.features.apply_features import apply_features
 from .operations.features.discriminant_features import discriminant_features

@@ -26,6 +26,7 @@ class Attributes:
     columns: the values of some or all attributes, by name.
     class_field, name_field: the attributes that the classes and their names were read from.
     traced: there is no table, since the features are the patches of a raster.
+    kinds: OGR's names for the attributes' types, such as "Date", where those are known.
     """
 
     ids: Sequence[int] = ()
@@ -33,6 +34,7 @@ class Attributes:
     class_field: str = ""
     name_field: str = ""
     traced: bool = False
+    kinds: Mapping[str, str] = field(default_factory=dict)
 
     def take(self, kept: Sequence[bool]) -> Attributes:
         columns = {name: tuple(compress(cells, kept)) for name, cells in self.columns.items()}

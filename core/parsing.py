@@ -22,9 +22,9 @@ def parse_classes(text: str) -> list[str]:
     return [member for item in _split(text, ",;\n") for member in _members(item)]
 
 
-def parse_pools(text: str) -> list[tuple[str, list[str]]]:
+def parse_pools(text: str, setting: str = "POOLS") -> list[tuple[str, list[str]]]:
     """Parse `pine = 1, 2; oak = 4` as (name, members)."""
-    return _groups(text, "=:", "POOLS", "pine = 1, 2; oak = 4")
+    return _groups(text, "=:", setting, "pine = 1, 2; oak = 4")
 
 
 def parse_protected(text: str) -> list[tuple[str, list[str]]]:

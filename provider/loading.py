@@ -7,6 +7,8 @@ from pathlib import Path
 
 from qgis.core import (
     QgsMapLayer,
+    QgsMapLayerLegendUtils,
+    QgsPalettedRasterRenderer,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
@@ -28,6 +30,7 @@ def arrange(layer: QgsMapLayer, path: str, name: str, origin: Origin, project: Q
     if origin.name:
         layer.setCustomProperty(ORIGIN_KEY, list(origin))
         place_above(layer, origin, project)
+    hide_band_name(layer, project)
 
 
 def load_own_style(layer: QgsMapLayer, path: str) -> None:
@@ -38,6 +41,17 @@ def load_own_style(layer: QgsMapLayer, path: str) -> None:
     if style is not None:
         layer.loadNamedStyle(str(style))
         layer.triggerRepaint()
+
+
+def hide_band_name(layer: QgsMapLayer, project: QgsProject) -> None:
+    """Leave "Band 1: Class (Palette)" out of a class map's legend, and so out of print layouts."""
+    node = project.layerTreeRoot().findLayer(layer.id())
+    renderer = layer.renderer() if isinstance(layer, QgsRasterLayer) else None
+    if node is not None and isinstance(renderer, QgsPalettedRasterRenderer):
+        rows = len(layer.legend().createLayerTreeModelLegendNodes(node))
+        classes = range(rows - len(renderer.classes()), rows)
+        QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(classes))
+        layer.legendChanged.emit()
 
 
 def place_above(layer: QgsMapLayer, origin: Origin, project: QgsProject) -> None:

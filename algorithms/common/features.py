@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,24 @@ from ... import core
 from ...core.attributes import Attributes, class_attribute
 from ...core.choices import NEAR_METRES
 from .layers import AttributeReader, files_of, symbology_of, wkt_of
+
+
+def _number(kind: Any) -> int:
+    """Return the number of a member of one of Qt's enums, which in Qt6 is not an integer."""
+    return int(getattr(kind, "value", kind))
+
+
+_OGR_TYPES = {
+    _number(QMetaType.Type.QString): "String",
+    _number(QMetaType.Type.Int): "Integer",
+    _number(QMetaType.Type.UInt): "Integer64",
+    _number(QMetaType.Type.LongLong): "Integer64",
+    _number(QMetaType.Type.Double): "Real",
+    _number(QMetaType.Type.Bool): "Boolean",
+    _number(QMetaType.Type.QDate): "Date",
+    _number(QMetaType.Type.QTime): "Time",
+    _number(QMetaType.Type.QDateTime): "DateTime",
+}
 
 
 class FeatureSnapshot:
@@ -61,6 +80,7 @@ class FeatureSnapshot:
         self._reader = AttributeReader(layer)
         self._style = symbology_of(layer) if layer is not None else ""
         self._table = _table_of(layer)
+        self._keeps_crs = image is None
         self._extent = image.extent() if image is not None else QgsRectangle()
         target = image.crs() if image is not None else self.crs
         # QGIS transforms, since only it knows the CRSs and datum shifts that the user has chosen.
@@ -78,7 +98,7 @@ class FeatureSnapshot:
     def areas(
         self, labels: Sequence[str], all_attributes: bool, warn: Callable[[str], object]
     ) -> core.Areas:
-        """Return the features in the image's CRS. `labels` are the class and name attributes."""
+        """Return the features, in any image's CRS. `labels` are the class and name attributes."""
         from ...core.storage.formats.qgis_styles import saved_style, vector_categories
         from ...core.storage.labels.areas import with_categories, with_points
 
@@ -100,7 +120,10 @@ class FeatureSnapshot:
         )
         cells = {names[n]: tuple(reader.plain(each, n) for each in self.features) for n in kept}
         ids = [feature.id() for feature in self.features]
-        table = Attributes(ids, cells, *(names[column] for column in columns))
+        kinds = {
+            each.name(): _OGR_TYPES.get(_number(each.type()), "String") for each in self.fields
+        }
+        table = replace(Attributes(ids, cells, *(names[column] for column in columns)), kinds=kinds)
         if reader.encoding:
             warn(
                 f"The names in '{self.name}' are not UTF-8, and are read as {reader.encoding}. If "
@@ -122,7 +145,8 @@ class FeatureSnapshot:
             if not any(self._is_torn(*pair, near) for pair in zip(self.features, moved)):
                 return [bytes(geometry.asWkb()) for geometry in moved], ""
             return [bytes(each.geometry().asWkb()) for each in self.features], wkt_of(self.crs)
-        return [bytes(each.geometry().asWkb()) for each in self.features], ""
+        own = wkt_of(self.crs) if self._keeps_crs else ""
+        return [bytes(each.geometry().asWkb()) for each in self.features], own
 
     def _moved(self, geometry: QgsGeometry) -> QgsGeometry:
         try:
@@ -152,14 +176,7 @@ def class_field(fields: QgsFields) -> str:
 
 def holds_classes(field: QgsField) -> bool:
     """Say whether an attribute is of text or whole numbers."""
-    kinds = QMetaType.Type
-    fitting = kinds.QString, kinds.Int, kinds.UInt, kinds.LongLong
-    return _number(field.type()) in map(_number, fitting)
-
-
-def _number(kind: Any) -> int:
-    """Return the number of a member of one of Qt's enums, which in Qt6 is not an integer."""
-    return int(getattr(kind, "value", kind))
+    return _OGR_TYPES.get(_number(field.type())) in ("String", "Integer", "Integer64")
 
 
 def column_of(layer_name: str, fields: QgsFields, field: str) -> int:

@@ -77,6 +77,18 @@ def polygons(name: str, label: str, explanation: str) -> Parameter:
     return p.described(definition, explanation, _read_polygons)
 
 
+def whole_layer(name: str, label: str, explanation: str) -> Parameter:
+    """Declare polygons that are to be written again, with their own CRS and all attributes."""
+
+    def read(call: Call, name: str) -> Deferred:
+        snapshot = snapshot_of(call, name, onto_image=False)
+        return Deferred(partial(snapshot.areas, [], True, call.feedback.pushWarning))
+
+    return p.described(
+        QgsProcessingParameterFeatureSource(name, label, _GEOMETRIES[:1]), explanation, read
+    )
+
+
 def layer_of(
     algorithm: QgsProcessingAlgorithm,
     values: Mapping[str, Any],
@@ -150,7 +162,7 @@ def _read_polygons(call: Call, name: str) -> Deferred | None:
     return Deferred(partial(snapshot_of(call, name).areas, [], False, call.feedback.pushWarning))
 
 
-def snapshot_of(call: Call, name: str) -> FeatureSnapshot:
+def snapshot_of(call: Call, name: str, onto_image: bool = True) -> FeatureSnapshot:
     """Return the features of a vector parameter, as they were when the algorithm started."""
     if name not in call.snapshots:
         source = call.evaluate("Source", name)
@@ -159,7 +171,8 @@ def snapshot_of(call: Call, name: str) -> FeatureSnapshot:
                 f"Cannot open '{call.values.get(name)}', given as {name}, as a vector layer."
             )
         layer = layer_of(call.algorithm, call.values, name, call.context)
-        image = call.evaluate("RasterLayer", "INPUT") if "INPUT" in call.readers else None
+        onto_image = onto_image and "INPUT" in call.readers
+        image = call.evaluate("RasterLayer", "INPUT") if onto_image else None
         transforms = call.context.transformContext()
         label = p.label_of(layer, call, name) if layer is not None else ""
         call.snapshots[name] = FeatureSnapshot(source, layer, image, transforms, label)

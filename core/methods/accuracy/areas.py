@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..labels.legend import UNCLASSIFIED_COLOUR, UNCLASSIFIED_LABEL, Legend, MapClass
+from ..labels.legend import Legend, MapClass
 from ..numerics.arrays import Array
 
 
@@ -22,8 +22,7 @@ class ClassAreas:
     @property
     def entries(self) -> list[MapClass]:
         """The classes, and one for unclassified pixels if there are any."""
-        unclassified = MapClass(self.legend.reserved, UNCLASSIFIED_LABEL, UNCLASSIFIED_COLOUR)
-        return [*self.legend, unclassified] if self.pixels[-1] else [*self.legend]
+        return [*self.legend, self.legend.reserved_class] if self.pixels[-1] else [*self.legend]
 
     @property
     def sizes(self) -> Array:

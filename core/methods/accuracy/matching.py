@@ -1,11 +1,13 @@
-"""Matching the classes of a map with those of its reference."""
+"""Matching the classes of a map with those of its reference, or of other maps."""
 
 from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from ..labels.legend import Legend, caseless
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, int_range
 
 
 def match_classes(
@@ -38,3 +40,27 @@ def match_classes(
         {code: names[code] for code in own + codes}, {e.code: e.colour for e in mapped}
     )
     return legend, np.searchsorted(legend.codes, own), np.searchsorted(legend.codes, codes)
+
+
+def joined_legend(legends: Sequence[Legend]) -> tuple[Legend, list[Array]]:
+    """Return one legend for several maps, and where each map's classes are in it.
+
+    Classes are matched by name, and those without one by code. The first map to have a class
+    gives its colour, and its code if that is free.
+    """
+    joined = legends[0]
+    positions = [int_range(len(joined))]
+    for legend in legends[1:]:
+        known = set(joined.codes)
+        joined, earlier, own = match_classes(joined, legend, by_name=True)
+        colours = {joined[n].code: entry.colour for n, entry in zip(own, legend)}
+        joined = with_colours(joined, {c: colours[c] for c in colours.keys() - known}, known)
+        positions = [*(earlier[each] for each in positions), own]
+    return joined, positions
+
+
+def with_colours(legend: Legend, offered: Mapping[int, str], fixed: Collection[int]) -> Legend:
+    """Give classes the colours that are offered, unless a class with a fixed one has it."""
+    kept = {entry.code: entry.colour for entry in legend if entry.code in fixed}
+    free = {code: colour for code, colour in offered.items() if colour not in kept.values()}
+    return Legend.of({entry.code: entry.name for entry in legend}, free | kept)

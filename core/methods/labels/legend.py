@@ -122,6 +122,11 @@ class Legend:
         """The value that a map gives to unclassified pixels, which users know as reserved."""
         return self.nodata - 1 if 0 in self.codes else 0
 
+    @property
+    def reserved_class(self) -> MapClass:
+        """The entry for unclassified pixels, in a list of classes."""
+        return MapClass(self.reserved, UNCLASSIFIED_LABEL, UNCLASSIFIED_COLOUR)
+
     def encode(self, decisions: Array) -> Array:
         """Turn decisions into the values that are stored in a map."""
         # NODATA and UNCLASSIFIED are -2 and -1, so they index from the end.
@@ -172,7 +177,9 @@ class Legend:
             values[index] = value
         return values
 
-    def pooled(self, pools: Sequence[tuple[str, Sequence[str]]]) -> tuple[Legend, Array]:
+    def pooled(
+        self, pools: Sequence[tuple[str, Sequence[str]]], setting: str = "POOLS"
+    ) -> tuple[Legend, Array]:
         """Merge classes. A pool takes the code and colour of its lowest-numbered member.
 
         Returns the new legend, and each old class's position in it.
@@ -181,10 +188,10 @@ class Legend:
         classes = list(self.classes)
         taken: set[int] = set()
         for name, members in pools:
-            indices = {self.index(member, "POOLS") for member in members}
+            indices = {self.index(member, setting) for member in members}
             if indices & taken:
                 twice = self.listing(sorted(indices & taken))
-                raise FieldwiseError(f"POOLS puts {twice} in two pools. Give each class one pool.")
+                raise FieldwiseError(f"{setting} lists {twice} twice. List each class once.")
             taken |= indices
             leader = min(indices)
             leaders[list(indices)] = leader

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..numerics.arrays import DECISION_DTYPE, Array, int_range
 from ..numerics.graphs import component_labels
+from ..tiling.windows import Window
 
 UNLABELLED = -1
 CONTESTED = -2
@@ -21,20 +22,31 @@ def polygon_runs(rings: Sequence[Array], shape: tuple[int, int]) -> Array:
     Rings are (vertex, 2) in pixel coordinates, column first. The even-odd rule deals with
     holes and with rings that cross themselves.
     """
+    return runs_of_polygons([rings], Window(0, 0, *shape))[:, :3]
+
+
+def runs_of_polygons(polygons: Sequence[Sequence[Array]], window: Window) -> Array:
+    """Encode many polygons within a window as `polygon_runs` does, with each run's polygon last."""
+    rings = [ring for polygon in polygons for ring in polygon]
+    sizes = np.array([len(ring) for ring in rings], np.int64)
+    owners = np.repeat(np.repeat(int_range(len(polygons)), [len(each) for each in polygons]), sizes)
     starts = np.concatenate(rings)
-    ends = np.concatenate([np.roll(ring, -1, axis=0) for ring in rings])
+    following = int_range(1, len(starts) + 1)
+    following[np.cumsum(sizes) - 1] -= sizes
+    ends = starts[following]
     # Taking every edge downward gives two polygons the same crossings on an edge they share.
     upward = (starts[:, 1] > ends[:, 1])[:, None]
     tops = np.where(upward, ends, starts)
     bottoms = np.where(upward, starts, ends)
-    first = _next_centre(tops[:, 1], shape[0])
-    last = _next_centre(bottoms[:, 1], shape[0])
-    edges, rows = expand_ranges(first, last)
+    spans = (_next_centre(each[:, 1], window.top, window.bottom) for each in (tops, bottoms))
+    edges, rows = expand_ranges(*spans)
     x0, y0 = tops[edges].T
     x1, y1 = bottoms[edges].T
-    columns = _next_centre(x0 + (rows + 0.5 - y0) * (x1 - x0) / (y1 - y0), shape[1])
-    order = np.lexsort((columns, rows))
-    runs = np.column_stack([rows[order][::2], columns[order].reshape(-1, 2)])
+    crossings = x0 + (rows + 0.5 - y0) * (x1 - x0) / (y1 - y0)
+    columns = _next_centre(crossings, window.left, window.right)
+    order = np.lexsort((columns, rows, owners[edges]))
+    entering = order[::2]
+    runs = np.column_stack([rows[entering], columns[order].reshape(-1, 2), owners[edges[entering]]])
     return runs[runs[:, 2] > runs[:, 1]]
 
 
@@ -126,9 +138,9 @@ def _pixels_between(low: Array, high: Array, size: int) -> tuple[Array, Array]:
     return np.clip(first, 0, size).astype(np.int64), np.clip(end, 0, size).astype(np.int64)
 
 
-def _next_centre(coordinates: Array, size: int) -> Array:
+def _next_centre(coordinates: Array, low: int, high: int) -> Array:
     """Return the first pixel whose centre is past each coordinate."""
-    return np.clip(np.floor(coordinates + 0.5), 0, size).astype(np.int64)
+    return np.clip(np.floor(coordinates + 0.5), low, high).astype(np.int64)
 
 
 def expand_ranges(starts: Array, stops: Array) -> tuple[Array, Array]:

@@ -100,3 +100,25 @@ def masked(values: Array, valid: Array, nodata: float = np.nan) -> Array:
 def relabel_sequential(groups: Array) -> Array:
     """Renumber groups 0, 1, 2, ... in their order."""
     return np.unique(groups, return_inverse=True)[1]
+
+
+def values_among(values: Array, wanted: set[int]) -> set[int]:
+    """Return those of some whole numbers that a class map's array holds.
+
+    >>> values_among(np.array([[3, 3, 5]]), {1, 5})
+    {5}
+    """
+    # A comparison takes a fiftieth of the time of sorting.
+    if len(wanted) <= 20:
+        return {each for each in wanted if (values == each).any()}
+    flat = values.ravel()
+    return wanted & {*flat[:1].tolist(), *np.unique(flat[1:][flat[1:] != flat[:-1]]).tolist()}
+
+
+def decision_table(positions: Array) -> Array:
+    """Return a table whose `take` moves decisions to these positions, and keeps the negative ones.
+
+    >>> decision_table(np.array([1, 0])).take([0, UNCLASSIFIED, NODATA]).tolist()
+    [1, -1, -2]
+    """
+    return np.array([*positions, NODATA, UNCLASSIFIED], DECISION_DTYPE)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,32 @@ def label_patches(values: Array, diagonal: bool = False) -> Array:
     first, second = np.hstack(links)
     groups = component_labels(first, second, int(runs[-1, -1]))
     return np.append(FIELD_DTYPE(NO_FIELD), groups).take(runs * present)
+
+
+class RunsOfPatches(NamedTuple):
+    """The groups of equal pixels that share a side, as runs. It is quicker than a whole image.
+
+    starts: the flat index at which each run starts.
+    patches: the number of each run's group.
+    """
+
+    starts: Array
+    patches: Array
+
+    @classmethod
+    def of(cls, values: Array) -> RunsOfPatches:
+        is_start = np.ones(values.shape, bool)
+        is_start[:, 1:] = values[:, 1:] != values[:, :-1]
+        starts = np.flatnonzero(is_start).astype(np.int64)
+        linked = np.flatnonzero((values[:-1] == values[1:]) & (is_start[:-1] | is_start[1:]))
+        upper, lower = (
+            np.searchsorted(starts, linked + n, "right") - 1 for n in (0, len(values.T))
+        )
+        return cls(starts, component_labels(upper, lower, len(starts)))
+
+    def at(self, pixels: Array) -> Array:
+        """Return the groups of the pixels with these flat indices."""
+        return self.patches[np.searchsorted(self.starts, pixels, "right") - 1]
 
 
 def patches_in_strips(strips: Iterable[Array], pixels: Array) -> tuple[Array, Array]:

@@ -26,10 +26,10 @@ from ...storage.gdal_calls import PathLike
 from ...storage.imagery.ground import GroundAreas
 from ...storage.imagery.tiles import map_tiles
 from ...storage.labels.labelling import LabelSource, count_contested, warn_contested
+from ..common.class_maps import why_no_hectares
 from ..common.starting import started
 from .reference_classes import MapAndReference, open_matched
 from .reference_design import design_of_points
-from .strata import why_no_hectares
 
 # A map whose kappa is below this is more likely mismatched than bad.
 _CHANCE = 0.05

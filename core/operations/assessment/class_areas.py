@@ -7,8 +7,9 @@ from ...reports.areas import area_lines, write_areas_report, write_areas_table
 from ...reports.page import Report
 from ...run import DEFAULT_RUN, Run
 from ...storage.gdal_calls import PathLike
+from ..common.class_maps import open_class_map, why_no_hectares
 from ..common.starting import started
-from .strata import measure_classes, open_strata, why_no_hectares
+from .strata import measure_classes
 
 
 def class_areas(
@@ -32,7 +33,7 @@ def class_areas(
     with started(run, class_map) as (job, outputs):
         table_path = outputs.file(table)
         report_path = outputs.file(report)
-        mapped = open_strata(class_map, job.stage(0, 0.3))
+        mapped = open_class_map(class_map, job.stage(0, 0.3))
         areas = measure_classes(mapped, job.stage(0.3, 1))
         if areas.hectares is None:
             job.warn(why_no_hectares(mapped))

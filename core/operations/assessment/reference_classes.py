@@ -5,11 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from ...methods.accuracy.matching import match_classes
 from ...methods.labels.legend import Legend, caseless, whole_number
-from ...methods.numerics.arrays import DECISION_DTYPE, NODATA, UNCLASSIFIED, Array
+from ...methods.numerics.arrays import Array, decision_table
 from ...run import Job
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.scene import Scene
@@ -52,7 +50,7 @@ def open_matched(
         mapped.legend, labels.legend, _by_name(mapped, labels, job), labels.codes_are_arbitrary
     )
     legend, pooled = legend.pooled(_with_own_names(pools, legend))
-    positions = np.array([*pooled[of_map], NODATA, UNCLASSIFIED], DECISION_DTYPE)
+    positions = decision_table(pooled[of_map])
     labels = labels.relabelled(legend, pooled[of_reference])
     return MapAndReference(mapped, labels, positions, areas)
 

@@ -16,8 +16,9 @@ from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.sample import sample_layer
 from ...storage.gdal_calls import PathLike
 from ...storage.outputs.vector import write_layer
+from ..common.class_maps import open_class_map
 from ..common.starting import started
-from .strata import draw_pixels, measure_classes, open_strata
+from .strata import draw_pixels, measure_classes
 
 _USUAL_ACCURACY = 80
 _HIGH_ACCURACY = 90
@@ -68,7 +69,7 @@ def sample_points(
     with started(run, class_map) as (job, outputs):
         path = outputs.layer(output)
         opening, measuring, drawing, writing = job.stages(1, 2, 4, 1)
-        mapped = open_strata(class_map, opening)
+        mapped = open_class_map(class_map, opening)
         areas = measure_classes(mapped, measuring)
         sizes = _sizes(areas, int(count), minimum, allocation, job)
         drawn = draw_pixels(mapped, areas, sizes, int(seed), drawing)

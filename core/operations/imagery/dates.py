@@ -15,6 +15,7 @@ from ...methods.numerics.arrays import Array, as_pixels
 from ...methods.tiling.windows import Window
 from ...run import Job
 from ...storage.formats.imagery import PRODUCT_KEY, date_of, level_of
+from ...storage.formats.legends import holds_classes
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.grid import Grid
 from ...storage.imagery.mosaic import covering_grid
@@ -92,6 +93,8 @@ class Dates:
 def open_dates(layers: Sequence[PathLike], job: Job) -> Dates:
     """Open the layers of a composite, with their shared bands, on one grid that covers all."""
     wholes = [open_whole(layer, job) for layer in layers]
+    if len(wholes) > 1 and all(map(holds_classes, wholes)):
+        job.warn("A composite averages the codes of classes. To join maps, use Mosaic class maps.")
     empty = _empty_layers(wholes, job)
     grid, places = covering_grid(wholes)
     layout = replace(wholes[0].layout, grid=grid, bounds=grid.window)

@@ -18,10 +18,11 @@ from ...storage.formats.models import Model
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import tiling
+from ...storage.labels.class_map import ClassMap
 from ...storage.outputs.staging import Outputs
 from ...storage.outputs.writer import RasterFormat, writing
+from ..common.sieving import sieve_margin, sieved_map
 from .prediction import Wanted, predictions
-from .sieving import sieve_margin, sieved_map
 
 _UNFAMILIAR_FORMAT = flag_format(
     "Unfamiliar", {0: ("Like the training", "#e8e8e8"), 1: ("Unfamiliar", "#c8453c")}
@@ -78,7 +79,8 @@ def apply_model(
     unsieved = outputs.scratch() / "map.tif"
     wanted = scene.grid.window.moved(-around.top, -around.left)
     counts = _write_predictions(wider, model, MapPaths(unsieved), mapping, counted=wanted)
-    decisions = sieved_map(unsieved, minimum_size, wider.layout.bounds, sieving)
+    mapped = ClassMap.open(unsieved, job.without_executor().without_progress())
+    decisions = sieved_map(mapped, minimum_size, unsieved.parent, sieving, wider.layout.bounds)
 
     def sieved(window: Window) -> Array:
         return decisions.read(window.moved(-around.top, -around.left))[0][0]

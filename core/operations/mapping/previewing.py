@@ -19,8 +19,8 @@ from ...run import Job
 from ...storage.imagery.blocks import Blocks, within_memory
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import map_tasks
+from ..common.sieving import sieve_in_place, sieve_margin
 from .prediction import Wanted, predict_window, predictions
-from .sieving import sieve_in_place, sieve_margin
 
 # Below this confidence the model counts as wholly unsure, and above the second as sure.
 _UNSURE = (0.5, 0.8)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import FieldwiseError
-from ...methods.labels.legend import UNCLASSIFIED_COLOUR, UNCLASSIFIED_LABEL, Legend, MapClass, tidy
+from ...methods.labels.legend import Legend, MapClass, tidy
 from ..gdal_calls import gdal
 from ..imagery.scene import Scene
 from ..outputs.style_files import write_style
@@ -55,25 +55,20 @@ def class_map_format(legend: Legend) -> RasterFormat:
     # GDAL unescapes XML entities in metadata once too often, so no ampersand is left in it.
     listing = json.dumps(classes).replace("&", "\\u0026")
     metadata = {**format_tag(_KIND), _CLASSES_KEY: listing, _RESERVED_KEY: str(legend.reserved)}
-    unclassified = MapClass(0, UNCLASSIFIED_LABEL, UNCLASSIFIED_COLOUR)
-    entries = {**{entry.code: entry for entry in legend}, legend.reserved: unclassified}
-    return RasterFormat(
-        ["Class"], legend.dtype, legend.nodata, metadata, partial(_decorate, entries)
-    )
+    entries = {entry.code: entry for entry in (*legend, legend.reserved_class)}
+    return _paletted("Class", legend.dtype, legend.nodata, entries, metadata)
 
 
 def flag_format(name: str, entries: dict[int, tuple[str, str]]) -> RasterFormat:
     """Return the format of a Byte raster of a few labelled values. 255 is nodata."""
     classes = {code: MapClass(code, *entry) for code, entry in entries.items()}
-    return RasterFormat([name], np.dtype(np.uint8), 255, decorate=partial(_decorate, classes))
+    return _paletted(name, np.dtype(np.uint8), 255, classes, {})
 
 
 def foreign_map_format(legend: Legend, metadata: Mapping[str, str]) -> RasterFormat:
     """Return the format of a map that says no more of its 0 than another tool's did."""
     entries = {entry.code: entry for entry in legend}
-    return RasterFormat(
-        ["Class"], legend.dtype, legend.nodata, metadata, partial(_decorate, entries)
-    )
+    return _paletted("Class", legend.dtype, legend.nodata, entries, metadata)
 
 
 def read_legend(scene: Scene) -> StoredLegend:
@@ -119,6 +114,24 @@ def _own_legend(scene: Scene) -> tuple[dict[int, str], dict[int, str], int] | No
     return {c.code: c.name for c in legend}, {c.code: c.colour for c in legend}, reserved
 
 
+def _paletted(
+    name: str,
+    dtype: np.dtype,
+    nodata: int,
+    entries: dict[int, MapClass],
+    metadata: Mapping[str, str],
+) -> RasterFormat:
+    return RasterFormat(
+        [name],
+        dtype,
+        nodata,
+        metadata,
+        partial(_decorate, entries),
+        listed=entries,
+        write_legend=partial(_write_legend, entries),
+    )
+
+
 def _decorate(entries: dict[int, MapClass], dataset: Any, path: Path) -> None:
     band = dataset.GetRasterBand(1)
     if band.DataType in (gdal.GDT_Byte, gdal.GDT_UInt16):  # GeoTIFF has no palette for others.
@@ -129,10 +142,14 @@ def _decorate(entries: dict[int, MapClass], dataset: Any, path: Path) -> None:
         band.SetCategoryNames(
             [entries[c].label if c in entries else "" for c in range(max(entries) + 1)]
         )
-    # From a palette alone, QGIS would list all 256 or 65,536 values in the legend.
+
+
+def _write_legend(entries: dict[int, MapClass], path: Path, present: set[int]) -> None:
+    """Write a style of the classes that a map has. From a palette, QGIS would list all 256."""
     lines = (
         f'        <paletteEntry value="{code}" color="{entry.colour}" alpha="255" '
         f'label="{html.escape(entry.label)}"/>'
         for code, entry in entries.items()
+        if code in present or not present
     )
     write_style(path, _STYLE.format(entries="\n".join(lines)))

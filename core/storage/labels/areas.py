@@ -5,7 +5,9 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
+import struct
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path, PurePath
@@ -117,9 +119,10 @@ class Areas:
             system = table.GetSpatialRef()
             crs = system.ExportToWkt(["FORMAT=WKT2_2018"]) if system else ""
             is_table = table.GetGeomType() == ogr.wkbNone
+            kinds = {column.GetName(): _kind_of(column) for column in table.schema}
             style = saved_style(Path(path), raster=False, layer=table.GetName())
         attributes = Attributes(ids, dict(zip(names, zip(*rows))), *(names[n] for n in columns))
-        areas = cls(tuple(features), crs, path, attributes=attributes)
+        areas = cls(tuple(features), crs, path, attributes=replace(attributes, kinds=kinds))
         return with_categories(with_points(areas) if is_table else areas, vector_categories(style))
 
     @property
@@ -213,6 +216,8 @@ def with_categories(areas: Areas, categories: Categories | None) -> Areas:
 
 def outlines(wkb: bytes) -> Iterator[Part]:
     """Yield the parts of a geometry; none if it cannot be read."""
+    with suppress(ValueError, struct.error):
+        return iter(_plain_polygons(wkb))
     try:
         with failing_as("Unreadable geometry"):
             geometry = ogr.CreateGeometryFromWkb(wkb) if wkb else None
@@ -220,6 +225,26 @@ def outlines(wkb: bytes) -> Iterator[Part]:
     except FieldwiseError:
         return iter(())
     return iter(parts)
+
+
+def _plain_polygons(wkb: bytes) -> list[Part]:
+    """Read the commonest geometries much faster than through OGR, or raise a ValueError."""
+    *kind, count = struct.unpack_from("<BII", wkb)
+    offset = 9 if kind == [1, ogr.wkbMultiPolygon] else 0
+    parts = []
+    for _ in range(count if offset else 1):
+        *kind, ring_count = struct.unpack_from("<BII", wkb, offset)
+        if kind != [1, ogr.wkbPolygon]:
+            raise ValueError("not a little-endian polygon in two dimensions")
+        offset += 9
+        rings = []
+        for _ in range(ring_count):
+            (size,) = struct.unpack_from("<I", wkb, offset)
+            ring = np.frombuffer(wkb, "<f8", 2 * size, offset + 4).reshape(size, 2)
+            offset += 4 + ring.nbytes
+            rings += [ring] if size >= 3 else []
+        parts += [rings] if rings else []
+    return parts
 
 
 def _parts(geometry: Any) -> Iterator[Part]:
@@ -262,6 +287,11 @@ def _choose_layer(dataset: Any, name: str | None, path: str) -> Any:
             f"{', '.join(spatial) or 'none'}."
         )
     return layers[name]
+
+
+def _kind_of(column: Any) -> str:
+    is_boolean = column.GetSubType() == ogr.OFSTBoolean
+    return "Boolean" if is_boolean else str(ogr.GetFieldTypeName(column.GetType()))
 
 
 def _class_attribute(layer: Any) -> str:

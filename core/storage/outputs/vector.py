@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +20,16 @@ from .staging import VECTOR_DRIVERS
 from .style_files import write_style
 from .vector_styles import Style, style_document
 
-_TYPES = {int: ogr.OFTInteger64, float: ogr.OFTReal, str: ogr.OFTString}
+_KINDS = {int: "Integer64", float: "Real", str: "String"}
+_OGR_TYPES = {
+    "Boolean": ogr.OFTInteger,
+    "Integer": ogr.OFTInteger,
+    "Integer64": ogr.OFTInteger64,
+    "Real": ogr.OFTReal,
+    "Date": ogr.OFTDate,
+    "Time": ogr.OFTTime,
+    "DateTime": ogr.OFTDateTime,
+}
 
 
 @dataclass(frozen=True)
@@ -49,17 +58,32 @@ def write_layer(path: Path, layer: Layer, grid: Grid, job: Job) -> None:
     Inside a GeoPackage it would travel better, but QGIS 3.22 can crash in reading it from there
     if an older file of that name is still loaded.
     """
-    system = reference_system(grid.crs) if grid.crs else None
     kind = ogr.wkbPoint if layer.points else ogr.wkbMultiPolygon
-    with failing_as(f"Cannot write '{path.name}'"), created(path) as dataset:
-        driver = dataset.GetDriver().GetName()
-        table = dataset.CreateLayer(layer.name, system, kind, _options(driver, layer, system))
-        for column in layer.columns:
-            table.CreateField(ogr.FieldDefn(column.name, _TYPES[column.kind]))
-        # A shapefile shortens long names.
-        stored = {ours.name: theirs.GetName() for ours, theirs in zip(layer.columns, table.schema)}
+    attributes = {column.name: _KINDS[column.kind] for column in layer.columns}
+    with new_table(path, layer.name, kind, grid.crs, attributes) as (table, stored):
         _write_features(table, layer, grid, job)
         write_style(path, style_document(layer.style, stored, layer.points, len(layer.shapes)))
+
+
+@contextmanager
+def new_table(
+    path: Path, name: str, geometry_type: int, crs: str, attributes: Mapping[str, str]
+) -> Iterator[tuple[Any, dict[str, str]]]:
+    """Create a file of one layer, with attributes of these `Attributes.kinds`, to be filled.
+
+    Yields the OGR layer, and each attribute's name in the file, since a shapefile shortens it.
+    """
+    system = reference_system(crs) if crs else None
+    with failing_as(f"Cannot write '{path.name}'"), created(path) as dataset:
+        options = _options(dataset.GetDriver().GetName(), list(attributes), system)
+        table = dataset.CreateLayer(name, system, geometry_type, options)
+        for attribute, kind in attributes.items():
+            definition = ogr.FieldDefn(attribute, _OGR_TYPES.get(kind, ogr.OFTString))
+            definition.SetSubType(ogr.OFSTBoolean if kind == "Boolean" else ogr.OFSTNone)
+            table.CreateField(definition)
+        table.StartTransaction()
+        yield table, {ours: theirs.GetName() for ours, theirs in zip(attributes, table.schema)}
+        table.CommitTransaction()
 
 
 @contextmanager
@@ -103,8 +127,7 @@ def _is_whole(path: Path) -> bool:
     return kind != ".geojson" or bool(re.search(rb"\][\r\n]+\}\s*\Z", tail))
 
 
-def _options(driver: str, layer: Layer, system: Any) -> list[str]:
-    names = [column.name for column in layer.columns]
+def _options(driver: str, names: Sequence[str], system: Any) -> list[str]:
     if driver == "GPKG":
         return [f"FID={unused_name('fid', names)}", f"GEOMETRY_NAME={unused_name('geom', names)}"]
     if driver == "GeoJSON":
@@ -115,7 +138,6 @@ def _options(driver: str, layer: Layer, system: Any) -> list[str]:
 
 
 def _write_features(table: Any, layer: Layer, grid: Grid, job: Job) -> None:
-    table.StartTransaction()
     for index, shape in enumerate(layer.shapes):
         if not index % 1000:
             job.progress(index / len(layer.shapes))
@@ -128,7 +150,6 @@ def _write_features(table: Any, layer: Layer, grid: Grid, job: Job) -> None:
             else:
                 feature.SetField(position, column.kind(column.values[index]))
         table.CreateFeature(feature)
-    table.CommitTransaction()
 
 
 def _point(shape: Shape, grid: Grid) -> Any:

@@ -1,13 +1,14 @@
-"""QGIS styles for layers that a user is to work through: their look, and their attribute form."""
+"""QGIS styles for vector layers: their look, and the form of those that a user is to label."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from typing import NamedTuple
 
 from ...choices import TAKES_NEW_CLASS
+from ...methods.labels.legend import MapClass
 
 # What QGIS stores for the entry of a drop-down that means null.
 _NULL_ENTRY = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"
@@ -61,6 +62,29 @@ def style_document(style: Style, stored: Mapping[str, str], points: bool, count:
     return _tag("qgis", head, *parts)
 
 
+def class_style_document(attribute: str, classes: Sequence[MapClass]) -> str:
+    """Return the QML that fills polygons with the colours of the codes in an attribute."""
+    categories = (
+        _tag("category", {"value": entry.code, "symbol": n, "label": entry.label, "render": "true"})
+        for n, entry in enumerate(classes)
+    )
+    symbols = (_filled(n, _channels(entry.colour)) for n, entry in enumerate(classes))
+    parts = _tag("categories", {}, *categories), _tag("symbols", {}, *symbols)
+    renderer = _tag("renderer-v2", {"type": "categorizedSymbol", "attr": attribute}, *parts)
+    return _tag("qgis", {"version": "3.22", "styleCategories": "Symbology"}, renderer)
+
+
+def _filled(number: int, colour: str) -> str:
+    """Return a fill with a hairline of its own colour, which hides the seams of antialiasing."""
+    options = _options({"color": colour, "outline_color": colour, "outline_width": "0"})
+    layer = _tag("layer", {"class": "SimpleFill", "enabled": 1}, options)
+    return _tag("symbol", {"name": number, "type": "fill", "alpha": 1}, layer)
+
+
+def _channels(colour: str) -> str:
+    return ",".join(map(str, [*bytes.fromhex(colour[1:]), 255]))
+
+
 def _rules(style: Style, stored: Mapping[str, str]) -> list[tuple[str, str, str]]:
     """Return the label, the condition and the colour of each way that features are drawn."""
     if not style.drop_down:
@@ -69,8 +93,7 @@ def _rules(style: Style, stored: Mapping[str, str]) -> list[tuple[str, str, str]
     rules = [("To label", f"{attribute} IS NULL", _TO_DO)]
     for value, (label, colour) in style.categories.items():
         literal = value if isinstance(value, int) else "'" + value.replace("'", "''") + "'"
-        channels = ",".join(map(str, [*bytes.fromhex(colour[1:]), 255]))
-        rules.append((label or str(value), f"{attribute} = {literal}", channels))
+        rules.append((label or str(value), f"{attribute} = {literal}", _channels(colour)))
     return [*rules, ("Labelled", "ELSE", _DONE)]
 
 

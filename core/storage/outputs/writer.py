@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any, overload
 import numpy as np
 
 from ...errors import FieldwiseError
-from ...methods.numerics.arrays import Array, chunks
+from ...methods.numerics.arrays import Array, chunks, values_among
 from ...methods.tiling.windows import Window
 from ..gdal_calls import failing_as, gdal
 from ..imagery.bands import gdal_type
@@ -34,6 +34,7 @@ class RasterFormat:
 
     scalings: each band's scale and offset, if they have any.
     measurements: whole numbers that are measurements, and so compress no better than floats.
+    listed: the values that a legend may list. `write_legend` gets those that were written.
     """
 
     band_names: Sequence[str]
@@ -44,6 +45,8 @@ class RasterFormat:
     scalings: Sequence[tuple[float, float]] = ()
     measurements: bool = False
     block_rows: int = FILE_BLOCK
+    listed: Collection[int] = ()
+    write_legend: Callable[[Path, set[int]], None] | None = None
 
     @property
     def compressed(self) -> bool:
@@ -65,6 +68,7 @@ class RasterWriter:
         self._dtype = form.dtype
         self._nodata = form.nodata
         self._cached_bytes = 0
+        self.unwritten = set(form.listed)
         with failing_as(self._problem):
             self._dataset = _create(path, grid, form)
 
@@ -72,6 +76,7 @@ class RasterWriter:
         """Write one image, or (band, row, column), to the bands from `first_band` on."""
         if not window.size:
             return
+        self.unwritten -= values_among(values, self.unwritten)
         data = np.ascontiguousarray(values, self._dtype).data.cast("B")
         numbers = [first_band + n + 1 for n in range(values.size // window.size)]
         with failing_as(self._problem):
@@ -140,6 +145,8 @@ def _writing(path: Path, grid: Grid, form: RasterFormat) -> Iterator[RasterWrite
         raise
     writer.close()
     writer.verify()
+    if form.write_legend:
+        form.write_legend(path, set(form.listed) - writer.unwritten)
 
 
 def format_tag(kind: str) -> dict[str, str]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...methods.numerics.arrays import Array
 from ...methods.postclassification.sieve import open_sides, sieve
-from ...methods.tiling.windows import Window
+from ...methods.tiling.windows import Tile, Window
 from ...run import Job
-from ...storage.labels.class_map import ClassMap
+from ...storage.imagery.tiles import Source, TileOutputs, write_tiles
 from ...storage.outputs.scratch import ScratchMap
 
 _SIDE = 1024
@@ -25,19 +25,18 @@ def sieve_margin(smallest: int) -> int:
     return int(np.clip(2 * smallest, *_MARGINS))
 
 
-def sieved_map(path: Path, smallest: int, bounds: Window, job: Job) -> ScratchMap:
-    """Sieve one of our class maps, into a working file beside it.
+def sieved_map(
+    source: Source, smallest: int, folder: Path, job: Job, bounds: Window | None = None
+) -> ScratchMap:
+    """Sieve a source of decisions, into a working file in a folder.
 
-    `bounds` is the whole image, in the map's own rows and columns. It fixes the windows. Patches
-    only ever grow, so no window can undo the ones before it.
+    `bounds` is the whole image, if the map is a part of one. It fixes the windows. Patches only
+    ever grow, so no window can undo the ones before it.
     """
-    mapped = ClassMap.open(path, job.without_executor().stage(0, 0.1))
-    whole = mapped.layout.grid.window
-    decisions = ScratchMap(path.parent, mapped.layout.grid)
-    for core in bounds.split((_SIDE, _SIDE), touching=whole):
-        job.check_cancelled()
-        decisions.write(core.clipped(whole), mapped.read(core.clipped(whole))[0][0])
-        mapped.scene.flush_cache()
+    whole = source.layout.grid.window
+    bounds = bounds or whole
+    decisions = ScratchMap(folder, source.layout.grid)
+    write_tiles(_first_band, source, [decisions], job.without_executor().stage(0, 0.1))
     windows = _sieve_windows(whole, smallest, bounds)
     for done, window in enumerate(windows, 1):
         spared = open_sides(window, bounds)
@@ -57,3 +56,7 @@ def sieve_in_place(decisions: Array, smallest: int, bounds: Window) -> None:
 def _sieve_windows(whole: Window, smallest: int, bounds: Window) -> list[Window]:
     cores = bounds.split((_SIDE, _SIDE), touching=whole)
     return [core.expanded_by(sieve_margin(smallest)).clipped(whole) for core in cores]
+
+
+def _first_band(tile: Tile) -> TileOutputs:
+    return [tile.values[0]]
