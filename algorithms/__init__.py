@@ -4,6 +4,8 @@ from .assessment.accuracy import Accuracy
 from .assessment.class_areas import ClassAreas
 from .assessment.sample_points import SamplePoints
 from .assessment.split_training import SplitTraining
+from .change.detect_change import DetectChange
+from .change.map_change import MapChange
 from .common.base import Algorithm
 from .echo.class_statistics import ClassStatistics
 from .echo.classify_fields import ClassifyFields
@@ -13,7 +15,12 @@ from .echo.extract_fields import ExtractFields
 from .echo.maximum_likelihood import MaximumLikelihood
 from .echo.nested_fields import NestedFields
 from .echo.supervised_echo import SupervisedEcho
+from .editing.classify_parcels import ClassifyParcels
+from .editing.correct_map import CorrectMap
 from .editing.fill_shrink import FillShrink
+from .editing.map_polygons import MapPolygons
+from .editing.merge_classes import MergeClasses
+from .editing.mosaic_maps import MosaicMaps
 from .editing.suggest_areas import SuggestAreas
 from .features.apply_features import ApplyFeatures
 from .features.discriminant_features import DiscriminantFeatures
@@ -43,16 +50,23 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     ClassStatistics,
     Classify,
     ClassifyFields,
+    ClassifyParcels,
     ClusterFields,
     Composite,
     Convolve,
+    CorrectMap,
+    DetectChange,
     DiscriminantFeatures,
     EchoCells,
     ExtractFields,
     FillShrink,
     ImportProduct,
+    MapChange,
+    MapPolygons,
     MaskImage,
     MaximumLikelihood,
+    MergeClasses,
+    MosaicMaps,
     NestedFields,
     Quantize,
     SamplePoints,

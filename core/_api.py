@@ -3,12 +3,15 @@
 from .methods.accuracy.areas import ClassAreas
 from .methods.accuracy.measures import Accuracy
 from .methods.accuracy.stratified import Design
+from .methods.change.transitions import ClassChange
 from .methods.echo.census import FieldCensus
 from .methods.labels.legend import Legend, MapClass
 from .operations.assessment.accuracy import accuracy
 from .operations.assessment.class_areas import class_areas
 from .operations.assessment.sample_points import Sampled, sample_points
 from .operations.assessment.split_training import Split, split_training
+from .operations.change.detect_change import Detected, detect_change
+from .operations.change.map_change import map_change
 from .operations.echo.class_statistics import class_statistics
 from .operations.echo.classify_fields import classify_fields
 from .operations.echo.cluster_fields import cluster_fields

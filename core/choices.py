@@ -30,6 +30,8 @@ MAX_FIELD_SIZE = 1_000_000
 MAX_LIVE_FIELD_SIZE = 10_000
 MAX_GROWTH = 255
 MAX_LAYERS = 254
+# The further formats in which a sample can be written.
+EXPORT_ENDINGS = (".csv", ".kml")
 MAX_SIMPLIFY = 20
 MAX_POINTS = 1_000_000
 MAX_SUGGESTIONS = 1000

@@ -21,8 +21,13 @@ from .loading import arrange_when_loaded
 
 FOLDER = Path(__file__).parent / "chains"
 
-_CLASS_FIELDS = {"TRAINING": "FIELD", "REFERENCE": "REFERENCE_FIELD"}
-_LAYERS = ("INPUT", *_CLASS_FIELDS, "TRAINING_RASTER", "REFERENCE_RASTER")
+_CLASS_FIELDS = {
+    "TRAINING": "FIELD",
+    "REFERENCE": "REFERENCE_FIELD",
+    "BEFORE_TRAINING": "BEFORE_FIELD",
+    "AFTER_TRAINING": "AFTER_FIELD",
+}
+_LAYER_TYPES = ("raster", "source")
 
 
 class Chain(QgsProcessingModelAlgorithm):
@@ -69,7 +74,9 @@ class Chain(QgsProcessingModelAlgorithm):
     def prepareAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: object
     ) -> bool:
-        self._origin = Origin.of(self.parameterAsRasterLayer(parameters, "INPUT", context))
+        names = filter(self.parameterDefinition, ("INPUT", "AFTER"))
+        images = (self.parameterAsRasterLayer(parameters, name, context) for name in names)
+        self._origin = Origin.of(next(images, None))
         return True
 
     def postProcessAlgorithm(
@@ -82,9 +89,10 @@ class Chain(QgsProcessingModelAlgorithm):
 
     def _require_labels(self, given: dict[str, Any], context: QgsProcessingContext) -> None:
         for areas, field in _CLASS_FIELDS.items():
-            if (areas in given) == (f"{areas}_RASTER" in given):
+            raster = f"{areas}_RASTER"
+            if self.parameterDefinition(raster) and (areas in given) == (raster in given):
                 raise FieldwiseError(
-                    f"Give either {areas} areas with their class {field}, or a {areas}_RASTER."
+                    f"Give either {areas} areas with their class {field}, or a {raster}."
                 )
             if areas in given:
                 source = self.parameterAsSource(given, areas, context)
@@ -100,7 +108,8 @@ class Chain(QgsProcessingModelAlgorithm):
         # Not at QGIS's start: it needs GDAL.
         from ..core.storage.outputs.staging import require_replaceable
 
-        layers = (layer_of(self, given, name, context) for name in _LAYERS if name in given)
+        names = (each.name() for each in self.parameterDefinitions() if each.type() in _LAYER_TYPES)
+        layers = (layer_of(self, given, name, context) for name in names if name in given)
         inputs = [file for layer in layers for file in files_of(layer)]
         for definition in self.destinationParameterDefinitions():
             output = destination_of(given.get(definition.name()), context)

@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from qgis.core import (
+    QgsDataProvider,
     QgsMapLayer,
     QgsMapLayerLegendUtils,
     QgsPalettedRasterRenderer,
@@ -91,6 +92,9 @@ class _Arranger(QgsProcessingLayerPostProcessorInterface):
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
         project = context.project() or QgsProject.instance()
+        if self._path.lower().endswith(".csv") and not layer.isSpatial():
+            source = f"{self._path}|option:AUTODETECT_TYPE=YES"  # Or its numbers would be text.
+            layer.setDataSource(source, layer.name(), "ogr", QgsDataProvider.ProviderOptions())
         arrange(layer, self._path, self._name, self._origin, project)
 
 

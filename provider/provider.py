@@ -13,8 +13,11 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms import ALGORITHMS
+from ..algorithms.assessment.sample_points import SamplePoints
 from ..algorithms.common.base import icon_path, missing_library
+from ..algorithms.common.parameters import destination_of
 from ..algorithms.common.project import Origin
+from ..core.choices import EXPORT_ENDINGS
 from .chains import load_chains
 from .loading import arrange_when_loaded
 
@@ -77,8 +80,11 @@ class FieldwiseProvider(QgsProcessingProvider):
         parameter: QgsProcessingDestinationParameter,
         context: QgsProcessingContext,
     ) -> tuple[bool, str]:
-        """Accept any format for a sink, which QGIS itself writes, and only ours otherwise."""
+        """Accept any format for a sink, which QGIS itself writes, and else only ours."""
         if parameter.type() == QgsProcessingParameterFeatureSink.typeName():
+            return True, ""
+        is_sample = isinstance(parameter.algorithm(), SamplePoints)
+        if is_sample and str(destination_of(value, context)).lower().endswith(EXPORT_ENDINGS):
             return True, ""
         return super().isSupportedOutputValue(value, parameter, context)
 

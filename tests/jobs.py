@@ -57,6 +57,19 @@ JOBS = {
     "tablelookup": (core.table_lookup, IMAGE | {"MODEL": "lookup.json"} | RASTER),
     "trainclassifier": (core.train_classifier, TRAINED | {"WINDOW": 5, "MAX_SPACING": 1} | MODEL),
     "fillshrink": (core.fill_shrink, {"INPUT": "map.tif"} | RASTER),
+    "correctmap": (core.correct_map, {"INPUT": "map.tif", "AREAS": "areas.gpkg"} | RASTER),
+    "mergeclasses": (core.merge_classes, {"INPUT": "map.tif", "GROUPS": "ends = 1, 3"} | RASTER),
+    "mosaicmaps": (core.mosaic_maps, {"LAYERS": ["map.tif", "map.tif"]} | RASTER),
+    "mappolygons": (
+        core.map_polygons,
+        {"INPUT": "map.tif", "SIMPLIFY": 1, "OUTPUT": "out.geojson"},
+    ),
+    "classifyparcels": (
+        core.classify_parcels,
+        {"INPUT": "map.tif", "PARCELS": "parcels.gpkg", "OUTPUT": "out.geojson"},
+    ),
+    "detectchange": (core.detect_change, {"BEFORE": "image.tif", "AFTER": "image.tif"} | RASTER),
+    "mapchange": (core.map_change, {"BEFORE": "map.tif", "AFTER": "map.tif"} | RASTER),
     "classareas": (core.class_areas, {"INPUT": "map.tif", "TABLE": "out.csv"}),
     "samplepoints": (core.sample_points, {"INPUT": "map.tif", "OUTPUT": "out.geojson"}),
     "accuracy": (
@@ -89,6 +102,7 @@ def prepare(holes=False):
     for path in STORED.values():
         shutil.copy(path, path.name)
     write_areas("areas.gpkg", FEATURES)
+    write_areas("parcels.gpkg", FEATURES, field="owner")
     Path("product.tar").write_bytes(_landsat_archive())
     return write_farm(holes)
 
@@ -107,11 +121,15 @@ def perform(name, swaps=(), **options):
     operation, given = JOBS[name]
     swaps, arguments = dict(swaps), {}
     for parameter, value in given.items():
-        keyword = "class_map" if value == "map.tif" else _KEYWORDS.get(parameter, parameter.lower())
+        keyword = _KEYWORDS.get(parameter, parameter.lower())
+        keyword = "class_map" if (parameter, value) == ("INPUT", "map.tif") else keyword
+        value = core.Areas.read(value) if parameter in ("AREAS", "PARCELS") else value
         arguments[keyword] = (
             [swaps.get(each, each) for each in value]
             if parameter == "LAYERS"
             else swaps.get(value, value)
+            if isinstance(value, str)
+            else value
         )
     return operation(**arguments | options)
 

@@ -190,18 +190,18 @@ def areas(*features, crs=UTM):
     )
 
 
-def write_areas(path, features, crs=UTM, driver="GPKG"):
+def write_areas(path, features, crs=UTM, driver="GPKG", field="class"):
     dataset = ogr.GetDriverByName(driver).CreateDataSource(str(path))
     layer = dataset.CreateLayer("areas", system(crs), ogr.wkbPolygon)
     layer.CreateField(
-        ogr.FieldDefn("class", ogr.OFTString if isinstance(features[0][1], str) else ogr.OFTInteger)
+        ogr.FieldDefn(field, ogr.OFTString if isinstance(features[0][1], str) else ogr.OFTInteger)
     )
     for wkt, value in features:
         feature = ogr.Feature(layer.GetLayerDefn())
         geometry = ogr.CreateGeometryFromWkt(wkt)
         geometry.Transform(osr.CoordinateTransformation(system(UTM), system(crs)))
         feature.SetGeometry(geometry)
-        feature["class"] = value
+        feature[field] = value
         layer.CreateFeature(feature)
     return str(path)
 

@@ -39,10 +39,18 @@ class Builder:
             "SHORT_DESCRIPTION": explanation.split(". ")[0] + ".",
         }
         self._order: list[str] = []
-        self.image = self.ask("classstatistics", "INPUT")
-        self.training = self._labelling("classstatistics", "TRAINING", "FIELD")
-        self.reference = self._labelling("accuracy", "REFERENCE", "REFERENCE_FIELD")
+        self._find_collar: Source | bool = True
+
+    def ask_about_fill(self) -> None:
         self._find_collar = self.ask("classstatistics", "FIND_COLLAR")
+
+    def ask_for_training(self, name: str, field: str, label: str) -> dict[str, Source]:
+        """A layer of training areas that must be given, and its class attribute."""
+        flags = _algorithm("correctmap").parameterDefinition("AREAS").flags()
+        return {
+            "TRAINING": self.ask("autoclassify", "TRAINING", name, Description=label, Flags=flags),
+            "FIELD": self.ask("autoclassify", "FIELD", field, ParentLayerParameterName=name),
+        }
 
     def ask(self, algorithm: str, parameter: str, name: str = "", **changes: Any) -> Source:
         """An input of the chain, copied from an algorithm's parameter."""
@@ -102,6 +110,23 @@ class Builder:
         self.model.addChildAlgorithm(child)
         return From(step)
 
+    def save(self, name: str) -> None:
+        self.model.setParameterOrder(self._order)
+        self.model.setHelpContent(self._help)
+        self.model.updateDestinationParameters()
+        self.model.toFile(str(ROOT / "provider" / "chains" / f"{name}.model3"))
+
+
+class Experiment(Builder):
+    """A chain from an image, its training and a reference to an accuracy report."""
+
+    def __init__(self, title: str, explanation: str) -> None:
+        super().__init__(title, explanation)
+        self.image = self.ask("classstatistics", "INPUT")
+        self.training = self._labelling("classstatistics", "TRAINING", "FIELD")
+        self.reference = self._labelling("accuracy", "REFERENCE", "REFERENCE_FIELD")
+        self.ask_about_fill()
+
     def assess(self, class_map: From, report: str, name: str = "") -> None:
         reference = {
             key.replace("REFERENCE_FIELD", "FIELD"): value for key, value in self.reference.items()
@@ -110,10 +135,7 @@ class Builder:
 
     def finish(self, name: str, class_map: From) -> None:
         self.assess(class_map, "Accuracy report")
-        self.model.setParameterOrder(self._order)
-        self.model.setHelpContent(self._help)
-        self.model.updateDestinationParameters()
-        self.model.toFile(str(ROOT / "provider" / "chains" / f"{name}.model3"))
+        self.save(name)
 
     def _labelling(self, algorithm: str, layer: str, field: str) -> dict[str, Source]:
         label = f"{layer.capitalize()} class field"
@@ -140,7 +162,7 @@ MAP = {"OUTPUT": "Class map"}
 
 
 def lookup_chain() -> None:
-    chain = Builder(
+    chain = Experiment(
         "Texture, table look-up, fill and shrink",
         "Haralick and Bryant's methods, arranged for a better map than their own experiment gives. "
         "The smoothed bands and one band's texture are stacked, the six best band pairs are "
@@ -170,7 +192,7 @@ def lookup_chain() -> None:
 
 
 def haralick_chain() -> None:
-    chain = Builder(
+    chain = Experiment(
         "Haralick and Bryant's experiment",
         "Repeats section X of their report. A 3 x 3 mean of one band is transformed, and that "
         "texture and its own 3 x 3 mean are stacked with the raw bands. Look-up takes the best "
@@ -208,7 +230,7 @@ def haralick_chain() -> None:
 
 
 def fields_chain() -> None:
-    chain = Builder(
+    chain = Experiment(
         "Nonsupervised ECHO, from image to assessed map",
         "Finds fields without regard to the classes, classifies each as one sample, and assesses "
         "the map. The training data is used for the classes only.",
@@ -226,7 +248,7 @@ def fields_chain() -> None:
 
 
 def discriminant_chain() -> None:
-    chain = Builder(
+    chain = Experiment(
         "Discriminant features into supervised ECHO",
         "Reduces many bands to a few discriminant features, classifies those by fields, and "
         "assesses the map. It suits hyperspectral images and long time series.",
@@ -245,7 +267,7 @@ def discriminant_chain() -> None:
 
 
 def radar_chain() -> None:
-    chain = Builder(
+    chain = Experiment(
         "Radar terrain, from one band to assessed map",
         "Classifies one radar band by its texture, cleans the map, and assesses it. Training areas "
         "should be well over one window wide.",
@@ -262,8 +284,74 @@ def radar_chain() -> None:
     chain.finish("radarchain", chain.step("fillshrink", MAP, INPUT=raw))
 
 
+def download_chain() -> None:
+    chain = Builder(
+        "From a download to a map",
+        "Imports a Sentinel-2 or Landsat product, masks its clouds, and maps it from your training "
+        "areas. Save the imported image if you will go on working with it.",
+    )
+    product = chain.ask("importproduct", "PRODUCT")
+    training = chain.ask_for_training("TRAINING", "FIELD", "Training areas")
+    extent = chain.ask("importproduct", "EXTENT")
+    image = chain.step(
+        "importproduct", {"OUTPUT": "Imported image"}, PRODUCT=product, EXTENT=extent
+    )
+    chain.step("autoclassify", MAP | {"REPORT": "Report"}, INPUT=image, **training)
+    chain.save("downloadchain")
+
+
+def unsupervised_chain() -> None:
+    chain = Builder(
+        "A map with no training",
+        "Cuts an image into fields, and clusters those into classes that look alike. Then name the "
+        "classes, and join those of one cover, with Merge and rename classes.",
+    )
+    image = chain.ask("nestedfields", "INPUT")
+    count = chain.ask("clusterfields", "COUNT")
+    size = chain.ask("nestedfields", "SIZE")
+    chain.ask_about_fill()
+    chain.step("nestedfields", INPUT=image, SIZE=size)
+    fields = From("nestedfields", "FIELDS")
+    chain.step("clusterfields", MAP, INPUT=image, FIELDS=fields, COUNT=count)
+    chain.save("unsupervisedchain")
+
+
+def change_chain() -> None:
+    chain = Builder(
+        "From two dates to a report of change",
+        "Maps two images, each from its own training areas, and compares the maps. Only the change "
+        "that the images confirm is kept. Give a class the same name on both dates. One layer of "
+        "training serves both if none of its areas has changed.",
+    )
+    dates = {"BEFORE": "Earlier", "AFTER": "Later"}
+    images = {}
+    training = {}
+    for name, word in dates.items():
+        images[name] = chain.ask("detectchange", name)
+        label = f"{word} training areas"
+        training[name] = chain.ask_for_training(f"{name}_TRAINING", f"{name}_FIELD", label)
+    radar = chain.ask("detectchange", "RADAR")
+    smallest = chain.ask("mapchange", "MINIMUM_SIZE")
+    chain.ask_about_fill()
+    maps = {
+        name: chain.step(
+            "autoclassify",
+            {"OUTPUT": f"{word} map"},
+            name.lower(),
+            INPUT=images[name],
+            **training[name],
+        )
+        for name, word in dates.items()
+    }
+    changed = chain.step("detectchange", **images, RADAR=radar)
+    outputs = {"OUTPUT": "Transitions", "TABLE": "From-to table", "REPORT": "Change report"}
+    chain.step("mapchange", outputs, **maps, CHANGED=changed, MINIMUM_SIZE=smallest)
+    chain.save("changechain")
+
+
 if __name__ == "__main__":
     start_qgis()
     plugin = load_plugin()
-    for write in (lookup_chain, haralick_chain, fields_chain, discriminant_chain, radar_chain):
+    experiments = lookup_chain, haralick_chain, fields_chain, discriminant_chain, radar_chain
+    for write in (*experiments, download_chain, unsupervised_chain, change_chain):
         write()

@@ -49,7 +49,7 @@ class Accuracy(Algorithm):
     )
 
     def declare(self) -> Declarations:
-        yield p.raster("INPUT", "Class map", "The map to assess.", keyword="class_map")
+        yield p.class_map("The map to assess.")
         yield from labelling.reference()
         yield p.text(
             "POOLS",

@@ -21,7 +21,7 @@ class ClassAreas(Algorithm):
     search_terms = "hectares, area statistics, pixel count, unique values, land cover shares"
 
     def declare(self) -> Declarations:
-        yield p.raster("INPUT", "Class map", "The map to measure.", keyword="class_map")
+        yield p.class_map("The map to measure.")
         yield o.table_output("Each class's pixels, hectares and share.")
         yield o.report_output("The same, with a plot.")
 

@@ -30,7 +30,7 @@ class SamplePoints(Algorithm):
     search_terms = "stratified random sampling, validation points, Olofsson, area estimation"
 
     def declare(self) -> Declarations:
-        yield p.raster("INPUT", "Class map", "The final map, from any tool.", keyword="class_map")
+        yield p.class_map("The final map, from any tool.")
         yield p.integer(
             "COUNT",
             "Number of points",
@@ -54,7 +54,10 @@ class SamplePoints(Algorithm):
         )
         yield p.seed()
         yield o.point_output(
-            "OUTPUT", "Reference points", "Pixel centres, with their stratum and an empty class."
+            "OUTPUT",
+            "Reference points",
+            "Pixel centres, with their stratum and an empty class. To label them in another "
+            "program, end the name in .kml or .csv.",
         )
         yield QgsProcessingOutputNumber("POINT_COUNT", "Points drawn")
         yield QgsProcessingOutputNumber(

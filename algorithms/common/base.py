@@ -18,6 +18,7 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingOutputDefinition,
     QgsProcessingParameterFileDestination,
+    QgsProcessingUtils,
 )
 from qgis.PyQt.QtGui import QIcon
 
@@ -26,6 +27,7 @@ from ...core.errors import release_frames
 from ...core.libraries import require_scipy
 from ...core.redaction import without_secrets
 from .call import Call
+from .outputs import TABLE_FILES
 from .parameters import Parameter, find_collar, out_of_range
 from .project import LoadedLayers, Origin
 
@@ -34,7 +36,7 @@ Results = Mapping[str, Any]
 
 
 class Group(Enum):
-    """The toolbox's groups: four steps of work, and then the methods for those who want them.
+    """The toolbox's groups: five steps of work, and then the methods for those who want them.
 
     QGIS sorts groups by their titles. A member's name, in lower case, is its id and its icon.
     """
@@ -43,6 +45,7 @@ class Group(Enum):
     MAP = "2 Make a map"
     IMPROVE = "3 Improve the map"
     ASSESS = "4 Assess the map"
+    CHANGE = "5 Find change"
     ECHO = "Methods: fields and ECHO"
     RULES = "Methods: look-up and pattern classifiers"
     SELECTION = "Methods: selecting features"
@@ -192,7 +195,8 @@ class Algorithm(QgsProcessingAlgorithm):
     def _main_raster(self, call: Call) -> QgsMapLayer | None:
         if "LAYERS" in call.readers:
             return next(iter(call.evaluate("LayerList", "LAYERS")), None)
-        return call.evaluate("RasterLayer", "INPUT") if "INPUT" in call.readers else None
+        names = [name for name in ("INPUT", "AFTER") if name in call.readers]
+        return call.evaluate("RasterLayer", names[0]) if names else None
 
     def _prepared_call(self, context: QgsProcessingContext) -> Call:
         """Hand over the prepared call, with the worker's own context."""
@@ -212,12 +216,28 @@ class Algorithm(QgsProcessingAlgorithm):
             path = call[definition.name()]
             if path is not None:
                 results.setdefault(definition.name(), path)
-                if definition.type() != QgsProcessingParameterFileDestination.typeName():
-                    self.provider().arrange_output(path, self._origin, call.context)
+                is_file = definition.type() == QgsProcessingParameterFileDestination.typeName()
+                if is_file and definition.fileFilter() == TABLE_FILES:
+                    _load_table(path, definition, call.context)
+                self.provider().arrange_output(path, self._origin, call.context)
         return results
+
+
+def _load_table(
+    path: str, definition: QgsProcessingParameterFileDestination, context: QgsProcessingContext
+) -> None:
+    """Have a table loaded with the layers. Processing itself loads no plain file."""
+    if context.project() is not None:
+        details = QgsProcessingContext.LayerDetails(
+            definition.description(),
+            context.project(),
+            definition.name(),
+            QgsProcessingUtils.LayerHint.Vector,
+        )
+        context.addLayerToLoadOnCompletion(path, details)
 
 
 def _with_collar_switch(declared: list[Any]) -> list[Any]:
     """Add the FIND_COLLAR switch, which every algorithm that reads imagery has."""
-    keywords = {each.keyword for each in declared if isinstance(each, Parameter)}
-    return [*declared, find_collar()] if keywords & {"image", "layers"} else declared
+    reads_imagery = any(isinstance(each, Parameter) and each.is_imagery for each in declared)
+    return [*declared, find_collar()] if reads_imagery else declared

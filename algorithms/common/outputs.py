@@ -17,6 +17,8 @@ from ...core import FieldwiseError
 from .call import Call, Reader
 from .parameters import MODEL_FILES, Parameter, described
 
+TABLE_FILES = "CSV files (*.csv)"
+
 
 def raster_output(name: str, label: str, explanation: str, optional: bool = False) -> Parameter:
     definition = QgsProcessingParameterRasterDestination(
@@ -80,7 +82,7 @@ def model_output(explanation: str, optional: bool = False) -> Parameter:
 
 
 def table_output(explanation: str, name: str = "TABLE", label: str = "Table") -> Parameter:
-    return _file_output(name, label, explanation, "CSV files (*.csv)", optional=True)
+    return _file_output(name, label, explanation, TABLE_FILES, optional=True)
 
 
 def report_output(explanation: str) -> Parameter:

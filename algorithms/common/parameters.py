@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qgis.core import (
@@ -47,6 +47,7 @@ class Parameter:
     definition: QgsProcessingParameterDefinition
     read: Reader
     keyword: str | None
+    is_imagery: bool = False
 
 
 def destination_of(value: Any, context: QgsProcessingContext) -> Any:
@@ -75,7 +76,16 @@ def described(
 
 
 def image(explanation: str = "Imagery or features, in any format that GDAL reads.") -> Parameter:
-    return raster("INPUT", "Image", explanation, keyword="image")
+    return imagery(raster("INPUT", "Image", explanation, keyword="image"))
+
+
+def imagery(parameter: Parameter) -> Parameter:
+    """Mark a parameter's rasters as imagery, in which undeclared fill is looked for."""
+    return replace(parameter, is_imagery=True)
+
+
+def class_map(explanation: str = "A map from Fieldwise or any other tool.") -> Parameter:
+    return raster("INPUT", "Class map", explanation, keyword="class_map")
 
 
 def raster(
@@ -198,6 +208,10 @@ def text(
         _text,
         **options,
     )
+
+
+def required_text(name: str, label: str, explanation: str) -> Parameter:
+    return described(QgsProcessingParameterString(name, label), explanation, _text)
 
 
 def minimum_size(if_default: str, default: int | None) -> Parameter:

@@ -25,7 +25,7 @@ class FillShrink(Algorithm):
     search_terms = "sieve, majority filter, salt and pepper, post-classification, smooth, gaps"
 
     def declare(self) -> Declarations:
-        yield p.raster("INPUT", "Class map", "The map to clean.", keyword="class_map")
+        yield p.class_map("The map to clean.")
         yield p.text(
             "SEQUENCE",
             "Steps",

@@ -25,11 +25,13 @@ class Composite(Algorithm):
     search_terms = "median, mosaic, merge tiles, time series, multitemporal, cloud free, gap fill"
 
     def declare(self) -> Declarations:
-        yield p.rasters(
-            "LAYERS",
-            "Images",
-            "With their clouds as nodata, and their dates in their metadata or file names, as "
-            "imported products have. The first sets the CRS and pixel size.",
+        yield p.imagery(
+            p.rasters(
+                "LAYERS",
+                "Images",
+                "With their clouds as nodata, and their dates in their metadata or file names, as "
+                "imported products have. The first sets the CRS and pixel size.",
+            )
         )
         yield p.choice(
             "METHOD",

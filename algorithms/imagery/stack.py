@@ -21,7 +21,9 @@ class Stack(Algorithm):
     search_terms = "merge, layer stack, combine bands"
 
     def declare(self) -> Declarations:
-        yield p.rasters("LAYERS", "Layers", "The rasters, in order. The first sets the grid.")
+        yield p.imagery(
+            p.rasters("LAYERS", "Layers", "The rasters, in order. The first sets the grid.")
+        )
         yield o.raster_output("OUTPUT", "Stack", "All the bands, as Float32.")
 
     def execute(self, call: Call) -> None:

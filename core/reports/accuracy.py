@@ -2,28 +2,46 @@
 
 from __future__ import annotations
 
+import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..methods.accuracy.measures import Accuracy
 from ..methods.accuracy.stratified import Design
 from ..storage.formats.tables import write_csv
-from .estimates import show_estimates
-from .page import Marked, Page, Report, number, with_margin
+from ..storage.labels.class_map import ClassMap
+from .areas import digits_of
+from .estimates import defined_rows, show_estimates
+from .maps import show_map
+from .page import UNDEFINED, Marked, Page, Report, number, with_margin
 
 _REMEDY = "For a figure to publish, label the points of Sample reference points."
 _NOTICES = {
     Design.STRATIFIED: "",
     Design.POINTS: "The intervals hold if the points were drawn at random, from the whole map or "
     "within each of its classes. They do not hold for points that were placed by hand.",
-    Design.OTHER_STRATA: "This is a sample of another map, so no interval holds.",
+    Design.OTHER_STRATA: "The sample was drawn from another map, and is weighted by that map's "
+    "classes. The intervals hold unless its answers were used to improve this map.",
+    Design.UNKNOWN_STRATA: "This is a sample of another map, whose strata have no known size, so "
+    "no interval holds.",
     Design.POLYGONS: "The reference is polygons, not a random sample of points, so no interval "
     "holds. Areas drawn by hand are mostly clear cases: they flatter the map and bias the area "
     f"estimates. {_REMEDY}",
     Design.PATCHES: "The reference pixels lie in patches. If those were drawn by hand, no interval "
     f"holds, and the area estimates may be biased. {_REMEDY}",
 }
+
+
+class AssessedMap(NamedTuple):
+    """What a report says of the map itself. The masked ground is its nodata."""
+
+    mapped: ClassMap
+    date: datetime.date | None
+    crs: str
+    masked_pixels: int
+    masked_hectares: float | None
 
 
 def write_table(path: Path, accuracy: Accuracy) -> None:
@@ -45,31 +63,34 @@ def summary(accuracy: Accuracy) -> str:
     ).strip()
 
 
-def write_accuracy_report(report: Report, accuracy: Accuracy) -> None:
-    """Write the report of `accuracy`.
+def write_accuracy_report(report: Report, accuracy: Accuracy, about: AssessedMap) -> None:
+    """Write the report of `accuracy`. It shows one set of figures, and folds away the others.
 
-    A sample's counts over-represent rare classes, so its weighted figures come first.
+    Those of a sample are weighted by area, since its counts over-represent rare classes.
     """
     page = Page("Map accuracy", report)
     count = f"{accuracy.table[:-1].sum():,}"
+    _the_map(page, accuracy, about)
     if accuracy.design.is_sample:
         figures = {
             "overall accuracy, weighted by area": _weighted(accuracy),
             "points labelled": count,
-            "left unlabelled": f"{accuracy.unlabelled:,}",
         }
         if accuracy.unlabelled:
+            figures["left unlabelled"] = f"{accuracy.unlabelled:,}"
             page.text(
                 "Unlabelled points do no harm if they are the last of a shuffled sample. If they "
                 "were skipped for being hard to tell, these figures flatter the map."
             )
         show_estimates(page, accuracy)
-        page.section(
-            "Unweighted figures",
-            "All that follows counts each point once. If rare classes got more than their share "
-            "of the points, it describes the sample and not the map.",
-        )
-        _counts(page, accuracy)
+        _against_true_shares(page, accuracy)
+        page.section("Further figures")
+        with page.folded("Unweighted figures"):
+            page.text(
+                "These count each point once. If rare classes got more than their share of the "
+                "points, they describe the sample and not the map."
+            )
+            _counts(page, accuracy)
     else:
         figures = {
             "overall accuracy": number(accuracy.overall_accuracy, unit="%"),
@@ -78,10 +99,35 @@ def write_accuracy_report(report: Report, accuracy: Accuracy) -> None:
             "reference pixels": count,
         }
         _counts(page, accuracy)
-        show_estimates(page, accuracy)
-    _against_true_shares(page, accuracy)
-    page.headline(figures, _NOTICES[accuracy.design])
+        _against_true_shares(page, accuracy)
+        page.section("Further figures")
+        with page.folded("Figures weighted by area"):
+            show_estimates(page, accuracy)
+    with page.folded("The measures of the classic papers, unweighted"):
+        _error_rates(page, accuracy)
+        _measures(page, accuracy)
+    page.headline({k: v for k, v in figures.items() if v != UNDEFINED}, _NOTICES[accuracy.design])
     page.save()
+
+
+def _the_map(page: Page, accuracy: Accuracy, about: AssessedMap) -> None:
+    areas = accuracy.mapped_areas
+    grid = about.mapped.layout.grid
+    nodata = about.masked_pixels if about.masked_hectares is None else about.masked_hectares
+    mapped, masked = (
+        f"{number(n, digits_of(areas))} {areas.unit}" for n in (areas.sizes.sum(), nodata)
+    )
+    share = about.masked_pixels / grid.window.size
+    page.section("The map")
+    show_map(page, about.mapped)
+    facts = [
+        ["Date of the imagery", str(about.date or "not recorded")],
+        ["CRS", about.crs or "none"],
+        ["Size", f"{grid.columns:,} x {grid.rows:,} pixels"],
+        ["Area mapped", mapped],
+        ["Area masked, and not assessed", f"{masked}, or {share:.1%} of the map's rectangle"],
+    ]
+    page.table(["Map", about.mapped.name], facts, words=(0, 1))
 
 
 def _weighted(accuracy: Accuracy) -> str:
@@ -91,7 +137,6 @@ def _weighted(accuracy: Accuracy) -> str:
 def _counts(page: Page, accuracy: Accuracy) -> None:
     _confusion_matrix(page, accuracy)
     _classes(page, accuracy)
-    _measures(page, accuracy)
 
 
 def _confusion_matrix(page: Page, accuracy: Accuracy) -> None:
@@ -117,19 +162,20 @@ def _classes(page: Page, accuracy: Accuracy) -> None:
     page.section(
         "Classes",
         "Producer's accuracy is the share of a class's reference pixels that the map found. User's "
-        "accuracy is the share of the pixels given that class that truly are it. The two error "
-        "rates leave reserved pixels out, and come with their binomial standard deviation.",
+        "accuracy is the share of the pixels given that class that truly are it.",
     )
-    missed = accuracy.misidentification_rates
-    false = accuracy.false_identification_rates
+    rates = accuracy.class_accuracies, 100 - accuracy.false_identification_rates[0]
+    page.table(["Class", "Producer's %", "User's %"], defined_rows(accuracy.legend, *rates))
+
+
+def _error_rates(page: Page, accuracy: Accuracy) -> None:
+    page.section(
+        "Error rates", "They leave reserved pixels out. SD is a rate's binomial standard deviation."
+    )
     page.table(
-        ["Class", "Producer's %", "User's %", "Misidentification %", "False identification %"],
-        zip(
-            accuracy.legend,
-            accuracy.class_accuracies,
-            100 - false[0],
-            map(with_margin, *missed),
-            map(with_margin, *false),
+        ["Class", "Misidentification %", "SD", "False identification %", "SD"],
+        defined_rows(
+            accuracy.legend, *accuracy.misidentification_rates, *accuracy.false_identification_rates
         ),
     )
     for classes, finding, rate in (
@@ -207,4 +253,5 @@ def _measures(page: Page, accuracy: Accuracy) -> None:
         ),
     ]
     page.section("All measures")
-    page.table(["Measure", "Value", "Meaning"], measures, words=(0, 2))
+    defined = (each for each in measures if each[1] != UNDEFINED)
+    page.table(["Measure", "Value", "Meaning"], defined, words=(0, 2))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..methods.accuracy.areas import ClassAreas
+from ..methods.change.transitions import ClassChange
 from ..methods.labels.legend import MapClass
 from ..methods.numerics.arrays import Array, int_range
 from ..storage.formats.tables import write_csv
@@ -62,7 +63,7 @@ def write_areas_report(report: Report, areas: ClassAreas) -> None:
     page.save()
 
 
-def digits_of(areas: ClassAreas) -> int:
+def digits_of(areas: ClassAreas | ClassChange) -> int:
     """Return enough decimals for a drone's map, and no more than a whole tile's deserves."""
     if areas.hectares is None:
         return 0
@@ -88,7 +89,7 @@ def plot_areas(
             axes.barh(places - 0.27, mapped[shown], 0.24, color=_MAPPED_COLOUR, label="Mapped")
             _draw_estimates(axes, places + 0.11, values[shown], margins[shown], colours)
         axes.set(yticks=places, ylim=(len(places) - 0.4, -0.6), xlabel=f"Area, {areas.unit}")
-        axes.set_yticklabels([_tick(entry) for entry in entries])
+        axes.set_yticklabels([tick_of(entry) for entry in entries])
         axes.set_xlim(left=0)
         axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
         axes.locator_params(axis="x", nbins=6)
@@ -111,7 +112,8 @@ def _draw_estimates(
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2, frameon=False, borderaxespad=0)
 
 
-def _tick(entry: MapClass) -> str:
+def tick_of(entry: MapClass) -> str:
+    """Return what a plot can call a class."""
     if max(entry.label) > _LAST_DRAWN:
         return str(entry.code)
     cut = (

@@ -13,6 +13,7 @@ from ..methods.cross_validation.scoring import CrossValidationResult
 from ..methods.ensemble.classifier import EnsembleClassifier
 from ..methods.labels.legend import Legend
 from ..storage.formats.models import Model
+from ..storage.labels.class_map import ClassMap
 from .maps import show_map
 from .page import Marked, Page, Report, number
 
@@ -98,7 +99,7 @@ def write_auto_report(
         notice,
     )
     page.section("Map")
-    show_map(page, class_map, model.legend)
+    show_map(page, ClassMap.just_written(class_map, model.legend))
     _classes(page, model.legend, validation)
     if review:
         _review(page, model.legend, review)

@@ -10,10 +10,11 @@ import numpy as np
 
 from ..methods.accuracy.measures import Accuracy
 from ..methods.accuracy.stratified import Design, Estimate
+from ..methods.labels.legend import Legend
 from ..methods.numerics.arrays import Array
 from ..storage.formats.tables import write_csv
 from .areas import digits_of, plot_areas
-from .page import Marked, Page, number, with_margin
+from .page import UNDEFINED, Marked, Page, number, with_margin
 
 _MOST_CLASSES_IN_WORDS = 20
 # A variance is estimated from the errors found, so with fewer it is usually too small.
@@ -60,11 +61,24 @@ def show_estimates(page: Page, accuracy: Accuracy) -> None:
         page.quotation(paragraph(accuracy))
 
 
+def defined_rows(legend: Legend, *columns: Iterable[float | str]) -> list[list[object]]:
+    """Make a row for each class that has any figure. One that it lacks is shown as a dash."""
+    texts = (
+        [cell if isinstance(cell, str) else number(cell) for cell in row] for row in zip(*columns)
+    )
+    return [
+        [entry, *("–" if cell == UNDEFINED else cell for cell in row)]
+        for entry, row in zip(legend, texts)
+        if set(row) != {UNDEFINED}
+    ]
+
+
 def paragraph(accuracy: Accuracy) -> str:
     """Word the results for a methods section, claiming only what the reference shows."""
     drawn = {
         Design.STRATIFIED: "{} points, drawn at random with the map's classes as strata",
         Design.POINTS: "{} reference points, taken to be random within each of the map's classes",
+        Design.OTHER_STRATA: "{} points, drawn at random with another map's classes as strata",
     }[accuracy.design].format(f"{accuracy.table[:-1].sum():,}")
     areas = accuracy.mapped_areas
     values, margins = accuracy.estimated_areas
@@ -81,10 +95,10 @@ def paragraph(accuracy: Accuracy) -> str:
     users, producers = (_range(rates) for rates, _ in _rates(accuracy)[1:])
     sentences = [f"The map was assessed with {drawn}."]
     if accuracy.unlabelled:
-        sentences.append(f"A further {accuracy.unlabelled:,} points were not labelled.")
+        sentences.append(f"Of the points drawn, {accuracy.unlabelled:,} had no label.")
     sentences.append(
-        "Accuracies and areas were estimated with the stratified estimators of Olofsson et al. "
-        "(2014, Remote Sensing of Environment 148, 42-57), and are given with 95% confidence "
+        "Accuracies and areas were estimated with the stratified estimators of "
+        f"{_source(accuracy)}, and are given with 95% confidence "
         f"intervals. Overall accuracy was {overall}%. User's accuracies were {users}, and "
         f"producer's {producers}. {which} areas, of "
         f"{number(values.sum(), digits_of(areas))} {areas.unit} in all, were: {listing}."
@@ -94,16 +108,19 @@ def paragraph(accuracy: Accuracy) -> str:
     return " ".join(sentences)
 
 
+def _source(accuracy: Accuracy) -> str:
+    if accuracy.design is Design.OTHER_STRATA:
+        return "Stehman (2014, International Journal of Remote Sensing 35, 4923-4939)"
+    return "Olofsson et al. (2014, Remote Sensing of Environment 148, 42-57)"
+
+
 def _areas(page: Page, accuracy: Accuracy) -> None:
     areas = accuracy.mapped_areas
     values, margins = accuracy.estimated_areas
     digits = digits_of(areas)
     intervals = not np.isnan(margins).all()
     marks = _marks(accuracy)
-    method = (
-        "The mapped areas, corrected for the errors that the reference shows, after Olofsson and "
-        "others (2014)."
-    )
+    method = f"The areas, corrected for the errors that were found, after {_source(accuracy)}."
     caption = "Each class's area as mapped (grey) and as estimated (coloured)"
     if intervals:
         method += " Each ± is half of a 95% interval."
@@ -143,14 +160,12 @@ def _accuracies(page: Page, accuracy: Accuracy) -> None:
     overall = with_margin(accuracy.weighted_accuracy, accuracy.weighted_accuracy_margin)
     page.section(
         "Accuracy by area",
-        f"With each class weighted by its mapped area, the overall accuracy is {overall}%. User's "
+        f"Weighted by area, the overall accuracy is {overall}%. User's "
         "accuracy is the share of a class's mapped area that is right. Producer's accuracy is the "
         "share of its true area that the map found.",
     )
-    page.table(
-        ["Class", "Reference pixels in it", "User's %", "Producer's %"],
-        zip(accuracy.legend, accuracy.table[:-1].sum(axis=0), _texts(users), _texts(producers)),
-    )
+    rows = defined_rows(accuracy.legend, _texts(users), _texts(producers))
+    page.table(["Class", "User's %", "Producer's %"], rows)
     if (np.append(users.margin, producers.margin) == 0).any():
         page.text(
             "A margin of 0 means only that all the points agreed. With few points, intervals near "

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..methods.echo.census import FieldCensus
 from ..methods.labels.legend import Legend
+from ..storage.labels.class_map import ClassMap
 from .maps import show_map
 from .page import Page, Report, number
 
@@ -32,7 +33,7 @@ def write_fields_report(
     )
     if class_map:
         page.section("Map")
-        show_map(page, *class_map)
+        show_map(page, ClassMap.just_written(*class_map))
     _sizes(page, census)
     page.section("Settings")
     page.table(

@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
-import os
+from collections.abc import Iterable
 
 import numpy as np
 
-from ..methods.labels.legend import Legend
-from ..storage.gdal_calls import PathLike, failing_as, gdal, open_raster
+from ..methods.labels.legend import MapClass
+from ..methods.numerics.arrays import NODATA
+from ..run import check_cancelled
+from ..storage.labels.class_map import ClassMap
 from .page import Page, rgb_of
 
 _LONGEST_SIDE = 1100
+_ROWS_AT_ONCE = 256
 
 
-def show_map(page: Page, path: PathLike, legend: Legend, caption: str = "") -> None:
-    dataset = open_raster(os.fspath(path))
-    step = -(-max(dataset.RasterXSize, dataset.RasterYSize) // _LONGEST_SIDE)
-    columns = -(-dataset.RasterXSize // step)
-    rows = -(-dataset.RasterYSize // step)
-    with failing_as("Cannot read the map back"):
-        data = dataset.GetRasterBand(1).ReadRaster(
-            buf_xsize=columns, buf_ysize=rows, buf_type=gdal.GDT_Float64
-        )
-    codes, positions = np.unique(np.frombuffer(data).astype(np.int64), return_inverse=True)
-    entries = {entry.code: entry for entry in (*legend, legend.reserved_class)}
-    colours = rgb_of(entries[code].colour if code in entries else "#ffffff" for code in codes)
-    page.picture(colours[positions].reshape(rows, columns, 3), caption, 680)
-    page.key([*legend, legend.reserved_class] if legend.reserved in codes else legend)
+def show_map(
+    page: Page, mapped: ClassMap, caption: str = "", key: Iterable[MapClass] | None = None
+) -> None:
+    """Show every so many pixels of a map, with a key of the classes among them unless given one."""
+    grid = mapped.layout.grid
+    step = -(-max(grid.shape) // _LONGEST_SIDE)
+    strips = []
+    for window in grid.window.split((_ROWS_AT_ONCE, grid.columns)):
+        check_cancelled()
+        strips.append(mapped.read(window)[0][0][window.lattice(step)].copy())
+    decisions = np.concatenate(strips)
+    entries = [*mapped.legend, mapped.legend.reserved_class]
+    *colours, reserved = (entry.colour for entry in entries)
+    page.picture(rgb_of([*colours, "#ffffff", reserved])[decisions], caption, 680)
+    shown = {entries[each] for each in np.unique(decisions).tolist() if each != NODATA}
+    page.key(key or [entry for entry in entries if entry in shown])

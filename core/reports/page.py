@@ -61,6 +61,7 @@ img{max-width:100%}
 img.pixels{image-rendering:pixelated;border:1px solid #d5dbe3}
 @media print{*{print-color-adjust:exact}h2{break-after:avoid}.scroll{overflow:visible}}
 """
+UNDEFINED = "undefined"
 # Past this many letters of class names across a table's head, they are turned upright to fit.
 _MOST_LETTERS_ACROSS = 60
 # matplotlib's font cache is shared by all figures, and is not safe for two tasks at once.
@@ -133,10 +134,7 @@ class Page:
         self.table(
             [corner, *columns],
             (
-                [
-                    name,
-                    *("undefined" if math.isnan(value) else format(value, form) for value in row),
-                ]
+                [name, *(UNDEFINED if math.isnan(value) else format(value, form) for value in row)]
                 for name, row in zip(rows, values.tolist())
             ),
         )
@@ -229,7 +227,7 @@ class Page:
 
 
 def number(value: float, digits: int = 1, unit: str = "") -> str:
-    return "undefined" if math.isnan(value) else f"{value:,.{digits}f}{unit}"
+    return UNDEFINED if math.isnan(value) else f"{value:,.{digits}f}{unit}"
 
 
 def with_margin(value: float, margin: float, digits: int = 1) -> str:

@@ -17,7 +17,16 @@ except ImportError as error:
         "system's packages (python3-gdal) or conda (gdal)."
     ) from error
 
-__all__ = ["PathLike", "failing_as", "gdal", "ogr", "open_raster", "osr", "reference_system"]
+__all__ = [
+    "PathLike",
+    "crs_name",
+    "failing_as",
+    "gdal",
+    "ogr",
+    "open_raster",
+    "osr",
+    "reference_system",
+]
 
 PathLike = Union[str, "os.PathLike[str]"]
 # Unless this is off, reading a gzipped file leaves a .properties file beside it.
@@ -73,3 +82,13 @@ def reference_system(definition: str) -> Any:
             raise RuntimeError("it is neither WKT nor a known code")
         system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     return system
+
+
+def crs_name(definition: str) -> str:
+    """Return a CRS's name with any code, such as "WGS 84 (EPSG:4326)"; empty for no CRS."""
+    if not definition:
+        return ""
+    system = reference_system(definition)
+    code = system.GetAuthorityCode(None)
+    name = str(system.GetName() or "unnamed")
+    return f"{name} ({system.GetAuthorityName(None)}:{code})" if code else name

@@ -20,6 +20,7 @@ from support import FEATURES, farm, read, text, write, write_areas, write_farm
 from fieldwise import core
 
 CHAINS = ["discriminantchain", "fieldschain", "haralickchain", "lookupchain", "radarchain"]
+EVERYDAY_CHAINS = ["changechain", "downloadchain", "unsupervisedchain"]
 
 
 def algorithm(name):
@@ -31,7 +32,12 @@ def everything():
 
 
 def test_released_ids_names_and_choices_remain():
-    assert {each.name() for each in everything()} == {*JOBS, *CHAINS, "splittraining"}
+    assert {each.name() for each in everything()} == {
+        *JOBS,
+        *CHAINS,
+        *EVERYDAY_CHAINS,
+        "splittraining",
+    }
     assert recorded() - offered() == set(), "Scripts depend on these"
     assert offered() - recorded() == set(), "With this Python, run tools/record_interface.py"
 
@@ -69,7 +75,8 @@ def test_help_and_defaults(name):
                 for each in (argument.default if definition.allowMultiple() else [argument.default])
             ]
         elif argument and definition.type() in ("number", "string", "boolean", "band"):
-            assert (default or None) == (argument.default or None), definition.name()
+            expected = None if argument.default is argument.empty else argument.default
+            assert (default or None) == (expected or None), definition.name()
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import numpy as np
 from ..labels.legend import Legend, MapClass
 from ..numerics.arrays import UNCLASSIFIED, Array
 from .areas import ClassAreas
+from .other_strata import OtherStrata
 from .stratified import Design, Estimate, Stratified
 
 
@@ -24,7 +25,7 @@ class Accuracy:
     hectares: the ground that each column of the table covers; None for a map with no CRS.
     design: how the reference was drawn. Where no interval holds, the weighted margins are NaN.
     unlabelled: how many features of the reference have no class.
-    strata: the sample within the map's own classes, if those are not the table's columns.
+    strata: the sample within its strata, if those are not the table's columns.
     full_table: the same as `table` for the field centres grown by one pixel.
     true_shares: each class's percentage of the ground by some other survey; NaN if not known.
     """
@@ -36,7 +37,7 @@ class Accuracy:
     hectares: Array | None = None
     design: Design = Design.POINTS
     unlabelled: int = 0
-    strata: Stratified | None = None
+    strata: Stratified | OtherStrata | None = None
     full_table: Array | None = None
     true_shares: Array | None = None
 
@@ -129,9 +130,9 @@ class Accuracy:
         """Each class's estimated share of the map, and the half-width of its 95% interval.
 
         The stratified estimator of Olofsson and others (2014), with the map's classes and its
-        unclassified pixels as strata, whatever the `design`. A stratum with no reference pixels is
-        taken as mapped. If those with fewer than two take over 1% of the map, the intervals are
-        undefined.
+        unclassified pixels as strata, or Stehman's (2014) for a sample of another map. A stratum
+        with no reference pixels is taken as mapped. If those with fewer than two take over 1% of
+        the map, the intervals are undefined.
         """
         return self.stratified.class_shares
 
@@ -168,8 +169,8 @@ class Accuracy:
         return shares * one_percent, margins * one_percent
 
     @property
-    def stratified(self) -> Stratified:
-        """The reference as a sample within the map's classes, weighted by their ground areas."""
+    def stratified(self) -> Stratified | OtherStrata:
+        """The reference as a sample within its strata, which are by default the map's classes."""
         assigned = np.array([*range(len(self.legend)), UNCLASSIFIED], np.int64)
         return self.strata or Stratified(self.table[:-1], self.mapped_areas.shares / 100, assigned)
 

@@ -31,11 +31,12 @@ class Design(Enum):
     OTHER_STRATA = "points whose strata are not the map's classes"
     POLYGONS = "polygons"
     PATCHES = "a raster whose labels lie in patches"
+    UNKNOWN_STRATA = "points whose strata are not the map's classes, and have no known size"
 
     @property
     def is_sample(self) -> bool:
-        """Whether the reference looks like a random sample of this map."""
-        return self in (Design.STRATIFIED, Design.POINTS)
+        """Whether the reference looks like a random sample that can be weighted by area."""
+        return self in (Design.STRATIFIED, Design.POINTS, Design.OTHER_STRATA)
 
     @property
     def has_intervals(self) -> bool:
@@ -43,7 +44,7 @@ class Design(Enum):
 
         A raster does not show how it was drawn.
         """
-        return self not in (Design.OTHER_STRATA, Design.POLYGONS)
+        return self not in (Design.UNKNOWN_STRATA, Design.POLYGONS)
 
 
 class Estimate(NamedTuple):
@@ -51,6 +52,11 @@ class Estimate(NamedTuple):
 
     value: Array
     margin: Array
+
+    @classmethod
+    def of(cls, share: Array, variance: Array) -> Estimate:
+        """Make an estimate from shares between 0 and 1, and their variances."""
+        return cls(100 * share, 100 * _Z_95 * np.sqrt(np.maximum(variance, 0)))
 
 
 @dataclass(frozen=True)
@@ -86,18 +92,14 @@ class Stratified:
 
     @property
     def unseen_share(self) -> float:
-        """The percentage of the map that a mistake can take and still escape one sample in 20.
-
-        By the rule of three, it is three times the ground that a point stands for, in the
-        stratum sampled most thinly.
-        """
-        return float(100 * (self._weights * np.minimum(3 / np.maximum(self._sizes, 1), 1)).max())
+        """The percentage of the map that a mistake can take and still escape one sample in 20."""
+        return unseen_share(self._weights, self._sizes)
 
     @property
     def class_shares(self) -> Estimate:
         """Each class's true share of the map. A stratum with no point is taken as mapped."""
         as_mapped = self._own @ (self.weights * self.unsampled)
-        return _estimate(self._cells.sum(axis=1) + as_mapped, self._variances.sum(axis=1))
+        return Estimate.of(self._cells.sum(axis=1) + as_mapped, self._variances.sum(axis=1))
 
     @property
     def matrix(self) -> Array:
@@ -108,7 +110,7 @@ class Stratified:
     def overall_accuracy(self) -> Estimate:
         """The share of the map's area that is right. Unclassified pixels count as wrong."""
         known = self._weights[~self.unsampled | (self.assigned == UNCLASSIFIED)].sum()
-        return _estimate(
+        return Estimate.of(
             self._cells[self._own].sum() / known, self._variances[self._own].sum() / known**2
         )
 
@@ -119,7 +121,7 @@ class Stratified:
         right = self._in_own_strata(self._cells)
         variance = self._in_own_strata(self._variances)
         enough = self._own @ self._sizes > 1
-        return _estimate(right / mapped, np.where(enough, variance / mapped**2, np.nan))
+        return Estimate.of(right / mapped, np.where(enough, variance / mapped**2, np.nan))
 
     @property
     def producers_accuracies(self) -> Estimate:
@@ -128,7 +130,7 @@ class Stratified:
         own = self._in_own_strata(self._variances)
         found = self._in_own_strata(self._cells) / areas
         others = self._variances.sum(axis=1) - own
-        return _estimate(found, ((1 - found) ** 2 * own + found**2 * others) / areas**2)
+        return Estimate.of(found, ((1 - found) ** 2 * own + found**2 * others) / areas**2)
 
     @property
     def _weights(self) -> Array:
@@ -180,16 +182,22 @@ def margin_so_far(
     return float(100 * _Z_95 * np.sqrt(_variances(weights / weights.sum(), sizes, rates).sum()))
 
 
+def unseen_share(weights: Array, sizes: Array) -> float:
+    """Apply the rule of three: thrice the most ground that a point stands for, in percent."""
+    return float(100 * (weights * np.minimum(3 / np.maximum(sizes, 1), 1)).max())
+
+
 def _variances(weights: Array, sizes: Array, rates: Array) -> Array:
+    return weighted_variances(weights, sizes, rates * (1 - rates))
+
+
+def weighted_variances(weights: Array, sizes: Array, spreads: Array) -> Array:
+    """Return what each stratum adds to a variance, given its points' mean squared deviation."""
     thin = sizes < 2
     unknown = 0.25 if weights[thin].sum() <= _NEGLIGIBLE else np.nan
-    variances = np.where(thin, unknown, rates * (1 - rates) / np.maximum(sizes - 1, 1))
+    variances = np.where(thin, unknown, spreads / np.maximum(sizes - 1, 1))
     return np.where(weights > 0, weights**2 * variances, 0)
 
 
 def _or_nan(divisors: Array) -> Array:
     return np.where(divisors > 0, divisors, np.nan)
-
-
-def _estimate(share: Array, variance: Array) -> Estimate:
-    return Estimate(100 * share, 100 * _Z_95 * np.sqrt(np.maximum(variance, 0)))

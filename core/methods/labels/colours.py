@@ -128,7 +128,7 @@ def colours_by_look(looks: Mapping[int, Array], taken: Collection[str] = ()) -> 
     candidates = candidates[np.ptp(candidates, axis=1) < 0.7]
     clearance = np.full(len(candidates), np.inf)
     for colour in taken:
-        clearance = np.minimum(clearance, _distances(candidates, _rgb(colour)))
+        clearance = np.minimum(clearance, _distances(candidates, channels_of(colour)))
     chosen = {}
     # In order of their looks, so that no class's colour depends on its code.
     for code in sorted(looks, key=lambda each: tuple(looks[each][::-1])):
@@ -137,7 +137,7 @@ def colours_by_look(looks: Mapping[int, Array], taken: Collection[str] = ()) -> 
         clear = clearance >= min(_LEAST_DISTANCE, clearance.max())
         best = candidates[np.where(clear, _distances(candidates, looks[code]), np.inf).argmin()]
         clearance = np.minimum(clearance, _distances(candidates, best))
-        chosen[code] = _hex(best)
+        chosen[code] = hex_of(best)
     return chosen
 
 
@@ -161,7 +161,7 @@ def spare_colours() -> Iterator[str]:
     for step in count():
         # Steps of the golden angle keep successive hues far apart.
         hue = step * 0.618034 % 1
-        yield _hex(
+        yield hex_of(
             np.array(colorsys.hsv_to_rgb(hue, 0.45 + step % 3 * 0.2, 0.95 - step % 4 * 0.13))
         )
 
@@ -187,9 +187,11 @@ def _distances(colours: Array, colour: Array) -> Array:
     return np.sqrt(np.square(colours - colour) @ [0.9, 1.4, 0.7])
 
 
-def _rgb(colour: str) -> Array:
+def channels_of(colour: str) -> Array:
+    """Return the red, green and blue of a #rrggbb, from 0 to 1."""
     return np.array(list(bytes.fromhex(colour[1:])), float) / 255
 
 
-def _hex(rgb: Array) -> str:
+def hex_of(rgb: Array) -> str:
+    """Return the #rrggbb of a red, green and blue from 0 to 1."""
     return "#" + "".join(f"{round(255 * part):02x}" for part in rgb.tolist())

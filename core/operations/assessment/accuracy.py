@@ -18,13 +18,15 @@ from ...methods.labels.legend import Legend
 from ...methods.numerics.arrays import NODATA, UNCLASSIFIED, Array, shifted
 from ...methods.tiling.windows import Tile
 from ...parsing import parse_pools, parse_shares
-from ...reports.accuracy import summary, write_accuracy_report, write_table
+from ...reports.accuracy import AssessedMap, summary, write_accuracy_report, write_table
 from ...reports.estimates import write_estimates_table
 from ...reports.page import Report
 from ...run import DEFAULT_RUN, Job, Run
-from ...storage.gdal_calls import PathLike
+from ...storage.formats.imagery import date_of
+from ...storage.gdal_calls import PathLike, crs_name
 from ...storage.imagery.ground import GroundAreas
 from ...storage.imagery.tiles import map_tiles
+from ...storage.labels.class_map import ClassMap
 from ...storage.labels.labelling import LabelSource, count_contested, warn_contested
 from ..common.class_maps import why_no_hectares
 from ..common.starting import started
@@ -72,7 +74,7 @@ def accuracy(
         class_map: a raster of classes.
         reference: `Areas`, or a raster of class codes. Classes are matched by name where both
             have names, and otherwise by code. Intervals need a random sample of points, such as
-            that of `sample_points`.
+            that of `sample_points`. It may have been drawn from an earlier map of the same ground.
         pools: classes to merge in both, such as "pine = 1, 2; oak = 4".
         shares: the true percentages of the whole map's ground, such as "wheat = 35; other = 65",
             for `Accuracy.map_proportion_rms`.
@@ -105,12 +107,23 @@ def accuracy(
             write_table(table_path, result)
         if report_path:
             subject = f"{matched.mapped.name} against {matched.labels.name}"
-            write_accuracy_report(Report(report_path, subject, job.warnings), result)
+            about = _about(matched.mapped, result)
+            write_accuracy_report(Report(report_path, subject, job.warnings), result, about)
         if areas_path:
             write_estimates_table(areas_path, result)
             if result.hectares is None:
                 job.info(why_no_hectares(matched.mapped))
         return result
+
+
+def _about(mapped: ClassMap, result: Accuracy) -> AssessedMap:
+    grid = mapped.layout.grid
+    masked = grid.window.size - int(result.table.sum())
+    ground = GroundAreas.of(grid)
+    hectares = None
+    if ground and result.hectares is not None:
+        hectares = max(ground.total - result.hectares.sum(), 0) if masked else 0
+    return AssessedMap(mapped, date_of(mapped.scene), crs_name(grid.crs), masked, hectares)
 
 
 def _true_shares(given: list[tuple[str, float]], legend: Legend) -> Array | None:
@@ -134,12 +147,13 @@ def _assess(matched: MapAndReference, as_centres: bool, job: Job) -> Accuracy:
     ground = GroundAreas.of(matched.mapped.layout.grid)
     counts = _count_all(matched, ground, as_centres, job.stage(0, 0.8))
     unlabelled = 0
+    other_strata = None
     if reference is not None:
         unlabelled = reference.classes().count(None)
         design = Design.POLYGONS
         if labels.single_pixels:
             pixels = counts.by_stratum.sum(axis=0)
-            design = design_of_points(reference, mapped, pixels, job.stage(0.8, 1))
+            design, other_strata = design_of_points(reference, matched, pixels, job.stage(0.8, 1))
     else:
         scattered = counts.paired < counts.by_stratum[:-1].sum() / 2
         design = Design.POINTS if scattered else Design.PATCHES
@@ -160,7 +174,8 @@ def _assess(matched: MapAndReference, as_centres: bool, job: Job) -> Accuracy:
         counts.areas @ pooling * ground.unit if ground else None,
         design,
         unlabelled,
-        Stratified(counts.by_stratum[:-1], counts.areas / counts.areas.sum(), assigned),
+        other_strata
+        or Stratified(counts.by_stratum[:-1], counts.areas / counts.areas.sum(), assigned),
         counts.full_fields,
     )
 
@@ -213,6 +228,8 @@ def _warn_of_thin_strata(result: Accuracy, matched: MapAndReference, job: Job) -
     Polygons get no warning. They often miss a class, and no one takes them for a survey.
     """
     sample = result.stratified
+    if not isinstance(sample, Stratified):
+        return
     counted = (sample.weights > 0) & (sample.assigned != NODATA)
     thin = np.flatnonzero(counted & (sample.counts.sum(axis=0) < 2))
     if result.design.is_sample and len(thin):

@@ -9,6 +9,7 @@ from ...methods.accuracy.matching import match_classes
 from ...methods.labels.legend import Legend, caseless, whole_number
 from ...methods.numerics.arrays import Array, decision_table
 from ...run import Job
+from ...storage.formats.sample import STRATUM
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.scene import Scene
 from ...storage.labels.areas import Areas
@@ -41,7 +42,7 @@ def open_matched(
         has_zero = 0 in map(whole_number, reference.classes())
         mapped = ClassMap.open(class_map, job.stage(0, 0.5), has_zero or None)
         areas = areas_without_placeholders(reference, mapped, job)
-        labels = Labels.open(areas, mapped.layout, job.stage(0.5, 1))
+        labels = Labels.open(_answered(areas), mapped.layout, job.stage(0.5, 1))
     else:
         mapped, labels = _open_rasters(class_map, reference, job.stage(0, 0.8))
         labels = raster_without_placeholders(labels, mapped, job.stage(0.8, 1))
@@ -53,6 +54,12 @@ def open_matched(
     positions = decision_table(pooled[of_map])
     labels = labels.relabelled(legend, pooled[of_reference])
     return MapAndReference(mapped, labels, positions, areas)
+
+
+def _answered(areas: Areas) -> Areas:
+    """Leave out a sample's unlabelled points, which need no warning: the report counts them."""
+    answered = [each is not None for each in areas.classes()]
+    return areas.take(answered) if areas.column(STRATUM) and any(answered) else areas
 
 
 def _with_new_names(labels: Labels, mapped: ClassMap) -> Labels:

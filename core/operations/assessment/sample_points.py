@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from ...choices import MAX_POINTS, Allocation
+from ...choices import EXPORT_ENDINGS, MAX_POINTS, Allocation
 from ...errors import require_between
 from ...methods.accuracy.allocation import allocate, default_minimum
 from ...methods.accuracy.areas import ClassAreas
 from ...methods.accuracy.stratified import expected_margin
 from ...methods.numerics.arrays import Array
 from ...run import DEFAULT_RUN, Job, Run
-from ...storage.formats.sample import sample_layer
+from ...storage.formats.sample import export_sample, sample_layer
 from ...storage.gdal_calls import PathLike
 from ...storage.outputs.vector import write_layer
 from ..common.class_maps import open_class_map
@@ -52,6 +53,7 @@ def sample_points(
     Args:
         class_map: a raster of classes from any tool. Reserved pixels are a stratum of their own.
         output: receives the points, shuffled, each with its `stratum` and an empty `class`.
+            A name that ends in .csv or .kml gives a file for labelling in another program.
         count: how many points to draw in all.
         minimum: the fewest in any class that has so many pixels. By default 50, or fewer if that
             would take more than half of `count`.
@@ -67,7 +69,8 @@ def sample_points(
     require_between("MINIMUM", minimum or 0, 0, MAX_POINTS)
     require_between("SEED", seed, 0, np.inf)
     with started(run, class_map) as (job, outputs):
-        path = outputs.layer(output)
+        for_export = Path(output).suffix.lower() in EXPORT_ENDINGS
+        path = outputs.file(output) if for_export else outputs.layer(output)
         opening, measuring, drawing, writing = job.stages(1, 2, 4, 1)
         mapped = open_class_map(class_map, opening)
         areas = measure_classes(mapped, measuring)
@@ -75,7 +78,10 @@ def sample_points(
         drawn = draw_pixels(mapped, areas, sizes, int(seed), drawing)
         positions = np.column_stack([drawn.columns, drawn.rows])
         layer = sample_layer(mapped, areas.pixels, drawn.classes, positions)
-        write_layer(path, layer, mapped.layout.grid, writing)
+        if for_export:
+            export_sample(path, layer, mapped.layout.grid)
+        else:
+            write_layer(path, layer, mapped.layout.grid, writing)
         return Sampled(len(positions), _forecast(areas, sizes, job))
 
 

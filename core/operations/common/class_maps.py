@@ -14,6 +14,7 @@ from ...methods.tiling.windows import Tile
 from ...run import Job
 from ...storage.formats.legends import class_map_format
 from ...storage.gdal_calls import PathLike
+from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import Source, TileOutputs, write_tiles
 from ...storage.labels.class_map import ClassMap
 from ...storage.outputs.writer import writing
@@ -38,10 +39,18 @@ def open_class_map(class_map: PathLike, job: Job) -> ClassMap:
 
 
 def write_class_map(
-    path: Path, source: Source, decide: Callable[[Tile], Array], legend: Legend, job: Job
+    path: Path,
+    source: Source,
+    decide: Callable[[Tile], Array],
+    legend: Legend,
+    job: Job,
+    *dated: Scene,
 ) -> None:
-    """Write the (row, column) decisions that a function makes of each tile of a source."""
-    with writing(path, source.layout.grid, class_map_format(legend)) as writer:
+    """Write the (row, column) decisions that a function makes of each tile of a source.
+
+    The map has the date that the `dated` scenes share, if any.
+    """
+    with writing(path, source.layout.grid, class_map_format(legend, *dated)) as writer:
         write_tiles(partial(_encoded, decide, legend), source, [writer], job)
 
 

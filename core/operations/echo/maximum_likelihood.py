@@ -53,7 +53,7 @@ def maximum_likelihood(
         scene = open_for_model(image, gaussian, extent, job)
         classify = partial(_classify_tile, gaussian, reject, confidence is not None)
         with (
-            writing(map_path, scene.grid, class_map_format(gaussian.legend)) as map_file,
+            writing(map_path, scene.grid, class_map_format(gaussian.legend, scene)) as map_file,
             writing(confidence_path, scene.grid, CONFIDENCE_FORMAT) as confidence_file,
         ):
             write_tiles(classify, scene, [map_file, confidence_file], job)

@@ -43,7 +43,7 @@ def map_saved_fields(
         [part for _, part in map_tasks(decide, saved.parts(), job.stage(0, 0.3))]
     )
     paint = partial(_paint, segmented, saved, model, decisions)
-    with writing(path, scene.grid, class_map_format(model.legend)) as writer:
+    with writing(path, scene.grid, class_map_format(model.legend, scene)) as writer:
         windows = tiling(segmented.layout, job)
         write_all(map_tasks(paint, windows, job.stage(0.3, 1).without_executor()), [writer])
 

@@ -78,7 +78,9 @@ def map_fields(segmented: Segmented, model: Model[GaussianClasses], path: Path, 
     ):
         accumulator.add(numbers, sums)
     paint = partial(_paint_accumulated, segmented, model, accumulator)
-    with writing(path, segmented.scene.grid, class_map_format(model.legend)) as writer:
+    with writing(
+        path, segmented.scene.grid, class_map_format(model.legend, segmented.scene)
+    ) as writer:
         write_all(map_tasks(paint, windows, job.stage(0.7, 1).without_executor()), [writer])
 
 

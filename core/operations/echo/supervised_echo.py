@@ -101,7 +101,7 @@ def supervised_echo(
             partial(_classify_fields, gaussian, confidence is not None),
         )
         with (
-            writing(map_path, scene.grid, class_map_format(gaussian.legend)) as map_file,
+            writing(map_path, scene.grid, class_map_format(gaussian.legend, scene)) as map_file,
             writing(fields_path, scene.grid, FIELDS_FORMAT) as field_file,
             writing(flags_path, scene.grid, SINGULAR_FORMAT) as flag_file,
             writing(confidence_path, scene.grid, CONFIDENCE_FORMAT) as confidence_file,

@@ -48,7 +48,7 @@ def correct_map(
             _overwritable(only, mapped.legend),
             labels.relabelled(legend, of_labels),
         )
-        write_class_map(path, mapped, paint, legend, job.stage(0.3, 1))
+        write_class_map(path, mapped, paint, legend, job.stage(0.3, 1), mapped.scene)
 
 
 def _matched(mapped: ClassMap, labels: Labels, job: Job) -> tuple[Legend, Array, Array]:

@@ -84,7 +84,9 @@ def fill_shrink(
         finish = partial(_finish_tile, operator, last, mapped.legend)
         kept = set()
         with (
-            writing(path, mapped.layout.grid, class_map_format(mapped.legend)) as writer,
+            writing(
+                path, mapped.layout.grid, class_map_format(mapped.legend, mapped.scene)
+            ) as writer,
             closing(map_tiles(finish, source, finishing, margin=len(last))) as tiles,
         ):
             for window, (codes, classes) in tiles:

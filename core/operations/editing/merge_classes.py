@@ -38,7 +38,7 @@ def merge_classes(
         mapped = open_class_map(class_map, job.stage(0, 0.3))
         legend, positions = mapped.legend.pooled(_completed(listed, mapped.legend), "GROUPS")
         merge = partial(_merged, decision_table(positions))
-        write_class_map(path, mapped, merge, legend, job.stage(0.3, 1))
+        write_class_map(path, mapped, merge, legend, job.stage(0.3, 1), mapped.scene)
 
 
 def _completed(groups: Groups, legend: Legend) -> Groups:

@@ -58,10 +58,11 @@ def mosaic_maps(layers: Sequence[PathLike], output: PathLike, *, run: Run = DEFA
         stages = job.stage(0, 0.3).stages(*[1] * len(layers))
         maps = [open_class_map(*each) for each in zip(layers, stages)]
         legend, tables = legend_of_all(maps, job)
-        grid, places = covering_grid([each.scene for each in maps])
+        scenes = [each.scene for each in maps]
+        grid, places = covering_grid(scenes)
         layout = replace(maps[0].layout, grid=grid, bounds=grid.window, depth=4)
         # An unnamed 0 is often another tool's collar, which must not hide a neighbour.
         classes = [2 if (entry.code, entry.name) == (0, "") else 3 for entry in legend]
         strength = np.array([*classes, 0, 1], np.uint8)  # Nodata and unclassified are last.
         mosaic = _Mosaic(layout, [*zip((m.on(layout) for m in maps), places, tables)], strength)
-        write_class_map(path, mosaic, as_they_are, legend, job.stage(0.3, 1))
+        write_class_map(path, mosaic, as_they_are, legend, job.stage(0.3, 1), *scenes)

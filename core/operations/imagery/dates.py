@@ -24,9 +24,9 @@ from ...storage.imagery.sampling import sparse_sample
 from ...storage.imagery.scene import Scene
 from ..common.fill import without_fill
 from ..common.opening import open_whole, usable_bands
+from ..common.shared_bands import with_shared_bands
 from .band_files import BandFiles
 from .band_grouping import grouped_band_files, image_name
-from .shared_bands import with_shared_bands
 
 
 class _DatedImage(NamedTuple):

@@ -138,7 +138,7 @@ class _Original:
             names = {entry.code: entry.name for entry in legend}
             if self.classes.unclassified is None and 0 in names and not names_zero(names):
                 return foreign_map_format(legend, zero_tag([scene], job))
-            return class_map_format(legend)
+            return class_map_format(legend, scene)
         metadata = {key: item for key, item in scene.metadata.items() if key != "AREA_OR_POINT"}
         return RasterFormat(
             [band.name for band in scene.bands],

@@ -47,7 +47,7 @@ def table_lookup(
         loaded = load_model(model, LookupTables)
         scene = open_for_model(image, loaded, extent, job)
         with (
-            writing(map_path, scene.grid, class_map_format(loaded.legend)) as map_file,
+            writing(map_path, scene.grid, class_map_format(loaded.legend, scene)) as map_file,
             writing(reasons_path, scene.grid, _REASONS_FORMAT) as reasons_file,
         ):
             write_tiles(partial(_look_up_tile, loaded), scene, [map_file, reasons_file], job)

@@ -79,7 +79,7 @@ def apply_model(
     unsieved = outputs.scratch() / "map.tif"
     wanted = scene.grid.window.moved(-around.top, -around.left)
     counts = _write_predictions(wider, model, MapPaths(unsieved), mapping, counted=wanted)
-    mapped = ClassMap.open(unsieved, job.without_executor().without_progress())
+    mapped = ClassMap.just_written(unsieved, model.legend)
     decisions = sieved_map(mapped, minimum_size, unsieved.parent, sieving, wider.layout.bounds)
 
     def sieved(window: Window) -> Array:
@@ -87,7 +87,7 @@ def apply_model(
 
     if second_pass:
         return _write_predictions(scene, model, paths, writing_out, sieved)
-    with writing(paths.class_map, scene.grid, class_map_format(model.legend)) as writer:
+    with writing(paths.class_map, scene.grid, class_map_format(model.legend, scene)) as writer:
         windows = tiling(scene.layout, job)
         for done, window in enumerate(windows, 1):
             writer.write(window, model.legend.encode(sieved(window)))
@@ -116,7 +116,7 @@ def _write_predictions(
     legend = model.legend
     probabilities_format = RasterFormat([entry.label for entry in legend])
     with (
-        writing(paths.class_map, scene.grid, class_map_format(legend)) as map_file,
+        writing(paths.class_map, scene.grid, class_map_format(legend, scene)) as map_file,
         writing(paths.confidence, scene.grid, CONFIDENCE_FORMAT) as confidence_file,
         writing(paths.probabilities, scene.grid, probabilities_format) as probabilities_file,
         writing(paths.unfamiliar, scene.grid, _UNFAMILIAR_FORMAT) as unfamiliar_file,

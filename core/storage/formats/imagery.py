@@ -78,9 +78,15 @@ def shared_acquisition(scenes: Sequence[Scene]) -> dict[str, str]:
     implied = {
         SENSOR_KEY: _shared(map(sensor_of, scenes)),
         LEVEL_KEY: _shared(f"L{level}" if level else "" for level in map(level_of, scenes)),
-        DATE_KEY: _shared(str(date_of(scene) or "") for scene in scenes),
+        **shared_date(scenes),
     }
     return {key: value for items in (implied, stated) for key, value in items.items() if value}
+
+
+def shared_date(scenes: Sequence[Scene]) -> dict[str, str]:
+    """Return the metadata of the day that all the scenes are of, if there is one."""
+    day = scenes and _shared(str(date_of(scene) or "") for scene in scenes)
+    return {DATE_KEY: day} if day else {}
 
 
 def _shared(values: Iterable[str]) -> str:

@@ -18,6 +18,7 @@ from ..imagery.scene import Scene
 from ..outputs.style_files import write_style
 from ..outputs.writer import FORMAT_KEY, RasterFormat, format_tag, has_format
 from .foreign_legends import foreign_legend
+from .imagery import shared_date
 from .qgis_styles import raster_classes, saved_style
 
 _KIND = "class map"
@@ -49,12 +50,13 @@ class StoredLegend(NamedTuple):
     renamed: dict[str, str]
 
 
-def class_map_format(legend: Legend) -> RasterFormat:
-    """Return the format of a class map, with the legend in its metadata."""
+def class_map_format(legend: Legend, *sources: Scene) -> RasterFormat:
+    """Return the format of a class map, with the legend and any date that its sources share."""
     classes = [[entry.code, entry.name, entry.colour] for entry in legend]
     # GDAL unescapes XML entities in metadata once too often, so no ampersand is left in it.
     listing = json.dumps(classes).replace("&", "\\u0026")
     metadata = {**format_tag(_KIND), _CLASSES_KEY: listing, _RESERVED_KEY: str(legend.reserved)}
+    metadata |= shared_date(sources)
     entries = {entry.code: entry for entry in (*legend, legend.reserved_class)}
     return _paletted("Class", legend.dtype, legend.nodata, entries, metadata)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 
 from ...methods.numerics.arrays import Array, int_range
 from ...methods.tiling.windows import Window
@@ -49,11 +50,24 @@ class GroundAreas:
         knots = (areas / unit).reshape(len(rows), len(columns))
         return cls(unit / _SQUARE_METRES_IN_HECTARE, rows, columns, knots)
 
+    @property
+    def total(self) -> float:
+        """The hectares of the whole grid."""
+        rows, columns = (int_range(round(each[-1]) + 1) for each in (self._rows, self._columns))
+        by_knot = _interpolated(self._knots.T, self._rows, rows).sum(axis=1)
+        return float(_interpolated(by_knot[None], self._columns, columns).sum() * self.unit)
+
     def read(self, window: Window) -> Array:
         """Return each pixel's area, in units."""
         down = _interpolated(self._knots.T, self._rows, int_range(window.top, window.bottom)).T
         areas = _interpolated(down, self._columns, int_range(window.left, window.right))
         return np.rint(areas, out=areas)
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        """Return the areas of some pixels, in units."""
+        axes = (rows, self._rows), (columns, self._columns)
+        places = [np.interp(pixels, knots, int_range(len(knots))) for pixels, knots in axes]
+        return map_coordinates(self._knots, places, order=1, mode="nearest")
 
 
 def _in_space(grid: Grid, pixels: Array) -> Array:

@@ -78,6 +78,12 @@ class ClassMap:
         return cls(scene, scene, legend, unclassified, guessed_zero, renamed)
 
     @classmethod
+    def just_written(cls, path: PathLike, legend: Legend) -> ClassMap:
+        """Open a map of ours whose legend is known, without reading it through."""
+        scene = Scene.open(path)
+        return cls(scene, scene, legend, legend.reserved)
+
+    @classmethod
     def open_labels(cls, path: PathLike, job: Job, zero_is_class: bool = False) -> ClassMap:
         """Open training or reference labels. 0 is unlabelled, unless another value says so."""
         return cls.open(path, job, zero_is_class or zero_is_data(Scene.open(path), job))

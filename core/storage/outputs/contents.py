@@ -26,8 +26,10 @@ class _LayerToLabel(NamedTuple):
     filled: str
 
 
+# With those that a table of points has, and that GDAL gives to every KML file.
+_OF_SAMPLES = "stratum_px|longitude|latitude|x|y|name|tessellate|extrude|visibility|id"
 _LAYERS_TO_LABEL = (
-    _LayerToLabel("reference points", "point", ("stratum", "mapped"), "stratum_px"),
+    _LayerToLabel("reference points", "point", ("stratum", "mapped"), _OF_SAMPLES),
     _LayerToLabel("suggestions", "rank", ("guess", "doubt"), "runner_up|reason"),
     _LayerToLabel("fields", "field", ("pixels", "mean_1"), "mean_[0-9]+"),
 )

@@ -1,0 +1,1 @@
+"""The Processing algorithms of the operations in `core/operations/change`."""

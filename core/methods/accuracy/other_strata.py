@@ -1,0 +1,101 @@
+"""Estimates from a stratified sample whose strata are not the classes of the map.
+
+The formulas are those of Stehman (2014), "Estimating area and map accuracy for stratified random
+sampling when the strata are different from the map classes". Each figure is a ratio R = Y / X of
+two stratified means of indicators. Its variance is that of the mean of y - R x, over X^2.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.arrays import NODATA, Array, int_range
+from .stratified import Estimate, unseen_share, weighted_variances
+
+
+@dataclass(frozen=True)
+class OtherStrata:
+    """The labelled points of a sample of one map, on another. It answers as `Stratified` does.
+
+    strata, reference: each point's stratum and true class.
+    mapped: its class on this map, or UNCLASSIFIED, or NODATA if the map leaves it out.
+    weights: each stratum's share of the ground that was sampled.
+    pixels: how many each stratum has, of which its points are a share.
+    """
+
+    strata: Array
+    reference: Array
+    mapped: Array
+    weights: Array
+    pixels: Array
+    class_count: int
+
+    @property
+    def sizes(self) -> Array:
+        """The number of labelled points in each stratum."""
+        return np.bincount(self.strata, minlength=len(self.weights))
+
+    @property
+    def errors(self) -> Array:
+        """For each class, the points that the map wrongly denies it or gives to it."""
+        return (self._is_truly != self._is_mapped).sum(axis=1)
+
+    @property
+    def unseen_share(self) -> float:
+        return unseen_share(self.weights, self.sizes)
+
+    @property
+    def class_shares(self) -> Estimate:
+        return self._ratios(self._is_truly, self._on_map)
+
+    @property
+    def matrix(self) -> Array:
+        """The confusion matrix in percentages of the map's area, with unclassified last."""
+        cells = np.zeros((self.class_count, self.class_count + 1))
+        of_points = (self.weights / np.maximum(self.sizes, 1))[self.strata]
+        np.add.at(cells, (self.reference, self.mapped), of_points * self._on_map)
+        return 100 * cells / cells.sum()
+
+    @property
+    def overall_accuracy(self) -> Estimate:
+        value, margin = self._ratios((self.reference == self.mapped)[None], self._on_map)
+        return Estimate(value[0], margin[0])
+
+    @property
+    def users_accuracies(self) -> Estimate:
+        value, margin = self._ratios(self._is_truly & self._is_mapped, self._is_mapped)
+        return Estimate(value, np.where(self._is_mapped.sum(axis=1) > 1, margin, np.nan))
+
+    @property
+    def producers_accuracies(self) -> Estimate:
+        return self._ratios(self._is_truly & self._is_mapped, self._is_truly)
+
+    @property
+    def _on_map(self) -> Array:
+        return self.mapped != NODATA
+
+    @property
+    def _is_truly(self) -> Array:
+        return (int_range(self.class_count)[:, None] == self.reference) & self._on_map
+
+    @property
+    def _is_mapped(self) -> Array:
+        return int_range(self.class_count)[:, None] == self.mapped
+
+    def _ratios(self, parts: Array, wholes: Array) -> Estimate:
+        """Estimate ratios of (figure, point) indicators, where a part implies its whole."""
+        y, x = (self._means(each) for each in np.broadcast_arrays(parts, wholes))
+        total = np.where(x @ self.weights > 0, x @ self.weights, np.nan)
+        ratios = y @ self.weights / total
+        r = ratios[:, None]
+        spreads = y - 2 * r * y + r**2 * x - (y - r * x) ** 2
+        unsampled = np.maximum(1 - self.sizes / self.pixels, 0)
+        variances = weighted_variances(self.weights, self.sizes, spreads * unsampled)
+        return Estimate.of(ratios, variances.sum(axis=1) / total**2)
+
+    def _means(self, indicators: Array) -> Array:
+        """Return the (figure, stratum) means of (figure, point) indicators."""
+        sums = [np.bincount(self.strata, each, len(self.weights)) for each in indicators]
+        return np.array(sums) / np.maximum(self.sizes, 1)

@@ -1,0 +1,1 @@
+"""Change between two dates: in their images, and in their maps."""

@@ -1,0 +1,136 @@
+"""Differences between two images that a gain and an offset between them do not affect.
+
+Each takes the bands of the earlier image and then those of the later, along the first axis.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import cholesky, inv, svd
+from scipy.special import chdtrc, chdtri
+
+from ...run import check_cancelled
+from ..linear.maps import Projection
+from ..numerics.arrays import Array
+
+_ITERATIONS = 15
+# Each band is taken to have noise of 1% of its deviation. Else two copies would differ endlessly.
+_LEAST_VARIANCE = 1e-4
+# This share of a radar band's median is added to it, since the log of a value near 0 is all noise.
+_RADAR_FLOOR = 0.05
+
+
+class Difference(Protocol):
+    """Gives (component, row, column) differences, which are about 0 where nothing has changed."""
+
+    @property
+    def negligible(self) -> float:
+        """A length of difference that is no change, however alike the images are otherwise."""
+
+    def __call__(self, values: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Alteration:
+    """Iteratively reweighted multivariate alteration detection, or IR-MAD (Nielsen, 2007).
+
+    The components are the differences between the two dates' canonical variates, each in units of
+    its deviation on unchanged ground. A pixel's weight is the chance that ground which has not
+    changed would differ as much.
+    """
+
+    projection: Projection
+
+    @classmethod
+    def fit(cls, pixels: Array) -> Alteration:
+        """Fit the transform to a (2 x band, pixel) sample."""
+        count = len(pixels) // 2
+        centre = pixels.mean(axis=1, dtype=float)
+        deviations = pixels.std(axis=1, dtype=float)
+        scale = np.where(deviations > 0, deviations, 1)
+        scaled = (pixels - centre[:, None]) / scale[:, None]
+        weights = np.ones(pixels.shape[1])
+        for iteration in range(_ITERATIONS):
+            check_cancelled()
+            mean = scaled @ weights / weights.sum()
+            centred = scaled - mean[:, None]
+            covariance = (centred * weights) @ centred.T / weights.sum()
+            axes = _mad_axes(covariance + _LEAST_VARIANCE * np.eye(2 * count))
+            axes *= np.sqrt(_shrinkage(count)) if iteration else 1
+            weights = chdtrc(count, np.square(axes @ centred).sum(axis=0))
+        return cls(Projection(centre + mean * scale, scale, axes))
+
+    @property
+    def negligible(self) -> float:
+        """One deviation more than the usual length of an unchanged pixel's difference."""
+        return 1 + len(self.projection.axes) ** 0.5
+
+    def __call__(self, values: Array) -> Array:
+        return self.projection.of_image(values)
+
+
+def _mad_axes(covariance: Array) -> Array:
+    """Return the (band, 2 x band) axes that give the MAD variates, each with a variance of 1."""
+    count = len(covariance) // 2
+    before, after = (
+        inv(cholesky(covariance[part, part], lower=True)) for part in (np.s_[:count], np.s_[count:])
+    )
+    left, correlations, right = svd(before @ covariance[:count, count:] @ after.T)
+    return np.hstack([left.T @ before, -right @ after]) / np.sqrt(2 * (1 - correlations))[:, None]
+
+
+def _shrinkage(count: int) -> float:
+    """Return the share of normal noise's variance that the weights leave.
+
+    Unless that is made up for, each iteration narrows the weights further, and with few bands they
+    end on a handful of pixels.
+
+    >>> round(_shrinkage(2), 2)
+    0.5
+    """
+    weights = np.linspace(0.0005, 0.9995, 1000)
+    return float(np.average(chdtri(count, weights), weights=weights) / count)
+
+
+@dataclass(frozen=True)
+class LogRatio:
+    """The ratio of two radar images in decibels, less its usual value.
+
+    floors: what is added to each band; NaN for one that is in decibels already.
+    """
+
+    floors: Array
+    offsets: Array
+    negligible: float = 1
+
+    @classmethod
+    def fit(cls, pixels: Array) -> LogRatio:
+        """Fit the floors and offsets to a (2 x band, pixel) sample."""
+        low, median = np.percentile(pixels, (25, 50), axis=1)
+        typical = np.where(median > 0, median, pixels.mean(axis=1, dtype=float))
+        floors = np.where(low < 0, np.nan, _RADAR_FLOOR * np.where(typical > 0, typical, 1))
+        ratios = cls(floors, np.zeros(len(pixels) // 2))(pixels[:, None])[:, 0]
+        return cls(floors, _modes(ratios))
+
+    def __call__(self, values: Array) -> Array:
+        decibels = values.astype(np.float32)
+        for band, floor in zip(decibels, self.floors.tolist()):
+            if floor > 0:
+                band[:] = 10 * np.log10(np.maximum(band, 0) + floor)
+        before, after = np.split(decibels, 2)
+        return after - before - self.offsets[:, None, None].astype(np.float32)
+
+
+def _modes(values: Array) -> Array:
+    """Return the middle of the densest half of each row, which much change moves little.
+
+    >>> _modes(np.array([[0, 1, 2, 3, 9, 20]])).tolist()
+    [1.5]
+    """
+    ordered = np.sort(values, axis=1)
+    half = values.shape[1] // 2
+    starts = (ordered[:, half:] - ordered[:, : values.shape[1] - half]).argmin(axis=1)
+    return np.array([row[n : n + half + 1].mean(dtype=float) for row, n in zip(ordered, starts)])

@@ -1,0 +1,1 @@
+"""Finding what has changed between two dates."""

@@ -1,0 +1,132 @@
+"""Finding change between two images, with no training."""
+
+from __future__ import annotations
+
+import math
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...choices import MAX_FIELD_SIZE
+from ...errors import require_between
+from ...methods.change.differences import Alteration, Difference, LogRatio
+from ...methods.change.magnitude import MAGNITUDE_MARGIN, change_threshold, magnitude_of
+from ...methods.labels.legend import Legend, MapClass
+from ...methods.numerics.arrays import DECISION_DTYPE, NODATA, Array, masked
+from ...methods.tiling.windows import Tile
+from ...run import DEFAULT_RUN, Job, Run
+from ...storage.formats.legends import class_map_format
+from ...storage.gdal_calls import PathLike
+from ...storage.imagery.sampling import sample_pixels
+from ...storage.imagery.scene import Scene
+from ...storage.imagery.tiles import Derived, Source, TileOutputs, map_tiles, write_tiles
+from ...storage.outputs.writer import RasterFormat, writing
+from ..common.class_maps import as_they_are
+from ..common.sieving import sieved_map
+from ..common.starting import started
+from .image_pair import ImagePair
+
+_LEGEND = Legend((MapClass(1, "unchanged", "#e8e8e8"), MapClass(2, "changed", "#c8453c")))
+_FITTING_PIXELS = 100_000
+_THRESHOLD_PIXELS = 500_000
+
+
+@dataclass(frozen=True)
+class Detected:
+    """What `detect_change` found.
+
+    threshold: the magnitude above which a pixel has changed, as given or chosen.
+    changed_percent: the share of the pixels with data on both dates that have changed.
+    """
+
+    threshold: float
+    changed_percent: float
+
+
+def detect_change(
+    before: PathLike,
+    after: PathLike,
+    output: PathLike,
+    *,
+    radar: bool = False,
+    threshold: float | None = None,
+    minimum_size: int = 1,
+    magnitude: PathLike | None = None,
+    run: Run = DEFAULT_RUN,
+) -> Detected:
+    """Find where two images differ by more than a gain and an offset of each band would explain.
+
+    Most of the ground must be unchanged. Nodata on either date, such as masked cloud, is left out.
+
+    Args:
+        before: the earlier image. The outputs have its grid.
+        after: the later image. Its bands are matched by name, or else by number.
+        output: receives a class map, with 1 for unchanged and 2 for changed.
+        radar: compare by the log-ratio, for radar amplitude, power or decibels, and not by IR-MAD.
+        threshold: the magnitude above which a pixel has changed; by default it is chosen.
+        minimum_size: a patch of fewer pixels takes the class around it.
+        magnitude: receives the length of each pixel's averaged difference: in deviations of the
+            unchanged ground, or for radar in decibels.
+        run: progress, cancelling and workers.
+
+    Returns:
+        The threshold, and how much has changed.
+    """
+    require_between("THRESHOLD", threshold or 0, 0, math.inf)
+    require_between("MINIMUM_SIZE", minimum_size, 0, MAX_FIELD_SIZE)
+    with started(run, before, after) as (job, outputs):
+        path = outputs.raster(output)
+        magnitude_path = outputs.raster(magnitude) or outputs.scratch() / "magnitude.tif"
+        fitting, measuring, choosing, sieving, writing_out = job.stages(
+            4, 12, 1, minimum_size > 1, 1
+        )
+        pair = ImagePair.open(before, after, job)
+        problem = (
+            f"No pixel has data in both '{pair.before.name}' and '{pair.after.scene.name}'. Choose "
+            "dates with clear ground in common."
+        )
+        pixels, _ = sample_pixels(pair, fitting, _FITTING_PIXELS, problem)
+        pair.warn_of_shift(job)
+        difference: Difference = LogRatio.fit(pixels) if radar else Alteration.fit(pixels)
+        _write_magnitudes(magnitude_path, pair, difference, measuring)
+        magnitudes = Scene.open(magnitude_path)
+        if threshold is None:
+            sample, _ = sample_pixels(magnitudes, choosing.without_executor(), _THRESHOLD_PIXELS)
+            threshold = change_threshold(sample[0], difference.negligible)
+        decisions: Source = Derived(magnitudes, partial(_cut, threshold))
+        if minimum_size > 1:
+            decisions = sieved_map(decisions, int(minimum_size), outputs.scratch(), sieving)
+        percent = _write_decisions(path, decisions, writing_out.without_executor())
+        job.info(f"At a threshold of {threshold:.3g}, {percent:.1f}% of the pixels have changed.")
+        return Detected(float(threshold), percent)
+
+
+def _write_magnitudes(path: Path, pair: ImagePair, difference: Difference, job: Job) -> None:
+    with writing(path, pair.layout.grid, RasterFormat(["Magnitude of change"])) as writer:
+        measure = partial(_magnitudes, difference)
+        write_tiles(measure, pair, [writer], job, margin=MAGNITUDE_MARGIN, depth=pair.layout.depth)
+
+
+def _magnitudes(difference: Difference, tile: Tile) -> TileOutputs:
+    return [masked(magnitude_of(difference(tile.values), tile.valid), tile.valid)]
+
+
+def _cut(threshold: float, magnitudes: Array, valid: Array) -> Array:
+    return masked((magnitudes > threshold).astype(DECISION_DTYPE), valid, NODATA)
+
+
+def _write_decisions(path: Path, decisions: Source, job: Job) -> float:
+    """Write the map, and return the percentage that has changed."""
+    changed = known = 0
+    with (
+        writing(path, decisions.layout.grid, class_map_format(_LEGEND)) as writer,
+        closing(map_tiles(as_they_are, decisions, job)) as tiles,
+    ):
+        for window, tile in tiles:
+            writer.write(window, _LEGEND.encode(tile))
+            changed += int(np.count_nonzero(tile > 0))
+            known += int(np.count_nonzero(tile >= 0))
+    return 100 * changed / known
