@@ -52,7 +52,7 @@ def hide_band_name(layer: QgsMapLayer, project: QgsProject) -> None:
         rows = len(layer.legend().createLayerTreeModelLegendNodes(node))
         classes = range(rows - len(renderer.classes()), rows)
         QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(classes))
-        layer.legendChanged.emit()
+        layer.legend().itemsChanged.emit()
 
 
 def place_above(layer: QgsMapLayer, origin: Origin, project: QgsProject) -> None:

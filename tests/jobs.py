@@ -58,7 +58,7 @@ JOBS = {
     "trainclassifier": (core.train_classifier, TRAINED | {"WINDOW": 5, "MAX_SPACING": 1} | MODEL),
     "fillshrink": (core.fill_shrink, {"INPUT": "map.tif"} | RASTER),
     "correctmap": (core.correct_map, {"INPUT": "map.tif", "AREAS": "areas.gpkg"} | RASTER),
-    "mergeclasses": (core.merge_classes, {"INPUT": "map.tif", "GROUPS": "ends = 1, 3"} | RASTER),
+    "mergeclasses": (core.merge_classes, {"INPUT": "map.tif", "GROUPS": "first = 1"} | RASTER),
     "mosaicmaps": (core.mosaic_maps, {"LAYERS": ["map.tif", "map.tif"]} | RASTER),
     "mappolygons": (
         core.map_polygons,

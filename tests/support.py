@@ -316,3 +316,22 @@ def same_for_every_run(operation, *outputs):
         operation(run)
         for path, values in zip(outputs, expected):
             np.testing.assert_array_equal(read(path), values, err_msg=f"{path} with {run}")
+
+
+def write_map(path, codes, names, **placing):
+    """Write another tool's class map, whose categories name its codes. 255 is nodata."""
+    dataset = gdal.Open(write(path, np.uint8(codes), nodata=255, **placing), gdal.GA_Update)
+    dataset.GetRasterBand(1).SetCategoryNames([names.get(n, "") for n in range(max(names) + 1)])
+    return str(path)
+
+
+def names_in(path):
+    """The name of each pixel's class, and "" for nodata."""
+    names = dict(enumerate(categories(path)))
+    return [[names.get(code, "") for code in row] for row in read(path).tolist()]
+
+
+def colours_in(path):
+    """The colour of each class that a map's style lists."""
+    entries = re.findall(r'color="(.*?)".*? label="(.*?)"', text(Path(path).with_suffix(".qml")))
+    return {html.unescape(name): colour for colour, name in entries}

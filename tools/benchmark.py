@@ -20,10 +20,12 @@ from benchmark_inputs import (
     TILED,
     mirrored_landsat,
     mirrored_landsat_8,
+    mirrored_map,
     mirrored_scene,
     mirrored_sentinel2,
+    write_parcels,
 )
-from checkout import ROOT, SCENES, core, print_table
+from checkout import ROOT, SAMPLE, SCENES, core, print_table
 from osgeo import gdal
 
 Timer = Callable[[], float]
@@ -36,6 +38,7 @@ import json, re, sys, time, warnings
 from checkout import core
 warnings.simplefilter("ignore")
 name, arguments, keywords = json.loads(sys.argv[1])
+arguments = [core.Areas.read(*each.values()) if type(each) is dict else each for each in arguments]
 operation = getattr(core, name)
 start = time.perf_counter()
 operation(*arguments, **keywords, run=core.Run(threads=2))
@@ -48,6 +51,20 @@ checkout.start_qgis()
 start = time.perf_counter()
 plugin = checkout.load_plugin()
 print(time.perf_counter() - start, flush=True)
+"""
+PARCELS_IN_QGIS = """
+import os, sys, time, checkout
+checkout.start_qgis()
+plugin = checkout.load_plugin()
+import processing
+class_map, parcels, output = map(os.path.abspath, sys.argv[1:])
+for name, given in (
+    ("fieldwise:classifyparcels", {"INPUT": class_map, "PARCELS": parcels}),
+    ("native:zonalstatisticsfb", {"INPUT": parcels, "INPUT_RASTER": class_map, "STATISTICS": [9]}),
+):
+    start = time.perf_counter()
+    processing.run(name, given | {"OUTPUT": output + name[0] + ".gpkg"})
+    print("seconds", time.perf_counter() - start, flush=True)
 """
 
 
@@ -76,7 +93,7 @@ def shell(*words: object, **environment: str) -> str:
 
 
 def in_new_process(
-    name: str, *arguments: object, keywords: dict[str, str] | None = None, **environment: str
+    name: str, *arguments: object, keywords: dict[str, object] | None = None, **environment: str
 ) -> list[float]:
     """The seconds and peak megabytes of one operation."""
     call = json.dumps([name, arguments, keywords or {}], default=str)
@@ -403,12 +420,68 @@ def dates() -> None:
     print_table(["composite of twelve whole tiles", "seconds", "MB"], rows)
 
 
+def maps() -> None:
+    """Finishing maps and finding change, on a sixteenth of a Sentinel-2 tile and on a whole one."""
+    image = SAMPLE / "indian_pines.tif"
+    for name in ("training", "test"):
+        core.autoclassify(
+            image, core.Areas.read(SAMPLE / f"{name}.gpkg", "class_id"), f"{name}.tif"
+        )
+    columns = []
+    peers = []
+    for side in (2745, 10980):
+        first, second = (
+            mirrored_map(Path(f"{n}_map.tif"), f"{n}.tif", side) for n in ("training", "test")
+        )
+        scene, _ = mirrored_scene(Path(), side, 10, 7, TILED)
+        parcels = write_parcels(Path(f"parcels{side}.gpkg"), 100_000 * side**2 // 10980**2, side)
+        fixes = {"path": write_parcels(Path(f"fixes{side}.gpkg"), 100, side // 4), "field": "owner"}
+        jobs = {
+            "correctmap": ("correct_map", [first, fixes, "out.tif"], {}),
+            "mergeclasses": ("merge_classes", [first, "out.tif"], {"groups": "a = 1, 2"}),
+            "mosaicmaps, of two": ("mosaic_maps", [[first, second], "out.tif"], {}),
+            "mappolygons": ("map_polygons", [first, "polygons.gpkg"], {}),
+            "mappolygons, sieved and simplified": (
+                "map_polygons",
+                [first, "polygons.gpkg"],
+                {"minimum_size": 10, "simplify": 1},
+            ),
+            "classifyparcels": ("classify_parcels", [first, {"path": parcels}, "classes.gpkg"], {}),
+            "detectchange, ten bands": ("detect_change", [scene, scene, "out.tif"], {}),
+            "mapchange": ("map_change", [first, second, "out.tif"], {"report": "out.html"}),
+        }
+        columns.append(
+            [in_new_process(f, *given, keywords=more) for f, given, more in jobs.values()]
+        )
+        if side < 10980:
+            theirs = seconds(partial(shell, "gdal_polygonize.py", first, "out.gpkg"), 1)
+            peers.append(
+                ["mappolygons, 2,745 x 2,745", columns[0][3][0], "gdal_polygonize", theirs]
+            )
+    said = shell(sys.executable, "-c", PARCELS_IN_QGIS, first, parcels, "zonal")
+    ours, theirs = (
+        float(line.split()[1]) for line in said.splitlines() if line.startswith("seconds")
+    )
+    peers.append(["classifyparcels, 100,000 parcels", ours, "QGIS's zonal majority", theirs])
+    print_table(
+        ["job", "a sixteenth, seconds", "whole tile, seconds", "ratio", "whole tile, MB"],
+        [
+            [name, f"{small:.1f}", f"{large:.1f}", f"{large / small:.0f}", f"{peak:.0f}"]
+            for name, (small, _), (large, peak) in zip(jobs, *columns)
+        ],
+    )
+    print_table(
+        ["job", "seconds", "peer", "its seconds", "ratio"],
+        [[job, f"{a:.1f}", peer, f"{b:.1f}", f"{a / b:.2f}"] for job, a, peer, b in peers],
+    )
+
+
 def main() -> None:
     gdal.UseExceptions()
     warnings.simplefilter("ignore", core.FieldwiseWarning)
     parts = {
         part.__name__: part
-        for part in (speed, fields, suggestions, live, phases, numba, products, dates, scale)
+        for part in (speed, fields, suggestions, live, maps, phases, numba, products, dates, scale)
     }
     (ROOT / "build").mkdir(exist_ok=True)
     for name in sys.argv[1:] or parts:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
 
 import made_up_products
@@ -37,6 +38,33 @@ def mirrored_scene(
     _write_mirrored(image, values, side, side, options)
     _write_mirrored(labels, codes[truth][None], side, labelled, COMPRESSED)
     return image, labels
+
+
+def mirrored_map(path: Path, source: str, side: int) -> Path:
+    """A class map of the sample, mirrored out to size."""
+    _write_mirrored(path, gdal.Open(source).ReadAsArray()[None], side, side, TILED + COMPRESSED)
+    return path
+
+
+def write_parcels(path: Path, count: int, side: int) -> Path:
+    """Slanting parcels that tile the ground of a mirrored scene."""
+    across = round(count**0.5)
+    size = 20 * side / across
+    corners = np.array([[0, 0], [1, 0.2], [1, 1.2], [0, 1], [0, 0]]) * [size, -size]
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"owner": f"farm {row}"},
+            "geometry": {
+                "type": "Polygon",
+                "coordinates": [np.add(corners, (5e5 + size * column, 45e5 - size * row)).tolist()],
+            },
+        }
+        for row, column in np.ndindex(across, across)
+    ]
+    text = json.dumps({"type": "FeatureCollection", "features": features})
+    gdal.VectorTranslate(str(path), text, dstSRS="EPSG:32616", reproject=False)
+    return path
 
 
 def mirrored_landsat(folder: Path, side: int) -> tuple[Path, Path]:

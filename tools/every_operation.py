@@ -184,6 +184,18 @@ def assess(do: Jobs, training: Any) -> None:
     do.accuracy("echo.tif", LABELS, shares="1 = 30", also="table areas report")
 
 
+def finish(do: Jobs, training: Any) -> None:
+    do.merge_classes("echo.tif", "merged.tif", groups="first = 1, 2")
+    do.mosaic_maps(["merged.tif", "echo.tif"], ".tif")
+    do.map_polygons("merged.tif", "patches.geojson", minimum_size=20, simplify=1)
+    patches = core.Areas.read("patches.geojson", "code")
+    do.correct_map("echo.tif", patches, ".tif", only="1")
+    do.classify_parcels("echo.tif", patches, ".geojson")
+    do.accuracy("merged.tif", core.Areas.read("points.geojson", "stratum"), also="areas report")
+    do.detect_change(IMAGE, HOLES, "changed.tif", minimum_size=4, also="magnitude")
+    do.map_change("echo.tif", "merged.tif", ".tif", minimum_size=4, also="table report")
+
+
 def automatic(do: Jobs, training: Any) -> None:
     do.nested_fields(HOLES, ".tif", size=200, minimum_size=10, also="means")
     do.nested_fields(PINES, ".tif", also="polygons")
@@ -203,7 +215,7 @@ def run_all(folder: Path) -> None:
     warnings.simplefilter("ignore", core.FieldwiseWarning)
     do = Jobs()
     training = core.Areas.read("../inputs/training.gpkg", "class")
-    for part in (prepare, texture, features_and_tables, echo, assess, automatic):
+    for part in (prepare, texture, features_and_tables, echo, assess, finish, automatic):
         part(do, training)
     operations = {name for name in core.__all__ if inspect.isfunction(getattr(core, name))}
     if missing := operations - {job.partition("-")[2] for job in do.returned}:

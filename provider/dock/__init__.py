@@ -8,6 +8,6 @@ and `advice` is what it says. By step of the work:
 3. Label: `label_tool` and `keys` take the input, and `labelling`, `training` and `edits` write it.
 4. See: `live` drives `core.LiveMap` on `worker`s, and `overlay` draws its map.
 5. Improve: `improving` steps through suggestions and contradicted areas.
-6. Map: `final_map` runs `autoclassify`, through `tasks`.
+6. Map: `final_map` runs `autoclassify` through `tasks`, and `correcting` keeps its corrections.
 7. Check: `assessing` draws a sample and makes its report, and `checking` steps through it.
 """

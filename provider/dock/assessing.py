@@ -14,7 +14,7 @@ from ...algorithms.common.layers import file_of
 from ...core import FieldwiseError
 from ...core.storage.formats.sample import LABEL
 from .files import load_vector, new_file
-from .state import remember
+from .state import Role
 from .tasks import AlgorithmRunner, Results
 
 
@@ -32,7 +32,7 @@ def draw_sample(
     def load(results: Results | None) -> None:
         image = QgsProject.instance().mapLayer(image_id)
         if results is not None and image is not None:
-            remember("sample", load_vector(path, f"{image.name()} reference points", image))
+            load_vector(path, Role.SAMPLE, image)
             then()
 
     seed = secrets.randbelow(1_000_000)
@@ -43,28 +43,24 @@ def draw_sample(
     )
 
 
-def assess(runner: AlgorithmRunner, class_map: QgsRasterLayer, sample: QgsMapLayer) -> None:
-    """Write the accuracy report beside the sample, and open it."""
+def assess(
+    runner: AlgorithmRunner,
+    class_map: QgsRasterLayer,
+    sample: QgsMapLayer,
+    then: Callable[[Path], object],
+) -> None:
+    """Write the accuracy report beside the sample, and pass on its path."""
+    report = Path(file_of(sample)).with_suffix(".html")
     parameters = {
         "INPUT": class_map.id(),
         "REFERENCE": sample.id(),
         "FIELD": LABEL,
-        "REPORT": str(report_of(sample)),
+        "REPORT": str(report),
     }
-    runner.start(
-        "accuracy", parameters, lambda results: _open(results["REPORT"]) if results else None
-    )
+    runner.start("accuracy", parameters, lambda results: results and then(report))
 
 
-def report_of(layer: QgsMapLayer) -> Path:
-    return Path(file_of(layer)).with_suffix(".html")
-
-
-def open_report(layer: QgsMapLayer) -> None:
-    if not report_of(layer).is_file():
-        raise FieldwiseError(f"The report '{report_of(layer)}' is gone. Make the map again.")
-    _open(str(report_of(layer)))
-
-
-def _open(path: str) -> None:
-    QDesktopServices.openUrl(QUrl.fromLocalFile(path))
+def open_report(path: Path) -> None:
+    if not path.is_file():
+        raise FieldwiseError(f"The report '{path}' is gone. Make the map again.")
+    QDesktopServices.openUrl(QUrl.fromLocalFile(str(path)))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from qgis.core import (
     QgsFeature,
+    QgsFeatureRequest,
     QgsGeometry,
     QgsMapLayer,
     QgsRasterLayer,
@@ -21,13 +22,13 @@ from ...core.storage.formats.sample import LABEL, MAPPED, POINT, STRATUM, STRATU
 from .classes import LabelClass
 from .edits import apply_edits, changed
 from .geometry import moved, pixel_size, zoom_to
-from .state import set_visible
 from .stepping import Stepper
 
 # It counts as no class, and unlike an empty cell it shows that the point has been seen.
 CANNOT_TELL = "?"
 # With fewer points than this, a margin is mostly luck.
 _FEWEST_FOR_MARGIN = 20
+_PIXELS_SHOWN = 70
 
 
 class Checker(Stepper):
@@ -43,12 +44,11 @@ class Checker(Stepper):
         image: QgsRasterLayer,
         hidden: Sequence[QgsMapLayer],
     ) -> None:
-        super().__init__(canvas)
+        super().__init__(canvas, hidden)
         self._sample = sample
         self._image = image
         self._points = sorted(sample.getFeatures(), key=lambda each: each[POINT])
         self._position = self._next_open(0)
-        self._hidden = [each.id() for each in hidden if set_visible(each.id(), False)]
         self._zoomed = False
 
     def answer(self, entry: LabelClass) -> None:
@@ -60,16 +60,15 @@ class Checker(Stepper):
     def uses_any(self, layer_ids: list[str]) -> bool:
         return self._sample.id() in layer_ids
 
-    def stop(self) -> None:
-        super().stop()
-        for layer_id in self._hidden:
-            set_visible(layer_id, True)
-
     def _write(self, text: str) -> None:
         point = self._sample.getFeature(self._points[self._position].id())
         apply_edits(self._sample, LABEL, [changed(point, LABEL, text)])
+        had_answer = not is_null(point[LABEL])
         self._points[self._position][LABEL] = text
-        self._position = self._next_open(self._position + 1)
+        following = self._position + 1
+        # Someone who has gone back several points may mean to correct them all.
+        stays_near = had_answer and following < len(self._points)
+        self._position = following if stays_near else self._next_open(following)
         self._show()
 
     def _next_open(self, start: int) -> int:
@@ -85,15 +84,16 @@ class Checker(Stepper):
         centre = moved(point.geometry(), self._sample.crs(), self._image.crs())
         side = pixel_size(self._image)
         square = QgsGeometry.fromRect(QgsRectangle.fromCenterAndSize(centre.asPoint(), side, side))
-        self._outline.show(square, self._image.crs())
         if self._zoomed:  # The user may have chosen another scale since.
             settings = self._canvas.mapSettings()
             self._canvas.setCenter(settings.layerToMapCoordinates(self._image, centre.asPoint()))
             self._canvas.refresh()
         else:
-            zoom_to(self._canvas, square, self._image)
+            zoom_to(self._canvas, square, self._image, _PIXELS_SHOWN)
             self._zoomed = True
-        earlier = "" if is_null(point[LABEL]) else f" You said: {point[LABEL]}."
+        self._outline.show_around(square, self._image.crs())
+        answer = "cannot tell" if point[LABEL] == CANNOT_TELL else point[LABEL]
+        earlier = "" if is_null(answer) else f" You said: {answer}."
         self.asked.emit(
             f"Point {point[POINT]}: press the key of the class in the yellow square.{earlier} "
             f"{progress_of(self._points)}"
@@ -113,3 +113,8 @@ def progress_of(points: Sequence[QgsFeature]) -> str:
         margin = margin_so_far(strata, pixels, right)
     so_far = f" The accuracy has a margin of ±{margin:.1f} points." if margin > 0 else ""
     return f"{left:,} left.{so_far}"
+
+
+def points_left(sample: QgsVectorLayer) -> int:
+    request = QgsFeatureRequest().setFilterExpression(f'"{LABEL}" IS NULL')
+    return sum(1 for _ in sample.getFeatures(request))

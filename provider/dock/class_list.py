@@ -57,8 +57,8 @@ class ClassList(QTreeWidget):
         before = self.current
         row = self.indexOfTopLevelItem(self.currentItem())
         self._classes = list(classes)
-        while self.topLevelItemCount() > len(classes):
-            self.takeTopLevelItem(len(classes))
+        if self.topLevelItemCount() > len(classes):
+            self.clear()
         for index, entry in enumerate(classes):
             item = self.topLevelItem(index) or QTreeWidgetItem(self)
             texts = entry.name, CLASS_KEYS[index : index + 1], f"{counts.get(entry.value, 0):,}"

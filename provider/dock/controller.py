@@ -4,30 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
-from qgis.core import Qgis, QgsMapLayer, QgsMessageLog
+from qgis.core import Qgis, QgsMapLayer, QgsMessageLog, QgsRasterLayer
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtBoundSignal
 from qgis.PyQt.QtWidgets import QAbstractButton
 
 from ...algorithms.common.layers import file_of
 from ...core import FieldwiseError
-from .advice import missing_for_a_label, next_step
+from .advice import about_image, missing_for_a_label, next_step
 from .assessing import assess, draw_sample, open_report
-from .checking import Checker
+from .checking import Checker, points_left
 from .classes import LabelClass
-from .final_map import FinalMap
+from .correcting import open_corrections, rename_in_outputs
+from .final_map import FinalMap, raw_file
 from .improving import Contradictions, Suggestions
 from .inputs import Inputs
 from .keys import CLASS_KEYS, Keys
 from .label_tool import Mode
 from .labelling import Labelling
 from .panel import Panel
-from .state import is_visible, recalled, recalled_output, remember, set_visible
+from .state import Role, is_visible, output_of, recalled, remember, set_visible
 from .stepping import Stepper
 from .tasks import AlgorithmRunner
 
 Action = Callable[[], object]
+_ANOTHER_SAMPLE = (
+    "Draw a new sample? The one that you have begun also assesses a newer map of this image. It "
+    "stays in the project, and counts again if you remove the new one."
+)
 
 
 class Controller(QObject):
@@ -70,7 +76,14 @@ class Controller(QObject):
         self.labelling.remove()
         self.inputs.overlay.remove()
 
+    def choose_image(self, image: QgsRasterLayer | None) -> None:
+        if image is not self.inputs.image:
+            self.inputs.choose_image(image)
+            self._say(about_image(self.inputs))
+
     def on_removing(self, layer_ids: list[str]) -> None:
+        if (corrections := self.labelling.corrections) and corrections.layer.id() in layer_ids:
+            self._stop_correcting()
         if self.stepper and self.stepper.uses_any(layer_ids):
             self._stop_stepping()
         self.inputs.on_removing(layer_ids)
@@ -85,6 +98,8 @@ class Controller(QObject):
         inputs = self.inputs
         tool = self.labelling.tool
         inputs.leaving.connect(self._stop_stepping)
+        inputs.leaving.connect(self._stop_correcting)
+        inputs.renamed.connect(lambda old, new: rename_in_outputs(inputs.image, old, new))
         inputs.changed.connect(self._on_inputs_changed)
         inputs.labelled.connect(self._resume_labelling)
         inputs.trained.connect(self._on_trained)
@@ -96,7 +111,7 @@ class Controller(QObject):
             part.warned.connect(self._warn)
         self.runner.changed.connect(self.refresh)
         self.runner.progressed.connect(self.panel.show_progress)
-        self.final_map.made.connect(partial(self.panel.preview.setChecked, False))
+        self.final_map.made.connect(self._show_map)
         tool.hovered.connect(self._take_keys)
         tool.resized.connect(self.panel.step_size)
 
@@ -109,16 +124,17 @@ class Controller(QObject):
             panel.fields: partial(self._use_tool, Mode.FIELD),
             panel.polygon: partial(self._use_tool, Mode.POLYGON),
             panel.erase: partial(self._use_tool, Mode.ERASE),
-            panel.undo: partial(self._edit, "undo"),
-            panel.redo: partial(self._edit, "redo"),
+            panel.undo: self._undo,
+            panel.redo: self._redo,
             panel.next: self._suggest,
             panel.review: self._review,
             panel.make_map: self._make_map,
-            panel.map_report: lambda: open_report(self._class_map),
+            panel.correct: self._toggle_correcting,
+            panel.map_report: lambda: self._open(raw_file(self._class_map).with_suffix(".html")),
             panel.cancel: self.runner.cancel,
             panel.draw: self._draw_sample,
             panel.resume: self._check,
-            panel.report: lambda: assess(self.runner, self._class_map, self._sample),
+            panel.report: lambda: assess(self.runner, self._class_map, self._sample, self._open),
             panel.accept: partial(self._press, "Enter"),
             panel.skip: partial(self._press, "X"),
             panel.back: partial(self._press, "B"),
@@ -126,7 +142,7 @@ class Controller(QObject):
         }
         for button, action in buttons.items():
             button.clicked.connect(lambda _, action=action: self._attempt(action))
-        self._on(panel.image.activated, lambda _: inputs.choose_image(panel.image.currentLayer()))
+        self._on(panel.image.activated, lambda _: self.choose_image(panel.image.currentLayer()))
         self._on(
             panel.training.activated,
             lambda _: inputs.choose_training(panel.training.currentLayer()),
@@ -191,6 +207,15 @@ class Controller(QObject):
         if self.inputs.training:
             getattr(self.inputs.training, method)(*arguments)
 
+    def _undo(self) -> None:
+        self.inputs.finish_clicks()
+        if self.labelling.training:
+            self.labelling.training.undo()
+
+    def _redo(self) -> None:
+        if self.labelling.training:
+            self.labelling.training.redo()
+
     def _pick(self, entry: LabelClass) -> None:
         """Make a class the current one, and the answer to any question."""
         self.panel.classes.select(entry)
@@ -218,12 +243,13 @@ class Controller(QObject):
 
     def _resume_labelling(self) -> None:
         self._notice = ""
-        if self._map_is_shown:
+        if is_visible(self._class_map) and not self.labelling.corrections:
             self.panel.preview.setChecked(True)
 
     def _on_preview_toggled(self, showing: bool) -> None:
-        if showing and self._class_map is not None:  # It would hide the image.
-            set_visible(self._class_map.id(), False)
+        if showing:
+            self._stop_correcting()
+            self._set_map_visible(False)  # It would hide the image.
 
     def _apply_settings(self) -> None:
         look = self.panel.look
@@ -240,15 +266,43 @@ class Controller(QObject):
 
     @property
     def _class_map(self) -> QgsMapLayer | None:
-        return recalled_output("map", self.inputs.image)
+        return output_of(self.inputs.image, Role.MAP)
 
     @property
     def _sample(self) -> QgsMapLayer | None:
-        return recalled_output("sample", self.inputs.image)
+        return output_of(self.inputs.image, Role.SAMPLE)
 
-    @property
-    def _map_is_shown(self) -> bool:
-        return self._class_map is not None and is_visible(self._class_map.id())
+    def _set_map_visible(self, visible: bool) -> None:
+        if self._class_map is not None:
+            set_visible(self._class_map.id(), visible)
+
+    def _show_map(self) -> None:
+        self.panel.preview.setChecked(False)
+        self._set_map_visible(True)
+
+    def _open(self, report: Path) -> None:
+        open_report(report)
+        self._say(f"The report opens in your browser. It is saved as {report}")
+
+    def _toggle_correcting(self) -> None:
+        if self.labelling.corrections:
+            self._stop_correcting()
+        elif self.inputs.training:
+            self.inputs.finish_clicks()
+            self._show_map()
+            corrections = open_corrections(self.inputs.image, self.inputs.training.classes)
+            corrections.labelled.connect(partial(self.final_map.correct, self.inputs.image))
+            corrections.changed.connect(self.refresh)
+            self.labelling.corrections = corrections
+            self._use_tool(Mode.FIELD)
+
+    def _stop_correcting(self) -> None:
+        if corrections := self.labelling.corrections:
+            self.inputs.finish_clicks()
+            self.labelling.corrections = None
+            corrections.release()
+            set_visible(corrections.layer.id(), False)
+            self.refresh()
 
     def _suggest(self) -> None:
         inputs = self.inputs
@@ -267,22 +321,32 @@ class Controller(QObject):
             self.final_map.make(self.inputs.image, self.inputs.training, self.panel.look.detail)
 
     def _draw_sample(self) -> None:
-        count = self.panel.count.value()
-        draw_sample(self.runner, self.inputs.image, self._class_map, count, self._check)
+        older = self._sample
+        is_begun = older is not None and points_left(older) < older.featureCount()
+        if not is_begun or self.panel.confirm(_ANOTHER_SAMPLE):
+            count = self.panel.count.value()
+            draw_sample(self.runner, self.inputs.image, self._class_map, count, self._check)
 
     def _check(self) -> None:
-        if self._sample is not None:
-            swaying = [self._class_map, self.inputs.layer, self._sample]
-            hidden = [each for each in swaying if each is not None]
-            self._step(Checker, self._sample, self.inputs.image, hidden)
+        """Label the sample. The map stays hidden through a break, as it would sway the rest."""
+        if (sample := self._sample) is not None:
+            self._stop_correcting()
+            self.panel.preview.setChecked(False)
+            self._set_map_visible(False)
+            set_visible(sample.id(), False)
+            training = [] if self.inputs.layer is None else [self.inputs.layer]
+            self._step(Checker, sample, self.inputs.image, training)
 
     def _step(self, kind: Callable[..., Stepper], *arguments: object) -> None:
         self._stop_stepping()
+        self._stop_correcting()
         self.stepper = stepper = kind(self._canvas, *arguments)
         stepper.asked.connect(self._ask)
         stepper.ended.connect(self._stop_stepping)
         stepper.ended.connect(self._say)
-        if not stepper.blind:
+        if stepper.blind:
+            stepper.ended.connect(lambda _: self._show_map())
+        else:
             self._resume_labelling()
             self.panel.preview.setChecked(False)  # It would hide the ground that is to be judged.
         self._use_tool(Mode.FIELD)
@@ -327,9 +391,12 @@ class Controller(QObject):
                 "-": partial(panel.step_size, -1),
                 "+": partial(panel.step_size, 1),
                 "=": partial(panel.step_size, 1),
-                "Undo": partial(self._edit, "undo"),
-                "Redo": partial(self._edit, "redo"),
+                "Undo": self._undo,
+                "Redo": self._redo,
             }
+        if self.labelling.corrections:
+            actions["H"] = lambda: self._set_map_visible(not is_visible(self._class_map))
+            actions["Esc"] = self._stop_correcting
         if stepper := self.stepper:
             actions |= {"Enter": stepper.accept, "X": stepper.skip, "B": stepper.back}
             actions |= {"Esc": self._stop_stepping}
@@ -356,7 +423,8 @@ class Controller(QObject):
     def refresh(self) -> None:
         panel = self.panel
         tool = self.labelling.tool
-        panel.show_inputs(self.inputs)
+        panel.show_inputs(self.inputs, self.labelling.training)
+        panel.correct.setChecked(self.labelling.corrections is not None)
         panel.show_tool(tool.mode if tool.isActive() else None)
         panel.show_steps(
             self.inputs.can_train,
@@ -367,7 +435,7 @@ class Controller(QObject):
         panel.show_stepper(self.stepper)
         current = panel.classes.current
         self.labelling.outline.tint(current.colour if current else "white")
-        advice = next_step(self.inputs, current, self._map_is_shown)
+        advice = next_step(self.inputs, current, panel.correct.isChecked())
         panel.show_message(self._notice or self._question or advice)
 
 

@@ -8,7 +8,7 @@ from qgis.PyQt.QtCore import QObject, QTimer
 from qgis.PyQt.QtGui import QHideEvent, QShowEvent
 
 from .controller import Controller
-from .inputs import is_image, likeliest_image
+from .inputs import can_be_training, is_image, likeliest_image
 from .panel import Panel
 from .state import remember
 
@@ -71,9 +71,10 @@ class Dock(QgsDockWidget):
 
     def _on_layers_changed(self) -> None:
         if self._is_open:
-            inputs = self.controller.inputs
             layers = QgsProject.instance().mapLayers().values()
             self.panel.image.setExceptedLayerList([each for each in layers if not is_image(each)])
-            if inputs.image is None:
-                inputs.choose_image(likeliest_image(self._iface.activeLayer()))
+            barred = [each for each in layers if not can_be_training(each)]
+            self.panel.training.setExceptedLayerList(barred)
+            if self.controller.inputs.image is None:
+                self.controller.choose_image(likeliest_image(self._iface.activeLayer()))
             self.controller.refresh()

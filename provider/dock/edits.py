@@ -84,6 +84,15 @@ def apply_edits(layer: QgsVectorLayer, attribute: str, edits: Sequence[Edit]) ->
         raise FieldwiseError(f"Cannot write to '{layer.name()}'. {cause}")
 
 
+def replace_text(layer: QgsVectorLayer, attribute: str, old: str, new: str) -> None:
+    """Change every cell of an attribute that holds one text to another."""
+    edits = [
+        changed(each, attribute, new) for each in layer.getFeatures() if each[attribute] == old
+    ]
+    if edits:
+        apply_edits(layer, attribute, edits)
+
+
 def can_be_edited(layer: QgsVectorLayer) -> bool:
     can_add = layer.dataProvider().capabilities() & QgsVectorDataProvider.Capability.AddFeatures
     return bool(can_add) and not layer.readOnly()

@@ -14,10 +14,9 @@ from ...algorithms.common.layers import file_of, is_temporary
 from ...algorithms.common.project import Origin
 from ...core import FieldwiseError
 from ..loading import arrange
+from .state import Role, give_role, has_role
 
 CLASS_ATTRIBUTE = "class"
-# The custom property of a training layer that the dock made.
-_OURS = "fieldwise/training"
 # An upgrade of the plugin would delete whatever was kept beside its sample.
 _PLUGIN = Path(__file__).resolve().parents[2]
 
@@ -37,9 +36,9 @@ def training_template() -> QgsVectorLayer:
     return QgsVectorLayer(f"MultiPolygon?field={CLASS_ATTRIBUTE}:string(0)", "", "memory", options)
 
 
-def new_training_layer(image: QgsRasterLayer) -> QgsVectorLayer:
+def new_label_layer(image: QgsRasterLayer, role: Role) -> QgsVectorLayer:
     """Make an empty GeoPackage of polygons in the image's CRS, and load it above the image."""
-    path = str(new_file(image, None, "training", ".gpkg"))
+    path = str(new_file(image, None, role.value, ".gpkg"))
     project = QgsProject.instance()
     template = training_template()
     template.setCrs(image.crs())
@@ -50,31 +49,35 @@ def new_training_layer(image: QgsRasterLayer) -> QgsVectorLayer:
     )
     if error != QgsVectorFileWriter.WriterError.NoError:
         raise FieldwiseError(f"Cannot write '{path}': {message}")
-    layer = load_vector(path, f"{image.name()} training", image)
-    layer.setCustomProperty(_OURS, True)
-    return layer
+    return load_vector(path, role, image)
 
 
-def load_vector(path: str, name: str, image: QgsRasterLayer) -> QgsVectorLayer:
+def load_vector(path: str, role: Role, image: QgsRasterLayer) -> QgsVectorLayer:
     options = QgsVectorLayer.LayerOptions(False)
     options.skipCrsValidation = True
-    layer = QgsVectorLayer(path, name, "ogr", options)
+    layer = QgsVectorLayer(path, "", "ogr", options)
     layer.setCrs(image.crs())  # A GeoPackage cannot say that it has none.
+    add_to_project(layer, role, image)
+    return layer
+
+
+def add_to_project(layer: QgsMapLayer, role: Role, image: QgsRasterLayer) -> None:
+    """Add a layer above its image, named after that and its role."""
     project = QgsProject.instance()
     project.addMapLayer(layer)
-    arrange(layer, path, name, Origin.of(image), project)
-    return layer
+    arrange(layer, file_of(layer), f"{image.name()} {role.value}", Origin.of(image), project)
+    give_role(layer, role)
 
 
 def save_style_if_ours(layer: QgsVectorLayer) -> None:
     """Keep the classes beside a file of ours, for scripts and in case the project is not saved."""
-    if layer.customProperty(_OURS):
+    if has_role(layer, Role.TRAINING, Role.CORRECTIONS):
         layer.saveNamedStyle(str(Path(file_of(layer)).with_suffix(".qml")))
 
 
 def _folder(image: QgsRasterLayer, beside: QgsMapLayer | None) -> Path:
-    """Return the first that can be written of a layer's folder, the project's and the image's."""
-    files = [file_of(beside) if beside is not None else "", QgsProject.instance().fileName()]
+    """Return the first that can be written of the project's folder, a layer's and the image's."""
+    files = [QgsProject.instance().fileName(), file_of(beside) if beside is not None else ""]
     for file in [*files, file_of(image)]:
         folder = Path(file).parent
         lasts = not is_temporary(file) and _PLUGIN not in folder.resolve().parents

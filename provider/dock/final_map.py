@@ -1,10 +1,12 @@
-"""Making the final map, and putting it in the place of the older one."""
+"""Making and correcting the final map, and putting each new one in the place of the older."""
 
 from __future__ import annotations
 
 import shutil
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from qgis.core import QgsDataProvider, QgsMapLayer, QgsProcessingUtils, QgsProject, QgsRasterLayer
 from qgis.gui import QgsMapCanvas
@@ -12,16 +14,20 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 from qgis.PyQt.QtXml import QDomDocument, QDomElement
 
 from ...algorithms.common.layers import file_of
-from ...algorithms.common.project import Origin
-from ..loading import arrange, load_own_style
-from .files import new_file
-from .state import recalled_output, remember, set_visible
+from ..loading import hide_band_name, load_own_style
+from .files import CLASS_ATTRIBUTE, add_to_project, new_file
+from .state import Role, output_of
 from .tasks import AlgorithmRunner, Results
 from .training import Training
 
+_CORRECTED = ".corrected"
+
 
 class FinalMap(QObject):
-    """Runs `autoclassify`. The model and the report go beside the map, under the same name."""
+    """Runs `autoclassify`, and `correctmap` on its result if there are corrections.
+
+    The model, the report and the corrected map go beside the first, under its name.
+    """
 
     made = pyqtSignal()
 
@@ -31,14 +37,12 @@ class FinalMap(QObject):
         self._runner = runner
         # The file of each layer that shows a copy for now.
         self._released: dict[str, str] = {}
+        self._to_correct = ""
+        runner.changed.connect(self._correct_if_idle)
 
     def make(self, image: QgsRasterLayer, training: Training, detail: float | None) -> None:
-        older = recalled_output("map", image)
-        path = (
-            Path(file_of(older))
-            if older is not None
-            else new_file(image, training.layer, "map", ".tif")
-        )
+        older = output_of(image, Role.MAP)
+        path = new_file(image, training.layer, "map", ".tif") if older is None else raw_file(older)
         parameters = {
             "INPUT": image.id(),
             "TRAINING": training.layer.id(),
@@ -48,16 +52,12 @@ class FinalMap(QObject):
             "MODEL": str(path.with_suffix(".json")),
             "REPORT": str(path.with_suffix(".html")),
         }
-        done = partial(
-            self._on_ended, image.id(), older.id() if older is not None else "", str(path)
-        )
-        if older is not None:
-            self._release(older)
-        try:
-            self._runner.start("autoclassify", parameters, done)
-        except BaseException:
-            done(None)
-            raise
+        self._run("autoclassify", parameters, older, partial(self._on_made, image.id(), path))
+
+    def correct(self, image: QgsRasterLayer) -> None:
+        """Paint the corrections as they are now over the map, as soon as nothing else runs."""
+        self._to_correct = image.id()
+        self._correct_if_idle()
 
     def on_saving(self, layer: QgsMapLayer, element: QDomElement, _: QDomDocument) -> None:
         """Have a project that is saved meanwhile refer to the map's own file, not to the copy."""
@@ -65,29 +65,84 @@ class FinalMap(QObject):
             source = element.firstChildElement("datasource").firstChild()
             source.setNodeValue(QgsProject.instance().writePath(path))
 
-    def _release(self, layer: QgsRasterLayer) -> None:
-        """Have a layer show a copy of its file, since Windows cannot replace one that is open."""
-        copy = QgsProcessingUtils.generateTempFilename("map.tif")
-        if Path(path := file_of(layer)).is_file():
-            shutil.copy(path, copy)
-            self._released[layer.id()] = path
-            self._point_at(layer, copy)
+    def _on_made(self, image_id: str, path: Path) -> None:
+        image = QgsProject.instance().mapLayer(image_id)
+        if image is not None:
+            self._show(image_id, path)
+            self.made.emit()
+            self._correct(image, record=True)
 
-    def _on_ended(self, image_id: str, older_id: str, path: str, results: Results | None) -> None:
-        project = QgsProject.instance()
-        self._released.clear()
-        if layer := project.mapLayer(older_id):
-            self._point_at(layer, path)
-        if results is None:
+    def _correct_if_idle(self) -> None:
+        if self._to_correct and not self._runner.busy:
+            image = QgsProject.instance().mapLayer(self._to_correct)
+            self._to_correct = ""
+            self._correct(image, record=False)  # The history would get a line for every click.
+
+    def _correct(self, image: QgsRasterLayer | None, record: bool) -> None:
+        layer = output_of(image, Role.MAP)
+        corrections = output_of(image, Role.CORRECTIONS)
+        if image is None or layer is None:
             return
-        if layer:
+        raw = raw_file(layer)
+        if corrections is None or next(corrections.getFeatures(), None) is None:
+            self._show(image.id(), raw)
+            return
+        path = raw.with_suffix(f"{_CORRECTED}.tif")
+        parameters = {
+            "INPUT": str(raw),
+            "AREAS": corrections.id(),
+            "FIELD": CLASS_ATTRIBUTE,
+            "OUTPUT": str(path),
+        }
+        self._run("correctmap", parameters, layer, partial(self._show, image.id(), path), record)
+
+    def _run(
+        self,
+        name: str,
+        parameters: dict[str, Any],
+        shown: QgsRasterLayer | None,
+        then: Callable[[], None],
+        record: bool = True,
+    ) -> None:
+        """Run an algorithm. A layer lets go of its output, which Windows could not replace."""
+
+        def done(results: Results | None) -> None:
+            for layer_id, path in self._released.items():
+                if (layer := QgsProject.instance().mapLayer(layer_id)) is not None:
+                    self._point_at(layer, path)
+            self._released.clear()
+            if results is not None:
+                then()
+
+        path = parameters["OUTPUT"]
+        if shown is not None and Path(file_of(shown)) == Path(path) and Path(path).is_file():
+            self._released[shown.id()] = path
+            self._point_at(
+                shown, shutil.copy(path, QgsProcessingUtils.generateTempFilename("m.tif"))
+            )
+        try:
+            self._runner.start(name, parameters, done, record)
+        except BaseException:
+            done(None)
+            raise
+
+    def _show(self, image_id: str, path: Path) -> None:
+        """Have the image's map show a file, with that file's legend. It is loaded if need be."""
+        project = QgsProject.instance()
+        image = project.mapLayer(image_id)
+        layer = output_of(image, Role.MAP)
+        if layer is not None:
             opacity = layer.opacity()
-            load_own_style(layer, path)
+            self._point_at(layer, str(path))
+            load_own_style(layer, str(path))
             layer.setOpacity(opacity)
-            set_visible(layer.id(), True)
-        elif image := project.mapLayer(image_id):
-            remember("map", _load(path, image))
-        self.made.emit()
+            hide_band_name(layer, project)
+        elif image is not None:
+            options = QgsRasterLayer.LayerOptions(False)
+            options.skipCrsValidation = True
+            layer = QgsRasterLayer(str(path), "", "gdal", options)
+            add_to_project(layer, Role.MAP, image)
+            project.layerTreeRoot().findLayer(layer.id()).setExpanded(True)
 
     def _point_at(self, layer: QgsRasterLayer, path: str) -> None:
         crs = layer.crs()
@@ -98,13 +153,7 @@ class FinalMap(QObject):
         layer.triggerRepaint()
 
 
-def _load(path: str, image: QgsRasterLayer) -> QgsRasterLayer:
-    """Load a map above its image, and so under the training."""
-    options = QgsRasterLayer.LayerOptions(False)
-    options.skipCrsValidation = True
-    layer = QgsRasterLayer(path, "", "gdal", options)
-    project = QgsProject.instance()
-    project.addMapLayer(layer)
-    arrange(layer, path, f"{image.name()} class map", Origin.of(image), project)
-    project.layerTreeRoot().findLayer(layer.id()).setExpanded(True)
-    return layer
+def raw_file(layer: QgsRasterLayer) -> Path:
+    """Return the file of a map as it was before any correction."""
+    path = Path(file_of(layer))
+    return path.with_name(path.name.replace(f"{_CORRECTED}.", "."))

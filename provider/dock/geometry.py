@@ -13,8 +13,7 @@ from qgis.core import (
 )
 from qgis.gui import QgsMapCanvas
 
-# A field or a point is shown with at least so many pixels across, and so many times its own size.
-_LEAST_PIXELS_SHOWN = 120
+# A field is judged with so many times its own size in view.
 _SURROUNDINGS = 5
 
 
@@ -40,12 +39,12 @@ def pixel_size(image: QgsRasterLayer) -> float:
     return float(max(image.rasterUnitsPerPixelX(), image.rasterUnitsPerPixelY()))
 
 
-def zoom_to(canvas: QgsMapCanvas, shape: QgsGeometry, image: QgsRasterLayer) -> None:
-    """Centre the canvas on a shape in the image's CRS, with enough ground around it to judge."""
+def zoom_to(
+    canvas: QgsMapCanvas, shape: QgsGeometry, image: QgsRasterLayer, least: int = 120
+) -> None:
+    """Centre the canvas on a shape in the image's CRS, with at `least` so many pixels across."""
     box = shape.boundingBox()
-    side = max(
-        _SURROUNDINGS * max(box.width(), box.height()), _LEAST_PIXELS_SHOWN * pixel_size(image)
-    )
+    side = max(_SURROUNDINGS * max(box.width(), box.height()), least * pixel_size(image))
     around = QgsRectangle.fromCenterAndSize(box.center(), side, side)
     canvas.setExtent(canvas.mapSettings().layerExtentToOutputExtent(image, around))
     canvas.refresh()

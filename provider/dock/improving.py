@@ -89,7 +89,7 @@ class Contradictions(Stepper):
     skip_text = "Keep"
 
     def __init__(self, canvas: QgsMapCanvas, live: Live, training: Training) -> None:
-        super().__init__(canvas)
+        super().__init__(canvas, [training.layer])
         self._live = live
         self._training = training
         self._areas: list[tuple[QgsFeature, core.ContradictedArea]] | None = None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qgis.core import (
     QgsField,
+    QgsGeometry,
     QgsMapLayer,
     QgsPalettedRasterRenderer,
     QgsProject,
@@ -15,10 +16,12 @@ from qgis.PyQt.QtCore import QObject, QTimer, pyqtBoundSignal, pyqtSignal
 
 from ...algorithms.common.features import class_field
 from ...core import FieldwiseError
-from .files import CLASS_ATTRIBUTE, new_training_layer, training_template
+from ...core.storage.formats.sample import STRATUM_PIXELS
+from .files import CLASS_ATTRIBUTE, new_label_layer, training_template
+from .geometry import moved
 from .live import Live, Look
 from .overlay import Overlay
-from .state import recalled, recalled_layer, remember
+from .state import Role, has_role, recalled, recalled_layer, remember
 from .training import Training
 
 # A zoom by the wheel moves the view many times in a row.
@@ -34,6 +37,7 @@ class Inputs(QObject):
     leaving = pyqtSignal()
     changed = pyqtSignal()
     labelled = pyqtSignal()
+    renamed = pyqtSignal(str, str)
     trained = pyqtSignal()
     progressed = pyqtSignal(str)
     failed = pyqtSignal(str)
@@ -62,7 +66,7 @@ class Inputs(QObject):
     def restore(self) -> None:
         """Take up the layers that the project was left with."""
         self._use_image(recalled_layer("image"))
-        self._use_training(recalled_layer("training"), recalled("attribute"))
+        self._use_training(*_training_of(self.image))
 
     def let_go(self, patiently: bool = False) -> None:
         """Stop all work, and keep the project's record of the layers."""
@@ -70,19 +74,27 @@ class Inputs(QObject):
         self._use_training(None)
 
     def choose_image(self, image: QgsRasterLayer | None) -> None:
-        if image is not self.image:
-            self._use_image(image)
-            remember("image", image)
+        """Take an image, with the training that it last had, or else the present if that fits."""
+        if image is self.image:
+            return
+        self._use_image(image)
+        remember("image", image)
+        layer, attribute = _training_of(image)
+        if layer is None and self.training and _lies_on(self.training.layer, image):
+            layer = self.training.layer
+            attribute = self.training.attribute
+        self.choose_training(layer, attribute)
 
     def choose_training(self, layer: QgsVectorLayer | None, attribute: str = "") -> None:
         self._use_training(layer, attribute)
-        remember("training", layer)
-        remember("attribute", self.training.attribute if self.training else "")
+        if self.image is not None:
+            remember("training", layer, self.image)
+            remember("attribute", self.training.attribute if self.training else "", self.image)
 
     def make_training(self) -> None:
         if self.image is None:
             raise FieldwiseError("Choose an image first.")
-        self.choose_training(new_training_layer(self.image))
+        self.choose_training(new_label_layer(self.image, Role.TRAINING))
 
     def add_attribute(self) -> None:
         """Give the training layer a text attribute for its classes."""
@@ -146,6 +158,7 @@ class Inputs(QObject):
             self.training = Training(layer, attribute)
             self.training.changed.connect(self._on_training_changed)
             self.training.labelled.connect(self.labelled)
+            self.training.renamed.connect(self.renamed)
         self._train()
 
     def _on_image_changed(self) -> None:
@@ -184,6 +197,25 @@ def likeliest_image(selected: QgsMapLayer | None) -> QgsRasterLayer | None:
     images = list(filter(is_image, QgsProject.instance().layerTreeRoot().layerOrder()))
     several = (each for each in images if each.bandCount() > 1)
     return selected if is_image(selected) else next(several, images[0] if images else None)
+
+
+def can_be_training(layer: QgsMapLayer) -> bool:
+    """Say whether a layer may be offered. A map must not learn from the points that assess it."""
+    is_sample = isinstance(layer, QgsVectorLayer) and STRATUM_PIXELS in layer.fields().names()
+    return not (is_sample or has_role(layer, Role.CORRECTIONS))
+
+
+def _training_of(image: QgsRasterLayer | None) -> tuple[QgsVectorLayer | None, str]:
+    if image is None:
+        return None, ""
+    return recalled_layer("training", image), recalled("attribute", image)
+
+
+def _lies_on(layer: QgsVectorLayer, image: QgsRasterLayer | None) -> bool:
+    if image is None or layer.crs().isValid() != image.crs().isValid():
+        return False
+    box = moved(QgsGeometry.fromRect(layer.extent()), layer.crs(), image.crs())
+    return bool(box.boundingBox().intersects(image.extent()))
 
 
 def _image_signals(image: QgsRasterLayer) -> list[pyqtBoundSignal]:

@@ -10,6 +10,7 @@ from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...core import FieldwiseError
+from ...core.storage.formats.qgis_styles import class_key
 from .classes import LabelClass
 from .geometry import canvas_crs, moved, pixel_size
 from .inputs import Inputs
@@ -23,6 +24,7 @@ FIELD_SIZES = (10, 25, 50, 100, 250, 600, 1500, 4000)
 _STROKE_RADIUS = 0.75
 # In pixels of the screen, so that a point can be hit.
 _ERASER_RADIUS = 4
+_NO_DATA = "The image has no data there, so nothing was labelled."
 
 
 class Labelling(QObject):
@@ -40,6 +42,7 @@ class Labelling(QObject):
         super().__init__()
         self.tool = LabelTool(canvas)
         self.outline = Outline(canvas, "white")
+        self.corrections: Training | None = None
         self.size = 100
         self.paused = False
         self._canvas = canvas
@@ -59,7 +62,8 @@ class Labelling(QObject):
 
     @property
     def training(self) -> Training | None:
-        return self._inputs.training
+        """The layer that is labelled: that of the corrections while the map is being corrected."""
+        return self.corrections or self._inputs.training
 
     def set_size(self, size: int) -> None:
         self.size = size
@@ -68,7 +72,9 @@ class Labelling(QObject):
 
     def label(self, shape: QgsGeometry, entry: LabelClass) -> None:
         """Label a polygon in the image's CRS. A layer of points gets one in its middle."""
-        if self.live and self.training and not shape.isEmpty():
+        if shape.isEmpty():
+            self.failed.emit(_NO_DATA)
+        elif self.live and self.training:
             shape = shape if self.training.takes_polygons else shape.pointOnSurface()
             self._write(shape, entry)
 
@@ -106,6 +112,8 @@ class Labelling(QObject):
         place = self._on_image(shape)
         if self.live and self.training and place.intersects(self.live.image.extent()):
             handle(place, entry, self.live, self.training)
+        else:
+            self.failed.emit(_NO_DATA)
 
     def _click(self, point: QgsGeometry, entry: LabelClass, live: Live, training: Training) -> None:
         if training.takes_polygons:
@@ -138,7 +146,8 @@ class Labelling(QObject):
     def _write(self, shape: QgsGeometry, entry: LabelClass) -> None:
         if self.live and self.training:
             place = moved(shape, self.live.image.crs(), self.training.layer.crs())
-            self._attempt(partial(self.training.label, place, entry.value))
+            value = class_key(entry.name) if self.corrections else entry.value
+            self._attempt(partial(self.training.label, place, value))
 
     def _attempt(self, edit: Callable[[], None]) -> None:
         try:

@@ -129,6 +129,8 @@ class Live(QObject):
         self._draw()
         if look.detail != before.detail or look.showing != before.showing:
             self.renew()
+        elif look != before and self.map is not None and not self._viewer.busy:
+            self._go_on()
 
     def renew(self) -> None:
         """Map the view again, and then complete the training if that is still to do."""
@@ -177,6 +179,8 @@ class Live(QObject):
             self._trainer.start(lambda run: live.settle(run=run), self._on_trained)
         final = live.settled and (not self._look.showing or not self._viewer.busy)
         state = "The final map will be like this." if final else "Refining…"
+        if self._look.unsure_only:
+            state = "Only the least sure ground is coloured."
         if self._view()[1]:
             state = "Only the middle is shown. Zoom in, or pan."
         self.progressed.emit(state if self._look.showing else "")

@@ -11,6 +11,8 @@ from .geometry import canvas_crs, moved
 
 # Above the rendered layers, and under QGIS's own rubber bands and markers.
 _ABOVE_LAYERS = -5
+# Half the width of an outline with its edge, in pixels of the screen.
+_CLEARANCE = 3
 
 
 class Overlay(QgsMapCanvasItem):
@@ -77,6 +79,12 @@ class Outline:
 
     def show(self, shape: QgsGeometry, crs: QgsCoordinateReferenceSystem) -> None:
         self._band.setToGeometry(moved(shape, crs, canvas_crs(self._canvas)), None)
+
+    def show_around(self, shape: QgsGeometry, crs: QgsCoordinateReferenceSystem) -> None:
+        """Show a box around a shape, clear of it, so that even a single pixel is not covered."""
+        box = moved(shape, crs, canvas_crs(self._canvas)).boundingBox()
+        box.grow(_CLEARANCE * self._canvas.mapUnitsPerPixel())
+        self._band.setToGeometry(QgsGeometry.fromRect(box), None)
 
     def tint(self, colour: str) -> None:
         fill = QColor(colour)

@@ -16,6 +16,7 @@ from qgis.PyQt.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QLineEdit,
+    QMessageBox,
     QProgressBar,
     QSizePolicy,
     QSlider,
@@ -33,12 +34,13 @@ from .label_tool import Mode
 from .labelling import FIELD_SIZES
 from .live import Look
 from .stepping import Stepper
+from .training import Training
 
 _DETAIL_STEPS = 20
 _FILTERS = QgsMapLayerProxyModel.Filter
 _MESSAGE_LINES = 4
-# The place of each slider and each tick in `Panel.settings`, in a new project.
-_FIRST_SETTINGS = "3 50 4 1 0 1"
+# The `Panel.settings` of a new project: three sliders, the number of points, and three ticks.
+_FIRST_SETTINGS = "3 50 4 500 1 0 1"
 
 
 class Panel(QWidget):
@@ -61,12 +63,17 @@ class Panel(QWidget):
         self._add_see()
         self._add_later_steps()
         self._add_message()
-        self._sliders = [self.field_size, self.opacity, self.detail]
+        self._numbers: list[QSlider | QSpinBox] = [
+            self.field_size,
+            self.opacity,
+            self.detail,
+            self.count,
+        ]
         self._ticks = [self.preview, self.unsure, self.automatic]
         self.restore_settings("")
         self.detail.actionTriggered.connect(lambda _: self.automatic.setChecked(False))
-        for slider in self._sliders:
-            slider.valueChanged.connect(self.adjusted)
+        for number in self._numbers:
+            number.valueChanged.connect(self.adjusted)
         for tick in self._ticks:
             tick.toggled.connect(self.adjusted)
 
@@ -81,19 +88,19 @@ class Panel(QWidget):
 
     @property
     def settings(self) -> str:
-        values = [each.value() for each in self._sliders]
+        values = [each.value() for each in self._numbers]
         return " ".join(map(str, values + [int(each.isChecked()) for each in self._ticks]))
 
     def restore_settings(self, settings: str) -> None:
         values = map(int, (settings or _FIRST_SETTINGS).split())
-        for widget, value in zip([*self._sliders, *self._ticks], values):
+        for widget, value in zip([*self._numbers, *self._ticks], values):
             with QSignalBlocker(widget):
-                widget.setProperty("value" if widget in self._sliders else "checked", value)
+                widget.setProperty("value" if widget in self._numbers else "checked", value)
 
     def step_size(self, steps: int) -> None:
         self.field_size.setValue(self.field_size.value() + steps)
 
-    def show_inputs(self, inputs: Inputs) -> None:
+    def show_inputs(self, inputs: Inputs, labelled: Training | None) -> None:
         training = inputs.training
         self.image.setLayer(inputs.image)
         self.training.setLayer(inputs.layer)
@@ -101,8 +108,8 @@ class Panel(QWidget):
         self._show_attributes(inputs)
         self.classes.show_classes(*((training.classes, training.counts) if training else ([], {})))
         self.edit_class.setEnabled(self.classes.current is not None)
-        self.undo.setEnabled(bool(training and training.can_undo))
-        self.redo.setEnabled(bool(training and training.can_redo))
+        self.undo.setEnabled(bool(labelled and labelled.can_undo))
+        self.redo.setEnabled(bool(labelled and labelled.can_redo))
         self.size_text.setText(f"{self.pixels_in_a_field:,} pixels")
         live = inputs.live.map if inputs.live else None
         if live is not None and live.settled and self.automatic.isChecked():
@@ -119,6 +126,7 @@ class Panel(QWidget):
             self.next: can_train,
             self.review: can_train,
             self.make_map: can_train,
+            self.correct: has_map,
             self.map_report: has_map,
             self.draw: has_map and not busy,
             self.resume: has_sample,
@@ -143,6 +151,11 @@ class Panel(QWidget):
             self.accept.setText(f"{stepper.accept_text} (Enter)")
             self.accept.setVisible(bool(stepper.accept_text))
             self.skip.setText(f"{stepper.skip_text} (X)")
+
+    def confirm(self, question: str) -> bool:
+        return bool(
+            QMessageBox.question(self, "Fieldwise", question) == QMessageBox.StandardButton.Yes
+        )
 
     def show_message(self, text: str) -> None:
         self.message.setText(text)
@@ -223,6 +236,9 @@ class Panel(QWidget):
         self.make_map = _button(
             "Make the map", "Map the whole image, with Automatic classification"
         )
+        self.correct = _button(
+            "Correct", "Correct single fields of the finished map", checkable=True
+        )
         self.map_report = _button("Report", "Open the map's score, and advice on its training")
         self.progress = QProgressBar(maximumHeight=self.make_map.sizeHint().height())
         self.cancel = _button("Cancel", "Stop, and keep the older map")
@@ -233,7 +249,7 @@ class Panel(QWidget):
         self.report = _button("Report", "Open the accuracies and areas, with their intervals")
         self._later_rows = range(self._grid.rowCount(), self._grid.rowCount() + 3)
         self._row("5 Improve", self.next, self.review)
-        self._row("6 Map", self.make_map, self.map_report, self.progress, self.cancel)
+        self._row("6 Map", self.make_map, self.correct, self.map_report, self.progress, self.cancel)
         self._row("7 Check", self.count, self.draw, self.resume, self.report)
 
     def _add_message(self) -> None:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+from qgis.core import QgsMapLayer
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from .classes import LabelClass
 from .overlay import Outline
+from .state import set_visible
 
 _YELLOW = "#ffe600"
 
@@ -15,6 +19,7 @@ class Stepper(QObject):
     """The base of the suggestions, the contradicted areas and the reference points.
 
     `asked` gives the question about the place that is shown, and `ended` says why there is no more.
+    The layers that are `hidden` come back when it stops.
     """
 
     asked = pyqtSignal(str)
@@ -26,12 +31,13 @@ class Stepper(QObject):
     # Whether the map must not be seen, and no click may label.
     blind = False
 
-    def __init__(self, canvas: QgsMapCanvas) -> None:
+    def __init__(self, canvas: QgsMapCanvas, hidden: Sequence[QgsMapLayer] = ()) -> None:
         super().__init__()
         self._canvas = canvas
         self._outline = Outline(canvas, _YELLOW)
         self._position = 0
         self._stopped = False
+        self._hidden = [each.id() for each in hidden if set_visible(each.id(), False)]
 
     def begin(self) -> None:
         self._show()
@@ -59,6 +65,8 @@ class Stepper(QObject):
     def stop(self) -> None:
         self._stopped = True
         self._outline.remove()
+        for layer_id in self._hidden:
+            set_visible(layer_id, True)
 
     def _go(self, steps: int) -> None:
         self._position = max(self._position + steps, 0)

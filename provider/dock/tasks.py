@@ -55,16 +55,24 @@ class AlgorithmRunner(QObject):
         return self._task is not None
 
     def start(
-        self, name: str, parameters: dict[str, Any], done: Callable[[Results | None], object]
+        self,
+        name: str,
+        parameters: dict[str, Any],
+        done: Callable[[Results | None], object],
+        record: bool = True,
     ) -> None:
-        """Begin an algorithm. `done` gets its results, or None after an error or a cancel."""
+        """Begin an algorithm. `done` gets its results, or None after an error or a cancel.
+
+        Unless told not to `record` it, the run goes in the history.
+        """
         algorithm = QgsApplication.processingRegistry().algorithmById(f"fieldwise:{name}")
         self._context = QgsProcessingContext()
         self._context.setProject(QgsProject.instance())
         valid, problem = algorithm.checkParameterValues(parameters, self._context)
         if not valid:
             raise FieldwiseError(problem)
-        _add_to_history(algorithm, parameters, self._context)
+        if record:
+            _add_to_history(algorithm, parameters, self._context)
         self._log = _Log()
         self._log.progressChanged.connect(self.progressed)
         self._done = done
@@ -86,13 +94,13 @@ class AlgorithmRunner(QObject):
 
     def _on_executed(self, succeeded: bool, results: Results) -> None:
         self._task = None
-        cancelled = self._log.isCanceled()
-        self._done(results if succeeded and not cancelled else None)
+        log = self._log  # What is done next may begin another run.
+        self._done(results if succeeded and not log.isCanceled() else None)
         self.changed.emit()
-        if self._log.errors and not cancelled:
-            self.failed.emit(self._log.errors[0].strip())
+        if log.errors and not log.isCanceled():
+            self.failed.emit(log.errors[0].strip())
         elif succeeded:
-            for warning in self._log.warnings:
+            for warning in log.warnings:
                 self.warned.emit(warning)
 
 

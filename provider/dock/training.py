@@ -46,11 +46,13 @@ class Training(QObject):
     """A layer of polygons or points, and its class attribute. Shapes are in the layer's CRS.
 
     `changed` comes after any change of its labels or its style, whether by the dock or not, and
-    `labelled` after the dock has changed a label.
+    `labelled` after the dock has changed a label. `renamed` gives a class's old and new names,
+    also when it is merged into another.
     """
 
     changed = pyqtSignal()
     labelled = pyqtSignal()
+    renamed = pyqtSignal(str, str)
 
     def __init__(self, layer: QgsVectorLayer, attribute: str) -> None:
         super().__init__()
@@ -130,6 +132,7 @@ class Training(QObject):
 
     def merge(self, entry: LabelClass, into: LabelClass) -> None:
         self._do(self._recoded(entry.value, into.value), self._replaced(entry))
+        self.renamed.emit(entry.name, into.name)
 
     def delete(self, entry: LabelClass) -> None:
         """Remove a class with its areas."""
@@ -162,9 +165,13 @@ class Training(QObject):
             apply_edits(self.layer, self.attribute, edits)
             self.labelled.emit()
         if old != new:
-            self._set_classes(new)
+            self.set_classes(new)
+        if len(old) == len(new):
+            for before, after in zip(old, new):
+                if before.name != after.name:
+                    self.renamed.emit(before.name, after.name)
 
-    def _set_classes(self, classes: list[LabelClass]) -> None:
+    def set_classes(self, classes: list[LabelClass]) -> None:
         self.classes = classes
         self.layer.setRenderer(renderer_of(self.layer, self.attribute, classes))
         self.layer.triggerRepaint()
@@ -196,7 +203,7 @@ class Training(QObject):
             except core.FieldwiseError:  # Training says what is wrong with the attribute.
                 return
             if classes != self.classes:
-                self._set_classes(classes)
+                self.set_classes(classes)
 
     @property
     def _has_codes(self) -> bool:

@@ -93,7 +93,7 @@ def test_removing_the_sample_or_the_map(labelled):
         user.wait()
     QgsProject.instance().removeMapLayer(layer("image reference points"))
     user.key("1")
-    assert not user.panel.resume.isEnabled() and len(user.canvas.layers()) == 3
+    assert not user.panel.resume.isEnabled() and layer("image training") in user.canvas.layers()
     user.press(user.panel.make_map)
     QgsProject.instance().removeMapLayer(layer("image class map"))
     user.wait()

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from ground import (
     ELSEWHERE,
+    IMAGE,
     MIDDLES,
     NAMES,
     TRAINING,
@@ -22,7 +23,7 @@ from ground import (
 from qgis.core import QgsApplication, QgsProject
 from qgis.gui import QgsGui
 from qgis.PyQt.QtWidgets import QApplication
-from support import box, categories, places_of, read, rows_of, text, write_areas
+from support import box, categories, places_of, read, rows_of, text, write, write_areas
 
 
 def last_in_history():
@@ -68,6 +69,7 @@ def test_the_whole_way(user, browser):
     user.key(*(str(TRUTH[place] + 1) for place in places[1:-1]))
     assert "Point 30:" in user.message and " 1 left." in user.message
     user.key("Escape")
+    assert layer("image class map") not in user.canvas.layers()
     user.press(user.panel.resume)
     user.key(str(TRUTH[places[-1]] + 1))
     answers = [row["class"] for row in rows_of("image_sample.gpkg")]
@@ -79,6 +81,48 @@ def test_the_whole_way(user, browser):
     assert [Path(each).name for each in browser.opened] == ["image_map.html", "image_sample.html"]
     assert "29 points" in text("image_sample.html")
     assert "image class map" in text("image_sample.html")
+    trainings = user.panel.training
+    assert [trainings.itemText(n) for n in range(1, trainings.count())] == ["image training"]
+
+    user.dock.controller.inputs.training.rename(user.panel.classes.current, "renamed")
+    assert "renamed" in [row["class"] for row in rows_of("image_sample.gpkg")]
+    user.press(user.panel.report)
+    user.wait()
+    assert "no class of their name" not in text("image_sample.html")
+
+
+def test_a_click_corrects_the_finished_map_and_outlasts_a_new_training(labelled):
+    user = labelled
+
+    def mapped():
+        user.wait()
+        path = layer("image class map").source()
+        return categories(path)[read(path)[ELSEWHERE]]
+
+    user.press(user.panel.make_map)
+    assert mapped() == "town"
+    user.press(user.panel.correct)
+    user.key("1")
+    user.click(ELSEWHERE)
+    assert mapped() == "water"
+    user.key("ctrl+z")
+    assert mapped() == "town"
+    user.key("ctrl+y", "Escape")
+    assert mapped() == "water" and len(rows_of(TRAINING)) == 4
+    user.key("h", "4")
+    user.drag([MIDDLES[3], np.add(MIDDLES[3], 3)])
+    user.press(user.panel.make_map)
+    assert mapped() == "water" and "fieldwise:correctmap" in last_in_history()
+    assert layer_names() == ["image corrections", "image training", "image class map", "image"]
+
+
+def test_each_image_keeps_its_own_training(labelled):
+    user = labelled
+    user.add_image(write("other.tif", IMAGE, transform=(6e5, 10, 0, 4e6, 0, -10)))
+    user.choose(user.panel.image, "other")
+    assert not listed(user)
+    user.choose(user.panel.image, "image")
+    assert len(listed(user)) == 4
 
 
 def test_a_new_map_takes_the_place_of_the_old(labelled):

@@ -160,5 +160,5 @@ def test_a_map_and_a_sample_of_one_stem_each_load_with_their_own_style(project):
     for name, output in (("samplepoints", "site.gpkg"), ("fillshrink", "site.tif")):
         processing.runAndLoadResults(f"fieldwise:{name}", given | {"OUTPUT": str(folder / output)})
     renderers = {each.source()[-3:]: each.renderer() for each in project.mapLayers().values()}
-    assert len(renderers.pop("tif").classes()) == 4
+    assert len(renderers.pop("tif").classes()) == 3
     assert [each.type() for each in renderers.values()] == ["RuleRenderer"]

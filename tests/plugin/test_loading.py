@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from jobs import prepare
 from qgis.core import (
+    QgsLayoutItemLegend,
+    QgsPrintLayout,
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProject,
@@ -83,3 +85,36 @@ def test_the_class_field_is_asked_for_only_where_it_is_not_plain(image, run, fie
     else:
         with pytest.raises(QgsProcessingException, match="Choose the FIELD of 'drawn'"):
             run("classstatistics", INPUT=image, TRAINING=layer, MODEL="model.json")
+
+
+def test_a_legend_in_a_layout_has_only_the_classes_of_the_map(image):
+    load(
+        "mergeclasses",
+        INPUT=str(Path("map.tif").resolve()),
+        GROUPS="a = 1, 2; b = 3",
+        OUTPUT=TEMPORARY,
+    )
+    project = QgsProject.instance()
+    (node,) = (each for each in project.layerTreeRoot().findLayers() if "merged" in each.name())
+    layout = QgsPrintLayout(project)
+    legend = QgsLayoutItemLegend(layout)
+    assert [each.data(0) for each in legend.model().layerLegendNodes(node)] == ["a", "b"]
+
+
+def test_a_table_is_loaded_with_numbers_as_numbers(image):
+    load("classareas", INPUT=str(Path("map.tif").resolve()), TABLE=str(Path("sizes.csv").resolve()))
+    (table,) = QgsProject.instance().mapLayersByName("sizes")
+    assert sum(each["percent"] for each in table.getFeatures()) == pytest.approx(100, abs=1e-3)
+
+
+def test_polygons_and_parcels_load_in_the_maps_colours_and_a_sample_can_be_kml(image, run):
+    class_map = str(Path("map.tif").resolve())
+    load("mappolygons", INPUT=class_map, OUTPUT=TEMPORARY)
+    load("classifyparcels", INPUT=class_map, PARCELS="areas", OUTPUT=TEMPORARY)
+    raster = QgsRasterLayer(class_map)
+    colours = [each.color.name() for each in raster.renderer().classes()][1:4]
+    for name in ("map polygons", "map classified parcels"):
+        (layer,) = QgsProject.instance().mapLayersByName(name)
+        assert [each.symbol().color().name() for each in layer.renderer().categories()] == colours
+    run("samplepoints", INPUT=class_map, COUNT=12, OUTPUT="points.kml")
+    assert QgsVectorLayer("points.kml").featureCount() == 12

@@ -31,11 +31,6 @@ class MapClass:
     colour: str
 
     def __post_init__(self) -> None:
-        if not -MAX_SIGNED_CODE <= self.code <= MAX_CODE:
-            raise FieldwiseError(
-                f"The class code {self.code} cannot be stored. Use codes from "
-                f"{-MAX_SIGNED_CODE} to {MAX_CODE}."
-            )
         expect(re.fullmatch("#[0-9a-fA-F]{6}", self.colour), "a colour such as #3b7dd8")
 
     @property
@@ -52,6 +47,12 @@ class Legend:
 
     def __post_init__(self) -> None:
         require_few_classes(len(self.classes))
+        for code in self.codes:
+            if not -MAX_SIGNED_CODE <= code <= MAX_CODE:
+                raise FieldwiseError(
+                    f"The class code {code} cannot be stored. Use codes from {-MAX_SIGNED_CODE} to "
+                    f"{MAX_CODE}."
+                )
         expect(self.codes == sorted(set(self.codes)), "class codes in rising order")
         if self.codes and self.codes[0] < 0 and self.codes[-1] > MAX_SIGNED_CODE:
             raise FieldwiseError(

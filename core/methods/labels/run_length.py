@@ -32,7 +32,7 @@ def runs_of_polygons(polygons: Sequence[Sequence[Array]], window: Window) -> Arr
     owners = np.repeat(np.repeat(int_range(len(polygons)), [len(each) for each in polygons]), sizes)
     starts = np.concatenate(rings)
     following = int_range(1, len(starts) + 1)
-    following[np.cumsum(sizes) - 1] -= sizes
+    following[np.cumsum(sizes)[sizes > 0] - 1] -= sizes[sizes > 0]
     ends = starts[following]
     # Taking every edge downward gives two polygons the same crossings on an edge they share.
     upward = (starts[:, 1] > ends[:, 1])[:, None]

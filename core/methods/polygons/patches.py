@@ -14,7 +14,7 @@ from .rings import Corners
 from .simplification import kept_vertices
 
 
-class Strip(NamedTuple):
+class TracedStrip(NamedTuple):
     """Some rows of a map, and the last row before them. Its patches are numbered on their own.
 
     classes, sizes: each patch's decision, and its (patch, 2) pixels and ground in these rows.
@@ -28,7 +28,9 @@ class Strip(NamedTuple):
     last_row: Array
 
     @classmethod
-    def of(cls, decisions: Array, ground: Array, top: int, height: int, tolerance: float) -> Strip:
+    def of(
+        cls, decisions: Array, ground: Array, top: int, height: int, tolerance: float
+    ) -> TracedStrip:
         """Trace a strip.
 
         Args:
@@ -62,7 +64,7 @@ class Strip(NamedTuple):
 
 
 class Finished(NamedTuple):
-    """Whole patches, numbered from 0, with the `classes` and `sizes` of a `Strip`."""
+    """Whole patches, numbered from 0, with the `classes` and `sizes` of a `TracedStrip`."""
 
     corners: Corners
     classes: Array
@@ -84,7 +86,7 @@ class OpenPatches:
         self._sizes = np.empty((0, 2))
         self._last_row = np.empty(0, np.int64)
 
-    def add(self, strip: Strip) -> Finished:
+    def add(self, strip: TracedStrip) -> Finished:
         """Take the next strip, and return the patches that end in it, but for those of nodata."""
         own = len(strip.classes)
         above = self._last_row + own

@@ -11,7 +11,7 @@ import numpy as np
 from ...choices import MAX_FIELD_SIZE, MAX_SIMPLIFY
 from ...errors import require_between
 from ...methods.numerics.arrays import DECISION_DTYPE, NODATA
-from ...methods.polygons.patches import OpenPatches, Strip
+from ...methods.polygons.patches import OpenPatches, TracedStrip
 from ...methods.polygons.rings import Polygons
 from ...methods.tiling.windows import Window
 from ...run import DEFAULT_RUN, Job, Run
@@ -88,7 +88,9 @@ def _polygons(
                 yield ClassPolygons(polygons, classes, hectares)
 
 
-def _traced(source: Source, ground: GroundAreas | None, tolerance: float, window: Window) -> Strip:
+def _traced(
+    source: Source, ground: GroundAreas | None, tolerance: float, window: Window
+) -> TracedStrip:
     whole = source.layout.grid.window
     frame = Window(window.top - 1, -1, window.bottom, window.right + 1)
     decisions = np.full(frame.shape, NODATA, DECISION_DTYPE)
@@ -96,4 +98,4 @@ def _traced(source: Source, ground: GroundAreas | None, tolerance: float, window
     areas = np.zeros(frame.shape)
     if ground:
         areas[window.within(frame)] = ground.read(window)
-    return Strip.of(decisions, areas, window.top, whole.bottom, tolerance)
+    return TracedStrip.of(decisions, areas, window.top, whole.bottom, tolerance)

@@ -22,8 +22,11 @@ from ...storage.imagery.tiles import map_tasks
 from ..common.sieving import sieve_in_place, sieve_margin
 from .prediction import Wanted, predict_window, predictions
 
-# Below this confidence the model counts as wholly unsure, and above the second as sure.
+# Below the first confidence the model counts as wholly unsure, and above the second as sure. A
+# model of few areas is too sure everywhere, so they rise to these percentiles, up to the limits.
 _UNSURE = (0.5, 0.8)
+_UNSURE_PERCENTILES = (5, 15)
+_UNSURE_LIMITS = (0.98, 0.995)
 # A smaller part is not worth cutting in two.
 _LEAST_SIDE = 256
 
@@ -54,7 +57,9 @@ class Preview:
         positions = np.searchsorted(self.legend.codes, self.codes)
         picture = np.array([*colours, [0, 0, 0, 0]], np.uint8).take(positions, axis=0)
         if unsure_only and self.confidence is not None:
-            picture[..., 3] = np.interp(np.nan_to_num(self.confidence, nan=1), _UNSURE, (255, 0))
+            confidence = np.nan_to_num(self.confidence, nan=1)
+            ends = np.percentile(confidence[::4, ::4], _UNSURE_PERCENTILES)
+            picture[..., 3] = np.interp(confidence, ends.clip(_UNSURE, _UNSURE_LIMITS), (255, 0))
         return picture
 
 

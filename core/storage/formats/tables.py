@@ -8,6 +8,8 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 # A pixel of a drone's image is about a hundred millionth of a hectare.
 _MOST_DECIMALS = 9
 
@@ -23,11 +25,11 @@ def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
 
 
 def _rounded(value: float) -> str | None:
-    """Keep two decimals, or more where it takes more to have five figures."""
+    """Keep two decimals, or more where it takes more to have six figures."""
     if not math.isfinite(value):
         return None
-    decimals = min(max(4 - math.floor(math.log10(abs(value) or 1)), 2), _MOST_DECIMALS)
-    return f"{round(value, decimals) + 0:.{decimals}f}".rstrip("0").rstrip(".")
+    decimals = min(max(5 - math.floor(math.log10(abs(value) or 1)), 2), _MOST_DECIMALS)
+    return np.format_float_positional(round(value, decimals) + 0, trim="0")
 
 
 def _inert(cell: object) -> object:

@@ -215,6 +215,8 @@ REFUSALS = {
     ("texturaltransform", (1, 1)): "No two pixels of 'image.tif' with data are 1 apart",
     ("clusterfields", (1, 1)): "has the same values everywhere",
     ("clusterfields", "flat"): "has the same values everywhere",
+    **{("correctmap", shape): "outside the image" for shape in TINY[:3]},
+    **{("classifyparcels", shape): "No parcel of 'parcels.gpkg' lies on" for shape in TINY[:3]},
     **{(name, "flat"): SAME_VALUES for name in WITH_LABELS},
 }
 del REFUSALS["accuracy", (1, 1)], REFUSALS["accuracy", "flat"]  # It trains nothing.

@@ -96,7 +96,7 @@ def test_names_match_although_the_reference_lacks_a_class_and_has_another(named_
     assert accuracies["water"] > 95
     assert accuracies["bog"] == 0
     assert math.isnan(accuracies["forest"])
-    assert "undefined" in text("report.html")
+    assert "undefined" not in text("report.html")
 
 
 def test_codes_match_where_one_side_has_no_names(named_map):

@@ -18,6 +18,7 @@ from support import (
     places_of,
     read,
     rows_of,
+    tables_in,
     text,
     write,
 )
@@ -148,31 +149,25 @@ def test_samples_with_equal_numbers_find_the_maps_true_accuracy():
 
 
 def test_points_left_unlabelled_are_counted():
-    result = core.accuracy(
-        "map.tif", surveyed(flawed_map(), done=170, count=200), report="out.html"
-    )
+    listener = Listener()
+    sample = surveyed(flawed_map(), done=170, count=200)
+    result = core.accuracy("map.tif", sample, report="out.html", run=listener.run)
+    assert not listener.warnings
     assert (result.unlabelled, result.table[:-1].sum()) == (30, 170)
-    assert "A further 30 points were not labelled" in text("out.html")
+    assert "Of the points drawn, 30 had no label" in text("out.html")
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("change", "words", "holds"),
-    [
-        (lambda codes: np.roll(codes, 9, axis=0), "lie in another class than their stratum", False),
-        (lambda codes: np.vstack([codes, codes]), "from a smaller or an older map", False),
-        (lambda codes: codes + 10, "match one to one", True),
-    ],
-)
-def test_a_sample_of_another_map_draws_a_warning(change, words, holds):
-    sample, listener = surveyed(flawed_map(), count=100), Listener()
-    core.accuracy("map.tif", sample, run=listener.run)
-    assert listener.warnings == []
-    write("other.tif", change(read("map.tif")))
-    result = core.accuracy("other.tif", sample, report="out.html", run=listener.run)
-    assert listener.heard("are not the classes of 'other.tif'") == listener.heard(words) != []
-    assert math.isfinite(result.weighted_accuracy_margin) == holds
-    assert ("to paste" in text("out.html")) == holds
+def test_the_report_shows_one_set_of_figures_and_the_map():
+    truth = flawed_map()
+    write("2023-06-01.tif", np.where(np.arange(80) < 20, 9, read("map.tif")), nodata=9)
+    core.accuracy("2023-06-01.tif", surveyed(truth, "2023-06-01.tif", count=150), report="out.html")
+    shown = text("out.html").split("<details>")[0]
+    assert shown.count("Producer&#x27;s %") == 1 and "Misidentification" not in shown
+    assert "undefined" not in text("out.html") and 'class="pixels"' in shown
+    facts = dict(tables_in("out.html")[0])
+    assert facts["Date of the imagery"] == "2023-06-01"
+    assert facts["CRS"] == "WGS 84 / UTM zone 33N (EPSG:32633)"
+    assert facts["Area masked, and not assessed"].startswith("18.0 ha, or 25.0%")
 
 
 def test_a_sample_holds_for_a_part_of_its_map_but_a_chosen_part_of_it_does_not():

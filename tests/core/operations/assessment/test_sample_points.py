@@ -1,4 +1,6 @@
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -146,7 +148,7 @@ def test_a_crs_with_no_code_survives_geojson():
         ({"count": 0}, "COUNT must be"),
         ({"minimum": -1}, "MINIMUM must be"),
         ({"allocation": "optimal"}, "not a known Allocation"),
-        ({"output": "out.kml"}, r"End the name in one of \.gpkg"),
+        ({"output": "out.dxf"}, r"End the name in one of \.gpkg"),
         ({"class_map": "empty.tif"}, "holds only nodata"),
     ],
 )
@@ -155,3 +157,22 @@ def test_refusals(settings, message):
     write("empty.tif", np.zeros((3, 3), np.uint8), nodata=0)
     with pytest.raises(core.FieldwiseError, match=message):
         core.sample_points(**{"class_map": "map.tif", "output": "out.gpkg"} | settings)
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.kml"])
+def test_a_sample_that_is_labelled_elsewhere_comes_back_and_is_not_overwritten(name):
+    codes = write("map.tif", np.arange(600).reshape(20, 30).astype(np.uint16) % 3 + 1)
+    core.sample_points(codes, name, count=30)
+    core.sample_points(codes, name, count=30)
+    if name.endswith(".csv"):
+        filled = re.sub(r",,(\d)", r",\1,\1", text(name))
+    else:
+        filled = re.sub(
+            r'(<description)/(>.*?"stratum"><value>(\d))', r"\1>\3</description\2", text(name)
+        )
+    Path(name).write_text(filled, encoding="utf-8")
+    sample = core.Areas.read(name, "class" if name.endswith(".csv") else "description")
+    result = core.accuracy(codes, sample)
+    assert (result.overall_accuracy, result.table[:-1].sum()) == (100, 30)
+    with pytest.raises(core.FieldwiseError, match="labels of 30 reference points"):
+        core.sample_points(codes, name)

@@ -1,0 +1,86 @@
+"""Change between two maps."""
+
+import numpy as np
+import pytest
+from support import (
+    TRANSFORM,
+    Listener,
+    colours_in,
+    names_in,
+    read,
+    rows_of,
+    tables_in,
+    text,
+    write,
+    write_map,
+)
+
+from fieldwise import core
+
+
+@pytest.fixture(autouse=True)
+def maps(in_own_folder):
+    """The later map has other codes, and pixels of half the size."""
+    write_map("before.tif", [[1, 1, 1, 1, 2, 2, 255, 1]], {1: "forest", 2: "crop"})
+    later = np.kron([[5, 3, 3, 5, 5, 3, 3, 255]], np.ones((2, 2)))
+    finer = (TRANSFORM[0], 5, 0, TRANSFORM[3], 0, -5)
+    write_map("after.tif", later, {3: "Crop", 5: "forest"}, transform=finer)
+
+
+def changes(**options):
+    core.map_change("before.tif", "after.tif", "out.tif", **options)
+    return [n for n, name in enumerate(names_in("out.tif")[0]) if " to " in name]
+
+
+def test_the_map_the_table_and_the_report_by_hand():
+    listener = Listener()
+    outputs = {"table": "out.csv", "report": "out.html"}
+    found = core.map_change("before.tif", "after.tif", "out.tif", **outputs, run=listener.run)
+    assert read("out.tif").tolist() == [[101, 102, 102, 101, 201, 202, 255, 255]]
+    assert list(colours_in("out.tif")) == [
+        "stable forest",
+        "forest to crop",
+        "crop to forest",
+        "stable crop",
+    ]
+    assert found.changed_percent == pytest.approx(50) and not listener.warnings
+    forest, crop = (
+        [round(100 * float(x)) for x in [*row.values()][1:]] for row in rows_of("out.csv")
+    )
+    assert (forest, crop) == ([2, 2, 4, 3, 1, 2, -1], [1, 1, 2, 3, 2, 1, 1])
+    assert tables_in("out.html")[0][1] == [
+        "forest",
+        "0.0400",
+        "0.0300",
+        "0.0100",
+        "0.0200",
+        "-0.0100",
+    ]
+    assert "add up to false change" in text("out.html")
+
+
+@pytest.mark.parametrize("lowest", [0, 1])
+def test_only_the_change_that_the_images_confirm_is_kept(lowest):
+    write("changed.tif", np.uint8([[1, 1, 0, 0, 9, 0, 1, 1]]) + lowest, nodata=9 + lowest)
+    assert changes(changed="changed.tif") == [1]
+    assert names_in("out.tif")[0][2:5] == ["stable forest", "stable forest", "stable crop"]
+
+
+def test_small_patches_of_change_are_dropped_and_none_is_added():
+    assert changes() == [1, 2, 4]
+    assert changes(minimum_size=2) in ([1, 2, 4], [1, 2])
+    write_map("after.tif", [[1, 1, 2, 1, 2, 2, 1, 1]], {1: "forest", 2: "crop"})
+    assert (changes(), changes(minimum_size=2)) == ([2], [])
+
+
+def test_warnings_and_refusals():
+    listener = Listener()
+    write_map("2020-01-01.tif", [[1, 2]], {1: "woods", 2: "crop"})
+    write_map("2021-01-01.tif", [[1, 2]], {1: "forest", 2: "crop"})
+    core.map_change("2021-01-01.tif", "2020-01-01.tif", "out.tif", run=listener.run)
+    assert listener.heard("has forest, and only") and listener.heard("Exchange them")
+    with pytest.raises(core.FieldwiseError, match="CHANGED must be the map of Detect change"):
+        changes(changed="after.tif")
+    write_map("after.tif", [[1]], {1: "forest"}, transform=(0, 10, 0, 0, 0, -10))
+    with pytest.raises(core.FieldwiseError, match="does not overlap"):
+        changes()
