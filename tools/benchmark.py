@@ -56,11 +56,16 @@ PARCELS_IN_QGIS = """
 import os, sys, time, checkout
 checkout.start_qgis()
 plugin = checkout.load_plugin()
-import processing
+import processing, qgis.analysis, qgis.core
+native = qgis.analysis.QgsNativeAlgorithms()
+qgis.core.QgsApplication.processingRegistry().addProvider(native)
 class_map, parcels, output = map(os.path.abspath, sys.argv[1:])
 for name, given in (
     ("fieldwise:classifyparcels", {"INPUT": class_map, "PARCELS": parcels}),
-    ("native:zonalstatisticsfb", {"INPUT": parcels, "INPUT_RASTER": class_map, "STATISTICS": [9]}),
+    (
+        "native:zonalstatisticsfb",
+        {"INPUT": parcels, "INPUT_RASTER": class_map, "RASTER_BAND": 1, "STATISTICS": [9]},
+    ),
 ):
     start = time.perf_counter()
     processing.run(name, given | {"OUTPUT": output + name[0] + ".gpkg"})

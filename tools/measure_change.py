@@ -1,6 +1,6 @@
-"""Print the table of docs/accuracy.md on detecting change.
+"""Print the tables of docs/accuracy.md on detecting change, and on parcels.
 
-/usr/bin/python3 tools/measure_change.py
+/usr/bin/python3 tools/measure_change.py [change] [parcels]
 
 The pairs of images are in the folder `change`, beside that which FIELDWISE_SCENES names.
 """
@@ -8,7 +8,8 @@ The pairs of images are in the folder `change`, beside that which FIELDWISE_SCEN
 from __future__ import annotations
 
 import numpy as np
-from checkout import SCENES, core, print_table, print_tables
+from checkout import SCENES, core, print_table, print_tables, scene_files
+from measure_labelling import polygons_of, read, score
 
 PAIRS = SCENES.with_name("change")
 
@@ -29,5 +30,21 @@ def change() -> None:
     )
 
 
+def parcels() -> None:
+    """denmark's own parcels, on maps of its crops."""
+    image, training, test = scene_files("denmark")
+    outlines = polygons_of(image, read(image.with_name("parcels.tif")))
+    rows = []
+    for detail in (None, 1):
+        core.autoclassify(image, training, "map.tif", detail=detail, probabilities="bands.tif")
+        scores = [score(read("map.tif"), read(test))]
+        for bands in (None, "bands.tif"):
+            core.classify_parcels("map.tif", outlines, "parcels.gpkg", probabilities=bands)
+            core.correct_map("map.tif", core.Areas.read("parcels.gpkg", "code"), "painted.tif")
+            scores.append(score(read("painted.tif"), read(test)))
+        rows.append([detail or "chosen", *(f"{each:.1f}" for each in scores)])
+    print_table(["DETAIL", "the map", "parcels by majority", "by probabilities"], rows)
+
+
 if __name__ == "__main__":
-    print_tables(change)
+    print_tables(change, parcels)

@@ -99,7 +99,7 @@ _COVERS = (
 )
 _NEGATIONS = {"no", "non", "not", "nao", "sin", "sem", "sans", "pas", "kein", "nicht", "ohne"}
 # Colours that are nearer than this, as `_distances` measures, are hard to tell apart in a map.
-_LEAST_DISTANCE = 0.2
+_LEAST_DISTANCE = 0.27
 
 
 def colours_by_name(names: Mapping[int, str], taken: Collection[str] = ()) -> dict[int, str]:
@@ -135,7 +135,7 @@ def colours_by_look(looks: Mapping[int, Array], taken: Collection[str] = ()) -> 
         if not clearance.max():
             break
         clear = clearance >= min(_LEAST_DISTANCE, clearance.max())
-        best = candidates[np.where(clear, _distances(candidates, looks[code]), np.inf).argmin()]
+        best = candidates[np.where(clear, _unlikeness(candidates, looks[code]), np.inf).argmin()]
         clearance = np.minimum(clearance, _distances(candidates, best))
         chosen[code] = hex_of(best)
     return chosen
@@ -152,7 +152,7 @@ def looks_of(pixels: Array, classes: Array) -> Array:
     colours = np.clip((medians - black) / ((white - black).max() or 1), 0, 1) ** 0.6
     greys = colours.mean(axis=1, keepdims=True)
     # A map needs livelier and lighter colours than the ground has.
-    return np.clip(0.15 + 0.75 * greys + 2 * (colours - greys), 0, 1)
+    return np.clip(0.3 + 0.6 * greys + 2 * (colours - greys), 0, 1)
 
 
 def spare_colours() -> Iterator[str]:
@@ -185,6 +185,12 @@ def _is_form_of(word: str, known: str) -> bool:
 def _distances(colours: Array, colour: Array) -> Array:
     """Measure differences of colour roughly as the eye does, which is most alert to green."""
     return np.sqrt(np.square(colours - colour) @ [0.9, 1.4, 0.7])
+
+
+def _unlikeness(colours: Array, look: Array) -> Array:
+    """Measure as `_distances` does, but mind another shade less than another hue."""
+    lighter = (colours - look).mean(axis=1, keepdims=True)
+    return _distances(colours - 0.6 * lighter, look)
 
 
 def channels_of(colour: str) -> Array:

@@ -43,6 +43,10 @@ class ImagePair:
 
     def read(self, window: Window) -> tuple[Array, Array]:
         values, valid = zip(self.before.read(window), self.after.read(window))
+        for scene in (self.before, self.after.scene):
+            # With their margins, a row of tiles would leave three rows of blocks in the cache.
+            if scene.layout.block[1] < scene.grid.columns:
+                scene.flush_cache()
         return np.concatenate(values), valid[0] & valid[1]
 
     def warn_of_shift(self, job: Job) -> None:

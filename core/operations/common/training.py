@@ -32,10 +32,10 @@ def with_image_colours(samples: Samples, scene: Scene, labels: Labels) -> Sample
     sensor = sensor_of(scene)
     keys = [band_word(by_colour(band.name, sensor)) for band in scene.bands]
     named = [keys.index(colour) for colour in ("red", "green", "blue") if colour in keys]
-    # Without those names, QGIS shows the first three bands.
-    shown = named if len(named) == 3 else list(range(min(len(keys), 3)))
-    if len(shown) < 3:
+    if len(keys) < 3:
         return samples
+    # Without those names, a photograph starts with red, and a satellite's bands with blue.
+    shown = named if len(named) == 3 else [0, 1, 2] if len(keys) <= 4 else [2, 1, 0]
     looks = dict(zip(samples.legend.codes, looks_of(samples.values[shown], samples.classes)))
     names = {entry.code: entry.name for entry in samples.legend}
     return replace(samples, legend=Legend.of(names, labels.colours, looks))

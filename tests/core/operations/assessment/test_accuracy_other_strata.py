@@ -28,10 +28,18 @@ def test_stehmans_worked_example():
         (sample.class_shares, 2, 20, 6.4),
         (sample.overall_accuracy, (), 63, 8.5),
         (sample.users_accuracies, 1, 57.4, 12.5),
-        (sample.producers_accuracies, 1, 79.4, 11.7),
     ):
         assert (values[index], margins[index] / 1.96) == pytest.approx((expected, error), abs=0.06)
     assert sample.matrix[2, 1] == pytest.approx(8)
+    # The producer's accuracy of B, with the variance of a ratio written out.
+    x = (sample.reference == 1).reshape(4, 10)
+    y = x & (sample.mapped == 1).reshape(4, 10)
+    total = pixels @ x.mean(axis=1)
+    ratio = pixels @ y.mean(axis=1) / total
+    spreads = [[1, -ratio] @ np.cov(*pair) @ [1, -ratio] for pair in zip(y, x)]
+    error = np.sqrt(pixels**2 * (1 - 10 / pixels) @ spreads / 10) / total
+    values, margins = sample.producers_accuracies
+    assert (values[1], margins[1]) == pytest.approx((79.4, 196 * error), abs=0.02)
 
 
 def test_estimates_are_unbiased_and_intervals_cover_where_the_later_map_found_a_rare_class():
