@@ -15,6 +15,9 @@ from itertools import accumulate
 
 from .errors import Cancelled, FieldwiseWarning, require_between
 
+# It is given a URL, and a function to call with each part of the content as that arrives.
+Download = Callable[[str, Callable[[bytes], None]], None]
+
 # Past this, reading and writing set the pace and further threads only hold more tiles in memory.
 _MOST_DEFAULT_THREADS = 8
 # Several workers can meet the same problem at once.
@@ -53,6 +56,8 @@ class Run:
     tile_size: the side of a tile in pixels; by default chosen to suit the file's own blocks.
     executor: a `concurrent.futures` executor, such as Dask's, to use instead of the pool.
     numba: False runs the kernels uncompiled, as `FIELDWISE_NUMBA=0` does.
+    download: fetches the pretrained network's weights in place of Python's `urllib`. It takes the
+        URL and a function to call with each part of the content, and raises OSError if it fails.
     """
 
     feedback: Feedback = field(default_factory=Feedback)
@@ -60,6 +65,7 @@ class Run:
     tile_size: int | None = None
     executor: Executor | None = None
     numba: bool = True
+    download: Download | None = None
 
     def __post_init__(self) -> None:
         for setting, value in (("threads", self.threads), ("tile_size", self.tile_size)):

@@ -55,7 +55,8 @@ class Call:
         """Call an operation of `fieldwise.core`, with each parameter as its keyword."""
         arguments = {keyword: self[name] for name, (_, keyword) in self.readers.items() if keyword}
         relay = FeedbackRelay(self.feedback)
-        return relay.during(partial(operation, **arguments, run=Run(relay, numba=self.numba)))
+        run = Run(relay, numba=self.numba, download=relay.download)
+        return relay.during(partial(operation, **arguments, run=run))
 
     def given(self, name: str) -> bool:
         return is_given(self.values.get(name))

@@ -151,6 +151,15 @@ def optional_file(name: str, label: str, explanation: str, files: str) -> Parame
     )
 
 
+def weights(explanation: str) -> Parameter:
+    return optional_file(
+        "WEIGHTS",
+        "File of the network's weights",
+        f"{explanation} The file is model.safetensors of facebook/dinov2-small on Hugging Face.",
+        "Weights (*.safetensors)",
+    )
+
+
 def extent() -> Parameter:
     definition = QgsProcessingParameterExtent("EXTENT", "Extent", optional=True)
     return described(

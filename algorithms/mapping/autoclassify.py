@@ -28,7 +28,7 @@ class AutoClassify(Algorithm):
     section = Group.MAP
     search_terms = (
         "land cover, supervised classification, machine learning, neural network, random forest, "
-        "easy"
+        "easy, deep learning, pretrained, DINOv2, drone, aerial"
     )
 
     def declare(self) -> Declarations:
@@ -44,6 +44,13 @@ class AutoClassify(Algorithm):
         yield p.bands()
         yield p.detail("If not set, it is chosen from the training.")
         yield p.minimum_size("1 keeps every patch.", 1)
+        yield p.switch(
+            "PRETRAINED",
+            "Add a pretrained network (downloads 88 MB from Hugging Face, once)",
+            "For aerial and drone photographs, whose classes differ by shape and pattern. It takes "
+            "much longer, and does not suit satellite imagery with coarse pixels, or radar.",
+        )
+        yield p.weights("With the pretrained network, it is used instead of the download.")
         yield p.choice(
             "OBJECTIVE",
             "Objective",

@@ -32,6 +32,10 @@ class Classify(Algorithm):
         yield p.minimum_size(
             "If not set, the size that Automatic classification was given, or no minimum.", None
         )
+        yield p.weights(
+            "A model with the pretrained network needs them. If not set, they are downloaded "
+            "(88 MB), once."
+        )
         yield p.extent()
         yield o.map_output()
         yield o.confidence_output()

@@ -38,6 +38,9 @@ def describe(ensemble: EnsembleClassifier) -> str:
         "Decision trees and neural networks classify each pixel and the nested fields around it, "
         f"at a detail of {ensemble.fusion.detail:g} (0 is smooth, and 1 is per pixel)."
     )
+    if ensemble.probe:
+        weight = ensemble.fusion.pretrained
+        text += f" A pretrained network, DINOv2, has {weight / (1 + weight):.0%} of the weight."
     if ensemble.minimum_size > 1:
         text += f" Patches have at least {ensemble.minimum_size} pixels."
     return text
@@ -84,6 +87,8 @@ def write_auto_report(
     review: LabelReview | None,
     class_map: Path,
     unfamiliar_percent: float,
+    *,
+    suggest_network: bool,
 ) -> None:
     score = validation.score
     notice = shortage_notice(validation, model.legend)
@@ -100,6 +105,14 @@ def write_auto_report(
     )
     page.section("Map")
     show_map(page, ClassMap.just_written(class_map, model.legend))
+    if suggest_network:
+        page.section(
+            "A better map of a photograph",
+            "This image seems to be in colour, with fine pixels. On such imagery, shape and "
+            "pattern "
+            "often tell more than colour does. Try again with the pretrained network (PRETRAINED), "
+            "which takes much longer.",
+        )
     _classes(page, model.legend, validation)
     if review:
         _review(page, model.legend, review)

@@ -318,7 +318,7 @@ class Controller(QObject):
         self._stop_stepping()
         self.inputs.finish_clicks()
         if self.inputs.training:
-            self.final_map.make(self.inputs.image, self.inputs.training, self.panel.look.detail)
+            self.final_map.make(self.inputs.image, self.inputs.training, self.panel.look)
 
     def _draw_sample(self) -> None:
         older = self._sample

@@ -16,6 +16,7 @@ from qgis.PyQt.QtXml import QDomDocument, QDomElement
 from ...algorithms.common.layers import file_of
 from ..loading import hide_band_name, load_own_style
 from .files import CLASS_ATTRIBUTE, add_to_project, new_file
+from .live import Look
 from .state import Role, output_of
 from .tasks import AlgorithmRunner, Results
 from .training import Training
@@ -40,14 +41,15 @@ class FinalMap(QObject):
         self._to_correct = ""
         runner.changed.connect(self._correct_if_idle)
 
-    def make(self, image: QgsRasterLayer, training: Training, detail: float | None) -> None:
+    def make(self, image: QgsRasterLayer, training: Training, look: Look) -> None:
         older = output_of(image, Role.MAP)
         path = new_file(image, training.layer, "map", ".tif") if older is None else raw_file(older)
         parameters = {
             "INPUT": image.id(),
             "TRAINING": training.layer.id(),
             "FIELD": training.attribute,
-            "DETAIL": detail,
+            "DETAIL": look.detail,
+            "PRETRAINED": look.pretrained,
             "OUTPUT": str(path),
             "MODEL": str(path.with_suffix(".json")),
             "REPORT": str(path.with_suffix(".html")),

@@ -111,9 +111,12 @@ class Inputs(QObject):
         self.choose_training(self.layer, CLASS_ATTRIBUTE)
 
     def set_look(self, look: Look) -> None:
+        retrain = look.pretrained != self._look.pretrained
         self._look = look
         if self.live:
             self.live.set_look(look)
+        if retrain:
+            self._train()
 
     def finish_clicks(self) -> None:
         if self.live:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import NamedTuple
 
 from qgis.core import QgsGeometry, QgsPointXY, QgsRasterLayer, QgsRectangle
@@ -12,6 +13,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 from qgis.PyQt.QtGui import QImage
 
 from ... import core
+from ...algorithms.common.download import download
 from ...algorithms.common.layers import raster_of
 from .geometry import pixel_size
 from .overlay import Overlay
@@ -27,6 +29,7 @@ class Look(NamedTuple):
     showing: bool = True
     unsure_only: bool = False
     detail: float | None = None
+    pretrained: bool = False
 
 
 class _Rendered(NamedTuple):
@@ -103,9 +106,13 @@ class Live(QObject):
         """Train anew, on the areas that a function gives on the worker."""
         self._out_of_date = True
         self._viewer.cancel()
-        self._trainer.start(
-            lambda run: self._opened.result().train(areas(), run=run), self._on_trained
-        )
+        pretrained = self._look.pretrained
+
+        def work(run: core.Run) -> None:
+            run = replace(run, download=self._download)
+            self._opened.result().train(areas(), pretrained=pretrained, run=run)
+
+        self._trainer.start(work, self._on_trained)
         self.progressed.emit("Training…")
 
     def forget_training(self) -> None:
@@ -143,6 +150,8 @@ class Live(QObject):
             self._viewer.cancel()
             self._go_on()
             return
+        if self._look.pretrained:
+            self.progressed.emit("Mapping. New ground takes the network a while…")
         corners = extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum()
         self._viewer.start(lambda run: _render(live.preview(corners, run=run)), self._on_rendered)
 
@@ -157,6 +166,18 @@ class Live(QObject):
         except BaseException as error:
             self._opened.set_exception(error)
             raise
+
+    def _download(self, url: str, receive: Callable[[bytes], None]) -> None:
+        received = 0
+
+        def counted(part: bytes) -> None:
+            nonlocal received
+            receive(part)
+            received += len(part)
+            self.progressed.emit(f"Downloading the network: {received / 1e6:.0f} MB…")
+
+        download(url, counted)
+        self.progressed.emit("Training…")
 
     def _on_opened(self, _: None) -> None:
         self._suggester.start(lambda run: self._opened.result().prepare(run=run), lambda _: None)

@@ -39,8 +39,8 @@ from .training import Training
 _DETAIL_STEPS = 20
 _FILTERS = QgsMapLayerProxyModel.Filter
 _MESSAGE_LINES = 4
-# The `Panel.settings` of a new project: three sliders, the number of points, and three ticks.
-_FIRST_SETTINGS = "3 50 4 500 1 0 1"
+# The `Panel.settings` of a new project: three sliders, the number of points, and four ticks.
+_FIRST_SETTINGS = "3 50 4 500 1 0 1 0"
 
 
 class Panel(QWidget):
@@ -69,7 +69,7 @@ class Panel(QWidget):
             self.detail,
             self.count,
         ]
-        self._ticks = [self.preview, self.unsure, self.automatic]
+        self._ticks = [self.preview, self.unsure, self.automatic, self.pretrained]
         self.restore_settings("")
         self.detail.actionTriggered.connect(lambda _: self.automatic.setChecked(False))
         for number in self._numbers:
@@ -84,7 +84,9 @@ class Panel(QWidget):
     @property
     def look(self) -> Look:
         detail = None if self.automatic.isChecked() else self.detail.value() / _DETAIL_STEPS
-        return Look(self.preview.isChecked(), self.unsure.isChecked(), detail)
+        return Look(
+            self.preview.isChecked(), self.unsure.isChecked(), detail, self.pretrained.isChecked()
+        )
 
     @property
     def settings(self) -> str:
@@ -222,12 +224,17 @@ class Panel(QWidget):
         self.opacity = _slider(100, "How much the preview hides the image")
         self.detail = _slider(_DETAIL_STEPS, "From smooth, to the detail of single pixels")
         self.automatic = _tick("Auto", "Choose the detail from the training")
+        self.pretrained = _tick(
+            "Pretrained network (88 MB download)",
+            "For aerial and drone photographs. It is downloaded from Hugging Face, once.",
+        )
         self.state = QLabel(textFormat=Qt.TextFormat.PlainText)
         self.state.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._row("4 See", self.preview, self.unsure)
         self._row(
             "", QLabel("Opacity"), self.opacity, QLabel("Detail"), self.detail, self.automatic
         )
+        self._row("", self.pretrained)
         self._row("", self.state)
 
     def _add_later_steps(self) -> None:

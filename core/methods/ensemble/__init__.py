@@ -9,11 +9,12 @@ A block of the image becomes a map in these steps:
 4. `context` gives each field its spectrum, its `texture` and its surroundings.
 5. `members` has the two networks that classify fields. Their result is smoothed by `diffusion`.
 6. `singular_and_mixed` finds the thin features and mixed edges that they get wrong.
-7. `fusion` weighs each pixel against its fields, as the detail says.
+7. `fusion` weighs each pixel against its fields, as the detail says, and adds any
+   `pretrained` network's probe.
 8. `applicability` marks the ground that is unlike the training.
 
 `classifier` is the model that is saved. `training` fits it, and scores it by cross-validation,
-from which `detail` chooses.
+from which `detail` and `probe_weight` choose.
 
 A stored model holds only what was learnt, so its map depends on every constant here that is not
 one of training. To change one, add a version of the model.

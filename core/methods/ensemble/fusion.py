@@ -18,6 +18,7 @@ from .members import PROBABILITY_FLOOR, MemberOutputs
 _TEMPERATURE = 0.8
 # Higher than the members' floor, since one pixel is weak evidence. It bounds the speckle.
 _PIXEL_FLOOR = np.float32(0.02)
+_PRETRAINED_FLOOR = np.float32(0.01)
 # The logarithm by which a class is ruled out at the edge of two others.
 _FOREIGN = np.float32(20)
 
@@ -52,8 +53,10 @@ class Fusion:
         (1 - spectral) score + spectral log(the superpixel's spectral probability)
         (1 - pixel) score + pixel log(p) + log(prior)
         score + separable x the class's separability x log(p / (1 - p))
+        score + pretrained x (log(q) + log(prior))
 
-    where p is the pixel member's probability. The result is in proportion to exp(score / 0.8).
+    where p is the pixel member's probability, and q that of any pretrained network. The result is
+    in proportion to exp(score / 0.8 / sqrt(1 + pretrained)).
 
     A singular superpixel takes only its spectral probability into the third step. That keeps a
     river, a road or a house, which the wider views would erase. The last step lets single pixels
@@ -63,14 +66,17 @@ class Fusion:
     ranks: the members' number for each class of the legend. Empty in a model of version 2, whose
         members keep the legend's order, and whose detail is just the spectral weight.
     separabilities: from 0 to 1, in the legend's order. Empty until cross-validation finds them.
+    pretrained: the weight of the pretrained network, where all the other members have 1.
     """
 
     priors: Annotated[Floats, Key("priors")]
     detail: Annotated[float, Key("detail")] = 0.0
     ranks: Annotated[tuple[int, ...], Key("ranks", since=3, default=[])] = ()
     separabilities: Annotated[tuple[float, ...], Key("separabilities", since=3, default=[])] = ()
+    pretrained: Annotated[float, Key("pretrained", since=4, default=0)] = 0.0
 
     def __post_init__(self) -> None:
+        expect(0 <= self.pretrained < math.inf, "a weight of at least 0")
         expect(self.priors.ndim == 1 and (self.priors > 0).all(), "positive priors")
         expect(0 <= self.detail <= 1, "a detail from 0 to 1")
         expect(sorted(self.ranks) in ([], list(range(len(self.priors)))), "a rank per class")
@@ -130,11 +136,21 @@ class Fusion:
         scores += of_superpixels
         return scores
 
-    def __call__(self, outputs: MemberOutputs, of_pixels: Array) -> Array:
+    def pretrained_scores(self, of_network: Array) -> Array:
+        """Return what the network's (class, sample) probabilities add to the scores."""
+        logs = np.log(of_network.take(self.ranks, axis=0) + _PRETRAINED_FLOOR)
+        logs += np.log(self.priors).astype(np.float32)[:, None]
+        return np.float32(self.pretrained) * logs
+
+    def probabilities(self, scores: Array) -> Array:
+        """Turn (class, sample) scores into probabilities."""
+        return softmax(scores, _TEMPERATURE * math.sqrt(1 + self.pretrained))
+
+    def __call__(
+        self, outputs: MemberOutputs, of_pixels: Array, of_network: Array | None = None
+    ) -> Array:
         """Return the (class, pixel) probabilities of pixels, given the outputs at each."""
-        return probabilities_of(self.pixel_scores(self.superpixel_scores(outputs), of_pixels))
-
-
-def probabilities_of(scores: Array) -> Array:
-    """Turn (class, sample) scores into probabilities."""
-    return softmax(scores, _TEMPERATURE)
+        scores = self.pixel_scores(self.superpixel_scores(outputs), of_pixels)
+        if of_network is not None:
+            scores += self.pretrained_scores(of_network)
+        return self.probabilities(scores)

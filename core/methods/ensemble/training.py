@@ -26,6 +26,7 @@ from ..cross_validation.scoring import CrossValidationResult, CrossValidationSco
 from ..gaussian.fitting import Moments
 from ..labels.samples import GroupedSamples, Samples
 from ..numerics.arrays import Array
+from ..pretrained.probe import Probe
 from ..tiling.blocks import BLOCK_MARGIN
 from .applicability import AreaOfApplicability
 from .classifier import EnsembleClassifier
@@ -34,6 +35,7 @@ from .detail import choose_detail, separabilities
 from .fusion import Fusion
 from .members import MemberOutputs, Members, views_of
 from .pixel_member import PixelMember
+from .probe_weight import choose_weight
 from .spectral_transform import SpectralTransform
 
 _SEED = 0
@@ -91,6 +93,18 @@ class OutOfFold(NamedTuple):
     probabilities: Array
 
 
+class TestedProbe(NamedTuple):
+    """A probe, and what is known of its worth.
+
+    out_of_fold: each sample's (class, sample) probabilities, without its fold.
+    photograph: whether the image is of the kind that the network suits.
+    """
+
+    probe: Probe
+    out_of_fold: Array
+    photograph: bool
+
+
 def fit_ensemble(
     neighbourhoods: Neighbourhoods,
     samples: Samples,
@@ -134,8 +148,12 @@ def cross_validate(
     objective: Objective,
     detail: float | None,
     job: Job,
+    tested: TestedProbe | None = None,
 ) -> tuple[EnsembleClassifier, CrossValidationResult, OutOfFold]:
-    """Score an ensemble on areas held out, at the given detail or else at one that it chooses."""
+    """Score an ensemble on areas held out, at the given detail or else at one that it chooses.
+
+    Any probe is then added, with the weight that its results earn.
+    """
     fitting, reading = job.stages(_FOLDS_COST, 2 * _reading_cost(samples))
     by_fold = _fit_folds(fitted, samples, folds, fitting)
     predict = partial(_out_of_fold, by_fold, folds.fold_ids)
@@ -148,14 +166,18 @@ def cross_validate(
 
     by_pixel = scorer.score(of_pixels.take(samples.class_ranks, axis=0).argmax(axis=0))
     fusion = replace(fitted.classifier.fusion, separabilities=separabilities(by_pixel.table))
-    classifier = replace(fitted.classifier, fusion=fusion)
+    of_network = tested.out_of_fold[:, held_out] if tested else None
 
-    def probabilities(detail: float) -> Array:
-        return classifier.with_detail(detail).fusion(MemberOutputs(*outputs), of_pixels)
+    def probabilities(detail: float, weight: float = 0) -> Array:
+        weighed = replace(fusion, detail=detail, pretrained=weight)
+        return weighed(MemberOutputs(*outputs), of_pixels, of_network)
 
-    if detail is None:
-        detail = choose_detail(lambda each: scorer.score(probabilities(each).argmax(axis=0)).value)
-    out_of_fold = OutOfFold(samples.positions[:, held_out], probabilities(detail))
+    def score(detail: float, weight: float = 0) -> float:
+        return scorer.score(probabilities(detail, weight).argmax(axis=0)).value
+
+    detail = choose_detail(score) if detail is None else float(detail)
+    weight = choose_weight(partial(score, detail), tested.photograph) if tested else 0.0
+    out_of_fold = OutOfFold(samples.positions[:, held_out], probabilities(detail, weight))
     baseline = cross_val_predict(folds, partial(_maximum_likelihood, samples))[held_out]
     result = CrossValidationResult(
         objective,
@@ -165,7 +187,9 @@ def cross_validate(
         folds.group_counts,
         samples.counts,
     )
-    return classifier.with_detail(detail), result, out_of_fold
+    chosen = replace(fusion, detail=detail, pretrained=weight)
+    probe = tested.probe if tested else None
+    return replace(fitted.classifier, fusion=chosen, probe=probe), result, out_of_fold
 
 
 def probabilities_at(

@@ -29,7 +29,7 @@ def kernel_folder(package: str) -> Path | None:
     try:
         for path in sorted(Path(__file__).parents[1].rglob("*.py")):
             digest.update(path.read_bytes())
-        folder = _user_cache() / "fieldwise" / digest.hexdigest()[:_NAME_LENGTH]
+        folder = cache_folder() / digest.hexdigest()[:_NAME_LENGTH]
         folder.mkdir(parents=True, exist_ok=True)
         os.utime(folder)
     except (OSError, RuntimeError):
@@ -51,8 +51,8 @@ def _remove_stale(current: Path) -> None:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _user_cache() -> Path:
+def cache_folder() -> Path:
+    """Return Fieldwise's folder in the user's cache, which may not exist yet."""
     chosen = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    if chosen:
-        return Path(chosen)
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
+    usual = "Library/Caches" if sys.platform == "darwin" else ".cache"
+    return Path(chosen or Path.home() / usual) / "fieldwise"

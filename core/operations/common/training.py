@@ -6,18 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...methods.bands.names import band_word
-from ...methods.bands.sensors import by_colour
 from ...methods.gaussian.fitting import informative_bands
 from ...methods.labels.colours import looks_of
 from ...methods.labels.legend import Legend
 from ...methods.labels.samples import Samples
 from ...run import Job
-from ...storage.formats.imagery import sensor_of
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.scene import Scene
 from ...storage.labels.labelling import Labels, LabelSource
 from ...storage.labels.sampling import sample_training
+from .colour_bands import colour_bands
 from .opening import open_labelled
 
 
@@ -29,13 +27,9 @@ def read_training(image: PathLike, training: LabelSource, job: Job) -> tuple[Sce
 
 def with_image_colours(samples: Samples, scene: Scene, labels: Labels) -> Samples:
     """Colour the classes that have no colour of their own, or by their names, as they look."""
-    sensor = sensor_of(scene)
-    keys = [band_word(by_colour(band.name, sensor)) for band in scene.bands]
-    named = [keys.index(colour) for colour in ("red", "green", "blue") if colour in keys]
-    if len(keys) < 3:
+    if len(scene.bands) < 3:
         return samples
-    # Without those names, a photograph starts with red, and a satellite's bands with blue.
-    shown = named if len(named) == 3 else [0, 1, 2] if len(keys) <= 4 else [2, 1, 0]
+    shown = colour_bands(scene)
     looks = dict(zip(samples.legend.codes, looks_of(samples.values[shown], samples.classes)))
     names = {entry.code: entry.name for entry in samples.legend}
     return replace(samples, legend=Legend.of(names, labels.colours, looks))

@@ -10,7 +10,7 @@ from ...choices import MAX_FIELD_SIZE, Objective
 from ...errors import require_between
 from ...methods.cross_validation.scoring import CrossValidationResult
 from ...methods.ensemble.classifier import EnsembleClassifier
-from ...methods.ensemble.training import probabilities_at, training_costs
+from ...methods.ensemble.training import probabilities_at
 from ...methods.labels.legend import Legend
 from ...reports.auto import describe, review_notice, shortage_notice, write_auto_report
 from ...reports.page import Report
@@ -23,9 +23,12 @@ from ...storage.imagery.grid import Extent
 from ...storage.labels.areas import Areas
 from ...storage.labels.labelling import LabelSource
 from ...storage.outputs.vector import write_layer
+from ...storage.weights.published import weights_file
+from ..common.colour_bands import has_fine_colour
 from ..common.starting import raster_list, started
-from .full_training import train_in_full
+from .full_training import NETWORK_COST, full_training_costs, train_in_full
 from .map_writing import MapPaths, apply_model
+from .network_features import Network
 from .training_review import review_training, training_as_areas
 from .training_set import LabelledImages, TrainingSet
 from .unfamiliar import with_training_images
@@ -62,6 +65,8 @@ def autoclassify(
     more_images: Sequence[PathLike] | None = None,
     detail: float | None = None,
     minimum_size: int = 1,
+    pretrained: bool = False,
+    weights: PathLike | None = None,
     extent: Extent | None = None,
     confidence: PathLike | None = None,
     probabilities: PathLike | None = None,
@@ -82,6 +87,9 @@ def autoclassify(
         more_images: other tiles or dates to train on, with the same bands. They are not mapped.
         detail: from 0, which is smooth, to 1, which is per pixel. By default it is chosen.
         minimum_size: a patch of fewer pixels takes a neighbour's class. The score leaves this out.
+        pretrained: adds a pretrained vision network, for aerial and drone photographs. Its weights
+            (88 MB) are downloaded the first time.
+        weights: a file of those weights, to use instead of the download.
         extent: (x min, y min, x max, y max) of the part to map. It does not limit the training.
         confidence: receives the probability of each pixel's class, 0 to 1.
         probabilities: receives one band of probabilities for each class, named after it.
@@ -98,7 +106,7 @@ def autoclassify(
     require_between("MINIMUM_SIZE", minimum_size, 0, MAX_FIELD_SIZE)
     require_between("DETAIL", detail or 0, 0, 1)
     more_images = raster_list(more_images, "MORE_IMAGES", least=0)
-    with started(run, image, training, *more_images) as (job, outputs):
+    with started(run, image, training, weights, *more_images) as (job, outputs):
         paths = MapPaths.staged(outputs, output, confidence, probabilities, unfamiliar)
         model_path = outputs.file(model)
         report_path = outputs.file(report)
@@ -108,11 +116,20 @@ def autoclassify(
         training_set = TrainingSet.read(images, job.stage(0.02, 0.08))
         scenes, labellings, samples, _ = training_set
         scene = scenes[0]
-        fitting, mapping = job.stage(0.08, 0.98).stages(
-            sum(training_costs(samples)), part.grid.window.size
+        downloaded = 0.2 if pretrained else 0.08
+        network = (
+            Network(weights_file(weights, job.stage(0.08, downloaded))) if pretrained else None
+        )
+        if weights and not pretrained:
+            job.warn("WEIGHTS is not used, since PRETRAINED is off.")
+        costs = full_training_costs(training_set, network)
+        # The tiles that the training has seen are mostly still in the cache.
+        unseen = max(NETWORK_COST * part.grid.window.size - costs[0], 0) if network else 0
+        fitting, mapping = job.stage(downloaded, 0.98).stages(
+            sum(costs), part.grid.window.size + unseen
         )
         ensemble, validation, out_of_fold, neighbourhoods = train_in_full(
-            training_set, objective, detail, fitting
+            training_set, objective, detail, network, fitting
         )
         ensemble = replace(ensemble, minimum_size=int(minimum_size))
         if model_path:
@@ -128,13 +145,16 @@ def autoclassify(
             minimum_size=minimum_size,
             outputs=outputs,
             job=mapping,
+            network=network,
         )
         job.info(f"{counts.unfamiliar_percent:.1f}% of the map is unlike the training.")
         reviewed = None
         if review_path or (report_path and isinstance(training, Areas)):
             areas, labellings = training_as_areas(training, labellings, outputs, job)
             predict_at = (
-                partial(probabilities_at, ensemble, neighbourhoods) if review_path else None
+                partial(probabilities_at, ensemble.without_probe(), neighbourhoods)
+                if review_path
+                else None
             )
             reviewed = review_training(
                 areas, labellings, samples, out_of_fold, predict_at, job.stage(0.98, 1)
@@ -151,6 +171,7 @@ def autoclassify(
                 reviewed,
                 paths.class_map,
                 counts.unfamiliar_percent,
+                suggest_network=not pretrained and has_fine_colour(scene),
             )
         return replace(result, unfamiliar_percent=counts.unfamiliar_percent)
 

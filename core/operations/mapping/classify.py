@@ -12,9 +12,11 @@ from ...run import DEFAULT_RUN, Run
 from ...storage.formats.models import load_classifier, require_probabilities
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.grid import Extent
+from ...storage.weights.published import DINOV2_SMALL, weights_file
 from ..common.opening import open_for_model
 from ..common.starting import started
 from .map_writing import MapPaths, apply_model
+from .network_features import Network
 from .unfamiliar import warn_if_unfamiliar
 
 
@@ -36,6 +38,7 @@ def classify(
     *,
     detail: float | None = None,
     minimum_size: int | None = None,
+    weights: PathLike | None = None,
     extent: Extent | None = None,
     confidence: PathLike | None = None,
     probabilities: PathLike | None = None,
@@ -52,6 +55,8 @@ def classify(
             By default, the model's own.
         minimum_size: a patch of fewer pixels takes a neighbour's class. By default, the size
             that `autoclassify` was given, and for other models no minimum.
+        weights: for a model with the pretrained network, a file of its weights. By default they
+            are downloaded, once.
         extent: (x min, y min, x max, y max) of the part to map.
         confidence: receives the probability of each pixel's class, 0 to 1.
         probabilities: receives one band of probabilities for each class, named after it.
@@ -65,7 +70,7 @@ def classify(
     """
     require_between("MINIMUM_SIZE", minimum_size or 0, 0, MAX_FIELD_SIZE)
     require_between("DETAIL", detail or 0, 0, 1)
-    with started(run, image, model) as (job, outputs):
+    with started(run, image, model, weights) as (job, outputs):
         paths = MapPaths.staged(outputs, output, confidence, probabilities, unfamiliar)
         loaded = load_classifier(model)
         if paths.need_probabilities:
@@ -80,8 +85,22 @@ def classify(
         if minimum_size is None:
             minimum_size = loaded.estimator.minimum_size
         scene = open_for_model(image, loaded, extent, job)
+        network = None
+        if ensemble and ensemble.probe:
+            if ensemble.probe.weights_sha256 != DINOV2_SMALL.sha256:
+                raise FieldwiseError(
+                    f"The model '{Path(model).name}' names a network that this Fieldwise does not "
+                    "know. Upgrade the plugin, or train it again."
+                )
+            network = Network(weights_file(weights, job.stage(0, 0.1)))
         counts = apply_model(
-            scene, loaded, paths, minimum_size=minimum_size, outputs=outputs, job=job
+            scene,
+            loaded,
+            paths,
+            minimum_size=minimum_size,
+            outputs=outputs,
+            job=job.stage(0.1, 1) if network else job,
+            network=network,
         )
         if not (ensemble and ensemble.applicability):
             return Classified()

@@ -22,6 +22,7 @@ from ...errors import FieldwiseError, require_between
 from ...methods.active_learning.candidates import Candidates
 from ...methods.active_learning.query import QuerySettings, select_batch
 from ...methods.ensemble.classifier import EnsembleClassifier
+from ...methods.ensemble.probe_weight import choose_weight
 from ...methods.ensemble.training import OutOfFold
 from ...methods.labels.legend import Legend, MapClass
 from ...methods.numerics.arrays import Array
@@ -34,12 +35,16 @@ from ...storage.labels.areas import Areas
 from ...storage.labels.footprint import Footprint
 from ...storage.labels.labelling import LabelSource
 from ...storage.labels.shapes import wkt_of
+from ...storage.weights.published import weights_file
 from ..common.candidate_pool import candidate_pool, outlines_of
+from ..common.colour_bands import is_photograph
 from ..common.opening import open_image, open_whole
 from ..common.starting import raster_list
 from .field_finder import FieldFinder
 from .full_training import train_in_full
+from .network_features import Network, feature_cache
 from .previewing import Preview, preview_of
+from .probe_training import fit_probe
 from .quick_training import compile_kernels, fit_quickly
 from .training_review import review_training
 from .training_set import LabelledImages, TrainingSet
@@ -86,6 +91,7 @@ class _Training:
     scene: Scene
     legend: Legend
     ensemble: EnsembleClassifier
+    network: Network | None
     score: float | None = None
     contradicted: tuple[ContradictedArea, ...] = ()
 
@@ -111,6 +117,7 @@ class LiveMap:
         self._bands = bands
         self._run = run
         self._cache = PixelCache(_CACHED_BYTES)
+        self._features = feature_cache()
         self._training: _Training | None = None
         self._finder: FieldFinder | None = None
         self._finding = threading.Lock()
@@ -177,6 +184,8 @@ class LiveMap:
         more_images: Sequence[PathLike] | None = None,
         detail: float | None = None,
         minimum_size: int = 1,
+        pretrained: bool = False,
+        weights: PathLike | None = None,
         run: Run | None = None,
     ) -> None:
         """Train quickly, on `Areas` or a raster of codes. The options are `autoclassify`'s."""
@@ -189,9 +198,18 @@ class LiveMap:
             first = self._scene.cached(self._cache)
             images = LabelledImages.of(first, others, training, self._bands, job.stage(0, 0.1))
             scenes, samples = images.sample(job.stage(0.1, 0.3), _QUICK_SAMPLES)
-            ensemble = fit_quickly(scenes, samples, objective, job.stage(0.3, 1))
-        ensemble = self._as_last_settled(ensemble, samples.legend)
-        self._training = _Training(training, images, objective, scenes[0], samples.legend, ensemble)
+            fitting, downloading, probing = job.stage(0.3, 1).stages(1, pretrained, pretrained)
+            ensemble = fit_quickly(scenes, samples, objective, fitting)
+            ensemble = self._as_last_settled(ensemble, samples.legend)
+            network = None
+            if pretrained:
+                network = Network(weights_file(weights, downloading), self._features)
+                probe = fit_probe(network, scenes, samples, probing)
+                fusion = replace(ensemble.fusion, pretrained=self._last_weight(scenes[0]))
+                ensemble = replace(ensemble, probe=probe, fusion=fusion)
+        self._training = _Training(
+            training, images, objective, scenes[0], samples.legend, ensemble, network
+        )
         self._detail = detail
         self._minimum_size = int(minimum_size)
 
@@ -204,7 +222,9 @@ class LiveMap:
             first, *others = training.images.scenes
             images = training.images._replace(scenes=[first.cached(self._cache), *others])
             training_set = TrainingSet.read(images, job.stage(0, 0.1))
-            trained = train_in_full(training_set, training.objective, None, job.stage(0.1, 1))
+            trained = train_in_full(
+                training_set, training.objective, None, training.network, job.stage(0.1, 1)
+            )
             contradicted = _contradicted(training.labels, training_set, trained.out_of_fold, job)
         if self._training is training:
             self._training = replace(
@@ -238,6 +258,7 @@ class LiveMap:
                 training.legend,
                 exact=training.score is not None,
                 with_confidence=confidence,
+                network=training.network,
                 job=job,
             )
 
@@ -278,6 +299,12 @@ class LiveMap:
             ensemble.fusion, detail=before.detail, separabilities=before.separabilities
         )
         return replace(ensemble, fusion=fusion)
+
+    def _last_weight(self, scene: Scene) -> float:
+        """Return the network's weight as it was, or else as it is where scores tell nothing."""
+        if self._training and self._training.network:
+            return self._training.ensemble.fusion.pretrained
+        return choose_weight(lambda _: 0, is_photograph(scene))
 
     @contextmanager
     def _job(self, run: Run | None, by_small_tiles: bool = False) -> Iterator[Job]:

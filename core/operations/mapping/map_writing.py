@@ -22,6 +22,7 @@ from ...storage.labels.class_map import ClassMap
 from ...storage.outputs.staging import Outputs
 from ...storage.outputs.writer import RasterFormat, writing
 from ..common.sieving import sieve_margin, sieved_map
+from .network_features import Network
 from .prediction import Wanted, predictions
 
 _UNFAMILIAR_FORMAT = flag_format(
@@ -65,20 +66,21 @@ def apply_model(
     minimum_size: int,
     outputs: Outputs,
     job: Job,
+    network: Network | None = None,
 ) -> PixelCounts:
     """Classify a scene, sieve the map to a minimum patch size, and write it.
 
     Sieving needs the finished map, so any other rasters then take a second pass.
     """
     if minimum_size <= 1:
-        return _write_predictions(scene, model, paths, job)
+        return _write_predictions(scene, model, paths, job, network)
     second_pass = paths.need_probabilities or paths.unfamiliar
     mapping, sieving, writing_out = job.stages(5, 1, 5.5 if second_pass else 0.5)
     around = scene.grid.window.expanded_by(sieve_margin(minimum_size)).clipped(scene.layout.bounds)
     wider = scene.part(around)
     unsieved = outputs.scratch() / "map.tif"
     wanted = scene.grid.window.moved(-around.top, -around.left)
-    counts = _write_predictions(wider, model, MapPaths(unsieved), mapping, counted=wanted)
+    counts = _write_predictions(wider, model, MapPaths(unsieved), mapping, network, counted=wanted)
     mapped = ClassMap.just_written(unsieved, model.legend)
     decisions = sieved_map(mapped, minimum_size, unsieved.parent, sieving, wider.layout.bounds)
 
@@ -86,7 +88,7 @@ def apply_model(
         return decisions.read(window.moved(-around.top, -around.left))[0][0]
 
     if second_pass:
-        return _write_predictions(scene, model, paths, writing_out, sieved)
+        return _write_predictions(scene, model, paths, writing_out, network, sieved)
     with writing(paths.class_map, scene.grid, class_map_format(model.legend, scene)) as writer:
         windows = tiling(scene.layout, job)
         for done, window in enumerate(windows, 1):
@@ -100,6 +102,7 @@ def _write_predictions(
     model: Model[Classifier],
     paths: MapPaths,
     job: Job,
+    network: Network | None,
     sieved: Callable[[Window], Array] | None = None,
     counted: Window | None = None,
 ) -> PixelCounts:
@@ -120,7 +123,7 @@ def _write_predictions(
         writing(paths.confidence, scene.grid, CONFIDENCE_FORMAT) as confidence_file,
         writing(paths.probabilities, scene.grid, probabilities_format) as probabilities_file,
         writing(paths.unfamiliar, scene.grid, _UNFAMILIAR_FORMAT) as unfamiliar_file,
-        closing(predictions(scene, model.estimator, len(legend), wanted, job)) as results,
+        closing(predictions(scene, model.estimator, len(legend), wanted, job, network)) as results,
     ):
         for window, prediction in results:
             decisions = sieved(window) if sieved else prediction.decisions

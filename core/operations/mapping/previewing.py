@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -18,9 +17,9 @@ from ...methods.tiling.windows import Window
 from ...run import Job
 from ...storage.imagery.blocks import Blocks, within_memory
 from ...storage.imagery.scene import Scene
-from ...storage.imagery.tiles import map_tasks
 from ..common.sieving import sieve_in_place, sieve_margin
-from .prediction import Wanted, predict_window, predictions
+from .network_features import Network
+from .prediction import Wanted, predict_windows, predictions
 
 # Below the first confidence the model counts as wholly unsure, and above the second as sure. A
 # model of few areas is too sure everywhere, so they rise to these percentiles, up to the limits.
@@ -70,6 +69,7 @@ def preview_of(
     *,
     exact: bool,
     with_confidence: bool,
+    network: Network | None,
     job: Job,
 ) -> Preview:
     """Map a scene. An `exact` map takes the image's whole blocks, as one in a file does."""
@@ -82,7 +82,7 @@ def preview_of(
     confidence = np.full(around.shape, np.nan, np.float32)
     wanted = Wanted.CONFIDENCE if with_confidence else Wanted.DECISIONS
     predict = predictions if exact else _predictions_as_cut
-    for window, prediction in predict(wider, ensemble, len(legend), wanted, job):
+    for window, prediction in predict(wider, ensemble, len(legend), wanted, job, network):
         place = window.within(wider.grid.window)
         decisions[place] = prediction.decisions
         if with_confidence and prediction.probabilities:
@@ -100,7 +100,12 @@ def preview_of(
 
 
 def _predictions_as_cut(
-    scene: Scene, ensemble: EnsembleClassifier, class_count: int, wanted: Wanted, job: Job
+    scene: Scene,
+    ensemble: EnsembleClassifier,
+    class_count: int,
+    wanted: Wanted,
+    job: Job,
+    network: Network | None,
 ) -> Iterator[tuple[Window, Prediction]]:
     """Cut a scene into equal windows, no larger than blocks, and into two at the least."""
     whole = scene.grid.window
@@ -108,7 +113,7 @@ def _predictions_as_cut(
     if counts == [1, 1] and max(whole.shape) > _LEAST_SIDE:
         counts[int(np.argmax(whole.shape))] = 2
     windows = whole.split([math.ceil(side / count) for side, count in zip(whole.shape, counts)])
-    predict = partial(predict_window, Blocks(scene), ensemble, class_count, wanted)
     workers = within_memory(job, 4 * ensemble.workspace(wanted is not Wanted.DECISIONS))
-    for window, (prediction, _) in map_tasks(predict, windows, workers):
+    found = predict_windows(Blocks(scene), ensemble, class_count, wanted, windows, workers, network)
+    for window, (prediction, _) in found:
         yield window, prediction

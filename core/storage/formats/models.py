@@ -37,7 +37,7 @@ _FORMAT = "fieldwise-model"
 class _Kind(NamedTuple):
     """A kind of model: its name in the file, its format versions, and the algorithm that makes it.
 
-    The last version is the one that is written.
+    The last version is the one that is written, unless `_version_of` says otherwise.
     """
 
     name: str
@@ -52,7 +52,7 @@ _KINDS: dict[type, _Kind] = {
     Projection: _Kind("features", (1,), "discriminantfeatures"),
     PatternClassifier: _Kind("pattern", (1, 2), "trainclassifier"),
     WindowEnsemble: _Kind("recipe", (1,), "autoclassify"),
-    EnsembleClassifier: _Kind("panel", (2, 3), "autoclassify"),
+    EnsembleClassifier: _Kind("panel", (2, 3, 4), "autoclassify"),
 }
 
 
@@ -76,13 +76,13 @@ class Model(Generic[AnyEstimator]):
 
 
 def save_model(model: Model[Any], path: Path | None) -> None:
-    """Write a model in the newest version of its kind, unless there is no path."""
+    """Write a model, unless there is no path."""
     if path is None:
         return
     kind = _KINDS[type(model.estimator)]
     document = {
         "format": _FORMAT,
-        "version": kind.versions[-1],
+        "version": _version_of(model.estimator),
         "kind": kind.name,
         "bands": model.bands,
         "classes": [{"code": c.code, "name": c.name, "colour": c.colour} for c in model.legend],
@@ -134,6 +134,13 @@ def require_probabilities(model: Model[Classifier], path: PathLike, remedy: str 
         f"'{Path(path).name}' is a {_KINDS[type(model.estimator)].name} model, which gives no "
         f"probabilities. {remedy} a model from {' or '.join(sorted(makers))}."
     )
+
+
+def _version_of(estimator: Estimator) -> int:
+    """Return the version to write. Releases that know no probe can use an ensemble without one."""
+    versions = _KINDS[type(estimator)].versions
+    plain = isinstance(estimator, EnsembleClassifier) and not estimator.probe
+    return 3 if plain else versions[-1]
 
 
 def _legend_from(classes: Any, read: Callable[[type, Any], Any]) -> Legend:

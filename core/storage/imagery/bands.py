@@ -47,6 +47,7 @@ class Band:
     mask: int | None  # The band whose mask applies to this one.
     listed_as_bad: bool
     declares_nodata: bool
+    interpretation: str  # GDAL's colour interpretation, such as "red".
 
     @property
     def label(self) -> str:
@@ -125,6 +126,7 @@ def _describe(band: Any, raster: Raster, listed_as_bad: bool) -> Band:
         (1 if flags & gdal.GMF_PER_DATASET else number) if has_mask else None,
         listed_as_bad or _is_zero(decoded(band.GetMetadataItem("bbl"))),
         band.GetNoDataValue() is not None,
+        gdal.GetColorInterpretationName(band.GetColorInterpretation()).lower(),
     )
 
 

@@ -14,12 +14,8 @@ from ...methods.tiling.windows import Window
 CACHE_TILE = 64
 
 
-class PixelCache:
-    """A least-recently-used cache of small square tiles, for any thread.
-
-    GDAL's own cache does not serve: it belongs to one thread's dataset, which is closed between
-    calls so that Windows does not lock the file.
-    """
+class ArrayCache:
+    """A least-recently-used cache of the arrays of windows, for any thread."""
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes
@@ -28,19 +24,42 @@ class PixelCache:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type, tuple[int]]:
-        return PixelCache, (0,)  # Another process starts empty, and keeps nothing.
+        return type(self), (0,)  # Another process starts empty, and keeps nothing.
+
+    def held(self, key: Hashable, windows: list[Window]) -> dict[Window, Array]:
+        with self._lock:
+            held = [each for each in windows if (key, each) in self._tiles]
+            for each in held:
+                self._tiles.move_to_end((key, each))
+            return {each: self._tiles[key, each] for each in held}
+
+    def keep(self, key: Hashable, tiles: dict[Window, Array]) -> None:
+        with self._lock:
+            for window, tile in tiles.items():
+                if self._tiles.setdefault((key, window), tile) is tile:
+                    self._bytes += tile.nbytes
+            while self._bytes > self._most_bytes:
+                self._bytes -= self._tiles.popitem(last=False)[1].nbytes
+
+
+class PixelCache(ArrayCache):
+    """A cache of an image's small square tiles.
+
+    GDAL's own cache does not serve: it belongs to one thread's dataset, which is closed between
+    calls so that Windows does not lock the file.
+    """
 
     def read(
         self, key: Hashable, window: Window, bounds: Window, read: Callable[[Window], Array]
     ) -> Array:
         """Return a new (band, row, column) array of a window. `key` stands for the bands."""
         windows = bounds.split((CACHE_TILE, CACHE_TILE), touching=window)
-        tiles = self._held(key, windows)
+        tiles = self.held(key, windows)
         if missing := [each for each in windows if each not in tiles]:
             around = Window.enclosing(missing)
             values = read(around)
             fresh = {each: values[(..., *each.within(around))].copy() for each in missing}
-            self._keep(key, fresh)
+            self.keep(key, fresh)
             tiles |= fresh
         first = tiles[windows[0]]
         result = np.empty((len(first), *window.shape), first.dtype)
@@ -48,18 +67,3 @@ class PixelCache:
             shared = place.clipped(window)
             result[(..., *shared.within(window))] = tile[(..., *shared.within(place))]
         return result
-
-    def _held(self, key: Hashable, windows: list[Window]) -> dict[Window, Array]:
-        with self._lock:
-            held = [each for each in windows if (key, each) in self._tiles]
-            for each in held:
-                self._tiles.move_to_end((key, each))
-            return {each: self._tiles[key, each] for each in held}
-
-    def _keep(self, key: Hashable, tiles: dict[Window, Array]) -> None:
-        with self._lock:
-            for window, tile in tiles.items():
-                if self._tiles.setdefault((key, window), tile) is tile:
-                    self._bytes += tile.nbytes
-            while self._bytes > self._most_bytes:
-                self._bytes -= self._tiles.popitem(last=False)[1].nbytes

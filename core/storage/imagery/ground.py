@@ -28,6 +28,10 @@ class GroundAreas:
     _columns: Array
     _knots: Array
 
+    @property
+    def largest_square_metres(self) -> float:
+        return self.unit * _UNITS_IN_LARGEST * _SQUARE_METRES_IN_HECTARE
+
     @classmethod
     def of(cls, grid: Grid) -> GroundAreas | None:
         """Measure a grid, or return None if it is not placed on the Earth."""

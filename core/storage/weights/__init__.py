@@ -1,0 +1,1 @@
+"""The weights of the pretrained network: downloading, keeping, checking and reading them."""

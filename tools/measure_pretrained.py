@@ -1,0 +1,79 @@
+"""Print the pretrained network's tables: /usr/bin/python3 tools/measure_pretrained.py [table ...]
+
+The tables are photographs, other_tiles and unsuited, of docs/accuracy.md. The scenes are found as
+by measure_automatic.py.
+"""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+from checkout import SCENES, core, print_table, print_tables, scene_files
+from measure_automatic import map_score, pixels
+from osgeo import gdal
+
+PHOTOGRAPHS = ["dubai_a", "dubai_a, few", "historical_map", "vaihingen", "vaihingen, few"]
+UNSUITED = ["denmark", "north_carolina", "leipzig", "slovenia", "san_francisco_sar, few"]
+HEADER = ["without", "with the network", "its share of the weight, %"]
+
+
+def share_in(result: core.AutoResult) -> float:
+    found = re.search(r"has ([0-9]+)% of the weight", result.recipe)
+    return float(found[1]) if found else 0.0
+
+
+def compared(task: str) -> list[float]:
+    image, training, test = scene_files(task)
+    scores = []
+    for pretrained in (False, True):
+        result = core.autoclassify(image, training, "map.tif", pretrained=pretrained)
+        scores.append(map_score(test))
+    return [*scores, share_in(result)]
+
+
+def print_with_mean(corner: str, figures: dict[str, list[float]]) -> None:
+    figures = figures | {"mean": list(np.mean(list(figures.values()), axis=0))}
+    rows = [[name, f"{a:.1f}", f"{b:.1f}", f"{c:.0f}"] for name, (a, b, c) in figures.items()]
+    print_table([corner, *HEADER], rows)
+
+
+def photographs() -> None:
+    print_with_mean("task", {task: compared(task) for task in PHOTOGRAPHS})
+
+
+def unsuited() -> None:
+    print_with_mean("task", {task: compared(task) for task in UNSUITED})
+
+
+def side_by_side(tiles: list[Path]) -> tuple[list[str], str]:
+    """Place tiles that have no coordinates in a row, and return them and all their labels."""
+    left = 0
+    for number, tile in enumerate(tiles):
+        rows, columns = pixels(tile / "labels.tif").shape
+        for name in ("image", "labels"):
+            bounds = left, 0, left + columns, -rows
+            gdal.Translate(f"{name}{number}.tif", str(tile / f"{name}.tif"), outputBounds=bounds)
+        left += columns + 100
+    gdal.BuildVRT("labels.vrt", [f"labels{number}.tif" for number in range(len(tiles))])
+    return [f"image{number}.tif" for number in range(len(tiles))], "labels.vrt"
+
+
+def other_tiles() -> None:
+    tiles = sorted((SCENES.with_name("transfer") / "dubai").glob("tile*"))
+    figures = {}
+    for tile in tiles:
+        (first, *others), labels = side_by_side([each for each in tiles if each != tile])
+        options = {"more_images": others, "model": "model.json", "extent": (0, -9, 9, 0)}
+        scores = []
+        for pretrained in (False, True):
+            result = core.autoclassify(first, labels, "map.tif", pretrained=pretrained, **options)
+            core.classify(tile / "image.tif", "model.json", "map.tif")
+            scores.append(map_score(tile / "labels.tif"))
+        figures[tile.name] = [*scores, share_in(result)]
+    print_with_mean("tile left out", figures)
+
+
+if __name__ == "__main__":
+    print_tables(photographs, other_tiles, unsuited)
