@@ -16,7 +16,7 @@ from itertools import accumulate
 from .errors import Cancelled, FieldwiseWarning, require_between
 
 # It is given a URL, and a function to call with each part of the content as that arrives.
-Download = Callable[[str, Callable[[bytes], None]], None]
+Downloader = Callable[[str, Callable[[bytes], None]], None]
 
 # Past this, reading and writing set the pace and further threads only hold more tiles in memory.
 _MOST_DEFAULT_THREADS = 8
@@ -65,7 +65,7 @@ class Run:
     tile_size: int | None = None
     executor: Executor | None = None
     numba: bool = True
-    download: Download | None = None
+    download: Downloader | None = None
 
     def __post_init__(self) -> None:
         for setting, value in (("threads", self.threads), ("tile_size", self.tile_size)):

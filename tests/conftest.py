@@ -5,6 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from fieldwise.core.methods.numerics.kernels import compiled
+from fieldwise.core.run import Job, Run
+from fieldwise.core.storage.weights.published import weights_file
 
 # Where numba is missing, every run would warn of it, and tests check that no warning comes. This
 # turns it off knowingly instead. test_run.py tests that warning itself.
@@ -28,3 +30,11 @@ settings.load_profile("seeded")
 def in_own_folder(tmp_path, monkeypatch):
     """Tests name their files plainly, and each has a folder to itself."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def weights():
+    """The network's real weights, which are downloaded as they are for a user."""
+    if "WINEPREFIX" in os.environ:
+        pytest.skip("The run under Wine has no network settings.")
+    return weights_file(None, Job(Run()))

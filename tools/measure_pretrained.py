@@ -15,7 +15,7 @@ from measure_automatic import map_score, pixels
 from osgeo import gdal
 
 PHOTOGRAPHS = ["dubai_a", "dubai_a, few", "historical_map", "vaihingen", "vaihingen, few"]
-UNSUITED = ["denmark", "north_carolina", "leipzig", "slovenia", "san_francisco_sar, few"]
+UNSUITED = ["denmark", "north_carolina", "leipzig", "slovenia_ndvi", "san_francisco_sar, few"]
 HEADER = ["without", "with the network", "its share of the weight, %"]
 
 

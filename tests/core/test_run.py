@@ -74,7 +74,7 @@ class Saboteur(core.Feedback):
 
 
 @pytest.mark.once
-def test_dask_gives_the_same_results_and_survives_losing_a_worker(tmp_path, monkeypatch):
+def test_dask_gives_the_same_results_and_survives_losing_a_worker(tmp_path, monkeypatch, weights):
     distributed = pytest.importorskip("distributed")
     prepare(holes=True)
     (tmp_path / "site").mkdir()
@@ -100,4 +100,8 @@ def test_dask_gives_the_same_results_and_survives_losing_a_worker(tmp_path, monk
             )
             np.testing.assert_array_equal(read("spread.tif"), read("out.tif"), err_msg=name)
         assert saboteur.victim
+        spread = core.Run(executor=client.get_executor(pure=False))
+        for name, run in (("out.tif", core.Run()), ("spread.tif", spread)):
+            core.classify("image.tif", "pretrained.json", name, weights=weights, run=run)
+        np.testing.assert_array_equal(read("spread.tif"), read("out.tif"))
         assert saboteur.victim not in client.run(os.getpid).values()

@@ -294,3 +294,16 @@ def test_zoomed_far_out_only_the_middle_is_mapped(user, monkeypatch):
     user.panel.opacity.setValue(100)
     assert 0.2 < share_as_truth(user) < 0.35
     assert "Zoom in" in user.panel.state.text()
+
+
+def test_a_tick_adds_the_pretrained_network_to_the_preview_and_the_map(labelled, weights):
+    user = labelled
+    user.panel.opacity.setValue(100)
+    user.press(user.panel.pretrained)
+    user.hover((-3, -3))
+    user.wait()
+    assert share_as_truth(user) > 0.9
+    user.press(user.panel.make_map)
+    user.wait()
+    assert '"version": 4' in text(Path(layer("image class map").source()).with_suffix(".json"))
+    user.press(user.panel.pretrained)

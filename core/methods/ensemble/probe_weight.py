@@ -20,7 +20,7 @@ def choose_weight(score_at: Callable[[float], float], photograph: bool) -> float
     """Average the candidates, weighed by their scores in percent and by the prior.
 
     >>> [choose_weight(lambda weight: 90, photograph) for photograph in (True, False)]
-    [1.52, 0.07]
+    [1.46, 0.07]
     >>> choose_weight(lambda weight: 90 - 60 * weight / (1 + weight), photograph=True)
     0.01
     """

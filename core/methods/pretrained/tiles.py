@@ -113,7 +113,8 @@ def at_pixels(values: Array, patches: Window, rows: Array, columns: Array) -> Ar
 
 def over_window(values: Array, patches: Window, pixels: Window) -> Array:
     """Interpolate the (row, column, value) of some patches to (value, row, column) pixels."""
-    rows, columns = int_range(pixels.top, pixels.bottom), int_range(pixels.left, pixels.right)
+    rows = int_range(pixels.top, pixels.bottom)
+    columns = int_range(pixels.left, pixels.right)
     above, below, down = _between_patches(rows, patches.top, patches.shape[0])
     left, right, across = _between_patches(columns, patches.left, patches.shape[1])
     layers = np.moveaxis(values, -1, 0)

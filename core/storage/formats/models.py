@@ -80,9 +80,11 @@ def save_model(model: Model[Any], path: Path | None) -> None:
     if path is None:
         return
     kind = _KINDS[type(model.estimator)]
+    version = _version_of(model.estimator)
+    encode = partial(to_json, version=version)
     document = {
         "format": _FORMAT,
-        "version": _version_of(model.estimator),
+        "version": version,
         "kind": kind.name,
         "bands": model.bands,
         "classes": [{"code": c.code, "name": c.name, "colour": c.colour} for c in model.legend],
@@ -91,7 +93,7 @@ def save_model(model: Model[Any], path: Path | None) -> None:
     }
     lines = (
         f"  {json.dumps(key)}: "
-        f"{json.dumps(value, default=to_json, ensure_ascii=False, allow_nan=False)}"
+        f"{json.dumps(value, default=encode, ensure_ascii=False, allow_nan=False)}"
         for key, value in document.items()
     )
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8", errors="replace")

@@ -14,10 +14,13 @@ from ...methods.models.stored import Key
 from ...methods.numerics.arrays import Array, expect
 
 
-def to_json(value: Any) -> object:
-    """Return what stands for a dataclass or an array in JSON, as `json.dumps`'s `default`."""
+def to_json(value: Any, version: int) -> object:
+    """Return what stands for a dataclass or an array in the JSON of some format version."""
     if dataclasses.is_dataclass(value):
-        return {key.name: getattr(value, name) for name, key, _ in _attributes(type(value))}
+        attributes = _attributes(type(value))
+        return {
+            key.name: getattr(value, name) for name, key, _ in attributes if key.since <= version
+        }
     return value.tolist()
 
 

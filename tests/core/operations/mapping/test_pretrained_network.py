@@ -1,0 +1,210 @@
+"""The automatic map with the real pretrained network."""
+
+import json
+import shutil
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from jobs import STORED, prepare
+from osgeo import gdal
+from scipy import ndimage
+from support import Canceller, Listener, areas, box, extent_of, read, text, write, write_farm
+
+from fieldwise import core
+from fieldwise.core.methods.pretrained.transformer import VisionTransformer
+from fieldwise.core.operations.common.colour_bands import colour_bands
+from fieldwise.core.storage.imagery.scene import Scene
+
+pytestmark = pytest.mark.usefixtures("weights")
+
+FINE = (500_000, 0.2, 0, 4_000_000, 0, -0.2)
+# It is two blocks and five of the network's tiles wide.
+SHAPE = (56, 840)
+TRAINING = areas(
+    *((box(4, left + 6, 52, left + 50), 1 + left // 60 % 2) for left in range(0, 360, 60))
+)
+
+
+def photograph():
+    """Bands of upright and of level stripes, in the same two colours."""
+    rows, columns = np.indices(SHAPE)
+    truth = 1 + columns // 60 % 2
+    bright = np.where(truth == 1, columns, rows) // 3 % 2
+    noise = np.random.default_rng(0).normal(0, 12, (3, *SHAPE))
+    return (70 + 90 * bright + noise).clip(1, 255).astype(np.uint8), truth
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory, weights):
+    folder = tmp_path_factory.mktemp("pretrained")
+    write(str(folder / "image.tif"), photograph()[0])
+    listener = Listener()
+    outputs = {"model": folder / "model.json", "confidence": folder / "confidence.tif"}
+    image, class_map = folder / "image.tif", folder / "map.tif"
+    core.autoclassify(image, TRAINING, class_map, pretrained=True, run=listener.run, **outputs)
+    return folder, listener
+
+
+@pytest.fixture
+def mapped(made):
+    shutil.copytree(made[0], ".", dirs_exist_ok=True)
+    return made[1]
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """The shape of each image that goes through the network."""
+    seen = []
+    forward = VisionTransformer.__call__
+    monkeypatch.setattr(
+        VisionTransformer, "__call__", lambda self, x: seen.append(x.shape) or forward(self, x)
+    )
+    return seen
+
+
+@pytest.mark.once
+def test_pattern_is_mapped_with_steady_progress_and_no_warning(mapped):
+    assert (read("map.tif") == photograph()[1]).mean() > 0.96
+    assert mapped.warnings == []
+    assert np.diff(mapped.fractions).min() > -1e-9
+    assert np.diff(mapped.fractions).max() < 0.2
+
+
+@pytest.mark.once
+def test_a_model_names_the_weights_and_gives_its_map_on_any_extent(mapped, weights):
+    document = json.loads(text("model.json"))
+    assert (document["version"], document["rule"]["probe"]["weights_sha256"]) == (4, weights.stem)
+    assert Path("model.json").stat().st_size < 400_000
+    with ProcessPoolExecutor(1) as pool:
+        for window, run in (
+            ((9, 500, 40, 800), core.Run()),
+            ((0, 780, 56, 840), core.Run(executor=pool)),
+        ):
+            options = {"extent": extent_of(*window), "confidence": "sure.tif", "run": run}
+            core.classify("image.tif", "model.json", "part.tif", weights=weights, **options)
+            part = np.s_[window[0] : window[2], window[1] : window[3]]
+            np.testing.assert_array_equal(read("part.tif"), read("map.tif")[part])
+            np.testing.assert_array_equal(read("sure.tif"), read("confidence.tif")[part])
+
+
+def network_alone(model):
+    document = json.loads(text(model))
+    document["rule"]["tally"] |= {"pretrained": 1e4, "detail": 0}
+    Path("alone.json").write_text(json.dumps(document))
+    return "alone.json"
+
+
+@pytest.mark.once
+def test_tiles_and_blocks_leave_no_seam(mapped):
+    write("even.tif", np.tile(photograph()[0][..., :60], 14))
+    core.classify("even.tif", network_alone("model.json"), "even_map.tif")
+    assert (read("even_map.tif") == 1).all()
+
+
+@pytest.mark.once
+def test_edges_follow_the_image_and_not_the_patches():
+    rows, columns = np.indices((98, 98))
+    truth = 1 + (columns > 45 + 12 * np.sin(rows / 4))
+    noise = np.random.default_rng(0).normal(0, 4, (3, 98, 98))
+    write("image.tif", (noise + 60 * truth).astype(np.uint8))
+    write("labels.tif", (truth * (np.abs(columns - 45) > 14)).astype(np.uint8))
+    core.autoclassify("image.tif", "labels.tif", "map.tif", pretrained=True, model="model.json")
+    core.classify("image.tif", network_alone("model.json"), "alone.tif")
+    at_edge = ndimage.maximum_filter(truth, 3) != ndimage.minimum_filter(truth, 3)
+    assert (read("map.tif") == truth)[at_edge].mean() > 0.99
+    assert (read("alone.tif") == truth)[at_edge].mean() > 0.8
+
+
+@pytest.mark.once
+def test_a_live_map_reads_labelled_tiles_once_and_settles_on_the_final_map(mapped, passes):
+    live = core.LiveMap("image.tif")
+    live.train(replace(TRAINING, features=TRAINING.features[:2]), pretrained=True)
+    assert len(passes) == 1
+    live.classify()
+    live.train(TRAINING, pretrained=True)
+    live.settle()
+    np.testing.assert_array_equal(live.classify(), read("map.tif"))
+    assert len(passes) == 5
+
+
+@pytest.mark.once
+def test_a_cancel_stops_the_network_and_leaves_no_map(mapped, passes):
+    with pytest.raises(core.Cancelled):
+        core.classify(
+            "image.tif", "model.json", "new.tif", run=replace(Canceller(0.2).run, threads=1)
+        )
+    assert len(passes) < 4
+    assert not Path("new.tif").exists()
+
+
+@pytest.mark.slow
+def test_imagery_that_does_not_suit_it_gets_little_weight_and_a_warning():
+    _, valid = write_farm(holes=True)
+    listener = Listener()
+    core.autoclassify("image.tif", "labels.tif", "plain.tif", model="plain.json")
+    core.autoclassify("image.tif", "labels.tif", "map.tif", pretrained=True, run=listener.run)
+    assert listener.heard("adds little on this image")
+    assert (read("map.tif") == read("plain.tif"))[valid].mean() > 0.99
+    assert json.loads(text("plain.json"))["version"] == 3
+
+
+def test_a_stored_model_with_a_probe_gives_what_it_gave():
+    prepare()
+    core.classify("image.tif", "pretrained.json", "out.tif", confidence="sure.tif")
+    np.testing.assert_array_equal(read("out.tif"), read("expected-pretrained.tif"))
+    expected = read("expected-pretrained-confidence.tif")
+    assert np.isclose(read("sure.tif"), expected, atol=2e-3).mean() > 0.99
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("weights_sha256", "0" * 64, "names a network that this Fieldwise does not know"),
+        ("coefficients", [[0, 0, 0]], "damaged"),
+        ("stretch", {"positions": [0, 1, 3], "lows": [0] * 3, "highs": [1] * 3}, "damaged"),
+        ("stretch", {"positions": [0, 1, 2], "lows": [1] * 3, "highs": [1] * 3}, "damaged"),
+    ],
+)
+def test_a_probe_that_cannot_be_used_is_refused(key, value, message):
+    write_farm()
+    document = json.loads(text(STORED["pretrained.json"]))
+    document["rule"]["probe"][key] = value
+    Path("model.json").write_text(json.dumps(document))
+    with pytest.raises(core.FieldwiseError, match=message):
+        core.classify("image.tif", "model.json", "out.tif")
+
+
+@pytest.mark.parametrize(
+    ("names", "interpretations", "expected"),
+    [
+        (["nir", "Blue", "Green", "Red", "height"], [], [3, 2, 1]),
+        ([""] * 4, ["Gray", "Blue", "Green", "Red"], [3, 2, 1]),
+        ([""] * 4, [], [0, 1, 2]),
+        ([""], [], [0, 0, 0]),
+    ],
+)
+def test_colours_are_found_by_name_or_interpretation(names, interpretations, expected):
+    write("image.tif", np.ones((len(names), 4, 4), np.uint16), names=names)
+    dataset = gdal.Open("image.tif", gdal.GA_Update)
+    for number, each in enumerate(interpretations, 1):
+        dataset.GetRasterBand(number).SetColorInterpretation(
+            getattr(gdal, f"GCI_{each}Band", gdal.GCI_GrayIndex)
+        )
+    del dataset
+    assert colour_bands(Scene.open("image.tif")) == expected
+
+
+@pytest.mark.slow
+def test_the_report_suggests_it_for_fine_pixels_only_and_nothing_is_downloaded(monkeypatch):
+    image, _ = write_farm()
+    write("fine.tif", image, transform=FINE)
+    write("fine_labels.tif", read("labels.tif"), transform=FINE)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(Path("cache").absolute()))
+    core.autoclassify("image.tif", "labels.tif", "map.tif", report="coarse.html")
+    core.autoclassify("fine.tif", "fine_labels.tif", "map.tif", report="fine.html")
+    assert "PRETRAINED" in text("fine.html")
+    assert "PRETRAINED" not in text("coarse.html")
+    assert not Path("cache/fieldwise/weights").exists()

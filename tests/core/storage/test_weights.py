@@ -1,0 +1,106 @@
+"""Getting the network's weights, and reading safetensors."""
+
+import hashlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hub import FAULTS, kept_in, serving
+from support import Canceller, Listener
+
+from fieldwise import core
+from fieldwise.core.run import Job
+from fieldwise.core.storage.weights.published import Published, weights_file
+from fieldwise.core.storage.weights.safetensors import read_tensors
+
+CONTENT = np.random.default_rng(0).bytes(700_000)
+SMALL = Published("owner/network", len(CONTENT), hashlib.sha256(CONTENT).hexdigest())
+
+
+@pytest.fixture
+def hub(monkeypatch, tmp_path):
+    with serving(CONTENT, monkeypatch, tmp_path) as hub:
+        yield hub
+
+
+def fetch(given=None, listener=None):
+    return weights_file(given, Job((listener or Listener()).run), SMALL)
+
+
+def test_weights_are_downloaded_once_with_progress(hub, tmp_path):
+    listener = Listener()
+    assert fetch(listener=listener).read_bytes() == fetch().read_bytes() == CONTENT
+    assert hub.asked == ["/owner/network/resolve/main/model.safetensors"]
+    assert 0 < listener.fractions[0] < listener.fractions[-1] == 1
+    assert kept_in(tmp_path) == [f"{SMALL.sha256}.safetensors"]
+
+
+def test_damaged_weights_in_the_cache_are_downloaded_again(hub):
+    fetch().write_bytes(CONTENT[:-1])
+    assert fetch().read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_broken_download_says_why_and_leaves_nothing(hub, tmp_path, fault):
+    hub.fault = fault
+    with pytest.raises(core.FieldwiseError, match=f"{FAULTS[fault]}.*give it as WEIGHTS"):
+        fetch()
+    assert kept_in(tmp_path) == []
+
+
+def test_a_cancelled_download_leaves_nothing(hub, tmp_path):
+    with pytest.raises(core.Cancelled):
+        fetch(listener=Canceller(0.01))
+    assert kept_in(tmp_path) == []
+
+
+def test_a_full_disk_is_named_and_leaves_nothing(hub, tmp_path, monkeypatch):
+    if not Path("/dev/full").exists():
+        pytest.skip("This system has no device that is always full.")
+    opened = Path.open
+    monkeypatch.setattr(Path, "open", lambda _, mode: opened(Path("/dev/full"), mode))
+    with pytest.raises(core.FieldwiseError, match=r"cache: No space left.*Make room"):
+        fetch()
+    assert kept_in(tmp_path) == []
+
+
+def test_a_given_file_is_checked_and_nothing_is_downloaded(hub):
+    Path("right.safetensors").write_bytes(CONTENT)
+    Path("wrong.safetensors").write_bytes(CONTENT[::-1])
+    assert fetch("right.safetensors").samefile("right.safetensors")
+    with pytest.raises(core.FieldwiseError, match=r"'wrong\.safetensors' is damaged, or is not"):
+        fetch("wrong.safetensors")
+    with pytest.raises(core.FieldwiseError, match="Cannot read the weights"):
+        fetch("absent.safetensors")
+    assert hub.asked == []
+
+
+def packed(**changes):
+    entry = {"dtype": "F32", "shape": [1, 2], "data_offsets": [4, 12]} | changes
+    header = json.dumps({"__metadata__": {}, "a": entry}).encode()
+    return len(header).to_bytes(8, "little") + header + np.array([1, 2, 3], "<f4").tobytes()
+
+
+def test_a_tensor_is_read_from_its_offsets():
+    assert {name: each.tolist() for name, each in read_tensors(packed()).items()} == {"a": [[2, 3]]}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"",
+        b"\xff" * 20,
+        packed()[:-1],
+        packed(data_offsets=[-8, 0]),
+        packed(data_offsets=[8, 16]),
+        packed(data_offsets=None),
+        packed(shape=[-1, -2]),
+        packed(shape=[1 << 40, 1 << 40]),
+        packed(dtype="F16"),
+    ],
+    ids=range(9),
+)
+def test_tensors_outside_their_file_are_refused(content):
+    with pytest.raises(ValueError, match="expected"):
+        read_tensors(content)
