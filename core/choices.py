@@ -6,7 +6,6 @@ This module imports nothing heavy, so the plugin can build its dialogs from it a
 from __future__ import annotations
 
 from enum import Enum
-from typing import NoReturn
 
 from .errors import FieldwiseError
 
@@ -47,7 +46,7 @@ class Choice(str, Enum):
     """An option that can also be given as its label."""
 
     @classmethod
-    def _missing_(cls, value: object) -> NoReturn:
+    def _missing_(cls, value: object) -> Choice:
         labels = ", ".join(repr(member.value) for member in cls)
         raise FieldwiseError(f"{value!r} is not a known {cls.__name__}. Use one of {labels}.")
 
@@ -111,7 +110,11 @@ class TransformFunction(Choice):
 
 
 class WindowFeature(Choice):
-    """First- and second-order features of a window. The first 13 are the default."""
+    """First- and second-order features of a window. The first 13 are the default.
+
+    The first six are of the window's histogram, so "entropy" is not the GLCM's. The others can
+    also be given by their usual GLCM names, such as "contrast" and "GLCM entropy".
+    """
 
     MEAN = "mean"
     VARIANCE = "variance"
@@ -134,6 +137,26 @@ class WindowFeature(Choice):
     CLUSTER_SHADE = "cluster shade"
     CLUSTER_PROMINENCE = "cluster prominence"
 
+    @classmethod
+    def _missing_(cls, value: object) -> Choice:
+        by_name = {name.lower(): feature for name, feature in USUAL_NAMES.items()}
+        return by_name.get(str(value).lower()) or super()._missing_(value)
+
+
+# What other programs call the features that have Hevenor's names here.
+USUAL_NAMES = {
+    "contrast": WindowFeature.INERTIA,
+    "dissimilarity": WindowFeature.ABSOLUTE_VALUE,
+    "homogeneity": WindowFeature.INVERSE_DIFFERENCE,
+    "inverse difference moment": WindowFeature.INVERSE_DIFFERENCE,
+    "angular second moment": WindowFeature.PAIR_ENERGY,
+    "ASM": WindowFeature.PAIR_ENERGY,
+    "GLCM entropy": WindowFeature.PAIR_ENTROPY,
+    "GLCM mean": WindowFeature.PAIR_MEAN,
+    "GLCM variance": WindowFeature.PAIR_VARIANCE,
+    "histogram entropy": WindowFeature.ENTROPY,
+    "histogram energy": WindowFeature.ENERGY,
+}
 
 DEFAULT_WINDOW_FEATURES = tuple(WindowFeature)[:13]
 

@@ -8,7 +8,7 @@ from typing import Any
 from qgis.core import QgsProcessingContext, QgsProcessingModelAlgorithm
 from qgis.PyQt.QtGui import QIcon
 
-from ..algorithms.common.base import icon_path, missing_library
+from ..algorithms.common.base import help_url, icon_path, missing_library
 from ..algorithms.common.call import is_given
 from ..algorithms.common.features import class_field, column_of
 from ..algorithms.common.labelling import layer_of
@@ -50,6 +50,9 @@ class Chain(QgsProcessingModelAlgorithm):
 
     def svgIconPath(self) -> str:
         return icon_path("chains")
+
+    def helpUrl(self) -> str:
+        return help_url(self.name())
 
     def canExecute(self) -> tuple[bool, str]:
         problem = missing_library()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -27,6 +26,7 @@ from benchmark_inputs import (
 )
 from checkout import ROOT, SAMPLE, SCENES, core, print_table
 from osgeo import gdal
+from peers import orfeo_forest, shell, trained_grass
 
 Timer = Callable[[], float]
 
@@ -85,18 +85,6 @@ def seconds(job: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def shell(*words: object, **environment: str) -> str:
-    environment = {
-        **os.environ,
-        "PYTHONPATH": str(ROOT / "tools"),
-        "PATH": "/usr/bin:/bin",
-        **environment,
-    }
-    return subprocess.run(
-        list(map(str, words)), env=environment, check=True, capture_output=True, text=True
-    ).stdout
-
-
 def in_new_process(
     name: str, *arguments: object, keywords: dict[str, object] | None = None, **environment: str
 ) -> list[float]:
@@ -107,17 +95,8 @@ def in_new_process(
 
 def grass_timer(image: Path, labels: Path, trainer: str, module: str) -> Timer:
     """Import and train, and return what times one run of a classifier, less GRASS's launch."""
-    location = Path(tempfile.mkdtemp(dir=".")) / "grass"
-    shell("grass", "-c", image, "-e", location)
-    grass = partial(shell, "grass", location / "PERMANENT", "--exec")
-    group = "group=band", "subgroup=band"
-    grass("r.in.gdal", f"input={image}", "output=band")
-    grass("r.in.gdal", f"input={labels}", "output=labels")
-    grass("r.null", "map=labels", "setnull=0")
-    grass("i.group", *group, "input=" + ",".join(f"band.{n + 1}" for n in range(6)))
-    grass(trainer, "trainingmap=labels", *group, "signaturefile=classes")
+    grass, run = trained_grass(image, labels, trainer, module)
     launch = seconds(lambda: grass("true"))
-    run = partial(grass, module, *group, "signaturefile=classes", "output=map", "--overwrite")
     return lambda: seconds(run, 1) - launch
 
 
@@ -223,6 +202,35 @@ def fields() -> None:
     jobs.append(("nestedfields, 1024 x 1024", ours, "OTB LargeScaleMeanShift", otb))
     jobs.append(("the same without numba", plain, "OTB LargeScaleMeanShift", otb))
     print_ratios(jobs)
+
+
+def whole_job() -> None:
+    """From an image and its labels to a smooth map, with the training."""
+    image, labels = map(str, mirrored_landsat(Path(), 2048))
+    orfeo = seconds(partial(orfeo_forest, image, labels, "out.tif"), 1)
+    automatic = partial(core.autoclassify, image, labels, "out.tif")
+    print_ratios(
+        [
+            (job, seconds(partial(automatic, run=run), 2), "Orfeo's forest and majority", orfeo)
+            for job, run in (("autoclassify", RUN), ("the same without numba", NO_NUMBA))
+        ]
+    )
+
+
+def pretrained() -> None:
+    """The larger image overflows the cache of features, so memory has reached its most."""
+    rows = []
+    for side in (1000, 2600):
+        image, labels = mirrored_scene(Path(), side, 3, 7, TILED, labelled=200)
+        plain, (taken, peak) = (
+            in_new_process("autoclassify", image, labels, "out.tif", keywords={"pretrained": each})
+            for each in (False, True)
+        )
+        size = side**2 / 1e6
+        rows.append(
+            [f"{each:.1f}" for each in (size, plain[0], taken, taken / size)] + [round(peak)]
+        )
+    print_table(["megapixels", "without, seconds", "with", "for a megapixel", "MB"], rows)
 
 
 def suggestions() -> None:
@@ -484,10 +492,9 @@ def maps() -> None:
 def main() -> None:
     gdal.UseExceptions()
     warnings.simplefilter("ignore", core.FieldwiseWarning)
-    parts = {
-        part.__name__: part
-        for part in (speed, fields, suggestions, live, maps, phases, numba, products, dates, scale)
-    }
+    beside_peers = speed, fields, whole_job, maps, products
+    alone = pretrained, suggestions, live, phases, numba, dates, scale
+    parts = {part.__name__: part for part in (*beside_peers, *alone)}
     (ROOT / "build").mkdir(exist_ok=True)
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory(dir=ROOT / "build") as folder:

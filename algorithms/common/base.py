@@ -56,6 +56,11 @@ def icon_path(name: str) -> str:
     return str(Path(__file__).parents[2] / "icons" / f"{name}.svg")
 
 
+def help_url(name: str) -> str:
+    """Return the address of an algorithm's page, which is in the plugin and needs no network."""
+    return (Path(__file__).resolve().parents[2] / "docs" / "help" / f"{name}.html").as_uri()
+
+
 def missing_library() -> str:
     """Say which library Fieldwise lacks, and how to get it; empty if it has all that it needs."""
     try:
@@ -107,6 +112,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def svgIconPath(self) -> str:
         return icon_path(self.groupId())
+
+    def helpUrl(self) -> str:
+        return help_url(self.name())
 
     def help_paragraphs(self) -> list[str]:
         return [

@@ -21,7 +21,7 @@ class MapPolygons(Algorithm):
 
     title = "Map to polygons"
     section = Group.IMPROVE
-    search_terms = "polygonize, vectorize, raster to vector, shapefile, generalize, smooth"
+    search_terms = "polygonize, vectorize, raster to vector, shapefile, generalize, smooth, sieve"
 
     def declare(self) -> Declarations:
         yield p.class_map()

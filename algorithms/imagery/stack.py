@@ -18,7 +18,7 @@ class Stack(Algorithm):
 
     title = "Stack rasters"
     section = Group.IMPORT
-    search_terms = "merge, layer stack, combine bands"
+    search_terms = "merge, layer stack, combine bands, band set"
 
     def declare(self) -> Declarations:
         yield p.imagery(

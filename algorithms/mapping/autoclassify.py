@@ -28,7 +28,7 @@ class AutoClassify(Algorithm):
     section = Group.MAP
     search_terms = (
         "land cover, supervised classification, machine learning, neural network, random forest, "
-        "easy, deep learning, pretrained, DINOv2, drone, aerial"
+        "easy, object-based, OBIA, SAR, deep learning, pretrained, DINOv2, drone, aerial"
     )
 
     def declare(self) -> Declarations:

@@ -23,7 +23,7 @@ class Classify(Algorithm):
 
     title = "Classify with a saved model"
     section = Group.MAP
-    search_terms = "apply, predict, classification, land cover"
+    search_terms = "apply, predict, supervised classification, land cover, sieve"
 
     def declare(self) -> Declarations:
         yield p.image()

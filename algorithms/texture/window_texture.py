@@ -15,14 +15,19 @@ from .parameters import displacement, sliding_window
 class WindowTexture(Algorithm):
     """Measures grey-level co-occurrence (GLCM) and histogram features in a sliding window.
 
-    The first six features are of the window's histogram, and the rest of its pairs of pixels.
-    Inertia is also known as contrast, absolute value as dissimilarity, inverse difference as
-    homogeneity, and pair energy as the angular second moment.
+    The first six features are of the window's histogram, so Entropy and Energy are not the GLCM's.
+    For those, choose Pair entropy and Pair energy, which is the angular second moment (ASM).
+
+    Contrast is called Inertia here, dissimilarity is Absolute value, and homogeneity is Inverse
+    difference. A Python script can give either name.
     """
 
     title = "Window texture (GLCM)"
     section = Group.TEXTURE
-    search_terms = "GLCM, Haralick, co-occurrence, contrast, homogeneity, entropy, second order"
+    search_terms = (
+        "GLCM, Haralick, co-occurrence, contrast, homogeneity, dissimilarity, entropy, ASM, "
+        "second order"
+    )
 
     def declare(self) -> Declarations:
         yield from sliding_window(7)
@@ -36,7 +41,7 @@ class WindowTexture(Algorithm):
         yield from grey_levels(16, MAX_LEVELS, by_window=True)
         yield p.choices(
             "FEATURES",
-            "Features",
+            "Features (the first six are of the histogram, and the rest of the GLCM)",
             "Only those chosen are computed.",
             list(core.WindowFeature),
             len(DEFAULT_WINDOW_FEATURES),

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from checkout import ROOT, fieldwise
 from jobs import JOBS, WITH_RASTER_OUTPUT, perform, prepare
-from make_reference import reference_page
+from make_reference import pages
 from qgis.core import (
     QgsApplication,
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingModelAlgorithm,
 )
+from qgis.PyQt.QtCore import QUrl
 from record_interface import offered, recorded
 from support import FEATURES, farm, read, text, write, write_areas, write_farm
 
@@ -245,7 +246,32 @@ def test_a_second_copy_of_the_plugin_leaves_the_first_alone():
     assert algorithm("accuracy") is not None
 
 
-def test_the_reference_page_is_current():
-    assert text(ROOT / "docs" / "reference.md") == reference_page(), (
-        "With this Python, run tools/make_reference.py"
-    )
+def test_the_reference_and_the_help_pages_are_current():
+    for path, content in pages().items():
+        assert text(path) == content, "With this Python, run tools/make_reference.py"
+        assert not re.search(r"[0-9]e[+-][0-9]", content)
+
+
+def test_each_help_button_opens_its_own_local_page():
+    for each in everything():
+        assert f"<code>fieldwise:{each.name()}</code>" in text(QUrl(each.helpUrl()).toLocalFile())
+    assert len(list((ROOT / "docs" / "help").glob("*.html"))) == len(everything())
+
+
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [
+        ("confusion matrix", "accuracy"),
+        ("supervised classification", "autoclassify"),
+        ("unsupervised classification", "clusterfields"),
+        ("OBIA", "autoclassify"),
+        ("superpixels", "nestedfields"),
+        ("active learning", "suggestareas"),
+        ("sieve", "mappolygons"),
+        ("LDA", "discriminantfeatures"),
+        ("SAR", "autoclassify"),
+        ("dissimilarity", "windowtexture"),
+    ],
+)
+def test_the_usual_words_find_the_algorithm(words, name):
+    assert words in algorithm(name).tags()

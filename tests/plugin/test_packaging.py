@@ -99,3 +99,10 @@ def test_pip_gives_a_library_that_needs_no_qgis(repository, way):
 def test_the_versions_agree():
     version = text(ROOT / "metadata.txt").split("\nversion=")[1].split()[0]
     assert f'\nversion = "{version}"' in text(ROOT / "pyproject.toml")
+    assert f"\nversion: {version}\n" in text(ROOT / "CITATION.cff")
+    assert f"\n## {version}\n" in text(ROOT / "CHANGELOG.md")
+
+
+def test_pre_commit_has_the_ruff_of_the_checks():
+    (pinned,) = (line for line in text(ROOT / "tools/linters.txt").split() if "ruff" in line)
+    assert text(ROOT / ".pre-commit-config.yaml").count(pinned) == 2

@@ -1,4 +1,4 @@
-"""The window features of Hevenor (1983, 1985). docs/methods.md gives the formulas."""
+"""The window features of Hevenor (1983, 1985). docs/reports.md gives the formulas."""
 
 from __future__ import annotations
 

@@ -41,7 +41,8 @@ def window_texture(
         all_directions: average over the four symmetric matrices at that distance instead.
         levels: how many grey levels the values are reduced to.
         quantizer: how values become grey levels.
-        features: the features to compute; by default the first 13.
+        features: the features to compute; by default the first 13. The usual GLCM names, such as
+            "contrast", will do. "entropy" is the histogram's, and "GLCM entropy" the matrix's.
         run: progress, cancelling and workers.
     """
     require_between("LEVELS", levels, 2, MAX_LEVELS)

@@ -28,7 +28,6 @@ from fieldwise.core.storage.imagery.scene import Scene
 WATER, FOREST, CROP, BUILT, MARSH = range(1, 6)
 
 
-@pytest.mark.slow
 def test_one_polygon_a_class_is_enough_and_the_model_repeats_the_map():
     _, valid = write_farm(holes=True)
     listener = Listener()

@@ -146,3 +146,14 @@ def test_no_result_depends_on_how_it_is_run(band):
         core.third_order_texture("image.tif", "third.tif", window=8, sharpen=True, run=run)
 
     same_for_every_run(job, "second.tif", "third.tif")
+
+
+def test_the_usual_glcm_names_give_what_scikit_image_means_by_them():
+    grey = np.random.default_rng(0).integers(0, 4, (7, 7)).astype(np.uint8)
+    write("grey.tif", grey)
+    names = ["contrast", "dissimilarity", "homogeneity", "ASM"]
+    core.window_texture("grey.tif", "out.tif", levels=4, quantizer="equal interval", features=names)
+    matrix = graycomatrix(grey, [1], [0], levels=4, normed=True)
+    expected = [graycoprops(matrix, name).item() for name in names]
+    np.testing.assert_allclose(read("out.tif")[:, 3, 3], expected, rtol=1e-5)
+    assert core.WindowFeature("glcm entropy") is not core.WindowFeature("entropy")

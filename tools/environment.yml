@@ -1,0 +1,16 @@
+# What the tests need, for a system on which tools/check cannot install Debian's packages.
+name: fieldwise
+channels: [conda-forge]
+dependencies:
+  - qgis=3.44
+  - scipy
+  - matplotlib-base
+  - numba
+  - distributed
+  - scikit-image
+  - hypothesis
+  - pytest
+  - pytest-xdist
+  - pip
+  - setuptools
+  - wheel

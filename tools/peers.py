@@ -1,0 +1,97 @@
+"""Other tools' classifiers, each from an image and a raster of labels to a map."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from checkout import ROOT
+from osgeo import gdal, ogr
+from scipy import ndimage
+
+MAJORITY_SIDE = 5
+
+
+def shell(*words: object, **environment: str) -> str:
+    environment = {
+        **os.environ,
+        "PYTHONPATH": str(ROOT / "tools"),
+        "PATH": "/usr/bin:/bin",
+        **environment,
+    }
+    return subprocess.run(
+        list(map(str, words)), env=environment, check=True, capture_output=True, text=True
+    ).stdout
+
+
+def trained_grass(
+    image: Path | str, labels: Path | str, trainer: str, module: str
+) -> tuple[partial[str], partial[str]]:
+    """Import and train. Return what runs any module there, and what makes the raster `map`."""
+    location = Path(tempfile.mkdtemp(dir=".")) / "grass"
+    shell("grass", "-c", image, "-e", location)
+    grass = partial(shell, "grass", location / "PERMANENT", "--exec")
+    signatures = "group=band", "subgroup=band", "signaturefile=classes"
+    bands = ",".join(f"band.{n + 1}" for n in range(gdal.Open(str(image)).RasterCount))
+    grass("r.in.gdal", f"input={image}", "output=band")
+    grass("r.in.gdal", f"input={labels}", "output=labels")
+    grass("r.null", "map=labels", "setnull=0")
+    grass("i.group", *signatures[:2], f"input={bands}")
+    grass(trainer, "trainingmap=labels", *signatures)
+    return grass, partial(grass, module, *signatures, "output=map", "--overwrite")
+
+
+def smap(image: str, labels: str, output: str) -> None:
+    grass, classify = trained_grass(image, labels, "i.gensigset", "i.smap")
+    classify()
+    grass("r.out.gdal", "-fc", "input=map", f"output={output}", "type=Byte", "--overwrite")
+
+
+def forest(image: str, labels: str, output: str, majority: bool = False) -> None:
+    """scikit-learn's random forest with its defaults, on every training pixel."""
+    from sklearn.ensemble import RandomForestClassifier
+
+    codes = gdal.Open(labels).ReadAsArray()
+    pixels = np.nan_to_num(gdal.Open(image).ReadAsArray()).reshape(-1, codes.size).T
+    known = codes.ravel() > 0
+    fitted = RandomForestClassifier(n_jobs=2, random_state=0).fit(
+        pixels[known], codes.ravel()[known]
+    )
+    mapped = fitted.predict(pixels).reshape(codes.shape)
+    if majority:
+        square = np.ones((MAJORITY_SIDE, MAJORITY_SIDE), np.uint8)
+        votes = [ndimage.correlate(np.uint8(mapped == each), square) for each in fitted.classes_]
+        mapped = fitted.classes_[np.argmax(votes, axis=0)]
+    written = gdal.Translate(output, labels)
+    written.GetRasterBand(1).WriteArray(mapped)
+
+
+def orfeo_forest(image: str, labels: str, output: str) -> None:
+    """Orfeo ToolBox's forest and majority filter. Its default depth of 5 would be a straw man."""
+    raster = gdal.Open(labels)
+    band = raster.GetRasterBand(1)
+    areas = str(Path(tempfile.mkdtemp(dir=".")) / "areas.shp")
+    source = ogr.GetDriverByName("ESRI Shapefile").CreateDataSource(areas)
+    layer = source.CreateLayer("areas", raster.GetSpatialRef())
+    layer.CreateField(ogr.FieldDefn("code", ogr.OFTInteger))
+    gdal.Polygonize(band, band, layer, 0)
+    del layer, source
+
+    def run(application: str, options: str) -> None:
+        shell(f"otbcli_{application}", *options.split(), ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS="2")
+
+    run(
+        "TrainImagesClassifier",
+        f"-io.il {image} -io.vd {areas} -io.out forest.txt -sample.vfn code -sample.bm 0 "
+        "-sample.vtr 0 -classifier rf -classifier.rf.max 25 -classifier.rf.min 2 "
+        "-classifier.rf.acc 0 -rand 1",
+    )
+    run("ImageClassifier", f"-in {image} -model forest.txt -out pixels.tif")
+    run(
+        "ClassificationMapRegularization",
+        f"-io.in pixels.tif -io.out {output} -ip.radius {MAJORITY_SIDE // 2}",
+    )
