@@ -71,7 +71,7 @@ class Accuracy(Algorithm):
             "the areas as drawn, and full-field accuracy on them grown by a pixel.",
             advanced=True,
         )
-        yield o.table_output("The contingency table.")
+        yield o.table_output("The confusion matrix, or contingency table.")
         yield o.table_output(
             "Each class's mapped and estimated hectares and its accuracies, with 95% intervals.",
             "AREAS",

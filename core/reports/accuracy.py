@@ -141,7 +141,7 @@ def _counts(page: Page, accuracy: Accuracy) -> None:
 
 def _confusion_matrix(page: Page, accuracy: Accuracy) -> None:
     page.section(
-        "Contingency table",
+        "Contingency table, or confusion matrix",
         "The confusion matrix, in pixels. Each row is a class of the reference, and each column "
         "what the map made of it. Reserved pixels were seen but not decided.",
     )

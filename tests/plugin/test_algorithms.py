@@ -1,6 +1,7 @@
 """Every algorithm, by its id, in real QGIS."""
 
 import inspect
+import re
 from pathlib import Path
 
 import numpy as np
