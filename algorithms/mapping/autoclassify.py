@@ -48,7 +48,7 @@ class AutoClassify(Algorithm):
             "PRETRAINED",
             "Add a pretrained network (downloads 88 MB from Hugging Face, once)",
             "For aerial and drone photographs, whose classes differ by shape and pattern. It takes "
-            "much longer, and does not suit satellite imagery with coarse pixels, or radar.",
+            "much longer, and does not suit satellite imagery with coarse pixels.",
         )
         yield p.weights("With the pretrained network, it is used instead of the download.")
         yield p.choice(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Generator, Hashable
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -45,9 +45,7 @@ class Network:
         held = self.cache.held(key, tiles)
         compute = partial(_features_of, self.weights, scene, stretch)
         missing = [tile for tile in tiles if tile not in held]
-        # The matrix products use every core, and several at once would only hinder each other.
-        workers = job if os.environ.get("OPENBLAS_NUM_THREADS") == "1" else job.with_max_threads(1)
-        with closing(map_tasks(compute, missing, workers)) as computed:
+        with closing(map_tasks(compute, missing, _for_network(job))) as computed:
             for tile in tiles:
                 features = held.pop(tile) if tile in held else next(computed)[1]
                 self.cache.keep(key, {tile: features})
@@ -57,6 +55,13 @@ class Network:
 
 def tiles_of(scene: Scene) -> NetworkTiles:
     return NetworkTiles(scene.layout.bounds.shape)
+
+
+def _for_network(job: Job) -> Job:
+    """Take one tile at a time if the matrix products use every core, as two are then slower."""
+    if job.run.executor or os.environ.get("OPENBLAS_NUM_THREADS") == "1":
+        return job
+    return replace(job, run=replace(job.run, threads=1))
 
 
 def _key(scene: Scene, stretch: ColourStretch) -> Hashable:

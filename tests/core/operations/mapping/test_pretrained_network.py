@@ -4,7 +4,9 @@ import json
 import shutil
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +18,7 @@ from support import Canceller, Listener, areas, box, extent_of, read, text, writ
 from fieldwise import core
 from fieldwise.core.methods.pretrained.transformer import VisionTransformer
 from fieldwise.core.operations.common.colour_bands import colour_bands
+from fieldwise.core.operations.mapping import probe_mapping
 from fieldwise.core.storage.imagery.scene import Scene
 
 pytestmark = pytest.mark.usefixtures("weights")
@@ -138,6 +141,15 @@ def test_a_cancel_stops_the_network_and_leaves_no_map(mapped, passes):
         )
     assert len(passes) < 4
     assert not Path("new.tif").exists()
+
+
+@pytest.mark.once
+def test_the_time_left_is_told(mapped, monkeypatch):
+    clock = SimpleNamespace(monotonic=count(0, 60).__next__)
+    monkeypatch.setattr(probe_mapping, "time", clock)
+    listener = Listener()
+    core.classify("image.tif", "model.json", "new.tif", run=listener.run)
+    assert "The network has seen 1 of 5 tiles. About 4 minutes are left." in listener.remarks
 
 
 @pytest.mark.slow
