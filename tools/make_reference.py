@@ -32,7 +32,7 @@ _HELP_PAGE = """<!DOCTYPE html>
 <tr><th>name<th>meaning<th>values
 {rows}
 </table>
-<p class="place">The tutorial and the rest of the manual are in <a href="../">docs</a>.</p>
+<p class="place">The manual is the Markdown files in <a href="../">docs</a>.</p>
 </html>
 """
 

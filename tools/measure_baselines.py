@@ -1,6 +1,8 @@
 """Print other tools' test scores on the tasks of docs/accuracy.md.
 
-tools/install-packages benchmark && /usr/bin/python3 tools/measure_baselines.py
+tools/install-packages benchmark && /usr/bin/python3 tools/measure_baselines.py [table ...]
+
+The tables are baselines and other_tiles.
 """
 
 from __future__ import annotations
@@ -9,8 +11,8 @@ from functools import partial
 
 import numpy as np
 import peers
-from checkout import TASKS, print_table, print_tables, scene_files
-from measure_automatic import map_score
+from checkout import SCENES, TASKS, print_table, print_tables, scene_files
+from measure_automatic import map_score, pixels
 from osgeo import gdal
 
 METHODS = {
@@ -44,5 +46,22 @@ def baselines() -> None:
     print_table(["task", *METHODS], rows)
 
 
+def other_tiles() -> None:
+    """Map each tile of the set dubai with a forest that knows a sample of the others' pixels."""
+    tiles = sorted((SCENES.with_name("transfer") / "dubai").glob("tile*"))
+    scores = []
+    for tile in tiles:
+        others = [each for each in tiles if each != tile]
+        values, codes = (
+            np.hstack([pixels(each / name)[..., ::8, ::8].reshape(bands, -1) for each in others])
+            for name, bands in (("image.tif", 3), ("labels.tif", 1))
+        )
+        fitted = peers.fit_forest(values, codes[0])
+        peers.apply_forest(fitted, str(tile / "image.tif"), "map.tif", majority=True)
+        scores.append(map_score(tile / "labels.tif"))
+    cells = [f"{each:.1f}" for each in (*scores, np.mean(scores))]
+    print_table(["", *(tile.name for tile in tiles), "mean"], [["forest and majority", *cells]])
+
+
 if __name__ == "__main__":
-    print_tables(baselines)
+    print_tables(baselines, other_tiles)

@@ -12,8 +12,11 @@ import numpy as np
 from checkout import ROOT
 from osgeo import gdal, ogr
 from scipy import ndimage
+from sklearn.decomposition import PCA
+from sklearn.ensemble import RandomForestClassifier
 
 MAJORITY_SIDE = 5
+COMPONENTS = 10
 
 
 def shell(*words: object, **environment: str) -> str:
@@ -46,27 +49,43 @@ def trained_grass(
 
 
 def smap(image: str, labels: str, output: str) -> None:
+    """GRASS's i.smap. Its training finds no classes in many bands, so those are reduced."""
+    if gdal.Open(image).RasterCount > COMPONENTS:
+        image = principal_components(image)
     grass, classify = trained_grass(image, labels, "i.gensigset", "i.smap")
     classify()
     grass("r.out.gdal", "-fc", "input=map", f"output={output}", "type=Byte", "--overwrite")
 
 
-def forest(image: str, labels: str, output: str, majority: bool = False) -> None:
-    """scikit-learn's random forest with its defaults, on every training pixel."""
-    from sklearn.ensemble import RandomForestClassifier
+def principal_components(image: str) -> str:
+    values = np.nan_to_num(gdal.Open(image).ReadAsArray()).astype(float)
+    found = PCA(COMPONENTS, random_state=0).fit_transform(values.reshape(len(values), -1).T)
+    options = {"bandList": [1] * COMPONENTS, "outputType": gdal.GDT_Float32}
+    written = gdal.Translate("components.tif", image, **options)
+    written.WriteArray(found.T.reshape(COMPONENTS, *values.shape[1:]))
+    return "components.tif"
 
-    codes = gdal.Open(labels).ReadAsArray()
-    pixels = np.nan_to_num(gdal.Open(image).ReadAsArray()).reshape(-1, codes.size).T
-    known = codes.ravel() > 0
-    fitted = RandomForestClassifier(n_jobs=2, random_state=0).fit(
-        pixels[known], codes.ravel()[known]
-    )
-    mapped = fitted.predict(pixels).reshape(codes.shape)
+
+def forest(image: str, labels: str, output: str, majority: bool = False) -> None:
+    codes = gdal.Open(labels).ReadAsArray().ravel()
+    fitted = fit_forest(gdal.Open(image).ReadAsArray().reshape(-1, len(codes)), codes)
+    apply_forest(fitted, image, output, majority)
+
+
+def fit_forest(values: np.ndarray, codes: np.ndarray) -> RandomForestClassifier:
+    """Fit scikit-learn's forest, with its defaults, on those of (band, pixel) that have a code."""
+    known = np.nan_to_num(values[:, codes > 0].T)
+    return RandomForestClassifier(n_jobs=2, random_state=0).fit(known, codes[codes > 0])
+
+
+def apply_forest(fitted: RandomForestClassifier, image: str, output: str, majority: bool) -> None:
+    values = np.nan_to_num(gdal.Open(image).ReadAsArray())
+    mapped = fitted.predict(values.reshape(len(values), -1).T).reshape(values.shape[1:])
     if majority:
         square = np.ones((MAJORITY_SIDE, MAJORITY_SIDE), np.uint8)
         votes = [ndimage.correlate(np.uint8(mapped == each), square) for each in fitted.classes_]
         mapped = fitted.classes_[np.argmax(votes, axis=0)]
-    written = gdal.Translate(output, labels)
+    written = gdal.Translate(output, image, bandList=[1], outputType=gdal.GDT_Byte, noData=0)
     written.GetRasterBand(1).WriteArray(mapped)
 
 

@@ -17,6 +17,9 @@ class MapPolygons(Algorithm):
 
     The polygons are valid, and neighbours share their borders exactly, also when simplified. For a
     client, a smallest patch of 10 or more and a simplification of 1 give a clean layer.
+
+    Both move some ground between classes, so the polygons' totals then differ a little from the
+    map's. Simplifying can also leave a polygon a little under the smallest patch.
     """
 
     title = "Map to polygons"
@@ -36,7 +39,7 @@ class MapPolygons(Algorithm):
         yield o.polygon_output(
             "OUTPUT",
             "Polygons",
-            "One for each patch, with its code, class and hectares.",
+            "One for each patch, with its code, class and hectares on the ellipsoid.",
             optional=False,
         )
         yield QgsProcessingOutputNumber("POLYGON_COUNT", "Polygons made")

@@ -101,7 +101,7 @@ def paragraph(accuracy: Accuracy) -> str:
         f"{_source(accuracy)}, and are given with 95% confidence "
         f"intervals. Overall accuracy was {overall}%. User's accuracies were {users}, and "
         f"producer's {producers}. {which} areas, of "
-        f"{number(values.sum(), digits_of(areas))} {areas.unit} in all, were: {listing}."
+        f"{number(values.sum(), digits_of(areas))} {areas.unit} mapped in all, were: {listing}."
     )
     if any(marks[n] for n in largest if values[n] > 0):
         sentences.append(_UNRELIABLE)
@@ -123,7 +123,9 @@ def _areas(page: Page, accuracy: Accuracy) -> None:
     method = f"The areas, corrected for the errors that were found, after {_source(accuracy)}."
     caption = "Each class's area as mapped (grey) and as estimated (coloured)"
     if intervals:
-        method += " Each ± is half of a 95% interval."
+        method += (
+            " Each ± is half of a 95% interval, which ends at 0 or 100% if it would pass them."
+        )
         caption += ", with its 95% interval"
     page.section("Area estimates", method)
     if areas.hectares is None:
@@ -211,6 +213,17 @@ def _range(rates: Array) -> str:
 
 
 def _rounded(value: float, margin: float, most_digits: int) -> str:
-    """Round to the second figure of the margin, as in 21,200 ± 6,200."""
+    """Round to the second figure of the margin, as in 21,200 ± 6,200.
+
+    An interval that would reach below 0 is given by its ends.
+
+    >>> _rounded(32.9, 48.4, 1)
+    '33 (0 to 81)'
+    """
     place = min(1 - math.floor(math.log10(margin if margin > 0 else value / 10)), most_digits)
+    if margin > value:
+        shown, high = (
+            number(round(each, place), max(place, 0)) for each in (value, value + margin)
+        )
+        return f"{shown} (0 to {high})"
     return with_margin(round(value, place), round(margin, place), max(place, 0))

@@ -131,6 +131,7 @@ class Controller(QObject):
             panel.make_map: self._make_map,
             panel.correct: self._toggle_correcting,
             panel.map_report: lambda: self._open(raw_file(self._class_map).with_suffix(".html")),
+            panel.map_polygons: lambda: self.final_map.offer_polygons(self._class_map),
             panel.cancel: self.runner.cancel,
             panel.draw: self._draw_sample,
             panel.resume: self._check,

@@ -11,6 +11,7 @@ from typing import Any
 from qgis.core import QgsDataProvider, QgsMapLayer, QgsProcessingUtils, QgsProject, QgsRasterLayer
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt.QtWidgets import QDialog
 from qgis.PyQt.QtXml import QDomDocument, QDomElement
 
 from ...algorithms.common.layers import file_of
@@ -39,6 +40,7 @@ class FinalMap(QObject):
         # The file of each layer that shows a copy for now.
         self._released: dict[str, str] = {}
         self._to_correct = ""
+        self._dialog: QDialog | None = None  # Python would otherwise destroy it.
         runner.changed.connect(self._correct_if_idle)
 
     def make(self, image: QgsRasterLayer, training: Training, look: Look) -> None:
@@ -60,6 +62,14 @@ class FinalMap(QObject):
         """Paint the corrections as they are now over the map, as soon as nothing else runs."""
         self._to_correct = image.id()
         self._correct_if_idle()
+
+    def offer_polygons(self, class_map: QgsRasterLayer) -> None:
+        """Open the dialog of `mappolygons`, with settings that give a clean layer."""
+        from processing import createAlgorithmDialog  # Processing is a plugin, and loads late.
+
+        given = {"INPUT": class_map.id(), "MINIMUM_SIZE": 10, "SIMPLIFY": 1}
+        self._dialog = createAlgorithmDialog("fieldwise:mappolygons", given)
+        self._dialog.show()
 
     def on_saving(self, layer: QgsMapLayer, element: QDomElement, _: QDomDocument) -> None:
         """Have a project that is saved meanwhile refer to the map's own file, not to the copy."""

@@ -130,13 +130,20 @@ class Panel(QWidget):
             self.make_map: can_train,
             self.correct: has_map,
             self.map_report: has_map,
+            self.map_polygons: has_map,
             self.draw: has_map and not busy,
             self.resume: has_sample,
             self.report: has_map and has_sample and not busy,
         }
         for button, value in enabled.items():
             button.setEnabled(value)
-        for widget in (self.make_map, self.map_report, self.progress, self.cancel):
+        for widget in (
+            self.make_map,
+            self.map_report,
+            self.map_polygons,
+            self.progress,
+            self.cancel,
+        ):
             widget.setVisible(busy == (widget in (self.progress, self.cancel)))
         if not busy:
             self.show_progress(0)
@@ -246,7 +253,8 @@ class Panel(QWidget):
         self.correct = _button(
             "Correct", "Correct single fields of the finished map", checkable=True
         )
-        self.map_report = _button("Report", "Open the map's score, and advice on its training")
+        self.map_report = _button("Score", "Open the map's score, and advice on its training")
+        self.map_polygons = _button("Polygons", "Turn the map into polygons for a client")
         self.progress = QProgressBar(maximumHeight=self.make_map.sizeHint().height())
         self.cancel = _button("Cancel", "Stop, and keep the older map")
         self.count = QSpinBox(minimum=10, maximum=MAX_POINTS, value=500, singleStep=50)
@@ -256,7 +264,15 @@ class Panel(QWidget):
         self.report = _button("Report", "Open the accuracies and areas, with their intervals")
         self._later_rows = range(self._grid.rowCount(), self._grid.rowCount() + 3)
         self._row("5 Improve", self.next, self.review)
-        self._row("6 Map", self.make_map, self.correct, self.map_report, self.progress, self.cancel)
+        self._row(
+            "6 Map",
+            self.make_map,
+            self.correct,
+            self.map_report,
+            self.map_polygons,
+            self.progress,
+            self.cancel,
+        )
         self._row("7 Check", self.count, self.draw, self.resume, self.report)
 
     def _add_message(self) -> None:

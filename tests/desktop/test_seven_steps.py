@@ -307,3 +307,17 @@ def test_a_tick_adds_the_pretrained_network_to_the_preview_and_the_map(labelled,
     user.wait()
     assert '"version": 4' in text(Path(layer("image class map").source()).with_suffix(".json"))
     user.press(user.panel.pretrained)
+
+
+def test_the_polygons_dialog_opens_ready_to_run(labelled):
+    user = labelled
+    user.press(user.panel.make_map)
+    user.wait()
+    user.press(user.panel.map_polygons)
+    dialog = user.dock.controller.final_map._dialog
+    assert dialog.isVisible()
+    dialog.runButton().click()
+    user.wait_until(lambda: len(layer_names()) == 4)
+    dialog.close()
+    user.take_focus()
+    assert set(NAMES) == {each["class"] for each in layer("image polygons").getFeatures()}
