@@ -135,9 +135,7 @@ def test_a_model_saved_again_loads_and_a_bad_one_says_why(name):
         np.testing.assert_array_equal(result_of(name), expected)
     problems = {
         original[: len(original) // 2]: "is truncated",
-        re.sub(
-            r'"version": (\d)', lambda found: f'"version": {int(found[1]) + 1}', original
-        ): "newer Fieldwise",
+        re.sub(r'"version": \d', '"version": 99', original): "newer Fieldwise",
         original.replace('"kind"', '"other"'): "'kind' is missing",
         original.replace('"rule": {', '"other": {'): "'rule' is missing",
         text(
