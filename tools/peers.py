@@ -48,38 +48,45 @@ def trained_grass(
     return grass, partial(grass, module, *signatures, "output=map", "--overwrite")
 
 
+def values_of(image: str) -> np.ndarray:
+    """Read the bands, with their means in place of NaN and of the huge values that mean nodata."""
+    values = gdal.Open(image).ReadAsArray().astype(float)
+    values[~(np.abs(values) < 1e38)] = np.nan
+    return np.where(np.isnan(values), np.nanmean(values, axis=(1, 2), keepdims=True), values)
+
+
 def smap(image: str, labels: str, output: str) -> None:
-    """GRASS's i.smap. Its training finds no classes in many bands, so those are reduced."""
-    if gdal.Open(image).RasterCount > COMPONENTS:
-        image = principal_components(image)
-    grass, classify = trained_grass(image, labels, "i.gensigset", "i.smap")
+    """GRASS's i.smap. It fails on many bands and loses ten points to nulls, so it gets neither."""
+    values = values_of(image)
+    if len(values) > COMPONENTS:
+        values = principal_components(values)
+    options = {"bandList": [1] * len(values), "outputType": gdal.GDT_Float32, "noData": "none"}
+    gdal.Translate("bands.tif", image, **options).WriteArray(values)
+    grass, classify = trained_grass("bands.tif", labels, "i.gensigset", "i.smap")
     classify()
     grass("r.out.gdal", "-fc", "input=map", f"output={output}", "type=Byte", "--overwrite")
 
 
-def principal_components(image: str) -> str:
-    values = np.nan_to_num(gdal.Open(image).ReadAsArray()).astype(float)
+def principal_components(values: np.ndarray) -> np.ndarray:
     found = PCA(COMPONENTS, random_state=0).fit_transform(values.reshape(len(values), -1).T)
-    options = {"bandList": [1] * COMPONENTS, "outputType": gdal.GDT_Float32}
-    written = gdal.Translate("components.tif", image, **options)
-    written.WriteArray(found.T.reshape(COMPONENTS, *values.shape[1:]))
-    return "components.tif"
+    found *= 1000 / found.std(axis=0)  # GRASS takes small covariances to be singular.
+    return found.T.reshape(COMPONENTS, *values.shape[1:])
 
 
 def forest(image: str, labels: str, output: str, majority: bool = False) -> None:
     codes = gdal.Open(labels).ReadAsArray().ravel()
-    fitted = fit_forest(gdal.Open(image).ReadAsArray().reshape(-1, len(codes)), codes)
+    fitted = fit_forest(values_of(image).reshape(-1, len(codes)), codes)
     apply_forest(fitted, image, output, majority)
 
 
 def fit_forest(values: np.ndarray, codes: np.ndarray) -> RandomForestClassifier:
     """Fit scikit-learn's forest, with its defaults, on those of (band, pixel) that have a code."""
-    known = np.nan_to_num(values[:, codes > 0].T)
+    known = values[:, codes > 0].T
     return RandomForestClassifier(n_jobs=2, random_state=0).fit(known, codes[codes > 0])
 
 
 def apply_forest(fitted: RandomForestClassifier, image: str, output: str, majority: bool) -> None:
-    values = np.nan_to_num(gdal.Open(image).ReadAsArray())
+    values = values_of(image)
     mapped = fitted.predict(values.reshape(len(values), -1).T).reshape(values.shape[1:])
     if majority:
         square = np.ones((MAJORITY_SIDE, MAJORITY_SIDE), np.uint8)
