@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..numerics.arrays import Array, as_pixels
+from ..numerics.blas import matrix_product
 from ..sampling.systematic import systematic_sample
 from .maps import Projection, axis_signs
 
@@ -62,4 +63,4 @@ def _differences(values: Array, valid: Array) -> Array:
 
 
 def _scatter(vectors: Array) -> Array:
-    return vectors @ vectors.T / vectors.shape[1]
+    return matrix_product(vectors, vectors.T) / vectors.shape[1]

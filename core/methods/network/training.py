@@ -126,7 +126,7 @@ def _initial_weights(
 def _product(left: Array, right: Array) -> Array:
     """Return left @ right, in pieces that BLAS keeps on one thread, as more stall a busy CPU.
 
-    NumPy calls BLAS by its C names, which inside QGIS on Linux lead to GSL's slow versions.
+    They go through SciPy, for the reason that `numerics.blas` gives.
     """
     multiply = sgemm if left.dtype == np.float32 else dgemm
     rows = max(_MOST_UNTHREADED // right.size // 16, 1) * 16

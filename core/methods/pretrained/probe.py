@@ -13,6 +13,7 @@ from ...run import check_cancelled
 from ..cross_validation.folds import Folds
 from ..models.stored import Key
 from ..numerics.arrays import Array, Floats, chunks, expect, int_range
+from ..numerics.blas import matrix_product
 from ..numerics.probabilities import softmax
 from ..sampling.systematic import systematic_sample
 from .colour import ColourStretch
@@ -103,7 +104,8 @@ def logistic_regression(values: Array, classes: Array, class_count: int, penalty
         errors = np.exp(logs)
         errors[truth] -= 1
         errors *= shares[:, None]
-        gradient = np.vstack([(errors.T @ values).T + penalty * slopes, errors.sum(axis=0)])
+        by_feature = matrix_product(errors.T, values).T + penalty * slopes
+        gradient = np.vstack([by_feature, errors.sum(axis=0)])
         return penalty / 2 * np.sum(slopes**2) - float(logs[truth] @ shares), gradient.ravel()
 
     start = np.zeros((values.shape[1] + 1) * class_count)
@@ -114,4 +116,4 @@ def logistic_regression(values: Array, classes: Array, class_count: int, penalty
 def _logits(coefficients: Array, features: Array) -> Array:
     single = coefficients.astype(np.float32)
     flat = features.reshape(-1, features.shape[-1]).astype(np.float32, copy=False)
-    return (flat @ single[:-1] + single[-1]).reshape(*features.shape[:-1], -1)
+    return (matrix_product(flat, single[:-1]) + single[-1]).reshape(*features.shape[:-1], -1)

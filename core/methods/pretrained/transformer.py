@@ -15,6 +15,7 @@ import numpy as np
 
 from ...run import check_cancelled
 from ..numerics.arrays import Array, at_least, chunks, int_range
+from ..numerics.blas import matrix_product
 
 PATCH = 14
 FEATURE_COUNT = 1152
@@ -50,7 +51,7 @@ class _Dense(NamedTuple):
         return _Dense(self.weights * gains, self.biases * gains)
 
     def __call__(self, values: Array) -> Array:
-        result = values @ self.weights
+        result = matrix_product(values, self.weights)
         result += self.biases
         return result
 
@@ -137,10 +138,10 @@ def _attention(joined: Array) -> Array:
         extended[:, :-1] = values[head]
         across = np.ascontiguousarray(keys[head].T)
         for part in chunks(count, _TOKENS_AT_ONCE):
-            scores = queries[head, part] @ across
+            scores = matrix_product(queries[head, part], across)
             scores -= scores.max(axis=1, keepdims=True)
             # The floor keeps out denormal numbers, on which arithmetic is very slow.
-            sums = np.exp(at_least(scores, -30), out=scores) @ extended
+            sums = matrix_product(np.exp(at_least(scores, -30), out=scores), extended)
             np.divide(sums[:, :-1], sums[:, -1:], out=gathered[part, head])
     return gathered.reshape(count, -1)
 
