@@ -63,6 +63,9 @@ class Panel(QWidget):
         self._add_see()
         self._add_later_steps()
         self._add_message()
+        # Buttons that are never seen together would otherwise widen the dock as it opens.
+        self.show_steps(can_train=False, has_map=False, has_sample=False, busy=False)
+        self.show_stepper(None)
         self._numbers: list[QSlider | QSpinBox] = [
             self.field_size,
             self.opacity,

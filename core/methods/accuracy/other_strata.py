@@ -40,7 +40,7 @@ class OtherStrata:
     @property
     def errors(self) -> Array:
         """For each class, the points that the map wrongly denies it or gives to it."""
-        return (self._is_truly != self._is_mapped).sum(axis=1)
+        return (self._is_truly != self._is_mapped).sum(axis=1, dtype=np.int64)
 
     @property
     def unseen_share(self) -> float:
@@ -90,7 +90,8 @@ class OtherStrata:
         total = np.where(x @ self.weights > 0, x @ self.weights, np.nan)
         ratios = y @ self.weights / total
         r = ratios[:, None]
-        spreads = y - 2 * r * y + r**2 * x - (y - r * x) ** 2
+        # A point's y - R x is 1 - R, -R or 0. Summed over pairs of those, nothing cancels.
+        spreads = y * (x - y) + (1 - x) * (y * (1 - r) ** 2 + (x - y) * r**2)
         unsampled = np.maximum(1 - self.sizes / self.pixels, 0)
         variances = weighted_variances(self.weights, self.sizes, spreads * unsampled)
         return Estimate.of(ratios, variances.sum(axis=1) / total**2)

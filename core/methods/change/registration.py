@@ -30,7 +30,7 @@ def shift_between(chips: Iterable[tuple[Array, Array]]) -> Array | None:
         return None
     around = np.maximum(np.roll(surface, 1 - peak, axis=(0, 1))[:3, :3], 0)
     within = np.array([around.sum(axis=1), around.sum(axis=0)]) @ [-1, 0, 1] / around.sum()
-    sides = np.array(surface.shape)
+    sides = np.array(surface.shape, np.int64)
     return (peak + sides // 2) % sides - sides // 2 + within
 
 

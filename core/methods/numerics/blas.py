@@ -23,7 +23,8 @@ def matrix_product(left: Array, right: Array) -> Array:
 
 def scipy_product(left: Array, right: Array) -> Array:
     # BLAS is column-major, so it makes the transpose. Its flags save copying either layout.
-    flip_right, flip_left = right.flags.f_contiguous, left.flags.f_contiguous
+    flip_right = right.flags.f_contiguous
+    flip_left = left.flags.f_contiguous
     return get_blas_funcs("gemm", (left, right))(
         1,
         right if flip_right else right.T,
