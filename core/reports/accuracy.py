@@ -82,7 +82,7 @@ def write_accuracy_report(report: Report, accuracy: Accuracy, about: AssessedMap
                 "Unlabelled points do no harm if they are the last of a shuffled sample. If they "
                 "were skipped for being hard to tell, these figures flatter the map."
             )
-        show_estimates(page, accuracy)
+        show_estimates(page, accuracy, _masked(accuracy, about) if about.masked_pixels else "")
         _against_true_shares(page, accuracy)
         page.section("Further figures")
         with page.folded("Unweighted figures"):
@@ -113,10 +113,8 @@ def write_accuracy_report(report: Report, accuracy: Accuracy, about: AssessedMap
 def _the_map(page: Page, accuracy: Accuracy, about: AssessedMap) -> None:
     areas = accuracy.mapped_areas
     grid = about.mapped.layout.grid
-    nodata = about.masked_pixels if about.masked_hectares is None else about.masked_hectares
-    mapped, masked = (
-        f"{number(n, digits_of(areas))} {areas.unit}" for n in (areas.sizes.sum(), nodata)
-    )
+    mapped = f"{number(areas.sizes.sum(), digits_of(areas))} {areas.unit}"
+    masked = _masked(accuracy, about)
     share = about.masked_pixels / grid.window.size
     page.section("The map")
     show_map(page, about.mapped)
@@ -128,6 +126,12 @@ def _the_map(page: Page, accuracy: Accuracy, about: AssessedMap) -> None:
         ["Area masked, and not assessed", f"{masked}, or {share:.1%} of the map's rectangle"],
     ]
     page.table(["Map", about.mapped.name], facts, words=(0, 1))
+
+
+def _masked(accuracy: Accuracy, about: AssessedMap) -> str:
+    areas = accuracy.mapped_areas
+    size = about.masked_pixels if about.masked_hectares is None else about.masked_hectares
+    return f"{number(size, digits_of(areas))} {areas.unit}"
 
 
 def _weighted(accuracy: Accuracy) -> str:

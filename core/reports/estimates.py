@@ -50,7 +50,8 @@ def write_estimates_table(path: Path, accuracy: Accuracy) -> None:
     write_csv(path, [["code", "class", *columns], *rows])
 
 
-def show_estimates(page: Page, accuracy: Accuracy) -> None:
+def show_estimates(page: Page, accuracy: Accuracy, masked: str = "") -> None:
+    """Show the weighted figures. `masked` is the area of the map's nodata, if it has any."""
     _areas(page, accuracy)
     _accuracies(page, accuracy)
     _matrix(page, accuracy)
@@ -58,7 +59,7 @@ def show_estimates(page: Page, accuracy: Accuracy) -> None:
         page.section("Method and results, to paste")
         if page.has_warnings:
             page.text("First make sure that no warning at the top of this page undermines it.")
-        page.quotation(paragraph(accuracy))
+        page.quotation(paragraph(accuracy, masked))
 
 
 def defined_rows(legend: Legend, *columns: Iterable[float | str]) -> list[list[object]]:
@@ -73,7 +74,7 @@ def defined_rows(legend: Legend, *columns: Iterable[float | str]) -> list[list[o
     ]
 
 
-def paragraph(accuracy: Accuracy) -> str:
+def paragraph(accuracy: Accuracy, masked: str) -> str:
     """Word the results for a methods section, claiming only what the reference shows."""
     drawn = {
         Design.STRATIFIED: "{} points, drawn at random with the map's classes as strata",
@@ -105,6 +106,8 @@ def paragraph(accuracy: Accuracy) -> str:
     )
     if any(marks[n] for n in largest if values[n] > 0):
         sentences.append(_UNRELIABLE)
+    if masked:
+        sentences.append(f"A further {masked} had no data, and are left out of these figures.")
     return " ".join(sentences)
 
 

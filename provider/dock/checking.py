@@ -50,6 +50,7 @@ class Checker(Stepper):
         self._points = sorted(sample.getFeatures(), key=lambda each: each[POINT])
         self._position = self._next_open(0)
         self._zoomed = False
+        self._first_view = canvas.extent(), canvas.mapSettings().destinationCrs()
 
     def answer(self, entry: LabelClass) -> None:
         self._write(entry.name)
@@ -76,8 +77,15 @@ class Checker(Stepper):
         order = [*range(start, len(self._points)), *range(start)]
         return next((n for n in order if is_null(self._points[n][LABEL])), len(self._points))
 
+    def _zoom_back(self) -> None:
+        extent, crs = self._first_view
+        if self._zoomed and crs == self._canvas.mapSettings().destinationCrs():
+            self._canvas.setExtent(extent)
+            self._canvas.refresh()
+
     def _show(self) -> None:
         if self._position >= len(self._points):
+            self._zoom_back()
             self.ended.emit(f"{progress_of(self._points)} Report gives the figures.")
             return
         point = self._points[self._position]

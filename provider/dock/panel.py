@@ -140,14 +140,13 @@ class Panel(QWidget):
         }
         for button, value in enabled.items():
             button.setEnabled(value)
-        for widget in (
-            self.make_map,
-            self.map_report,
-            self.map_polygons,
-            self.progress,
-            self.cancel,
-        ):
-            widget.setVisible(busy == (widget in (self.progress, self.cancel)))
+        at_rest = [self.make_map, self.map_report, self.map_polygons]
+        at_work = [self.progress, self.cancel]
+        # Hiding comes first, or the dock would widen to hold both.
+        for widget in at_rest if busy else at_work:
+            widget.hide()
+        for widget in at_work if busy else at_rest:
+            widget.show()
         if not busy:
             self.show_progress(0)
 

@@ -40,6 +40,7 @@ def test_the_whole_way(user, browser):
     assert listed(user) == [(name, key, "1") for name, key in zip(NAMES, "1234")]
     assert [saved_labels()[middle] for middle in MIDDLES] == NAMES
     assert user.iface.mainWindow().height() == 700
+    width = user.dock.width()
 
     user.panel.opacity.setValue(100)
     user.hover((-3, -3))
@@ -72,8 +73,12 @@ def test_the_whole_way(user, browser):
     assert "Point 30:" in user.message and " 1 left." in user.message
     user.key("Escape")
     assert layer("image class map") not in user.canvas.layers()
+    user.canvas.zoomToFullExtent()
+    view = user.canvas.extent()
     user.press(user.panel.resume)
     user.key(str(TRUTH[places[-1]] + 1))
+    assert user.canvas.extent().center().distance(view.center()) < view.width() / 100
+    assert user.dock.width() == width
     answers = [row["class"] for row in rows_of("image_sample.gpkg")]
     assert answers == ["?", *(NAMES[TRUTH[place]] for place in places[1:])]
     assert "image class map" in [each.name() for each in user.canvas.layers()]

@@ -155,6 +155,7 @@ def test_points_left_unlabelled_are_counted():
     assert not listener.warnings
     assert (result.unlabelled, result.table[:-1].sum()) == (30, 170)
     assert "Of the points drawn, 30 had no label" in text("out.html")
+    assert "had no data" not in text("out.html")
 
 
 def test_the_report_shows_one_set_of_figures_and_the_map():
@@ -168,6 +169,7 @@ def test_the_report_shows_one_set_of_figures_and_the_map():
     assert facts["Date of the imagery"] == "2023-06-01"
     assert facts["CRS"] == "WGS 84 / UTM zone 33N (EPSG:32633)"
     assert facts["Area masked, and not assessed"].startswith("18.0 ha, or 25.0%")
+    assert "A further 18.0 ha had no data" in shown
 
 
 def test_a_sample_holds_for_a_part_of_its_map_but_a_chosen_part_of_it_does_not():
