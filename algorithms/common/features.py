@@ -1,4 +1,4 @@
-"""A vector layer's features as `core.Areas`, read on any thread."""
+"""A vector layer's features as `core.Areas`, for any thread."""
 
 from __future__ import annotations
 
@@ -54,7 +54,8 @@ _OGR_TYPES = {
 class FeatureSnapshot:
     """All that QGIS shows of a vector layer, with its filter, selection, edits and style.
 
-    It is made on the layer's thread, which is quick. The features are then read on any.
+    It is made on the layer's thread, and can then be used on any. It keeps no iterator, since one
+    that is freed on another thread makes GDAL's next call there fail.
     """
 
     def __init__(
@@ -70,12 +71,9 @@ class FeatureSnapshot:
         self.fields = source.fields()
         self.wkb_type = source.wkbType()
         self.crs = source.sourceCrs()
-        self._source = source  # The iterator may refer to it.
         # Invalid geometries are still usable as areas.
-        self._iterator = source.getFeatures(
-            QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-        )
-        self._features: list[QgsFeature] = []
+        unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        self.features: list[QgsFeature] = list(source.getFeatures(QgsFeatureRequest(), unchecked))
         self._files = files_of(layer) or [""]
         self._reader = AttributeReader(layer)
         self._style = symbology_of(layer) if layer is not None else ""
@@ -85,15 +83,6 @@ class FeatureSnapshot:
         target = image.crs() if image is not None else self.crs
         # QGIS transforms, since only it knows the CRSs and datum shifts that the user has chosen.
         self._transform = QgsCoordinateTransform(self.crs, target, transforms)
-
-    @property
-    def features(self) -> list[QgsFeature]:
-        self.read_now()
-        return self._features
-
-    def read_now(self) -> None:
-        """Read the features, which is otherwise left until they are first needed."""
-        self._features += self._iterator
 
     def areas(
         self, labels: Sequence[str], all_attributes: bool, warn: Callable[[str], object]

@@ -93,7 +93,6 @@ class Training(QObject):
         snapshot = FeatureSnapshot(
             source, self.layer, image, context.transformContext(), self.layer.name()
         )
-        snapshot.read_now()  # The next click writes to the file that a worker would be reading.
         return partial(snapshot.areas, [self.attribute], False, lambda _: None)
 
     def label(self, shape: QgsGeometry, value: int | str) -> None:

@@ -1,6 +1,7 @@
 """What Windows, macOS and other versions of QGIS ask of the plugin, as far as Linux can show it."""
 
 import errno
+import gc
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 from jobs import prepare
 from qgis.core import (
     QgsApplication,
+    QgsFeatureIterator,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
@@ -115,6 +117,26 @@ def test_feedback_comes_on_the_algorithms_own_thread(run):
     assert threads == {threading.current_thread()}
     assert len(steps) > 3
     assert steps[-1] == 100
+
+
+def test_no_iterator_is_left_for_another_thread_to_free():
+    """In QGIS 3.44, that makes the thread's next call of GDAL fail."""
+
+    def iterators():
+        gc.collect()
+        return sum(type(each) is QgsFeatureIterator for each in gc.get_objects())
+
+    prepare()
+    write_areas("some.gpkg", FEATURES)
+    before, task, context = (
+        iterators(),
+        algorithm("classstatistics").create(),
+        QgsProcessingContext(),
+    )
+    values = {"INPUT": "image.tif", "TRAINING": "some.gpkg", "FIELD": "class", "MODEL": "m.json"}
+    assert task.prepare(values, context, QgsProcessingFeedback())
+    assert len(task._call.snapshots["TRAINING"].features) == len(FEATURES)
+    assert iterators() == before
 
 
 def test_the_dialog_offers_the_formats_that_we_write():
