@@ -133,7 +133,8 @@ def test_no_iterator_is_left_for_another_thread_to_free():
         algorithm("classstatistics").create(),
         QgsProcessingContext(),
     )
-    values = {"INPUT": "image.tif", "TRAINING": "some.gpkg", "FIELD": "class", "MODEL": "m.json"}
+    image = str(Path("image.tif").resolve())  # Its layer may outlive the test's working folder.
+    values = {"INPUT": image, "TRAINING": "some.gpkg", "FIELD": "class", "MODEL": "m.json"}
     assert task.prepare(values, context, QgsProcessingFeedback())
     assert len(task._call.snapshots["TRAINING"].features) == len(FEATURES)
     assert iterators() == before

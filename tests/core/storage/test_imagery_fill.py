@@ -78,7 +78,7 @@ def test_clouds_that_were_exported_as_zeros_do_not_darken_a_composite(as_band_fi
     ("dtype", "fill"), [("float32", -9999), ("int16", -32767), ("int16", -999), ("uint16", 65535)]
 )
 def test_a_height_models_fill_is_nodata_in_that_band_alone(dtype, fill):
-    heights = np.where(CLOUD, fill, 300 + farm()[0][0]).astype(dtype)
+    heights = np.where(CLOUD, fill, 300.0 + farm()[0][0]).astype(dtype)
     values, listener = copied(write("ortho.tif", farm()[0]), write("heights.tif", heights))
     np.testing.assert_array_equal(np.isnan(values), [*[0 * CLOUD] * 3, CLOUD])
     assert listener.heard(f"'heights.tif' are {fill}, which") == listener.warnings != []
