@@ -36,7 +36,8 @@ class ArrayCache:
     def keep(self, key: Hashable, tiles: dict[Window, Array]) -> None:
         with self._lock:
             for window, tile in tiles.items():
-                if self._tiles.setdefault((key, window), tile) is tile:
+                if (key, window) not in self._tiles:
+                    self._tiles[key, window] = tile
                     self._bytes += tile.nbytes
             while self._bytes > self._most_bytes:
                 self._bytes -= self._tiles.popitem(last=False)[1].nbytes
