@@ -6,7 +6,6 @@ import json
 import os
 import sys
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -24,27 +23,13 @@ from benchmark_inputs import (
     mirrored_sentinel2,
     write_parcels,
 )
-from checkout import ROOT, SAMPLE, SCENES, core, print_table
+from benchmark_timing import Timer, best_in_turns, in_new_process, print_ratios, ratio_text, seconds
+from checkout import ROOT, SAMPLE, SCENES, core, print_table, shell
 from osgeo import gdal
-from peers import orfeo_forest, shell, trained_grass
-
-Timer = Callable[[], float]
+from peers import grass_timer, orfeo_forest, otb_seconds
 
 RUN = core.Run(threads=2)
 NO_NUMBA = core.Run(threads=2, numba=False)
-# Peak memory is taken from the process itself: what a parent is told includes its own.
-CHILD = """
-import json, re, sys, time, warnings
-from checkout import core
-warnings.simplefilter("ignore")
-name, arguments, keywords = json.loads(sys.argv[1])
-arguments = [core.Areas.read(*each.values()) if type(each) is dict else each for each in arguments]
-operation = getattr(core, name)
-start = time.perf_counter()
-operation(*arguments, **keywords, run=core.Run(threads=2))
-seconds = time.perf_counter() - start
-print(seconds, int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024)
-"""
 LOAD_PLUGIN = """
 import time, checkout
 checkout.start_qgis()
@@ -71,58 +56,6 @@ for name, given in (
     processing.run(name, given | {"OUTPUT": output + name[0] + ".gpkg"})
     print("seconds", time.perf_counter() - start, flush=True)
 """
-
-
-def seconds(job: Callable[[], object], repeats: int = 3) -> float:
-    """The best of a few runs, which leaves out compiling and a cold disk cache."""
-    times = []
-    for _ in range(repeats):
-        for stale in Path().glob("out.*"):
-            stale.unlink()
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
-def in_new_process(
-    name: str, *arguments: object, keywords: dict[str, object] | None = None, **environment: str
-) -> list[float]:
-    """The seconds and peak megabytes of one operation."""
-    call = json.dumps([name, arguments, keywords or {}], default=str)
-    return list(map(float, shell(sys.executable, "-c", CHILD, call, **environment).split()))
-
-
-def grass_timer(image: Path, labels: Path, trainer: str, module: str) -> Timer:
-    """Import and train, and return what times one run of a classifier, less GRASS's launch."""
-    grass, run = trained_grass(image, labels, trainer, module)
-    launch = seconds(lambda: grass("true"))
-    return lambda: seconds(run, 1) - launch
-
-
-def otb_seconds(band: str, window: int) -> float:
-    high = gdal.Open(band).ReadAsArray().max()
-    options = {
-        "xrad": window // 2,
-        "yrad": window // 2,
-        "xoff": 1,
-        "yoff": 0,
-        "nbbin": 16,
-        "max": high,
-        "min": 0,
-    }
-    words = [word for name, value in options.items() for word in (f"-parameters.{name}", value)]
-    command = (
-        "otbcli_HaralickTextureExtraction",
-        "-in",
-        band,
-        "-texture",
-        "simple",
-        "-out",
-        "out.tif",
-        *words,
-    )
-    return seconds(lambda: shell(*command, ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS="2"), 1)
 
 
 def speed() -> None:
@@ -158,7 +91,7 @@ def speed() -> None:
     print_table(
         ["job", "compared with", "its seconds", "ours with numba", "ours without"],
         [
-            [job, peer, f"{theirs:.2f}", *(f"{us:.2f}: {_ratio(us, theirs)}" for us in times)]
+            [job, peer, f"{theirs:.2f}", *(f"{us:.2f}: {ratio_text(us, theirs)}" for us in times)]
             for job, times, (peer, theirs) in jobs
         ],
     )
@@ -174,7 +107,7 @@ def fields() -> None:
         image, labels = make()
         core.autoclassify(image, labels, "out.tif", model="model.json")
         classify = partial(core.classify, image, "model.json", "out.tif")
-        maxlik, ours, plain = _best_in_turns(
+        maxlik, ours, plain = best_in_turns(
             grass_timer(image, labels, "i.gensig", "i.maxlik"),
             *(partial(seconds, partial(classify, run=run), 1) for run in (RUN, NO_NUMBA)),
         )
@@ -191,7 +124,7 @@ def fields() -> None:
         "out.tif",
         "uint32",
     )
-    otb, ours, plain = _best_in_turns(
+    otb, ours, plain = best_in_turns(
         partial(seconds, partial(shell, *mean_shift, ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS="2"), 1),
         *(
             partial(seconds, partial(core.nested_fields, image, "out.tif", run=run))
@@ -243,7 +176,7 @@ def suggestions() -> None:
             inputs = image, f"{kind}.json"
             suggest = partial(core.suggest_areas, *inputs, "out.gpkg", training=labels, run=RUN)
             classify = partial(core.classify, *inputs, "out.tif", run=RUN)
-            ours, mapping = _best_in_turns(
+            ours, mapping = best_in_turns(
                 *(partial(seconds, job, 1) for job in (suggest, classify))
             )
             jobs.append((f"suggestareas, {side} x {side}, {kind} model", ours, "classify", mapping))
@@ -301,29 +234,10 @@ def phases() -> None:
     ]
     rows = []
     for job, ours, peer, theirs in jobs:
-        us, them = _best_in_turns(ours, theirs, turns=3)
+        us, them = best_in_turns(ours, theirs, turns=3)
         rows.append((job, us, peer, them))
     print_ratios(rows)
     print(f"The statistics take {Path('fields.fstats').stat().st_size / 1e6:.0f} MB.\n")
-
-
-def _best_in_turns(*timers: Timer, turns: int = 4) -> list[float]:
-    return [min(each) for each in zip(*([timer() for timer in timers] for _ in range(turns)))]
-
-
-def print_ratios(jobs: list[tuple[str, float, str, float]]) -> None:
-    rows = [
-        [job, f"{us:.2f}", peer, f"{them:.2f}", _ratio(us, them)] for job, us, peer, them in jobs
-    ]
-    print_table(["job", "seconds", "compared with", "seconds", "ratio"], rows)
-
-
-def _ratio(ours: float, theirs: float) -> str:
-    return (
-        f"{theirs / ours:.1f} times faster"
-        if ours < theirs
-        else f"{ours / theirs:.2f} times as long"
-    )
 
 
 def _small_jobs() -> dict[str, tuple[object, ...]]:
@@ -404,7 +318,7 @@ def _import_beside_a_copy(archive: Path, band_files: list[str]) -> list[str]:
         Path("out.tif").unlink()
         ours.append(in_new_process("import_product", archive, "out.tif"))
     taken, peak = min(ours)
-    return [f"{taken:.1f}", f"{peak:.0f}", f"{min(theirs):.1f}", _ratio(taken, min(theirs))]
+    return [f"{taken:.1f}", f"{peak:.0f}", f"{min(theirs):.1f}", ratio_text(taken, min(theirs))]
 
 
 def products() -> None:

@@ -8,23 +8,16 @@ from __future__ import annotations
 import json
 import re
 import sys
-import time
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from benchmark_timing import seconds
 from checkout import core
 from osgeo import gdal, ogr
 
 VIEW = (1000, 700)
 CLICKS = 7
-
-
-def timed(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
 
 
 def labelled_points(labels: str, window: tuple[int, ...], count: int) -> list[tuple[tuple, int]]:
@@ -67,16 +60,15 @@ def measure(image: str, labels: str, area_count: int) -> dict[str, float]:
         label(*point)
     renew()
     in_view = labelled_points(labels, (left, top, *VIEW), 100)
-    outlines = [timed(lambda at=place: live.field_at(*at)) for place, _ in in_view[CLICKS:]]
-    clicks = [timed(lambda at=point: (label(*at), renew())) for point in in_view[:CLICKS]]
+    outlines = [seconds(lambda at=place: live.field_at(*at), 1) for place, _ in in_view[CLICKS:]]
+    clicks = [seconds(lambda at=point: (label(*at), renew()), 1) for point in in_view[:CLICKS]]
     quick = live.classify(extent)
-    settling = timed(lambda: (live.settle(), live.preview(extent)))
+    settling = seconds(lambda: (live.settle(), live.preview(extent)), 1)
     settled = live.classify(extent)
     peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
     training = core.Areas(tuple(areas))
-    whole = min(
-        timed(lambda: core.autoclassify(image, training, "out.tif", extent=extent, run=run))
-        for _ in range(2)
+    whole = seconds(
+        lambda: core.autoclassify(image, training, "out.tif", extent=extent, run=run), 2
     )
     final = gdal.Open("out.tif").ReadAsArray()
     return {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import os
+import subprocess
 import sys
 import tempfile
 import warnings
@@ -86,6 +87,18 @@ def scene_files(task: str) -> tuple[Path, Any, Any]:
         for split in ("train", "test")
     )
     return folder / "image.tif", training, test
+
+
+def shell(*words: object, **environment: str) -> str:
+    environment = {
+        **os.environ,
+        "PYTHONPATH": str(ROOT / "tools"),
+        "PATH": "/usr/bin:/bin",
+        **environment,
+    }
+    return subprocess.run(
+        list(map(str, words)), env=environment, check=True, capture_output=True, text=True
+    ).stdout
 
 
 def print_table(header: list[str], rows: list[list[object]]) -> None:

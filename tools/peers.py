@@ -1,15 +1,14 @@
-"""Other tools' classifiers, each from an image and a raster of labels to a map."""
+"""Running and timing other tools. A classifier goes from an image and its labels to a map."""
 
 from __future__ import annotations
 
-import os
-import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from checkout import ROOT
+from benchmark_timing import Timer, seconds
+from checkout import shell
 from osgeo import gdal, ogr
 from scipy import ndimage
 from sklearn.decomposition import PCA
@@ -17,18 +16,6 @@ from sklearn.ensemble import RandomForestClassifier
 
 MAJORITY_SIDE = 5
 COMPONENTS = 10
-
-
-def shell(*words: object, **environment: str) -> str:
-    environment = {
-        **os.environ,
-        "PYTHONPATH": str(ROOT / "tools"),
-        "PATH": "/usr/bin:/bin",
-        **environment,
-    }
-    return subprocess.run(
-        list(map(str, words)), env=environment, check=True, capture_output=True, text=True
-    ).stdout
 
 
 def trained_grass(
@@ -121,3 +108,35 @@ def orfeo_forest(image: str, labels: str, output: str) -> None:
         "ClassificationMapRegularization",
         f"-io.in pixels.tif -io.out {output} -ip.radius {MAJORITY_SIDE // 2}",
     )
+
+
+def grass_timer(image: Path, labels: Path, trainer: str, module: str) -> Timer:
+    """Import and train, and return what times one run of a classifier, less GRASS's launch."""
+    grass, run = trained_grass(image, labels, trainer, module)
+    launch = seconds(lambda: grass("true"))
+    return lambda: seconds(run, 1) - launch
+
+
+def otb_seconds(band: str, window: int) -> float:
+    high = gdal.Open(band).ReadAsArray().max()
+    options = {
+        "xrad": window // 2,
+        "yrad": window // 2,
+        "xoff": 1,
+        "yoff": 0,
+        "nbbin": 16,
+        "max": high,
+        "min": 0,
+    }
+    words = [word for name, value in options.items() for word in (f"-parameters.{name}", value)]
+    command = (
+        "otbcli_HaralickTextureExtraction",
+        "-in",
+        band,
+        "-texture",
+        "simple",
+        "-out",
+        "out.tif",
+        *words,
+    )
+    return seconds(lambda: shell(*command, ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS="2"), 1)
