@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.accuracy.areas import ClassAreas
-from ..methods.change.transitions import ClassChange
+from ..methods.accuracy.areas import ClassAreas, ClassSizes
 from ..methods.labels.legend import MapClass
 from ..methods.numerics.arrays import Array, int_range
 from ..storage.formats.tables import write_csv
@@ -63,7 +62,7 @@ def write_areas_report(report: Report, areas: ClassAreas) -> None:
     page.save()
 
 
-def digits_of(areas: ClassAreas | ClassChange) -> int:
+def digits_of(areas: ClassSizes) -> int:
     """Return enough decimals for a drone's map, and no more than a whole tile's deserves."""
     if areas.hectares is None:
         return 0

@@ -109,9 +109,8 @@ def write_auto_report(
         page.section(
             "A better map of a photograph",
             "This image seems to be in colour, with fine pixels. On such imagery, shape and "
-            "pattern "
-            "often tell more than colour does. Try again with the pretrained network (PRETRAINED), "
-            "which takes much longer.",
+            "pattern often tell more than colour does. Try again with the pretrained network "
+            "(PRETRAINED), which takes much longer.",
         )
     _classes(page, model.legend, validation)
     if review:

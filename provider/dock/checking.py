@@ -21,7 +21,7 @@ from ...core.methods.accuracy.stratified import margin_so_far
 from ...core.storage.formats.sample import LABEL, MAPPED, POINT, STRATUM, STRATUM_PIXELS
 from .classes import LabelClass
 from .edits import apply_edits, changed
-from .geometry import moved, pixel_size, zoom_to
+from .geometry import canvas_crs, moved, pixel_size, zoom_to
 from .stepping import Stepper
 
 # It counts as no class, and unlike an empty cell it shows that the point has been seen.
@@ -50,7 +50,7 @@ class Checker(Stepper):
         self._points = sorted(sample.getFeatures(), key=lambda each: each[POINT])
         self._position = self._next_open(0)
         self._zoomed = False
-        self._first_view = canvas.extent(), canvas.mapSettings().destinationCrs()
+        self._first_view = canvas.extent(), canvas_crs(canvas)
 
     def answer(self, entry: LabelClass) -> None:
         self._write(entry.name)
@@ -79,7 +79,7 @@ class Checker(Stepper):
 
     def _zoom_back(self) -> None:
         extent, crs = self._first_view
-        if self._zoomed and crs == self._canvas.mapSettings().destinationCrs():
+        if self._zoomed and crs == canvas_crs(self._canvas):
             self._canvas.setExtent(extent)
             self._canvas.refresh()
 

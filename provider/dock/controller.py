@@ -436,8 +436,8 @@ class Controller(QObject):
         panel.show_stepper(self.stepper)
         current = panel.classes.current
         self.labelling.outline.tint(current.colour if current else "white")
-        advice = next_step(self.inputs, current, panel.correct.isChecked())
-        panel.show_message(self._notice or self._question or advice)
+        said = self._notice or self._question
+        panel.show_message(said or next_step(self.inputs, current, panel.correct.isChecked()))
 
 
 def _toggled(mode: Mode, wanted: Mode) -> Mode:

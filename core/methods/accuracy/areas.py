@@ -9,8 +9,8 @@ from ..numerics.arrays import Array
 
 
 @dataclass(frozen=True)
-class ClassAreas:
-    """The mapped size of each class in the legend's order, and last that of unclassified pixels.
+class ClassSizes:
+    """Counts of pixels by class, and the ground that they cover.
 
     hectares: ground area, on the ellipsoid; None for a map with no CRS.
     """
@@ -18,11 +18,6 @@ class ClassAreas:
     legend: Legend
     pixels: Array
     hectares: Array | None
-
-    @property
-    def entries(self) -> list[MapClass]:
-        """The classes, and one for unclassified pixels if there are any."""
-        return [*self.legend, self.legend.reserved_class] if self.pixels[-1] else [*self.legend]
 
     @property
     def sizes(self) -> Array:
@@ -33,6 +28,19 @@ class ClassAreas:
     def unit(self) -> str:
         """The unit of `sizes`."""
         return "pixels" if self.hectares is None else "ha"
+
+
+@dataclass(frozen=True)
+class ClassAreas(ClassSizes):
+    """The mapped size of each class in the legend's order, and last that of unclassified pixels.
+
+    hectares: ground area, on the ellipsoid; None for a map with no CRS.
+    """
+
+    @property
+    def entries(self) -> list[MapClass]:
+        """The classes, and one for unclassified pixels if there are any."""
+        return [*self.legend, self.legend.reserved_class] if self.pixels[-1] else [*self.legend]
 
     @property
     def shares(self) -> Array:

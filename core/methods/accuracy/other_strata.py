@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.arrays import NODATA, Array, int_range
-from .stratified import Estimate, unseen_share, weighted_variances
+from .stratified import Estimate, or_nan, unseen_share, weighted_variances
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class OtherStrata:
     def _ratios(self, parts: Array, wholes: Array) -> Estimate:
         """Estimate ratios of (figure, point) indicators, where a part implies its whole."""
         y, x = (self._means(each) for each in np.broadcast_arrays(parts, wholes))
-        total = np.where(x @ self.weights > 0, x @ self.weights, np.nan)
+        total = or_nan(x @ self.weights)
         ratios = y @ self.weights / total
         r = ratios[:, None]
         # A point's y - R x is 1 - R, -R or 0. Summed over pairs of those, nothing cancels.

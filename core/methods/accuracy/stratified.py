@@ -117,7 +117,7 @@ class Stratified:
     @property
     def users_accuracies(self) -> Estimate:
         """The share of each class's mapped area that truly is that class."""
-        mapped = _or_nan(self._own @ (self.weights * ~self.unsampled))
+        mapped = or_nan(self._own @ (self.weights * ~self.unsampled))
         right = self._in_own_strata(self._cells)
         variance = self._in_own_strata(self._variances)
         enough = self._own @ self._sizes > 1
@@ -126,7 +126,7 @@ class Stratified:
     @property
     def producers_accuracies(self) -> Estimate:
         """The share of each class's true area that the map found."""
-        areas = _or_nan(self._cells.sum(axis=1))
+        areas = or_nan(self._cells.sum(axis=1))
         own = self._in_own_strata(self._variances)
         found = self._in_own_strata(self._cells) / areas
         others = self._variances.sum(axis=1) - own
@@ -199,5 +199,5 @@ def weighted_variances(weights: Array, sizes: Array, spreads: Array) -> Array:
     return np.where(weights > 0, weights**2 * variances, 0)
 
 
-def _or_nan(divisors: Array) -> Array:
+def or_nan(divisors: Array) -> Array:
     return np.where(divisors > 0, divisors, np.nan)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...choices import MAX_CLASSES
 from ...errors import FieldwiseError
+from ..accuracy.areas import ClassSizes
 from ..labels.colours import channels_of, colours_by_look, hex_of
 from ..labels.legend import Legend
 from ..numerics.arrays import Array
@@ -19,27 +20,13 @@ _TINT = 0.25
 
 
 @dataclass(frozen=True)
-class ClassChange:
+class ClassChange(ClassSizes):
     """How much of each class of an earlier map (rows) is each class of a later one (columns).
 
     Only pixels that both maps classify are counted.
 
     hectares: ground area; None for maps with no CRS.
     """
-
-    legend: Legend
-    pixels: Array
-    hectares: Array | None
-
-    @property
-    def sizes(self) -> Array:
-        """The hectares if they are known, and else the pixels."""
-        return self.pixels if self.hectares is None else self.hectares
-
-    @property
-    def unit(self) -> str:
-        """The unit of `sizes`."""
-        return "pixels" if self.hectares is None else "ha"
 
     @property
     def changes(self) -> Array:

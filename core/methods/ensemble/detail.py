@@ -10,7 +10,7 @@ from ..numerics.arrays import Array
 
 _CANDIDATES = np.linspace(0, 1, 11)
 # The prior over the detail, which is normal. Most scenes are mapped best when fairly smooth.
-_USUAL = 0.2
+USUAL_DETAIL = 0.2
 _DEVIATION = 0.6
 # A detail that scores this many points less than another counts e times less.
 _NOISE = 3
@@ -35,9 +35,9 @@ def choose_detail(score_at: Callable[[float], float]) -> float:
     0.2
     """
     scores = np.array([score_at(each) for each in _CANDIDATES])
-    logs = (scores - scores.max()) / _NOISE - ((_CANDIDATES - _USUAL) / _DEVIATION) ** 2 / 2
+    logs = (scores - scores.max()) / _NOISE - ((_CANDIDATES - USUAL_DETAIL) / _DEVIATION) ** 2 / 2
     mean = np.average(_CANDIDATES, weights=np.exp(logs))
-    return round(20 * float(np.interp(scores.max(), _TRUSTED, (_USUAL, mean)))) / 20
+    return round(20 * float(np.interp(scores.max(), _TRUSTED, (USUAL_DETAIL, mean)))) / 20
 
 
 def separabilities(table: Array) -> tuple[float, ...]:

@@ -9,6 +9,7 @@ from ...methods.superpixels.borders import NO_FIELD
 from ...methods.superpixels.segmenter import Segmenter
 from ...methods.tiling.windows import Window
 from ...run import Job
+from ...storage.imagery.cache import ArrayCache
 from ...storage.imagery.sampling import sample_chips
 from ...storage.imagery.scene import Scene
 from ...storage.labels.shapes import Shape
@@ -18,7 +19,8 @@ _TILE_SIDE = 96
 # The margin is a multiple of this, and at least so many times the side of a typical field.
 _MARGIN_STEP = 64
 _FIELDS_IN_MARGIN = 3
-_TILES_KEPT = 128
+# Over a hundred tiles, for fields of the usual size.
+_CACHED_BYTES = 24 << 20
 
 
 class FieldFinder:
@@ -28,7 +30,7 @@ class FieldFinder:
         self._chips = sample_chips(scene, job.without_progress())
         self._all_rounds = Segmenter.unstopped(*self._chips)
         self._segmenters: dict[int, Segmenter] = {}
-        self._tiles: dict[tuple[Window, int], Array] = {}
+        self._tiles = ArrayCache(_CACHED_BYTES)
 
     def outline(self, scene: Scene, row: int, column: int, size: int) -> Shape:
         """Return the outline of the field of about `size` pixels at a pixel; none at nodata."""
@@ -37,12 +39,10 @@ class FieldFinder:
         margin = _MARGIN_STEP * math.ceil(_FIELDS_IN_MARGIN * math.sqrt(size) / _MARGIN_STEP)
         core = Window(top, left, top + _TILE_SIDE, left + _TILE_SIDE)
         window = core.expanded_by(margin).clipped(scene.grid.window)
-        numbers = self._tiles.pop((window, size), None)
+        numbers = self._tiles.held(size, [window]).get(window)
         if numbers is None:
             numbers = self._segment(scene, window, size)
-        self._tiles[window, size] = numbers  # The one used last goes to the end.
-        if len(self._tiles) > _TILES_KEPT:
-            del self._tiles[next(iter(self._tiles))]
+            self._tiles.keep(size, {window: numbers})
         number = numbers[row - window.top, column - window.left]
         return [] if number == NO_FIELD else outline_of(numbers == number, window.top, window.left)
 

@@ -22,6 +22,7 @@ from ...errors import FieldwiseError, require_between
 from ...methods.active_learning.candidates import Candidates
 from ...methods.active_learning.query import QuerySettings, select_batch
 from ...methods.ensemble.classifier import EnsembleClassifier
+from ...methods.ensemble.detail import USUAL_DETAIL
 from ...methods.ensemble.probe_weight import choose_weight
 from ...methods.ensemble.training import OutOfFold
 from ...methods.labels.legend import Legend, MapClass
@@ -51,8 +52,6 @@ from .training_set import LabelledImages, TrainingSet
 
 _CACHED_BYTES = 128 << 20
 _QUICK_SAMPLES = 6000
-# Until cross-validation has chosen one.
-_USUAL_DETAIL = 0.2
 
 
 class SuggestedField(NamedTuple):
@@ -293,7 +292,7 @@ class LiveMap:
         """Keep what cross-validation last chose, so that the map does not jump at every label."""
         last = self._training
         if last is None or last.legend.codes != legend.codes:
-            return ensemble.with_detail(_USUAL_DETAIL)
+            return ensemble.with_detail(USUAL_DETAIL)
         before = last.ensemble.fusion
         fusion = replace(
             ensemble.fusion, detail=before.detail, separabilities=before.separabilities

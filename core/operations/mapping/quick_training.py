@@ -12,6 +12,7 @@ import numpy as np
 from ...choices import Objective
 from ...methods.ensemble.classifier import EnsembleClassifier
 from ...methods.ensemble.context import MultiscaleContext
+from ...methods.ensemble.detail import USUAL_DETAIL
 from ...methods.ensemble.spectral_transform import SpectralTransform
 from ...methods.ensemble.training import Neighbourhood, NeighbourhoodFunction, fit_ensemble
 from ...methods.labels.legend import Legend
@@ -82,7 +83,7 @@ def compile_kernels(scene: Scene, job: Job) -> None:
     transform = SpectralTransform.fit(samples, noise, valid)
     collages = _Collages(lambda *_: (noise, valid), transform, [patch])
     fitted = fit_ensemble(collages, samples, Objective.COMPROMISE, job.without_executor(), speed=50)
-    ensemble = fitted.classifier.with_detail(0.2)
+    ensemble = fitted.classifier.with_detail(USUAL_DETAIL)
     ensemble.predict(ensemble.preprocess(noise), valid, (0, 0), True)
 
 
