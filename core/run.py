@@ -41,6 +41,10 @@ class Feedback:
         """Hear a warning. The default issues a `FieldwiseWarning`."""
         warnings.warn(message, FieldwiseWarning, stacklevel=2)
 
+    def reworded(self, paragraph: str) -> str:
+        """Return a paragraph or a warning as a report is to give it. The default keeps it."""
+        return paragraph
+
     def cancelled(self) -> bool:
         """Return True to stop the operation, which then raises `Cancelled`."""
         return False

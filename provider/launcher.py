@@ -2,26 +2,37 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from typing import TYPE_CHECKING
 
-from qgis.gui import QgisInterface
-from qgis.PyQt.QtCore import Qt
+from qgis.gui import QgisInterface, QgsDockWidget
+from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QIcon
-from qgis.PyQt.QtWidgets import QAction
+from qgis.PyQt.QtWidgets import QAction, QLabel
 
 from ..algorithms.common.base import icon_path, missing_library
-from .dock.state import recalled, recalled_layer
+from .dock.project import dock_was_open
 
 if TYPE_CHECKING:
-    from .dock.dock import Dock
+    from .dock.controller import Controller
 
 
-class Launcher:
-    """Makes the dock when it is first wanted, so that QGIS starts without NumPy and GDAL."""
+class Launcher(QObject):
+    """Makes the dock when it is first wanted, so that QGIS starts without NumPy and GDAL.
+
+    Importing those takes seconds, and so is done on another thread.
+    """
+
+    _imported = pyqtSignal()
 
     def __init__(self, iface: QgisInterface) -> None:
-        self.dock: Dock | None = None
+        super().__init__()
+        self.dock: QgsDockWidget | None = None
+        self.controller: Controller | None = None
         self._iface = iface
+        self._importer = ThreadPoolExecutor(1)
+        self._imported.connect(self._fill, Qt.ConnectionType.QueuedConnection)
         self.action = QAction(QIcon(icon_path("fieldwise")), "Fieldwise: Map Land Cover")
         self.action.setObjectName("FieldwiseDockAction")
         self.action.setCheckable(True)
@@ -34,27 +45,49 @@ class Launcher:
         self._iface.projectRead.disconnect(self._on_project_read)
         self._iface.removePluginRasterMenu("", self.action)
         self._iface.removeToolBarIcon(self.action)
-        if self.dock is not None:
-            self.dock.remove()
-            self._iface.removeDockWidget(self.dock)
-            self.dock.deleteLater()
-            self.dock = None
+        self._importer.shutdown()
+        if self.controller is not None:
+            self.controller.remove()
+            self.controller = None
+        self._remove_dock()
 
     def _show(self, wanted: bool) -> None:
-        if problem := missing_library():
-            self.action.setChecked(False)
-            self._iface.messageBar().pushCritical("Fieldwise", problem)
-        elif self.dock is not None:
+        if self.dock is not None:
             self.dock.setUserVisible(wanted)
         else:
-            from .dock.dock import Dock
-
-            self.dock = Dock(self._iface)
+            self.dock = QgsDockWidget("Fieldwise")
+            self.dock.setObjectName("FieldwiseDock")
+            self.dock.setWidget(QLabel("Loading…", alignment=Qt.AlignmentFlag.AlignCenter))
             self.dock.visibilityChanged.connect(self.action.setChecked)
             # As a tab, it has the window's whole height, though the toolbox is open too.
             area = Qt.DockWidgetArea.RightDockWidgetArea
             self._iface.addTabifiedDockWidget(area, self.dock, [], True)
+            importing = self._importer.submit(_import_dock)
+            importing.add_done_callback(lambda _: self._imported.emit())
+
+    def _fill(self) -> None:
+        if self.dock is None:  # The plugin has been unloaded meanwhile.
+            return
+        if problem := missing_library():
+            self._remove_dock()
+            self.action.setChecked(False)
+            self._iface.messageBar().pushCritical("Fieldwise", problem)
+        else:
+            from .dock.controller import Controller
+
+            self.controller = Controller(self._iface, self.dock)
+
+    def _remove_dock(self) -> None:
+        if self.dock is not None:
+            self._iface.removeDockWidget(self.dock)
+            self.dock.deleteLater()
+            self.dock = None
 
     def _on_project_read(self) -> None:
-        if recalled_layer("image") is not None and not recalled("closed"):
+        if dock_was_open():
             self._show(True)
+
+
+def _import_dock() -> None:
+    if not missing_library():
+        import_module(".dock.controller", __package__)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import subprocess
+import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +46,19 @@ class User:
 
     @property
     def panel(self) -> Any:
-        return self.dock.panel
+        return self.launcher.controller.panel
+
+    @property
+    def session(self) -> Any:
+        return self.launcher.controller.session
+
+    @property
+    def work(self) -> Any:
+        return self.session.work
+
+    def step(self, name: str) -> Any:
+        """Return a step of a page, such as "Classes"."""
+        return self.panel.steps[name]
 
     @property
     def message(self) -> str:
@@ -66,7 +80,7 @@ class User:
         end = time.monotonic() + seconds
         while not condition():
             if time.monotonic() > end:
-                raise TimeoutError(f"The dock says: {self.dock and self.message}")
+                raise TimeoutError(f"The dock says: {self.launcher.controller and self.message}")
             self.pause()
 
     def wait(self) -> None:
@@ -85,6 +99,12 @@ class User:
 
     def press_toolbar_button(self) -> None:
         self.press(self._button_of(self.launcher.action))
+        self.wait_until(lambda: self.launcher.controller)
+
+    def turn_to(self, page: str) -> None:
+        bar = self.panel.tabs.tabBar()
+        number = [bar.tabText(n) for n in range(bar.count())].index(page)
+        self.press(bar, bar.tabRect(number).center())
 
     def press(
         self, widget: QWidget, place: QPoint | None = None, then: Callable[[], None] | None = None
@@ -118,7 +138,7 @@ class User:
             self.choose_in_menu(action.menu(), *texts[1:])
 
     def add_classes(self, *names: str) -> None:
-        self.press(self.panel.new_class)
+        self.press(self.step("Classes").new_class)
         for name in names:
             self.type(name)
 
@@ -131,9 +151,20 @@ class User:
             self.keys += 1
             self._send("key", name)
 
+    @contextmanager
+    def keyboard(self, layout: str) -> Iterator[None]:
+        """Use another layout, such as "fr", for a while."""
+        try:
+            subprocess.run(["setxkbmap", layout], check=True)
+            self.pause(0.3)
+            yield
+        finally:
+            subprocess.run(["setxkbmap", "us"], check=True)
+            self.pause(0.3)
+
     def place_of(self, pixel: Pixel) -> QPoint:
         """Return where the canvas shows the middle of a pixel."""
-        image = self.dock.controller.inputs.image
+        image = self.work.image
         extent = image.extent()
         point = QgsPointXY(
             extent.xMinimum() + (pixel[1] + 0.5) * extent.width() / image.width(),
@@ -169,8 +200,10 @@ class User:
 
     @property
     def _busy(self) -> bool:
-        parts = (self.dock.controller.runner, self.dock.controller.inputs.live) if self.dock else ()
-        return self.canvas.isDrawing() or any(each and each.busy for each in parts)
+        if self.dock is not None and self.launcher.controller is None:
+            return True
+        worker = sys.modules.get("fieldwise.provider.dock.worker")
+        return bool(self.canvas.isDrawing() or (worker and worker.any_busy()))
 
     def _button_of(self, action: QAction) -> QToolButton:
         buttons = self.iface.mainWindow().findChildren(QToolButton)

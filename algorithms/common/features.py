@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from qgis.core import (
     QgsRectangle,
     QgsUnitTypes,
     QgsVectorLayer,
+    QgsVectorLayerFeatureSource,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QMetaType
@@ -55,7 +57,8 @@ class FeatureSnapshot:
     """All that QGIS shows of a vector layer, with its filter, selection, edits and style.
 
     It is made on the layer's thread, and can then be used on any. It keeps no iterator, since one
-    that is freed on another thread makes GDAL's next call there fail.
+    that is freed on another thread makes GDAL's next call there fail. Unless told to `read` them
+    now, it leaves the layer's features to the thread that first needs them.
     """
 
     def __init__(
@@ -65,6 +68,7 @@ class FeatureSnapshot:
         image: QgsRasterLayer | None,
         transforms: QgsCoordinateTransformContext,
         label: str = "",
+        read: bool = True,
     ) -> None:
         self._label = label
         self.name: str = source.sourceName()
@@ -73,7 +77,10 @@ class FeatureSnapshot:
         self.crs = source.sourceCrs()
         # Invalid geometries are still usable as areas.
         unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-        self.features: list[QgsFeature] = list(source.getFeatures(QgsFeatureRequest(), unchecked))
+        if read:
+            self.features = list(source.getFeatures(QgsFeatureRequest(), unchecked))
+        else:
+            self._unread = QgsVectorLayerFeatureSource(layer)
         self._files = files_of(layer) or [""]
         self._reader = AttributeReader(layer)
         self._style = symbology_of(layer) if layer is not None else ""
@@ -83,6 +90,10 @@ class FeatureSnapshot:
         target = image.crs() if image is not None else self.crs
         # QGIS transforms, since only it knows the CRSs and datum shifts that the user has chosen.
         self._transform = QgsCoordinateTransform(self.crs, target, transforms)
+
+    @cached_property
+    def features(self) -> list[QgsFeature]:
+        return list(self._unread.getFeatures(QgsFeatureRequest()))
 
     def areas(
         self, labels: Sequence[str], all_attributes: bool, warn: Callable[[str], object]

@@ -93,7 +93,7 @@ class Page:
         self._path = report.path
         self.has_warnings = bool(report.warnings)
         self._parts = [f'<h1>{self._title}</h1><p class="subject">{escape(report.subject)}</p>']
-        self._parts += [f'<p class="warning">{escape(warning)}</p>' for warning in report.warnings]
+        self._parts += [f'<p class="warning">{_prose(warning)}</p>' for warning in report.warnings]
 
     def headline(self, figures: dict[str, str], notice: str = "") -> None:
         """Put figures at the top of the page, and above them whatever must be read first."""
@@ -110,7 +110,7 @@ class Page:
         self.text(*paragraphs)
 
     def text(self, *paragraphs: str) -> None:
-        self._parts += [f"<p>{escape(paragraph)}</p>" for paragraph in paragraphs]
+        self._parts += [f"<p>{_prose(paragraph)}</p>" for paragraph in paragraphs]
 
     def quotation(self, paragraph: str) -> None:
         self._parts.append(f"<blockquote>{escape(paragraph)}</blockquote>")
@@ -261,6 +261,11 @@ def png_of(rgb: Array) -> bytes:
         + chunk(b"IDAT" + zlib.compress(lines.tobytes()))
         + chunk(b"IEND")
     )
+
+
+def _prose(paragraph: str) -> str:
+    job = active_job()
+    return escape(job.run.feedback.reworded(paragraph) if job else paragraph)
 
 
 def _row(tag: str, cells: Sequence[object], words: Sequence[int]) -> str:

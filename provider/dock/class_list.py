@@ -1,111 +1,94 @@
-"""The list of classes: each one's colour, name, key and number of areas."""
+"""The list of classes: each one's colour, name and key, and some figures."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 
-from qgis.PyQt.QtCore import QPoint, Qt, pyqtSignal
-from qgis.PyQt.QtGui import QColor, QIcon, QPixmap
-from qgis.PyQt.QtWidgets import (
-    QColorDialog,
-    QHeaderView,
-    QInputDialog,
-    QMenu,
-    QTreeWidget,
-    QTreeWidgetItem,
-)
+from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtGui import QColor, QIcon, QMouseEvent, QPainter, QPixmap
+from qgis.PyQt.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
-from .classes import LabelClass
+from ...core.storage.work.contents import LabelClass
 from .keys import CLASS_KEYS
+
+# The texts of a column, by the classes' codes.
+Column = Mapping[int, str]
 
 
 class ClassList(QTreeWidget):
-    """Shows the classes, and reports what the user asks to have done with one."""
+    """Reports the position of a class that is clicked. Only the work says which is selected."""
 
-    picked = pyqtSignal(object)
-    renamed = pyqtSignal(object, str)
-    recoloured = pyqtSignal(object, str)
-    merged = pyqtSignal(object, object)
-    deleted = pyqtSignal(object)
+    picked = pyqtSignal(int)
 
     def __init__(self) -> None:
         super().__init__()
-        self._classes: list[LabelClass] = []
-        self.setHeaderLabels(["Class", "Key", "Areas"])
+        self._shown: object = None
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # The keys stay with the canvas.
         self.setMinimumHeight(4 * self.fontMetrics().height())
-        header = self.header()
-        header.setStretchLastSection(False)
-        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.menu = QMenu(self)
-        self.menu.aboutToShow.connect(self._fill_menu)
-        self.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
-        self.customContextMenuRequested.connect(self._pop_up)
-        self.itemClicked.connect(self._on_clicked)
+        self.header().setStretchLastSection(False)
 
-    @property
-    def current(self) -> LabelClass | None:
-        row = self.indexOfTopLevelItem(self.currentItem())
-        return self._classes[row] if row >= 0 else None
+    def show_classes(
+        self,
+        classes: Sequence[LabelClass],
+        columns: Mapping[str, Column],
+        current: LabelClass | None = None,
+    ) -> None:
+        if (classes, columns) != self._shown:
+            self._shown = classes, columns
+            self._fill(classes, columns)
+        self.setCurrentItem(self.topLevelItem(classes.index(current) if current else -1))
 
-    def show_classes(self, classes: Sequence[LabelClass], counts: Mapping[int | str, int]) -> None:
-        """List some classes. The current one stays so, or else the one in its row."""
-        before = self.current
-        row = self.indexOfTopLevelItem(self.currentItem())
-        self._classes = list(classes)
-        if self.topLevelItemCount() > len(classes):
-            self.clear()
-        for index, entry in enumerate(classes):
-            item = self.topLevelItem(index) or QTreeWidgetItem(self)
-            texts = entry.name, CLASS_KEYS[index : index + 1], f"{counts.get(entry.value, 0):,}"
-            for column, text in enumerate(texts):
-                item.setText(column, text)
-            item.setIcon(0, _swatch(entry.colour))
-        same = (n for n, entry in enumerate(classes) if before and entry.value == before.value)
-        self.setCurrentItem(self.topLevelItem(next(same, min(max(row, 0), len(classes) - 1))))
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        position = self.indexAt(event.pos()).row()
+        if position >= 0 and event.button() == Qt.MouseButton.LeftButton:
+            self.picked.emit(position)
 
-    def select(self, entry: LabelClass) -> None:
-        self.setCurrentItem(self.topLevelItem(self._classes.index(entry)))
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self.mousePressEvent(event)
 
-    def _on_clicked(self) -> None:
-        self.picked.emit(self.current)
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        """Do nothing, where Qt would drag the selection along."""
 
-    def _pop_up(self, place: QPoint) -> None:
-        if self.itemAt(place) is not None:
-            self.menu.popup(self.viewport().mapToGlobal(place))
-
-    def _fill_menu(self) -> None:
-        self.menu.clear()
-        entry = self.current
-        if entry is None:
-            return
-        self.menu.addAction("Rename…", partial(self._ask_name, entry))
-        self.menu.addAction("Colour…", partial(self._ask_colour, entry))
-        others = self.menu.addMenu("Merge into")
-        for other in (each for each in self._classes if each != entry):
-            action = others.addAction(_swatch(other.colour), other.name.replace("&", "&&"))
-            action.triggered.connect(lambda _, into=other: self.merged.emit(entry, into))
-        others.setEnabled(not others.isEmpty())
-        self.menu.addAction("Delete, with its areas", lambda: self.deleted.emit(entry))
-
-    def _ask_name(self, entry: LabelClass) -> None:
-        name, given = QInputDialog.getText(self, "Rename the class", "Name", text=entry.name)
-        if given:
-            self.renamed.emit(entry, name)
-
-    def _ask_colour(self, entry: LabelClass) -> None:
-        colour = QColorDialog.getColor(QColor(entry.colour), self, "The class's colour")
-        if colour.isValid():
-            self.recoloured.emit(entry, colour.name())
+    def _fill(self, classes: Sequence[LabelClass], columns: Mapping[str, Column]) -> None:
+        self.setColumnCount(1 + len(columns))
+        self.setHeaderLabels(["Class", *columns])
+        self.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        while self.topLevelItemCount() > len(classes):
+            self.takeTopLevelItem(len(classes))
+        for position, entry in enumerate(classes):
+            item = self.topLevelItem(position) or QTreeWidgetItem(self)
+            item.setText(0, entry.name)
+            item.setIcon(0, swatch(entry))
+            for number, column in enumerate(columns.values(), 1):
+                item.setText(number, column.get(entry.code, ""))
+                item.setTextAlignment(
+                    number, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+                )
 
 
-def _swatch(colour: str) -> QIcon:
-    square = QPixmap(32, 32)
-    square.fill(QColor(colour))
+def key_column(classes: Sequence[LabelClass]) -> dict[str, Column]:
+    return {"Key": {entry.code: key for entry, key in zip(classes, CLASS_KEYS)}}
+
+
+def hectares_column(hectares: Mapping[int, float] | None) -> dict[str, Column]:
+    """Give the hectares with as many decimals as a small map needs; nothing if there are none."""
+    if not hectares:
+        return {}
+    decimals = sum(max(hectares.values()) < limit for limit in (10, 1000))
+    return {"Hectares": {code: f"{size:,.{decimals}f}" for code, size in hectares.items()}}
+
+
+def swatch(entry: LabelClass) -> QIcon:
+    """Return a square of a class's colour, which is hollow for a transparent one."""
+    square = QPixmap(16, 16)
+    square.fill(QColor(0, 0, 0, 0) if entry.transparent else QColor(entry.colour))
+    if entry.transparent:
+        with QPainter(square) as painter:
+            painter.setPen(QColor("grey"))
+            painter.drawRect(0, 0, 15, 15)
     icon = QIcon(square)
     icon.addPixmap(square, QIcon.Mode.Selected)  # Qt would tint it with the selection's colour.
     return icon

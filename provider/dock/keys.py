@@ -2,22 +2,36 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping
+from itertools import chain
+from string import ascii_uppercase
 
 from qgis.gui import QgsMapCanvas, QgsMapTool
 from qgis.PyQt.QtCore import QEvent, QObject, Qt
-from qgis.PyQt.QtGui import QKeyEvent, QKeySequence
+from qgis.PyQt.QtGui import QKeyEvent
 
-# The letters that are missing here have other uses.
-CLASS_KEYS = "1234567890ACDFGIJKLMOQRSTVWYZ"
+DIGITS = "1234567890"
+# The letters that are left out have other uses.
+CLASS_KEYS = DIGITS + "".join(each for each in ascii_uppercase if each not in "BEHNPUX")
 
+# The rows of an American keyboard, and the number that each system gives their keys.
+_ROWS = (f"{DIGITS}-=", "QWERTYUIOP", "ASDFGHJKL", "ZXCVBNM")
+_SCAN_CODES = (range(2, 14), range(16, 26), range(30, 39), range(44, 51))
+_X11_OFFSET = 8
+_MAC_KEY_CODES = (
+    (18, 19, 20, 21, 23, 22, 26, 28, 25, 29, 27, 24),
+    (12, 13, 14, 15, 17, 16, 32, 34, 31, 35),
+    (0, 1, 2, 3, 5, 4, 38, 40, 37),
+    (6, 7, 8, 9, 11, 45, 46),
+)
+_SIZE_KEYS = ("-", "+", "=")
 _NAMED = {
     Qt.Key.Key_Return: "Enter",
     Qt.Key.Key_Enter: "Enter",
     Qt.Key.Key_Escape: "Esc",
     Qt.Key.Key_Backspace: "B",
 }
-_SHORTCUT = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.MetaModifier
 
 
 class Keys(QObject):
@@ -55,13 +69,30 @@ class Keys(QObject):
 
 
 def _name_of(event: QKeyEvent) -> str:
-    if event.matches(QKeySequence.StandardKey.Undo):
-        return "Undo"
-    if event.modifiers() & Qt.KeyboardModifier.ControlModifier and event.key() in (
-        Qt.Key.Key_Y,
-        Qt.Key.Key_Z,
-    ):
-        return "Redo"
-    if event.modifiers() & _SHORTCUT and not event.modifiers() & Qt.KeyboardModifier.AltModifier:
+    held = event.modifiers()
+    if held & (Qt.KeyboardModifier.AltModifier | Qt.KeyboardModifier.MetaModifier):
         return ""
-    return _NAMED.get(event.key()) or str(event.text()).upper()
+    name = _NAMED.get(event.key()) or _character_of(event)
+    if held & Qt.KeyboardModifier.ControlModifier:
+        shifted = held & Qt.KeyboardModifier.ShiftModifier
+        return {"Z": "Redo" if shifted else "Undo", "Y": "Redo"}.get(name, "")
+    return name
+
+
+def _character_of(event: QKeyEvent) -> str:
+    """Name a key by what it types, but by its place where the layout lacks the dock's character.
+
+    French and Czech have their digits only with Shift, and Russian has no Latin letters.
+    """
+    typed = chr(event.key()) if event.key() < 128 else ""
+    place = _place_of(event)
+    is_spare = place in _SIZE_KEYS and not (typed.isalnum() or typed in _SIZE_KEYS)
+    return place if place.isdigit() or is_spare or not typed else typed
+
+
+def _place_of(event: QKeyEvent) -> str:
+    """Return what an American keyboard has in the place of a key."""
+    if sys.platform == "darwin":
+        return dict(zip(chain(*_MAC_KEY_CODES), chain(*_ROWS))).get(event.nativeVirtualKey(), "")
+    code = event.nativeScanCode() - (0 if sys.platform == "win32" else _X11_OFFSET)
+    return dict(zip(chain(*_SCAN_CODES), chain(*_ROWS))).get(code, "")

@@ -9,8 +9,7 @@ from qgis.gui import QgsMapCanvas, QgsMapMouseEvent, QgsMapTool
 from qgis.PyQt.QtCore import QEvent, QObject, QPoint, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QWheelEvent
 
-from .geometry import canvas_crs
-from .overlay import Outline
+from .canvas import Outline, canvas_crs
 
 # A press that moves further than so many pixels of the screen is a drag, and not an unsteady click.
 _DRAG = 6
@@ -63,6 +62,7 @@ class LabelTool(QgsMapTool):
     def remove(self) -> None:
         self.canvas().unsetMapTool(self)
         self._sketch.remove()
+        self.deleteLater()  # The canvas would keep it, and all that listens to it.
 
     def activate(self) -> None:
         super().activate()

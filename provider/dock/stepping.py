@@ -1,53 +1,70 @@
-"""Going through places one at a time, with a key for each answer."""
+"""Going through places with a key for each answer: suggestions, doubtful labels and a sample."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection
 
-from qgis.core import QgsMapLayer
+from qgis.core import QgsGeometry, QgsRectangle
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from .classes import LabelClass
-from .overlay import Outline
-from .state import set_visible
+from ... import core
+from ...core.methods.accuracy.stratified import margin_so_far
+from ...core.storage.formats.sample import POINT, STRATUM, STRATUM_PIXELS
+from ...core.storage.work.contents import TRAINING, Contents, Row
+from ...core.storage.work.files import MAP
+from . import commands
+from .canvas import Outline, canvas_crs, pixel_size, zoom_to
+from .preview import Preview
+from .work import Work
+from .worker import background
 
 _YELLOW = "#ffe600"
+# The model has learnt from the answers by then, and suggests better.
+_ANSWERS_PER_BATCH = 10
+_SUGGESTED_SIZES = (25, 250)
+# With fewer points than this, a margin is mostly luck.
+_FEWEST_FOR_MARGIN = 20
+_PIXELS_AROUND_POINT = 70
+# What a point has that was drawn, and not added by hand.
+_DESIGN = (STRATUM, STRATUM_PIXELS)
 
 
 class Stepper(QObject):
-    """The base of the suggestions, the contradicted areas and the reference points.
+    """Asks a `question` about one place after another. `ended` says why there is no more."""
 
-    `asked` gives the question about the place that is shown, and `ended` says why there is no more.
-    The layers that are `hidden` come back when it stops.
-    """
-
-    asked = pyqtSignal(str)
     ended = pyqtSignal(str)
 
-    # The texts of the buttons for Enter and X; empty if the key does nothing.
+    # The texts of the buttons for Enter and X; empty if the key has no button.
     accept_text = ""
     skip_text = "Skip"
-    # Whether the map must not be seen, and no click may label.
+    # Whether no map may be seen, and no click may label.
     blind = False
 
-    def __init__(self, canvas: QgsMapCanvas, hidden: Sequence[QgsMapLayer] = ()) -> None:
+    def __init__(self, work: Work, preview: Preview, canvas: QgsMapCanvas) -> None:
         super().__init__()
+        self._work = work
+        self._preview = preview
         self._canvas = canvas
         self._outline = Outline(canvas, _YELLOW)
         self._position = 0
         self._stopped = False
-        self._hidden = [each.id() for each in hidden if set_visible(each.id(), False)]
 
-    def begin(self) -> None:
-        self._show()
+    @property
+    def question(self) -> str:
+        raise NotImplementedError
 
-    def answer(self, entry: LabelClass) -> None:
+    def show(self) -> None:
+        """Go to the place at the present position, or else end."""
+        raise NotImplementedError
+
+    def answer(self, code: int) -> None:
         """Give the place this class, and go on."""
         raise NotImplementedError
 
     def accept(self) -> None:
-        """Take the model's own answer, if it has one."""
+        """Say yes to the question, if it is of that kind."""
 
     def skip(self) -> None:
         self._go(1)
@@ -55,23 +72,267 @@ class Stepper(QObject):
     def back(self) -> None:
         self._go(-1)
 
-    def on_model_changed(self) -> None:
-        """Hear that the live map has been trained or has settled."""
-
-    def uses_any(self, layer_ids: list[str]) -> bool:
-        """Say whether it needs one of these layers, besides the image and the training."""
-        return False
+    def follow(self) -> None:
+        """Hear that the work or its live map has changed."""
 
     def stop(self) -> None:
         self._stopped = True
         self._outline.remove()
-        for layer_id in self._hidden:
-            set_visible(layer_id, True)
 
     def _go(self, steps: int) -> None:
         self._position = max(self._position + steps, 0)
-        self._show()
+        self.show()
 
-    def _show(self) -> None:
-        """Show the place at the present position, and ask about it, or else end."""
-        raise NotImplementedError
+    def _zoom_to(self, shape: QgsGeometry) -> None:
+        self._outline.show(shape, self._work.image.crs())
+        zoom_to(self._canvas, shape, self._work.image)
+
+    def _name_of(self, code: int | None) -> str:
+        entry = None if code is None else self._work.contents.by_code.get(code)
+        return entry.name if entry else "a deleted class"
+
+    def _has_model(self) -> bool:
+        """Say whether there is a live map or will be one, and end if not."""
+        if not (has_model := self._preview.map is not None or self._preview.is_training):
+            self.ended.emit("")
+        return has_model
+
+
+class Suggestions(Stepper):
+    """Goes to the field that is most worth labelling, and then to the next, without end."""
+
+    accept_text = "Yes"
+
+    def __init__(self, work: Work, preview: Preview, canvas: QgsMapCanvas) -> None:
+        super().__init__(work, preview, canvas)
+        self._fields: list[core.SuggestedField] = []
+        self._worker = work.new_worker()
+        self._worker.failed.connect(self.ended)
+
+    @property
+    def question(self) -> str:
+        if (field := self._field) is None:
+            return "Looking for the field that is most worth labelling…"
+        return (
+            f"Is the yellow field {self._name_of(field.guess.code)}? If not, press its class's "
+            f"key. Reason for asking: {field.reason}."
+        )
+
+    def show(self) -> None:
+        self._outline.clear()
+        if self._field:
+            self._zoom_to(QgsGeometry.fromWkt(self._field.outline))
+
+    def answer(self, code: int) -> None:
+        if self._field:
+            shape = QgsGeometry.fromWkt(self._field.outline)
+            self._work.do(commands.label, TRAINING, shape, code, tell=False)
+            self._go(1)
+
+    def accept(self) -> None:
+        if self._field:
+            self.answer(self._field.guess.code)
+
+    def skip(self) -> None:
+        if self._field:
+            super().skip()
+
+    def follow(self) -> None:
+        is_idle = not (self._field or self._worker.busy or self._work.busy)
+        if self._has_model() and is_idle and self._preview.map is not None:
+            self._worker.start(self._search(self._preview.map))
+
+    def stop(self) -> None:
+        super().stop()
+        self._worker.cancel()
+
+    @property
+    def _field(self) -> core.SuggestedField | None:
+        return self._fields[self._position] if self._position < len(self._fields) else None
+
+    async def _search(self, live: core.LiveMap) -> None:
+        size = sorted([*_SUGGESTED_SIZES, self._work.settings.field_size])[1]
+        seed = len(self._work.contents.rows(TRAINING)) + len(self._fields)
+        fields = await background(lambda run: live.suggest(size=size, seed=seed, run=run))
+        seen = {each.outline for each in self._fields}
+        if new := [each for each in fields if each.outline not in seen]:
+            self._fields += new[:_ANSWERS_PER_BATCH]
+            self.show()
+        else:
+            self.ended.emit("No other field is free. Choose a smaller size for more.")
+
+
+class Contradictions(Stepper):
+    """Goes through the training areas that the others contradict, worst first.
+
+    Most of them are right all the same, and so Enter keeps a label.
+    """
+
+    accept_text = "Keep"
+    skip_text = ""
+
+    def __init__(self, work: Work, preview: Preview, canvas: QgsMapCanvas) -> None:
+        super().__init__(work, preview, canvas)
+        self._areas: tuple[core.ContradictedArea, ...] | None = None
+        work.layers.set_visible(TRAINING, False)  # They would cover the ground to be judged.
+
+    @property
+    def question(self) -> str:
+        if not self._areas:
+            return "Comparing each area with the others…"
+        area = self._areas[self._position]
+        row = self._work.contents.rows(TRAINING).get(area.feature_id)
+        return (
+            f"{self._position + 1} of {len(self._areas)}: you labelled this "
+            f"{self._name_of(row.code if row else None)}, and it is like your other areas of "
+            f"{self._name_of(area.likelier.code)}. Enter keeps it, and a class's key changes it."
+        )
+
+    def show(self) -> None:
+        if self._areas is None:
+            return
+        if self._position >= len(self._areas):
+            self.ended.emit("That was the last." if self._areas else "No area is contradicted.")
+        elif row := self._work.contents.rows(TRAINING).get(self._areas[self._position].feature_id):
+            self._zoom_to(commands.shape_of(row))
+        else:
+            self._go(1)
+
+    def answer(self, code: int) -> None:
+        if self._areas:
+            fid = self._areas[self._position].feature_id
+            self._work.do(commands.answer, TRAINING, fid, code, tell=False)
+            self._go(1)
+
+    def accept(self) -> None:
+        self.skip()
+
+    def skip(self) -> None:
+        if self._areas:
+            super().skip()
+
+    def follow(self) -> None:
+        live = self._preview.map
+        if self._areas is None and self._has_model() and not self._preview.is_training:
+            self._areas = live.contradicted if live else ()
+            self.show()
+
+    def stop(self) -> None:
+        super().stop()
+        self._work.layers.set_visible(TRAINING, True)
+
+
+class Checker(Stepper):
+    """Goes through a sample's points in their order, with all that could sway an answer hidden."""
+
+    skip_text = "Cannot tell"
+    blind = True
+
+    def __init__(self, work: Work, preview: Preview, canvas: QgsMapCanvas) -> None:
+        super().__init__(work, preview, canvas)
+        self._table = work.sample
+        self._ids = list(work.contents.rows(self._table))
+        self._position = self._first_open(0)
+        self._first_view = canvas.extent(), canvas_crs(canvas)
+        self._zoomed = False
+        self._is_complete = False
+
+    @property
+    def question(self) -> str:
+        progress = progress_of(self._work.contents, self._table)
+        if (point := self._point) is None:
+            return progress
+        said = "cannot tell" if point.code is None else self._name_of(point.code)
+        earlier = f" You said: {said}." if point.is_answered else ""
+        return (
+            f"Point {point.cells.get(POINT, self._position + 1)}: press the key of the class in "
+            f"the yellow square.{earlier} {progress}"
+        )
+
+    def show(self) -> None:
+        if (point := self._point) is None:
+            self._work.then(self._go_to_first_open)  # The last answers must be saved first.
+            return
+        image = self._work.image
+        centre = commands.shape_of(point).boundingBox().center()
+        side = pixel_size(image)
+        square = QgsGeometry.fromRect(QgsRectangle.fromCenterAndSize(centre, side, side))
+        if self._zoomed:  # The user may have chosen another scale since.
+            self._canvas.setCenter(self._canvas.mapSettings().layerToMapCoordinates(image, centre))
+            self._canvas.refresh()
+        else:
+            zoom_to(self._canvas, square, image, _PIXELS_AROUND_POINT)
+            self._zoomed = True
+        self._outline.show_around(square, image.crs())
+
+    def answer(self, code: int | None) -> None:
+        if (point := self._point) is not None:
+            self._work.do(commands.answer, self._table, self._ids[self._position], code, tell=False)
+            # Someone who has gone back several points may mean to correct them all.
+            following = self._position + 1
+            self._position = following if point.is_answered else self._first_open(following)
+            self.show()
+
+    def skip(self) -> None:
+        self.answer(None)
+
+    def undo(self) -> None:
+        self._work.undo(self._table)
+        self._work.then(self._go_to_first_open)
+
+    def follow(self) -> None:
+        for role in self._work.layers.paths:
+            self._work.layers.set_visible(role, False)
+        self._work.layers.bring_into_view()
+
+    def stop(self) -> None:
+        """Keep the map hidden through a break, as it would sway the answers that are left."""
+        super().stop()
+        self._work.layers.set_visible(TRAINING, True)
+        if self._is_complete:
+            self._work.layers.set_visible(MAP, True)
+
+    @property
+    def _point(self) -> Row | None:
+        rows = self._work.contents.rows(self._table)
+        return rows.get(self._ids[self._position]) if self._position < len(self._ids) else None
+
+    def _first_open(self, start: int) -> int:
+        """Return the first position from here on with no answer; past all if there is none."""
+        rows = self._work.contents.rows(self._table)
+        points = ((n, rows.get(self._ids[n])) for n in range(start, len(self._ids)))
+        return next((n for n, row in points if row and not row.is_answered), len(self._ids))
+
+    def _go_to_first_open(self) -> None:
+        if self._stopped:
+            return
+        self._position = self._first_open(0)
+        if self._point is not None:
+            self.show()
+            return
+        extent, crs = self._first_view
+        if self._zoomed and crs == canvas_crs(self._canvas):
+            self._canvas.setExtent(extent)
+            self._canvas.refresh()
+        self._is_complete = True
+        self.ended.emit(f"{self.question} Report gives the figures.")
+
+
+def points_left(points: Collection[Row]) -> int:
+    return sum(not each.is_answered for each in points)
+
+
+def progress_of(contents: Contents, table: str) -> str:
+    """Say how many of a sample's points are left, and the overall accuracy's margin so far."""
+    everything = contents.rows(table).values()
+    points = [each for each in everything if each.cells.keys() >= set(_DESIGN)]
+    right = [
+        None if each.code is None else contents.by_code[each.code] == contents.mapped_class(each)
+        for each in points
+    ]
+    margin = math.nan
+    if len(right) - right.count(None) >= _FEWEST_FOR_MARGIN:
+        strata, pixels = ([int(each.cells[key] or 0) for each in points] for key in _DESIGN)
+        margin = margin_so_far(strata, pixels, right)
+    so_far = f" The accuracy has a margin of ±{margin:.1f} points." if margin > 0 else ""
+    return f"{points_left(everything):,} left.{so_far}"

@@ -21,7 +21,7 @@ def main():
     sys.excepthook = traceback.print_exception
     faulthandler.enable()
     options = shlex.split(os.environ["FIELDWISE_DESKTOP_TESTS"])
-    folder = Path(ground.__file__).parent
+    folder = Path(ground.__file__).with_name("desktop")
     options += [
         "-o",
         f"addopts=--confcutdir={folder.parent}",
@@ -44,8 +44,7 @@ def close_in_mid_work():
     user = User()
     ground.label_each_class(user)
     user.click(ground.ELSEWHERE)
-    user.dock.controller.inputs.finish_clicks()
-    user.wait_until(lambda: user.dock.controller.inputs.live.busy)
+    user.step("Mapping").make_map.click()
     QgsProject.instance().setDirty(False)
     user.iface.actionExit().trigger()
 

@@ -38,7 +38,7 @@ from ...storage.labels.labelling import LabelSource
 from ...storage.labels.shapes import wkt_of
 from ...storage.weights.published import weights_file
 from ..common.candidate_pool import candidate_pool, outlines_of
-from ..common.colour_bands import is_photograph
+from ..common.colour_bands import ColourComposite, colour_composites, is_photograph
 from ..common.opening import open_image, open_whole
 from ..common.starting import raster_list
 from .field_finder import FieldFinder
@@ -169,6 +169,15 @@ class LiveMap:
             scene = self._scene.cached(self._cache)
             self._finder = self._finder or FieldFinder(scene, job)
             return wkt_of(self._finder.outline(scene, int(row), int(column), int(size)), grid)
+
+    def colour_composites(self, *, run: Run | None = None) -> dict[str, ColourComposite]:
+        """Return the `bands` and the `limits` of a stretch for each way to show the image.
+
+        The ways are "true colour", "false colour" and "short-wave infrared", as far as it has the
+        bands. Bands without telling names are taken to be in the usual order for their count.
+        """
+        with self._job(run) as job:
+            return colour_composites(self._scene.cached(self._cache), job)
 
     def prepare(self, *, run: Run | None = None) -> None:
         """Compile or load numba's kernels now, so that the first `train` need not wait for them."""

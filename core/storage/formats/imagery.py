@@ -111,6 +111,14 @@ def copy_band_metadata(scene: Scene, dataset: Any, path: Path) -> None:
         )
 
 
+def natural_stretch(ranges: Array) -> Array:
+    """Return the (band, 2) black and white by which to show red, green and blue of these ranges.
+
+    Each band's own black takes away the haze. One gain for all keeps the colours true.
+    """
+    return ranges[:, :1] + [0, np.ptp(ranges, axis=1).max() or 1]
+
+
 class ImageWriter:
     """Writes a raster, and keeps a lattice of its red, green and blue to set their stretch by."""
 
@@ -141,11 +149,9 @@ class ImageWriter:
             return ""
         scales, offsets = np.array([self._form.scaling_of(band) for band in self._shown]).T
         ends = np.percentile(self._sample[:, present], (0.5, 98), axis=1) * scales + offsets
-        # Each band's own black takes away the haze. One gain for all keeps the colours true.
-        width = (ends[1] - ends[0]).max() or 1
         stretches = (
-            _STRETCH.format(colour=colour, low=low, high=low + width)
-            for colour, low in zip(_COLOURS, ends[0])
+            _STRETCH.format(colour=colour, low=low, high=high)
+            for colour, (low, high) in zip(_COLOURS, natural_stretch(ends.T))
         )
         bands = (f'{colour}Band="{band + 1}"' for colour, band in zip(_COLOURS, self._shown))
         return _STYLE.format(bands=" ".join(bands), stretches="".join(stretches))

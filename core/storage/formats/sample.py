@@ -46,9 +46,13 @@ def sample_layer(mapped: ClassMap, pixels: Array, strata: Array, places: Array) 
         Column(MAPPED, str, [labels[stratum] for stratum in strata]),
         Column(STRATUM_PIXELS, int, pixels[strata].tolist()),
     ]
-    drop_down = DropDown(LABEL, mapped.legend.as_text())
-    style = Style(POINT, drop_down, [POINT], (STRATUM, MAPPED, STRATUM_PIXELS))
+    style = sample_style(mapped.legend.as_text())
     return Layer("sample", [[[place[None] + 0.5]] for place in places], columns, style, points=True)
+
+
+def sample_style(choices: Mapping[str, str]) -> Style:
+    """Return the style whose form offers these classes, and hides what the map says."""
+    return Style(POINT, DropDown(LABEL, choices), [POINT], (STRATUM, MAPPED, STRATUM_PIXELS))
 
 
 def export_sample(path: Path, layer: Layer, grid: Grid) -> None:

@@ -11,15 +11,14 @@ from ...methods.active_learning.query import Suggestion
 from ...methods.cross_validation.label_errors import LabelReview
 from ...methods.labels.legend import Legend, caseless, tidy
 from ..imagery.grid import Grid
-from ..labels.areas import Areas, Line, Part
-from ..labels.shapes import Shape, is_placed, is_point, shapes_on
-from ..labels.tracing import outline_of_line
+from ..labels.areas import Areas
+from ..labels.shapes import Shape
+from ..labels.tracing import polygons_of
 from ..outputs.vector import Column, Layer, unused_name
 from ..outputs.vector_styles import DropDown, Style
 from .qgis_styles import ClassStyle, class_key
 
 _SUGGESTION_COLUMNS = ("rank", "guess", "runner_up", "doubt", "reason")
-_PIXEL_CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
 
 
 def suggestions_layer(
@@ -58,13 +57,13 @@ def combined_layer(new: Layer, old: Areas, legend: Legend, grid: Grid) -> Layer:
     ]
     drop_down = DropDown(attribute, _choices(old, legend, kind))
     style = Style(rank.name, drop_down, names.values(), categories=_categories(old))
-    return Layer("training", [*new.shapes, *_polygons(old, grid)], columns, style)
+    return Layer("training", [*new.shapes, *polygons_of(old, grid, whole=True)], columns, style)
 
 
 def review_layer(review: LabelReview, training: Areas, legend: Legend, grid: Grid) -> Layer:
     """Return the layer of the training areas whose labels may be wrong."""
     errors = review.errors
-    shapes = _polygons(training, grid)
+    shapes = polygons_of(training, grid, whole=True)
     columns = [
         Column("rank", int, range(1, len(errors) + 1)),
         Column("feature_id", int, [each.feature_id for each in errors]),
@@ -133,20 +132,3 @@ def _categories(old: Areas) -> dict[int | str, ClassStyle]:
     """Return the colours and names that the user's style gave, so that the next map keeps them."""
     names = {class_key(area.value): str(area.name or "") for area in old.features}
     return {key: ClassStyle(names.get(key, ""), colour) for key, colour in old.colours.items()}
-
-
-def _polygons(areas: Areas, grid: Grid) -> list[Shape]:
-    """Return the areas' outlines as polygons.
-
-    A point or a line becomes the pixels that it labels, since a layer has one kind of geometry.
-    """
-    return [
-        [polygon for part in shape for polygon in _as_polygons(part)]
-        for shape in shapes_on(areas, grid, whole=True)
-    ]
-
-
-def _as_polygons(part: Part) -> Shape:
-    if isinstance(part, Line) and is_placed(part):
-        return outline_of_line(part[0])
-    return [[np.floor(part[0]) + _PIXEL_CORNERS] if is_point(part) else part]

@@ -16,11 +16,12 @@ from ..gdal_calls import failing_as, gdal, ogr, open_raster
 from ..imagery.grid import Grid
 from ..imagery.tiles import Layout, tiling
 from ..outputs.writer import RasterFormat, writing
-from .areas import Area, Areas, outlines
+from .areas import Area, Areas, Line, Part, outlines
 from .labelling import Labels, LabelSource
-from .shapes import Shape
+from .shapes import Shape, is_placed, is_point, shapes_on
 
 _PROBLEM = "Cannot trace the areas"
+_PIXEL_CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
 
 
 def outline_of(mask: Array, top: int, left: int) -> Shape:
@@ -34,7 +35,7 @@ def outline_of(mask: Array, top: int, left: int) -> Shape:
         return [part for wkb, _ in _traced(raster) for part in outlines(wkb)]
 
 
-def outline_of_line(vertices: Array) -> Shape:
+def _outline_of_line(vertices: Array) -> Shape:
     """Return the polygons around the pixels that a line passes through, on the image or off it."""
     corner = np.floor(vertices.min(axis=0))
     columns, rows = (vertices.max(axis=0) - corner + 1).astype(np.int64).tolist()
@@ -46,6 +47,17 @@ def outline_of_line(vertices: Array) -> Shape:
             ring = ",".join(f"{left + x} {top + y}" for x, y in corners)
             boxes.AddGeometry(ogr.CreateGeometryFromWkt(f"POLYGON(({ring}))"))
         return list(outlines(bytes(boxes.UnionCascaded().ExportToIsoWkb())))
+
+
+def polygons_of(areas: Areas, grid: Grid, whole: bool = False) -> list[Shape]:
+    """Return the outlines of `shapes_on` as polygons.
+
+    A point or a line becomes the pixels that it labels, since a layer has one kind of geometry.
+    """
+    return [
+        [polygon for part in shape for polygon in _as_polygons(part)]
+        for shape in shapes_on(areas, grid, whole)
+    ]
 
 
 def as_areas(labelling: LabelSource, layout: Layout, scratch: Path, job: Job) -> Areas:
@@ -69,6 +81,12 @@ def traced(labels: Labels, scratch: Path, job: Job) -> Areas:
     patches = [(wkb, labels.legend[n - 1]) for wkb, n in found]
     features = tuple(Area(wkb, entry.code, entry.name or None) for wkb, entry in patches)
     return Areas(features, layout.grid.crs, labels.name, attributes=Attributes(traced=True))
+
+
+def _as_polygons(part: Part) -> Shape:
+    if isinstance(part, Line) and is_placed(part):
+        return _outline_of_line(part[0])
+    return [[np.floor(part[0]) + _PIXEL_CORNERS] if is_point(part) else part]
 
 
 def _traced(

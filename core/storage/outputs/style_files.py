@@ -24,6 +24,12 @@ def write_style(dataset: Path, document: str) -> None:
     short_style(dataset).write_text(text, encoding="utf-8")
 
 
+def has_users_style(dataset: Path) -> bool:
+    """Say whether the style that QGIS opens a dataset with is one that we did not write."""
+    style = short_style(dataset)
+    return style.is_file() and _MARK.encode() not in style.read_bytes()
+
+
 def short_style(dataset: Path) -> Path:
     """Return the style file that QGIS opens a dataset with."""
     return dataset.with_suffix(".qml")

@@ -20,7 +20,7 @@ from .staging import VECTOR_DRIVERS
 from .style_files import write_style
 from .vector_styles import Style, style_document
 
-_KINDS = {int: "Integer64", float: "Real", str: "String"}
+OGR_KINDS = {int: "Integer64", float: "Real", str: "String"}
 _OGR_TYPES = {
     "Boolean": ogr.OFTInteger,
     "Integer": ogr.OFTInteger,
@@ -59,7 +59,7 @@ def write_layer(path: Path, layer: Layer, grid: Grid, job: Job) -> None:
     if an older file of that name is still loaded.
     """
     kind = ogr.wkbPoint if layer.points else ogr.wkbMultiPolygon
-    attributes = {column.name: _KINDS[column.kind] for column in layer.columns}
+    attributes = {column.name: OGR_KINDS[column.kind] for column in layer.columns}
     with new_table(path, layer.name, kind, grid.crs, attributes) as (table, stored):
         _write_features(table, layer, grid, job)
         write_style(path, style_document(layer.style, stored, layer.points, len(layer.shapes)))
@@ -143,7 +143,7 @@ def _write_features(table: Any, layer: Layer, grid: Grid, job: Job) -> None:
             job.progress(index / len(layer.shapes))
         feature = ogr.Feature(table.GetLayerDefn())
         if shape and all(map(is_placed, shape)):
-            feature.SetGeometryDirectly((_point if layer.points else _polygons)(shape, grid))
+            feature.SetGeometryDirectly((_point if layer.points else multipolygon)(shape, grid))
         for position, column in enumerate(layer.columns):
             if column.values[index] is None:
                 feature.SetFieldNull(position)
@@ -158,7 +158,8 @@ def _point(shape: Shape, grid: Grid) -> Any:
     return point
 
 
-def _polygons(shape: Shape, grid: Grid) -> Any:
+def multipolygon(shape: Shape, grid: Grid) -> Any:
+    """Return polygons in columns and rows as an OGR geometry in the grid's CRS."""
     polygons = ogr.Geometry(ogr.wkbMultiPolygon)
     for part in shape:
         polygon = ogr.Geometry(ogr.wkbPolygon)

@@ -64,25 +64,45 @@ def style_document(style: Style, stored: Mapping[str, str], points: bool, count:
 
 def class_style_document(attribute: str, classes: Sequence[MapClass]) -> str:
     """Return the QML that fills polygons with the colours of the codes in an attribute."""
+    # A hairline of the fill's own colour hides the seams of antialiasing.
+    fills = [(e.code, e.label, _fill(_channels(e.colour), _channels(e.colour), 0)) for e in classes]
+    head = {"version": "3.22", "styleCategories": "Symbology"}
+    return _tag("qgis", head, _categorized(attribute, fills))
+
+
+def label_style_document(attribute: str, colours: Mapping[str, str], hidden: Sequence[str]) -> str:
+    """Return the QML of areas that are labelled by name, with a drop-down of those names."""
+    # By its white edge, an area stands out from a map of its colour.
+    edge = _channels("#ffffff"), 0.5
+    fills = [(name, name, _fill(_channels(each, 220), *edge)) for name, each in colours.items()]
+    fills.append(("", "no class", _fill("0,0,0,0", *edge)))
+    style = Style(attribute, DropDown(attribute, {name: name for name in colours}), hidden=hidden)
+    form = _form(style, {name: name for name in (attribute, *hidden)})
+    head = {"version": "3.22", "styleCategories": "Symbology|Fields|Forms"}
+    return _tag("qgis", head, _categorized(attribute, fills), *form)
+
+
+def _categorized(attribute: str, fills: Sequence[tuple[object, str, str]]) -> str:
+    """Return a renderer of these (value, label, fill)."""
     categories = (
-        _tag("category", {"value": entry.code, "symbol": n, "label": entry.label, "render": "true"})
-        for n, entry in enumerate(classes)
+        _tag("category", {"value": value, "symbol": n, "label": label, "render": "true"})
+        for n, (value, label, _) in enumerate(fills)
     )
-    symbols = (_filled(n, _channels(entry.colour)) for n, entry in enumerate(classes))
+    symbols = (
+        _tag("symbol", {"name": n, "type": "fill", "alpha": 1}, fill)
+        for n, (_, _, fill) in enumerate(fills)
+    )
     parts = _tag("categories", {}, *categories), _tag("symbols", {}, *symbols)
-    renderer = _tag("renderer-v2", {"type": "categorizedSymbol", "attr": attribute}, *parts)
-    return _tag("qgis", {"version": "3.22", "styleCategories": "Symbology"}, renderer)
+    return _tag("renderer-v2", {"type": "categorizedSymbol", "attr": attribute}, *parts)
 
 
-def _filled(number: int, colour: str) -> str:
-    """Return a fill with a hairline of its own colour, which hides the seams of antialiasing."""
-    options = _options({"color": colour, "outline_color": colour, "outline_width": "0"})
-    layer = _tag("layer", {"class": "SimpleFill", "enabled": 1}, options)
-    return _tag("symbol", {"name": number, "type": "fill", "alpha": 1}, layer)
+def _fill(colour: str, outline: str, width: float) -> str:
+    options = _options({"color": colour, "outline_color": outline, "outline_width": width})
+    return _tag("layer", {"class": "SimpleFill", "enabled": 1}, options)
 
 
-def _channels(colour: str) -> str:
-    return ",".join(map(str, [*bytes.fromhex(colour[1:]), 255]))
+def _channels(colour: str, alpha: int = 255) -> str:
+    return ",".join(map(str, [*bytes.fromhex(colour[1:]), alpha]))
 
 
 def _rules(style: Style, stored: Mapping[str, str]) -> list[tuple[str, str, str]]:

@@ -1,18 +1,69 @@
-"""Drawing over the canvas: the preview of the map, and outlines."""
+"""The canvas: taking shapes to and from its CRS, moving its view, and drawing over it."""
 
 from __future__ import annotations
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPointXY, QgsWkbTypes
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProject,
+    QgsRasterLayer,
+    QgsRectangle,
+    QgsWkbTypes,
+)
 from qgis.gui import QgsMapCanvas, QgsMapCanvasItem, QgsRubberBand
 from qgis.PyQt.QtCore import QPointF, QRectF
 from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPolygonF, QTransform
-
-from .geometry import canvas_crs, moved
 
 # Above the rendered layers, and under QGIS's own rubber bands and markers.
 _ABOVE_LAYERS = -5
 # Half the width of an outline with its edge, in pixels of the screen.
 _CLEARANCE = 3
+# A field is judged with so many times its own size in view.
+_SURROUNDINGS = 5
+
+
+def moved(
+    geometry: QgsGeometry,
+    source: QgsCoordinateReferenceSystem,
+    target: QgsCoordinateReferenceSystem,
+) -> QgsGeometry:
+    """Return a shape in another CRS, or an empty one if it has no place there."""
+    copy = QgsGeometry(geometry)
+    try:
+        copy.transform(QgsCoordinateTransform(source, target, QgsProject.instance()))
+    except QgsCsException:
+        return QgsGeometry()
+    return copy
+
+
+def canvas_crs(canvas: QgsMapCanvas) -> QgsCoordinateReferenceSystem:
+    return canvas.mapSettings().destinationCrs()
+
+
+def pixel_size(image: QgsRasterLayer) -> float:
+    return float(max(image.rasterUnitsPerPixelX(), image.rasterUnitsPerPixelY()))
+
+
+def zoom_to(
+    canvas: QgsMapCanvas, shape: QgsGeometry, image: QgsRasterLayer, least: int = 120
+) -> None:
+    """Centre the canvas on a shape in the image's CRS, with at `least` so many pixels across."""
+    box = shape.boundingBox()
+    side = max(_SURROUNDINGS * max(box.width(), box.height()), least * pixel_size(image))
+    around = QgsRectangle.fromCenterAndSize(box.center(), side, side)
+    canvas.setExtent(canvas.mapSettings().layerExtentToOutputExtent(image, around))
+    canvas.refresh()
+
+
+def part_in_view(canvas: QgsMapCanvas, image: QgsRasterLayer) -> QgsRectangle:
+    """Return the part of an image that the canvas shows, in the image's CRS; it may be empty."""
+    settings = canvas.mapSettings()
+    shown = settings.outputExtentToLayerExtent(image, settings.visibleExtent())
+    shown = shown.intersect(image.extent())
+    return shown if min(shown.width(), shown.height()) > pixel_size(image) / 100 else QgsRectangle()
 
 
 class Overlay(QgsMapCanvasItem):
@@ -37,11 +88,6 @@ class Overlay(QgsMapCanvasItem):
         self._picture = picture
         self._corners = QgsGeometry.fromPolylineXY(corners)
         self._crs = crs
-        self.updatePosition()
-
-    def clear(self) -> None:
-        self._picture = QImage()
-        self._corners = QgsGeometry()
         self.updatePosition()
 
     def remove(self) -> None:

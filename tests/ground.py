@@ -1,12 +1,14 @@
-"""A small image whose classes are known, and the first steps of mapping it."""
+"""A small image whose classes are known, and the first steps of mapping it with the dock."""
 
+import shutil
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from qgis.core import QgsProject
 from qgis.PyQt.QtGui import QImage
 from scipy import ndimage
-from support import TRANSFORM, patchwork, pixels_in, rows_of, write
+from support import TRANSFORM, categories, patchwork, pixels_in, read, rows_of, write
 
 NAMES = ["water", "forest", "crop", "town"]
 IMAGE, TRUTH = patchwork((96, 96), 50, noise=9)
@@ -35,17 +37,32 @@ def label_each_class(user):
     user.wait()
 
 
+def saved_rows(path=TRAINING):
+    """The rows that a copy of the file has, as a program other than QGIS reads it."""
+    with TemporaryDirectory() as folder:
+        return rows_of(shutil.copy(path, folder))
+
+
 def saved_labels(path=TRAINING):
-    """The name in the file at each pixel, as a program other than QGIS reads it."""
+    """The name in the file at each pixel."""
     names = np.full(TRUTH.shape, "", object)
-    for row in rows_of(path):
+    for row in saved_rows(path):
         names[pixels_in(row["geometry"], TRUTH.shape, TRANSFORM)] = row["class"]
     return names
 
 
+def mapped_names(path="image_map.tif"):
+    """The name in a map's file at each pixel; empty where it is unclassified."""
+    names = {code: name for code, name in enumerate(categories(path)) if code}
+    return np.vectorize(lambda code: names.get(code, ""), [object])(read(path))
+
+
 def listed(user):
-    """The rows of the list of classes."""
-    classes = user.panel.classes
+    """The name, the key and the number of areas in each row of the list of classes."""
+    user.wait()
+    if user.session is None:
+        return []
+    classes = user.step("Classes").list
     items = map(classes.topLevelItem, range(classes.topLevelItemCount()))
     return [tuple(item.text(column) for column in range(3)) for item in items]
 
@@ -63,12 +80,16 @@ def on_screen(user):
 
 def share_as_truth(user):
     """The share of the image that is shown in its true class's own colour."""
-    colours = np.array([each.colour for each in user.dock.controller.inputs.training.classes])
+    colours = np.array([each.colour for each in user.work.contents.classes])
     return (on_screen(user) == colours[TRUTH]).mean()
 
 
 def layer_names():
     return [each.name() for each in QgsProject.instance().layerTreeRoot().layerOrder()]
+
+
+def shown_layers():
+    return [each.name() for each in QgsProject.instance().layerTreeRoot().checkedLayers()]
 
 
 def layer(name):

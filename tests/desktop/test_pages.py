@@ -1,9 +1,10 @@
-"""From an empty project to the accuracy report."""
+"""The four pages, from an empty project to what a client gets."""
 
 import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 from ground import (
     ELSEWHERE,
     IMAGE,
@@ -15,12 +16,14 @@ from ground import (
     layer,
     layer_names,
     listed,
+    mapped_names,
     on_screen,
     open_image,
     saved_labels,
     share_as_truth,
+    shown_layers,
 )
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import QgsApplication, QgsProject, QgsRasterLayer
 from qgis.gui import QgsGui
 from qgis.PyQt.QtWidgets import QApplication
 from support import box, categories, places_of, read, rows_of, text, write, write_areas
@@ -34,6 +37,13 @@ def last_in_history():
     return text(Path(QgsApplication.qgisSettingsDirPath(), "processing", "processing.log"))
 
 
+def add_below(path):
+    image = QgsRasterLayer(str(Path(path).resolve()), Path(path).stem)
+    QgsProject.instance().addMapLayer(image, False)
+    QgsProject.instance().layerTreeRoot().addLayer(image)
+    return image
+
+
 def test_the_whole_way(user, browser):
     label_each_class(user)
     assert user.clicks <= 6
@@ -42,7 +52,7 @@ def test_the_whole_way(user, browser):
     assert user.iface.mainWindow().height() == 700
     width = user.dock.width()
 
-    user.panel.opacity.setValue(100)
+    user.work.adjust(opacity=100)
     user.hover((-3, -3))
     user.wait()
     assert share_as_truth(user) > 0.9
@@ -51,7 +61,7 @@ def test_the_whole_way(user, browser):
     assert share_as_truth(user) < 0.1
     user.key("h")
 
-    user.press(user.panel.make_map)
+    user.press(user.step("Mapping").make_map)
     user.wait()
     assert layer_names() == ["image training", "image class map", "image"]
     assert "fieldwise:autoclassify" in last_in_history()
@@ -60,42 +70,54 @@ def test_the_whole_way(user, browser):
     ).setItemVisibilityChecked(False)
     user.wait()
     assert (on_screen(user) == preview).mean() >= 0.995
-    user.press(user.panel.map_report)
+    user.press(user.step("Mapping").score)
 
-    user.panel.count.setValue(30)
-    user.press(user.panel.draw)
+    hectares = user.step("Classes").list.topLevelItem(0).text(3)
+    assert float(hectares) == pytest.approx((mapped_names() == "water").sum() / 100, abs=0.1)
+
+    user.turn_to("Check")
+    user.step("Sample").count.setValue(30)
+    user.press(user.step("Sample").draw)
     user.wait()
     assert [each.name() for each in user.canvas.layers()] == ["image"]
     places = list(zip(*places_of("image_sample.gpkg").astype(int)))
-    user.key("x", "4", "b")
+    user.key("x", "4", "4", "ctrl+z")
+    user.wait()
+    assert "Point 3:" in user.message and " 28 left." in user.message
+    user.key("b")
     assert "Point 2:" in user.message and "You said: town" in user.message
     user.key(*(str(TRUTH[place] + 1) for place in places[1:-1]))
+    user.wait()
     assert "Point 30:" in user.message and " 1 left." in user.message
     user.key("Escape")
     assert layer("image class map") not in user.canvas.layers()
     user.canvas.zoomToFullExtent()
     view = user.canvas.extent()
-    user.press(user.panel.resume)
+    user.press(user.step("Sample").resume)
     user.key(str(TRUTH[places[-1]] + 1))
+    user.wait()
     assert user.canvas.extent().center().distance(view.center()) < view.width() / 100
     assert user.dock.width() == width
     answers = [row["class"] for row in rows_of("image_sample.gpkg")]
     assert answers == ["?", *(NAMES[TRUTH[place]] for place in places[1:])]
     assert "image class map" in [each.name() for each in user.canvas.layers()]
 
-    user.press(user.panel.report)
+    user.press(user.step("Sample").report)
     user.wait()
-    assert [Path(each).name for each in browser.opened] == ["image_map.html", "image_sample.html"]
-    assert "29 points" in text("image_sample.html")
-    assert "image class map" in text("image_sample.html")
-    trainings = user.panel.training
-    assert [trainings.itemText(n) for n in range(1, trainings.count())] == ["image training"]
+    assert [Path(each).name for each in browser.opened] == [
+        "image_score.html",
+        "image_accuracy.html",
+    ]
+    assert "29 points" in text("image_accuracy.html")
+    assert "image class map" in text("image_accuracy.html")
 
-    user.dock.controller.inputs.training.rename(user.panel.classes.current, "renamed")
-    assert "renamed" in [row["class"] for row in rows_of("image_sample.gpkg")]
-    user.press(user.panel.report)
-    user.wait()
-    assert "no class of their name" not in text("image_sample.html")
+    user.click(ELSEWHERE)
+    user.turn_to("Deliver")
+    assert len(rows_of(TRAINING)) == 4
+    assert user.step("Areas").list.topLevelItem(0).text(1) == hectares
+    user.turn_to("Image")
+    assert user.step("StartFrom").layer.count() == 1
+    assert user.dock.width() == width and user.iface.mainWindow().height() == 700
 
 
 def test_a_click_corrects_the_finished_map_and_outlasts_a_new_training(labelled):
@@ -106,9 +128,9 @@ def test_a_click_corrects_the_finished_map_and_outlasts_a_new_training(labelled)
         path = layer("image class map").source()
         return categories(path)[read(path)[ELSEWHERE]]
 
-    user.press(user.panel.make_map)
+    user.press(user.step("Mapping").make_map)
     assert mapped() == "town"
-    user.press(user.panel.correct)
+    user.press(user.step("Mapping").correct)
     user.key("1")
     user.click(ELSEWHERE)
     assert mapped() == "water"
@@ -118,8 +140,8 @@ def test_a_click_corrects_the_finished_map_and_outlasts_a_new_training(labelled)
     assert mapped() == "water" and len(rows_of(TRAINING)) == 4
     user.key("h", "4")
     user.drag([MIDDLES[3], np.add(MIDDLES[3], 3)])
-    user.press(user.panel.make_map)
-    assert mapped() == "water" and "fieldwise:correctmap" in last_in_history()
+    user.press(user.step("Mapping").make_map)
+    assert mapped() == "water"
     assert layer_names() == ["image corrections", "image training", "image class map", "image"]
 
 
@@ -128,27 +150,105 @@ def test_each_image_keeps_its_own_training(labelled):
     user.add_image(write("other.tif", IMAGE, transform=(6e5, 10, 0, 4e6, 0, -10)))
     user.choose(user.panel.image, "other")
     assert not listed(user)
+    assert user.canvas.extent().contains(layer("other").extent().center())
     user.choose(user.panel.image, "image")
     assert len(listed(user)) == 4
+    user.press(user.step("Labelling").undo)
+    assert listed(user)[3] == ("town", "4", "0")
+
+
+def test_the_check_of_a_lower_image_is_blind_to_the_map_above_it(labelled):
+    user = labelled
+    user.press(user.step("Mapping").make_map)
+    user.wait()
+    later = add_below(write("later.tif", IMAGE.astype(np.uint8)))
+    user.choose(user.panel.image, "later")
+    assert user.canvas.layers() == [later]
+    user.turn_to("Image")
+    user.choose(user.step("StartFrom").layer, "image training")
+    user.press(user.step("StartFrom").copy)
+    user.turn_to("Map")
+    user.wait()
+    QgsProject.instance().layerTreeRoot().findGroup("image").setItemVisibilityChecked(True)
+    user.press(user.step("Mapping").make_map)
+    user.wait()
+    assert shown_layers() == ["later training", "later class map", "later"]
+    QgsProject.instance().layerTreeRoot().findGroup("image").setItemVisibilityChecked(True)
+    user.turn_to("Check")
+    user.press(user.step("Sample").draw)
+    user.wait()
+    assert user.message.startswith("Point 1:") and user.canvas.layers() == [later]
+
+
+def test_show_as_stretches_a_plain_landsat_stack(user):
+    ramps = [np.indices(TRUTH.shape)[band % 2] * band + 8000 for band in range(1, 8)]
+    image = user.add_image(write("landsat.tif", np.array(ramps, np.uint16)))
+    user.wait()
+    user.turn_to("Image")
+    expected = {
+        "true colour": [4, 3, 2],
+        "false colour": [5, 4, 3],
+        "short-wave infrared": [6, 5, 4],
+    }
+    for name, bands in expected.items():
+        user.press(user.step("ShowAs").buttons[name])
+        assert image.renderer().usesBands() == bands
+    user.wait()
+    colours = on_screen(user)
+    assert colours[0, 0] == "#000000" and colours[95, 95] == "#ffffff"
+
+
+def test_one_class_is_mapped_over_a_clear_image(user):
+    open_image(user)
+    plain = on_screen(user)
+    user.add_classes("water")
+    user.click(MIDDLES[0])
+    user.key("2")
+    user.click(*MIDDLES[1:])
+    user.work.adjust(opacity=100)
+    user.hover((-3, -3))
+    assert listed(user) == [("water", "1", "1"), ("other", "2", "3")]
+    preview = on_screen(user)
+    user.press(user.step("Mapping").make_map)
+    user.wait()
+    other = (TRUTH != 0) & (saved_labels() == "")
+    for shown in (preview, on_screen(user)):
+        assert (shown == plain)[other].mean() > 0.8 and (shown == plain)[TRUTH == 0].mean() < 0.1
+
+
+@pytest.mark.parametrize("layout", ["fr", "cz", "ru"])
+def test_keys_go_by_their_place_in_other_layouts(labelled, layout):
+    user = labelled
+    # The X server's numbers for the keys that an American keyboard calls 2, -, H and Z.
+    two, minus, h, z = "11", "20", "43", "52"
+    with user.keyboard(layout):
+        user.key(two, h)
+        user.click(ELSEWHERE)
+        user.wait()
+        assert saved_labels()[ELSEWHERE] == "forest" and not user.work.settings.preview
+        # A layout that has the letter has it where it is printed.
+        user.key(f"ctrl+{z}" if layout == "ru" else "ctrl+z", "minus" if layout == "cz" else minus)
+        user.wait()
+        assert saved_labels()[ELSEWHERE] == "" and user.work.settings.field_size == 50
 
 
 def test_a_new_map_takes_the_place_of_the_old(labelled):
     user = labelled
-    user.press(user.panel.make_map)
+    user.press(user.step("Mapping").make_map)
     user.wait()
     first = layer("image class map")
     user.add_classes("cloud")
     user.click(ELSEWHERE)
     user.wait()
     assert first not in user.canvas.layers()
-    user.press(user.panel.make_map)
+    user.press(user.step("Mapping").make_map)
     user.wait()
     assert user.canvas.layers() == [layer("image training"), first, layer("image")]
     assert Path(first.source()).name == "image_map.tif"
     assert "cloud" in [each.label for each in first.renderer().classes()]
     assert categories("image_map.tif")[read("image_map.tif")[ELSEWHERE]] == "cloud"
     images = user.panel.image
-    assert [images.itemText(n) for n in range(1, images.count())] == ["image"]
+    assert [images.itemText(n) for n in range(images.count())] == ["image"]
 
 
 def test_the_wheel_sizes_the_field_that_is_outlined_and_labelled(user):
@@ -176,37 +276,41 @@ def test_the_wheel_sizes_the_field_that_is_outlined_and_labelled(user):
 
 
 def test_strokes_polygons_erasing_and_undoing(user):
+    def labels_now():
+        user.wait()
+        return saved_labels()
+
     open_image(user)
     user.add_classes("road", "crop")
     user.hover((5, 5))
     user.key("p")
     user.click((19.5, 19.5), (19.5, 59.5), (39.5, 59.5), (39.5, 19.5))
     user.click((30, 30), button=3)
-    block = saved_labels()
+    block = labels_now()
     assert (block[20:40, 20:60] == "crop").all() and (block != "").sum() == 800
 
     user.key("p", "1")
     user.drag([(10, 40), (30, 40), (50, 40)])
-    crossed = saved_labels()
+    crossed = labels_now()
     assert (crossed[10:51, 40] == "road").all() and (crossed == "road").sum() < 3 * 43
     assert (crossed == "crop").sum() >= 760
 
     user.click((15, 40), button=3)
-    assert not (saved_labels() == "road").any()
+    assert not (labels_now() == "road").any()
     user.key("e")
     user.click((30, 30))
-    assert not rows_of(TRAINING)
+    assert (labels_now() == "").all()
     user.key("ctrl+z", "ctrl+z")
-    assert (saved_labels() == crossed).all()
-    user.press(user.panel.undo)
-    assert (saved_labels() == block).all()
+    assert (labels_now() == crossed).all()
+    user.press(user.step("Labelling").undo)
+    assert (labels_now() == block).all()
     user.key("ctrl+y")
-    assert (saved_labels() == crossed).all()
+    assert (labels_now() == crossed).all()
 
 
 def test_classes_are_renamed_merged_and_deleted(labelled):
     user = labelled
-    menu = user.panel.classes.menu
+    menu = user.step("Classes").menu
 
     def rename():
         user.wait_until(QApplication.activeModalWidget)
@@ -214,22 +318,25 @@ def test_classes_are_renamed_merged_and_deleted(labelled):
         user.type("<b>city")
 
     user.press(
-        user.panel.edit_class, then=lambda: user.choose_in_menu(menu, "Rename…", then=rename)
+        user.step("Classes").edit, then=lambda: user.choose_in_menu(menu, "Rename…", then=rename)
     )
     user.take_focus()
-    assert saved_labels()[MIDDLES[3]] == listed(user)[3][0] == "<b>city"
-    user.press(user.panel.edit_class, then=lambda: user.choose_in_menu(menu, "Merge into", "crop"))
+    assert listed(user)[3][0] == saved_labels()[MIDDLES[3]] == "<b>city"
+    user.press(
+        user.step("Classes").edit, then=lambda: user.choose_in_menu(menu, "Merge into", "crop")
+    )
     assert listed(user)[2:] == [("crop", "3", "2")]
     user.press(
-        user.panel.edit_class, then=lambda: user.choose_in_menu(menu, "Delete, with its areas")
+        user.step("Classes").edit, then=lambda: user.choose_in_menu(menu, "Delete, with its areas")
     )
+    user.wait()
     assert {row["class"] for row in rows_of(TRAINING)} == {"water", "forest"}
-    user.press(user.panel.undo)
-    user.press(user.panel.undo)
+    user.press(user.step("Labelling").undo)
+    user.press(user.step("Labelling").undo)
     assert [row[0] for row in listed(user)] == [*NAMES[:3], "<b>city"]
     user.add_classes("Water")
+    user.wait()
     assert user.message == "There is a class 'Water' already."
-    user.panel.new_class.clear()
 
 
 def test_suggestions_take_one_key_each(labelled):
@@ -242,11 +349,12 @@ def test_suggestions_take_one_key_each(labelled):
         expected += {"Return": [guess], "x": [], "1": ["water"]}[key]
         user.key(key)
     user.key("Escape")
+    user.wait()
     assert [row["class"] for row in rows_of(TRAINING)][4:] == expected
-    assert user.panel.preview.isChecked() and user.panel.next.isVisible()
+    assert user.step("Seeing").preview.isChecked() and user.step("Mapping").next.isVisible()
 
 
-def test_a_wrong_area_in_a_layer_of_the_users_is_found_and_corrected(user):
+def test_a_wrong_area_of_the_users_is_kept_by_enter_and_corrected_in_the_copy(user):
     corners = [(row, column) for row in range(0, 96, 8) for column in range(0, 96, 8)]
     pure = [(r, c) for r, c in corners if np.ptp(TRUTH[r : r + 6, c : c + 6]) == 0]
     right = [int(TRUTH[corner]) + 1 for corner in pure]
@@ -255,35 +363,27 @@ def test_a_wrong_area_in_a_layer_of_the_users_is_found_and_corrected(user):
     write_areas("mine.shp", list(zip(boxes, given)), "EPSG:4326", "ESRI Shapefile")
     open_image(user)
     user.iface.addVectorLayer(str(Path("mine.shp").resolve()), "mine", "ogr")
-    user.choose(user.panel.training, "mine")
-    user.press(user.panel.review)
+    user.turn_to("Image")
+    user.choose(user.step("StartFrom").layer, "mine")
+    user.press(user.step("StartFrom").copy)
     user.wait()
-    assert user.message.startswith("1 of ")
-    user.key("Return", "Escape")
-    assert [row["class"] for row in rows_of("mine.shp")] == right
-    assert list(rows_of("mine.shp")[0]) == ["class", "geometry"]
-
-
-def test_a_layer_of_points_gets_a_column_only_when_asked(user):
-    Path("points.geojson").write_text(
-        '{"type": "FeatureCollection", "features": [{"type": "Feature", "properties": {"z": 0.5},'
-        ' "geometry": {"type": "Point", "coordinates": [15, 36]}}]}'
-    )
-    open_image(user)
-    user.iface.addVectorLayer(str(Path("points.geojson").resolve()), "points", "ogr")
-    user.choose(user.panel.training, "points")
-    user.click(MIDDLES[0])
-    assert "Choose the field of 'points'" in user.message
-    assert list(rows_of("points.geojson")[0]) == ["z", "geometry"]
-    user.press(user.panel.add_attribute)
-    user.add_classes("water")
-    user.click(MIDDLES[0])
-    assert [row["class"] for row in rows_of("points.geojson")] == [None, "water"]
+    user.turn_to("Map")
+    for key, expected in (("Return", given), (str(right[0]), right)):
+        user.press(user.step("Mapping").review)
+        user.wait()
+        assert user.message.startswith("1 of ")
+        user.key(key, "Escape")
+        user.wait()
+        assert [row["code"] for row in rows_of(TRAINING)] == expected
+    user.click(np.add(pure[0], 3), button=3)
+    user.wait()
+    assert len(rows_of(TRAINING)) == len(given) - 1
+    assert [row["class"] for row in rows_of("mine.shp")] == given
 
 
 def test_the_preview_follows_the_view_and_shows_where_it_is_unsure(labelled):
     user = labelled
-    user.panel.opacity.setValue(100)
+    user.work.adjust(opacity=100)
     user.canvas.zoomByFactor(0.2)
     user.wait()
     user.hover((48, 48))
@@ -296,24 +396,26 @@ def test_the_preview_follows_the_view_and_shows_where_it_is_unsure(labelled):
 
 
 def test_zoomed_far_out_only_the_middle_is_mapped(user, monkeypatch):
-    monkeypatch.setattr("fieldwise.provider.dock.live._MOST_PIXELS_ACROSS", 48)
+    monkeypatch.setattr("fieldwise.provider.dock.preview._MOST_PIXELS_ACROSS", 48)
     label_each_class(user)
-    user.panel.opacity.setValue(100)
+    user.work.adjust(opacity=100)
+    user.wait()
     assert 0.2 < share_as_truth(user) < 0.35
-    assert "Zoom in" in user.panel.state.text()
+    assert "Zoom in" in user.step("Seeing").status.text()
 
 
 def test_a_tick_adds_the_pretrained_network_to_the_preview_and_the_map(labelled, weights):
     user = labelled
-    user.panel.opacity.setValue(100)
-    user.press(user.panel.pretrained)
+    user.work.adjust(opacity=100)
+    user.step("Seeing").more.setCollapsed(False)
+    user.press(user.step("Seeing").pretrained)
+    assert user.iface.mainWindow().height() == 700
     user.hover((-3, -3))
     user.wait()
     assert share_as_truth(user) > 0.9
-    user.press(user.panel.make_map)
+    user.press(user.step("Mapping").make_map)
     user.wait()
-    assert '"version": 4' in text(Path(layer("image class map").source()).with_suffix(".json"))
-    user.press(user.panel.pretrained)
+    assert '"version": 4' in text("image_model.json")
 
 
 def test_large_products_avoid_the_slow_blas_that_qgis_loads(monkeypatch):
@@ -325,10 +427,11 @@ def test_large_products_avoid_the_slow_blas_that_qgis_loads(monkeypatch):
 
 def test_the_polygons_dialog_opens_ready_to_run(labelled):
     user = labelled
-    user.press(user.panel.make_map)
+    user.press(user.step("Mapping").make_map)
     user.wait()
-    user.press(user.panel.map_polygons)
-    dialog = user.dock.controller.final_map._dialog
+    user.turn_to("Deliver")
+    user.press(user.step("Tools").polygons)
+    dialog = user.step("Tools").dialog
     assert dialog.isVisible()
     dialog.runButton().click()
     user.wait_until(lambda: len(layer_names()) == 4)

@@ -1,0 +1,179 @@
+"""The classes and labels of the dock's work, as values that any thread may read."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import count
+from typing import NamedTuple, Optional
+
+from ...attributes import Attributes, AttributeValue
+from ...methods.labels.legend import MAX_SIGNED_CODE, Legend, caseless
+from ..formats.sample import LABEL, STRATUM
+from ..gdal_calls import ogr
+from ..labels.areas import Area, Areas
+
+# The tables of labels. Samples are "sample", "sample_2" and so on.
+TRAINING = "training"
+CORRECTIONS = "corrections"
+SAMPLE = "sample"
+_OTHER = "other"
+_OTHER_COLOUR = "#d9d9d9"
+
+
+class LabelClass(NamedTuple):
+    """A class. Its code is its lasting id, by which labels and maps refer to it.
+
+    merged: the codes of the classes that were merged into it, which older maps still hold.
+    """
+
+    code: int
+    name: str
+    colour: str
+    transparent: bool = False
+    merged: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Row:
+    """An area or a point: its WKB in the image's CRS, its class's code and its other attributes."""
+
+    geometry: bytes
+    code: int | None
+    cells: Mapping[str, AttributeValue] = field(default_factory=dict)
+
+    @cached_property
+    def envelope(self) -> tuple[float, ...]:
+        """The least and greatest x, and then y."""
+        return ogr.CreateGeometryFromWkb(self.geometry).GetEnvelope() if self.geometry else (0,) * 4
+
+    @property
+    def is_answered(self) -> bool:
+        """Whether it has a class, or a mark in place of one."""
+        return self.code is not None or LABEL in self.cells
+
+
+# Rows by their feature ids. In a `Change`, None removes one.
+Rows = Mapping[int, Row]
+Edits = Mapping[int, Optional[Row]]
+
+
+class Change(NamedTuple):
+    """What a command does, in words and in effect: the classes after it, and its edits by table."""
+
+    text: str
+    classes: tuple[LabelClass, ...]
+    edits: Mapping[str, Edits] = {}
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The table of classes, and the tables of labels that refer to it.
+
+    issued: every code that was ever given, with the name that it was first given for. An older map
+        may hold it, so that it must never come to mean another class.
+    """
+
+    classes: tuple[LabelClass, ...] = ()
+    tables: Mapping[str, Rows] = field(default_factory=dict)
+    issued: Mapping[int, str] = field(default_factory=dict)
+
+    @cached_property
+    def listed(self) -> tuple[LabelClass, ...]:
+        """The classes to label with. A lone class gets "other", which a first label makes real."""
+        if len(self.classes) != 1 or self.classes[0].transparent or self.named(_OTHER):
+            return self.classes
+        other = self.new_class(_OTHER, colour=_OTHER_COLOUR)
+        return (*self.classes, other._replace(transparent=True))
+
+    @cached_property
+    def by_code(self) -> dict[int, LabelClass]:
+        """The class that each code now stands for. A deleted class's stands for none."""
+        return {code: each for each in self.listed for code in (each.code, *each.merged)}
+
+    @cached_property
+    def counts(self) -> Counter[int]:
+        """The number of training areas of each class that has any."""
+        return Counter(row.code for row in self.rows(TRAINING).values() if row.code is not None)
+
+    @property
+    def samples(self) -> list[str]:
+        """The tables of the samples, the oldest first."""
+        tables = (table for table in self.tables if table.startswith(SAMPLE))
+        return sorted(tables, key=lambda table: (len(table), table))
+
+    @property
+    def next_sample(self) -> str:
+        """The name for a new sample's table."""
+        names = (f"{SAMPLE}_{number}" if number > 1 else SAMPLE for number in count(1))
+        return next(each for each in names if each not in self.tables)
+
+    def rows(self, table: str) -> Rows:
+        return self.tables.get(table, {})
+
+    def named(self, name: str) -> LabelClass | None:
+        key = caseless(name)
+        return next((each for each in self.classes if caseless(each.name) == key), None)
+
+    def code_of(self, name: str) -> int:
+        return {caseless(each.name): each.code for each in self.classes}[caseless(name)]
+
+    def mapped_class(self, point: Row) -> LabelClass | None:
+        """Return the class that the map gave a sample's point when that was drawn."""
+        stratum = point.cells.get(STRATUM)
+        return self.by_code.get(stratum) if isinstance(stratum, int) else None
+
+    def new_class(self, name: str, code: int | None = None, colour: str = "") -> LabelClass:
+        """Make a class to add, with the code that is asked for if that is free."""
+        in_use = {n for each in self.classes for n in (each.code, *each.merged)}
+        former = [n for n, first in self.issued.items() if caseless(first) == caseless(name)]
+        taken = in_use | (self.issued.keys() - former)
+        wanted = [] if code is None or abs(code) > MAX_SIGNED_CODE else [code]
+        unused = next(n for n in count(1) if n not in taken)
+        code = next(n for n in (*wanted, *former, unused) if n not in taken)
+        names = {each.code: each.name for each in self.classes} | {code: name}
+        legend = Legend.of(names, {each.code: each.colour for each in self.classes})
+        return LabelClass(code, name, colour or legend[legend.codes.index(code)].colour)
+
+    def including(self, name: str, code: int | None = None, colour: str = "") -> Contents:
+        """Return the contents with a class of this name, which is added if there is none."""
+        if self.named(name):
+            return self
+        return self.after(Change("", (*self.classes, self.new_class(name, code, colour))))
+
+    def after(self, change: Change) -> Contents:
+        tables = dict(self.tables)
+        for table, edits in change.edits.items():
+            rows = {**self.rows(table), **edits}
+            tables[table] = {fid: row for fid in sorted(rows) if (row := rows[fid]) is not None}
+        issued = {each.code: each.name for each in change.classes} | dict(self.issued)
+        return replace(self, classes=change.classes, tables=tables, issued=issued)
+
+    def extends(self, old: Contents) -> bool:
+        """Say whether these are the old contents with only additions."""
+        return set(old.classes) <= set(self.classes) and all(
+            rows.items() <= self.rows(table).items() for table, rows in old.tables.items()
+        )
+
+    def inverse(self, change: Change) -> Change:
+        """Return the change that brings these contents back after `change`."""
+        edits = {
+            table: {fid: self.rows(table).get(fid) for fid in rows}
+            for table, rows in change.edits.items()
+        }
+        return Change(change.text, self.classes, edits)
+
+    def areas(self, table: str, label: str) -> Areas:
+        """Return a table as the operations take it. Their messages call it `label`."""
+        rows = self.rows(table)
+        names: dict[int | None, str] = {each.code: each.name for each in self.classes}
+        columns = {name for row in rows.values() for name in row.cells} - {LABEL}
+        cells = {name: [row.cells.get(name) for row in rows.values()] for name in columns}
+        return Areas(
+            tuple(Area(row.geometry, row.code, names.get(row.code)) for row in rows.values()),
+            attributes=Attributes(list(rows), cells, LABEL),
+            colours={each.code: each.colour for each in self.classes},
+            label=label,
+        )

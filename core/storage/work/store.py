@@ -1,0 +1,410 @@
+"""Keeping the dock's work in GeoPackages, and writing to none that it did not make.
+
+Each table of labels is a file, whose metadata names the work and the file itself. A file is the
+dock's only while both hold, so that neither a copy of it nor another file in its place is. The
+training's metadata also has the record: the classes, and the work's other files.
+"""
+
+from __future__ import annotations
+
+import json
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...attributes import AttributeValue
+from ...errors import FieldwiseError
+from ...methods.labels.legend import tidy
+from ..formats.sample import LABEL, MAPPED, POINT, STRATUM, STRATUM_PIXELS, sample_style
+from ..gdal_calls import failing_as, gdal, ogr
+from ..imagery.grid import same_crs
+from ..labels.areas import means_no_class
+from ..outputs.staging import Outputs
+from ..outputs.style_files import has_users_style, write_style
+from ..outputs.vector import OGR_KINDS, new_table
+from ..outputs.vector_styles import label_style_document, style_document
+from ..text import attribute_values
+from .contents import SAMPLE, TRAINING, Contents, LabelClass, Row
+from .files import OutputFile, stamp_of, unused_path
+
+CODE = "code"
+_MARK_KEY = "FIELDWISE_WORK"
+_VERSION = 1
+_OF_AREAS = {LABEL: str, CODE: int}
+_OF_POINTS = {POINT: int, LABEL: str, STRATUM: int, MAPPED: str, STRATUM_PIXELS: int}
+
+
+# Each feature's WKB and attributes, by its id.
+Features = Mapping[int, tuple[bytes, Mapping[str, AttributeValue]]]
+
+
+class ImageInfo(NamedTuple):
+    """The image that a work is of: its layer's id and name, its file, and its place."""
+
+    layer_id: str
+    name: str
+    path: str
+    crs: str
+    extent: Sequence[float]
+
+    def is_of(self, other: ImageInfo) -> bool:
+        return self.layer_id == other.layer_id or self.path == other.path
+
+    def has_crs_of(self, other: ImageInfo) -> bool:
+        return same_crs(self.crs, other.crs) if self.crs and other.crs else self.crs == other.crs
+
+
+class Record(NamedTuple):
+    """All that is kept of a work."""
+
+    image: ImageInfo
+    contents: Contents
+    outputs: Mapping[str, OutputFile]
+
+
+class _Feature(NamedTuple):
+    """A row as its file has it, without its empty cells."""
+
+    geometry: bytes
+    cells: Mapping[str, AttributeValue]
+
+
+class _Table(NamedTuple):
+    """What a file was last seen to hold."""
+
+    mark: Mapping[str, Any]
+    features: Mapping[int, _Feature]
+    stamp: tuple[object, ...]
+
+
+class Store:
+    """The files of one work. One thread at a time may read or save.
+
+    id: what the work's files are marked with.
+    found: the file of each table at the last reading.
+    paths: those of the files that may be written.
+    missing: the files that the last reading did not find, or found replaced.
+    """
+
+    def __init__(self) -> None:
+        self.id = uuid.uuid4().hex
+        self.found: Mapping[str, Path] = {}
+        self.paths: Mapping[str, Path] = {}
+        self.missing: Mapping[str, Path] = {}
+        self._tables: dict[str, _Table] = {}
+        self._styles: dict[Path, str] = {}
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether something else has written to one of the files."""
+        return any(_stamp(path) != self._tables[name].stamp for name, path in self.paths.items())
+
+    @property
+    def is_original(self) -> bool:
+        """Whether the training file is still where the dock made it, and so is no copy."""
+        return bool(self._tables[TRAINING].mark["made_at"] == str(self.found[TRAINING]))
+
+    def open(self, training: Path, work_id: str = "") -> Record | None:
+        """Take up the work that a file has the record of; None if it has none, or another's."""
+        table = _read(training)
+        if table is None or "classes" not in table.mark or work_id not in ("", table.mark["work"]):
+            return None
+        self.id = table.mark["work"]
+        return self._take(training, table, Contents())
+
+    def reread(self, known: Record) -> Record:
+        """Take in what others have written. A table whose file is lost keeps its known rows."""
+        before = dict(self._tables)
+        training = self.paths[TRAINING]
+        table = self._read_own(training)
+        found = self._take(training, table or before[TRAINING], known.contents)
+        if table is None:
+            self.missing = {**self.missing, TRAINING: training}
+            self.paths = {name: path for name, path in self.paths.items() if name != TRAINING}
+        same = all(name in before and each[:2] == before[name][:2] for name, each in self._held())
+        return known if same else found
+
+    def save(self, new: Record, old: Record, folders: Sequence[Path]) -> None:
+        """Write whatever differs from the files, so that each is whole in itself on return.
+
+        A table with no file gets a new one, beside the others or in the first of the `folders`
+        that can be written. If one file fails, the others go back to the `old` record.
+        """
+        folder = self._folder(folders, new)
+        try:
+            self._save(new, folder)
+        except FieldwiseError:
+            if TRAINING in self.paths:
+                with suppress(FieldwiseError):
+                    self._save(old, folder)
+            raise
+
+    def _save(self, record: Record, folder: Path) -> None:
+        # The training comes last, since its record names the other files.
+        for name in [*sorted({*record.contents.tables, *self.paths} - {TRAINING}), TRAINING]:
+            self._save_table(name, record, folder)
+
+    def _held(self) -> Iterable[tuple[str, _Table]]:
+        return ((name, self._tables[name]) for name in self.paths)
+
+    def _read_own(self, path: Path) -> _Table | None:
+        table = _read(path)
+        return table if table is not None and table.mark["work"] == self.id else None
+
+    def _take(self, training: Path, table: _Table, known: Contents) -> Record:
+        mark = table.mark
+        paths = {name: training.parent / file for name, file in mark["files"].items()}
+        found = {name: self._read_own(path) for name, path in paths.items()} | {TRAINING: table}
+        paths[TRAINING] = training
+        tables = {name: each for name, each in found.items() if each is not None}
+        self._tables.update(tables)
+        self.found = {name: paths[name] for name in tables}
+        self.paths = {
+            n: path for n, path in self.found.items() if tables[n].mark["name"] == path.name
+        }
+        self.missing = {name: paths[name] for name in paths.keys() - tables.keys()}
+        contents = Contents(
+            tuple(LabelClass._make([*each, tuple(merged)]) for *each, merged in mark["classes"]),
+            {name: known.tables[name] for name in self.missing if name in known.tables},
+            {**known.issued, **dict(mark["issued"])},
+        )
+        for name, each in tables.items():
+            contents = with_table(contents, name, each.features)
+        outputs = {
+            role: OutputFile(training.parent / file, *rest)
+            for role, (file, *rest) in mark["outputs"].items()
+        }
+        return Record(ImageInfo(*mark["image"]), contents, outputs)
+
+    def _folder(self, folders: Sequence[Path], record: Record) -> Path:
+        """Choose a folder by writing in it, since on Windows nothing else tells if one can."""
+        for path in self.paths.values():
+            return path.parent
+        for folder in folders[:-1]:
+            with suppress(FieldwiseError), Outputs([], lambda _: None) as outputs:
+                outputs.file(unused_path(folder, record.image.name, TRAINING, ".gpkg"))
+                return folder
+        return folders[-1]
+
+    def _save_table(self, name: str, record: Record, folder: Path) -> None:
+        contents = record.contents
+        kind = SAMPLE if name.startswith(SAMPLE) else name
+        is_new = name not in self.paths
+        path = unused_path(folder, record.image.name, kind, ".gpkg") if is_new else self.paths[name]
+        mark = {"version": _VERSION, "work": self.id, "name": path.name}
+        mark |= self._described(record, path) if name == TRAINING else {}
+        mark = json.loads(json.dumps(mark))  # As it is when it is read.
+        features = {fid: _feature(row, kind, contents) for fid, row in contents.rows(name).items()}
+        if is_new or (mark, features) != self._tables[name][:2]:
+            if is_new:
+                _create(path, kind, record.image.crs, mark, features)
+            else:
+                _update(path, self._tables[name], mark, features)
+            self._tables[name] = _Table(mark, features, _stamp(path))
+            self.paths = {**self.paths, name: path}
+        style = table_style(name, contents)
+        with suppress(OSError):  # The style serves only other projects.
+            if self._styles.get(path) != style and not has_users_style(path):
+                write_style(path, style)
+                self._styles[path] = style
+
+    def _described(self, record: Record, training: Path) -> dict[str, Any]:
+        def relative(path: Path) -> str:
+            return path.name if path.parent == training.parent else str(path)
+
+        first = self._tables[TRAINING].mark["made_at"] if TRAINING in self.paths else str(training)
+        files = {**self.missing, **self.paths}
+        return {
+            "made_at": first,
+            "image": record.image,
+            "classes": record.contents.classes,
+            "issued": sorted(record.contents.issued.items()),
+            "files": {name: relative(path) for name, path in files.items() if name != TRAINING},
+            "outputs": {
+                role: [relative(each.path), *each[1:]] for role, each in record.outputs.items()
+            },
+        }
+
+
+def with_table(contents: Contents, name: str, features: Features) -> Contents:
+    """Add a table. A name that someone has typed in becomes a class."""
+    names = {fid: tidy(str(cells.get(LABEL) or "")) for fid, (_, cells) in features.items()}
+    codes = {}
+    for text in dict.fromkeys(names.values()):
+        if not means_no_class(text):
+            contents = contents.including(text)
+            codes[text] = contents.code_of(text)
+    rows = {}
+    for fid, (geometry, cells) in features.items():
+        code = codes.get(names[fid])
+        derived = (CODE,) if code is None and names[fid] else (CODE, LABEL)
+        others = {key: cell for key, cell in cells.items() if key not in derived}
+        rows[fid] = Row(geometry, code, others)
+    return replace(contents, tables={**contents.tables, name: rows})
+
+
+def read_features(path: Path) -> Features:
+    """Read a GeoPackage's first layer."""
+    with failing_as(f"Cannot read '{path.name}'"):
+        dataset = _opened(path)
+        return _features_of(dataset.GetLayer(0))
+
+
+def find_training(folders: Iterable[Path], image: ImageInfo) -> dict[Path, ImageInfo]:
+    """Find the training files that the dock has made for an image, the newest first."""
+    found = {}
+    for folder in folders:
+        with suppress(OSError):
+            for path in folder.glob(f"*_{TRAINING}*.gpkg"):
+                mark = _mark_in(path)
+                if (mark.get("version"), mark.get("name")) == (
+                    _VERSION,
+                    path.name,
+                ) and "image" in mark:
+                    found[path] = ImageInfo(*mark["image"])
+    newest_first = sorted(found, key=stamp_of, reverse=True)
+    return {path: found[path] for path in newest_first if found[path].is_of(image)}
+
+
+def table_style(name: str, contents: Contents) -> str:
+    """Return the QML of a table: its classes' colours, and a form that lists them."""
+    colours = {each.name: each.colour for each in contents.classes}
+    if not name.startswith(SAMPLE):
+        return label_style_document(LABEL, colours, hidden=[CODE])
+    style = sample_style({each: each for each in colours})
+    return style_document(
+        style, {each: each for each in _OF_POINTS}, True, len(contents.rows(name))
+    )
+
+
+def _feature(row: Row, kind: str, contents: Contents) -> _Feature:
+    """Write a row's class out by name, for people and other programs."""
+    cells = dict(row.cells)
+    if row.code is not None:
+        cells[LABEL] = contents.by_code[row.code].name
+        cells |= {} if kind == SAMPLE else {CODE: row.code}
+    if kind == SAMPLE and (mapped := contents.mapped_class(row)):
+        cells[MAPPED] = mapped.name
+    return _Feature(row.geometry, cells)
+
+
+def _stamp(path: Path) -> tuple[object, ...]:
+    """While QGIS edits a GeoPackage, what it saves goes to a write-ahead log."""
+    log = stamp_of(path.with_name(f"{path.name}-wal"))
+    return stamp_of(path), log if log and log[1] else ()
+
+
+def _marked_layer(dataset: Any) -> tuple[Any, dict[str, Any]]:
+    """Return the layer that the dock made, since the user may have added others, and its mark."""
+    for layer in map(dataset.GetLayer, range(dataset.GetLayerCount())) if dataset else ():
+        text = layer.GetMetadataItem(_MARK_KEY)
+        if text and layer.GetLayerDefn().GetFieldIndex(LABEL) >= 0:
+            with suppress(ValueError):
+                return layer, json.loads(text)
+    return None, {}
+
+
+def _opened(path: Path, flags: int = 0) -> Any:
+    return gdal.OpenEx(str(path), gdal.OF_VECTOR | flags, ["GPKG"])
+
+
+def _mark_in(path: Path) -> dict[str, Any]:
+    with suppress(FieldwiseError), failing_as("Not a GeoPackage"):
+        dataset = _opened(path)
+        return _marked_layer(dataset)[1]
+    return {}
+
+
+def _read(path: Path) -> _Table | None:
+    """Read a file that the dock made; None if it is another, or cannot be read."""
+    stamp = _stamp(path)
+    try:
+        with failing_as("Not a GeoPackage"):
+            dataset = _opened(path)
+            layer, mark = _marked_layer(dataset)
+            features = _features_of(layer) if mark else {}
+    except FieldwiseError:
+        return None
+    if mark.get("version", _VERSION) != _VERSION:
+        raise FieldwiseError(
+            f"'{path.name}' was written by a newer Fieldwise. Upgrade the plugin to read it."
+        )
+    return _Table(mark, features, stamp) if mark else None
+
+
+def _features_of(layer: Any) -> dict[int, _Feature]:
+    names = [column.GetName() for column in layer.schema]
+    features = {}
+    for feature in layer:
+        geometry = feature.GetGeometryRef()
+        values = zip(names, attribute_values(feature, range(len(names)), layer))
+        features[feature.GetFID()] = _Feature(
+            bytes(geometry.ExportToIsoWkb(ogr.wkbNDR)) if geometry else b"",
+            {name: value for name, value in values if value is not None},
+        )
+    return features
+
+
+def _create(
+    path: Path, kind: str, crs: str, mark: Mapping[str, Any], features: Mapping[int, _Feature]
+) -> None:
+    found = {name: type(cell) for each in features.values() for name, cell in each.cells.items()}
+    usual = _OF_POINTS if kind == SAMPLE else _OF_AREAS
+    columns = {name: OGR_KINDS.get(each, "String") for name, each in (usual | found).items()}
+    shape = ogr.wkbPoint if kind == SAMPLE else ogr.wkbMultiPolygon
+    with Outputs([], lambda _: None) as outputs:
+        staged = outputs.file(path)
+        with new_table(staged, path.stem, shape, crs, columns) as (layer, _):
+            _write(layer, mark, {}, features)
+
+
+def _update(
+    path: Path, old: _Table, mark: Mapping[str, Any], features: Mapping[int, _Feature]
+) -> None:
+    problem = f"Cannot write '{path}'"
+    remedy = "It may be read-only or open in another program, or its disk may be full."
+    with failing_as(problem, remedy):
+        dataset = _opened(path, gdal.OF_UPDATE | gdal.OF_VERBOSE_ERROR)
+        try:
+            layer, found = _marked_layer(dataset)
+            if found.get("work") != mark["work"]:
+                raise RuntimeError("the dock did not make it")
+            dataset.StartTransaction()
+            try:
+                with failing_as(problem, remedy):
+                    _write(layer, mark, old.features, features)
+                    dataset.FlushCache()
+            except FieldwiseError:
+                dataset.RollbackTransaction()
+                raise
+            dataset.CommitTransaction()
+            # What stayed in the write-ahead log would be missing from a copy of the file.
+            dataset.ReleaseResultSet(dataset.ExecuteSQL("PRAGMA wal_checkpoint(TRUNCATE)"))
+        finally:
+            layer = dataset = None  # This closes it, though an error keeps the frame.
+
+
+def _write(
+    layer: Any, mark: Mapping[str, Any], old: Mapping[int, _Feature], new: Mapping[int, _Feature]
+) -> None:
+    """Take a layer from the old features to the new, and touch no cell that stays the same."""
+    # GDAL unescapes XML entities in metadata once too often.
+    layer.SetMetadataItem(_MARK_KEY, json.dumps(mark).replace("&", "\\u0026"))
+    for fid in old.keys() - new.keys():
+        layer.DeleteFeature(fid)
+    columns = [column.GetName() for column in layer.schema]
+    for fid, (geometry, cells) in new.items():
+        before = old.get(fid, _Feature(b"", {}))
+        if fid in old and before == (geometry, cells):
+            continue
+        feature = layer.GetFeature(fid) if fid in old else ogr.Feature(layer.GetLayerDefn())
+        feature.SetFID(fid)
+        if geometry != before.geometry:
+            feature.SetGeometry(ogr.CreateGeometryFromWkb(geometry) if geometry else None)
+        for name in columns:
+            if cells.get(name) != before.cells.get(name):
+                feature[name] = cells.get(name)
+        (layer.SetFeature if fid in old else layer.CreateFeature)(feature)

@@ -1,0 +1,89 @@
+"""The step of the Check page: drawing a sample of the map, labelling it blind, and its report."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from qgis.PyQt.QtWidgets import QComboBox, QLabel, QSpinBox
+
+from ...core.storage.work.contents import Rows
+from .class_list import ClassList, key_column
+from .stepping import Checker, points_left
+from .widgets import Step, set_items, shrinkable
+
+# Nobody labels more by hand, and every answer saves the whole sample.
+_MOST_POINTS = 10_000
+
+
+class Sample(Step):
+    stretch = 1
+
+    def build(self) -> None:
+        self.count = QSpinBox(minimum=10, maximum=_MOST_POINTS, singleStep=50)
+        self.count.setToolTip("500 points give a margin of about 4 points of accuracy.")
+        self.count.setValue(self.work.settings.points)
+        self.draw = self.button(
+            "Draw a sample", "Draw a new random sample of the map, and label it", self._draw
+        )
+        self.samples = shrinkable(QComboBox(toolTip="The sample to label and to report on"))
+        self.samples.activated.connect(partial(self.session.attempt, self._choose))
+        self.resume = self.button("Go on", "Go on labelling the sample", self._label)
+        self.report = self.button(
+            "Report", "Open the accuracies and areas, with their intervals", self.mapper.assess
+        )
+        self.list = ClassList()
+        self.list.picked.connect(partial(self.session.attempt, self._answer))
+        self.add_row(QLabel("Points"), self.count, self.draw)
+        self.rows.addWidget(self.samples)
+        self.add_row(self.resume, self.report)
+        self.rows.addWidget(self.list, 1)
+
+    def refresh(self) -> None:
+        contents = self.work.contents
+        points = contents.rows(self.work.sample).values()
+        left = points_left(points)
+        is_free = self.mapper.has_map and not self.mapper.activity
+        self.draw.setEnabled(is_free and not self.session.is_blind)
+        self.resume.setEnabled(left > 0 and not self.session.is_blind)
+        self.report.setEnabled(is_free and left < len(points))
+        tables = contents.samples
+        set_items(self.samples, [_described(n, contents.rows(t)) for n, t in enumerate(tables, 1)])
+        self.samples.setCurrentIndex(tables.index(self.work.sample) if tables else -1)
+        self.samples.setVisible(len(tables) > 1)
+        self.list.show_classes(contents.listed, key_column(contents.listed))
+        self.list.setEnabled(self.session.is_blind)
+
+    def advice(self) -> str:
+        if left := points_left(self.work.contents.rows(self.work.sample).values()):
+            return f"The sample has {left:,} points left. Go on takes you to the next."
+        if not self.mapper.has_map:
+            return "Make the map first, on the Map page."
+        if self.work.sample:
+            return "Report gives the accuracy and the areas. The sample serves a newer map too."
+        return (
+            "Draw a sample of random points, and press a class's key for each. The map is hidden."
+        )
+
+    def _draw(self) -> None:
+        self.work.adjust(points=self.count.value())
+        self.mapper.draw_sample(then=self._label_if_shown)
+
+    def _label_if_shown(self) -> None:
+        if self.session.is_open and self.isVisible():
+            self._label()
+
+    def _label(self) -> None:
+        self.session.start_stepping(Checker)
+
+    def _choose(self, position: int) -> None:
+        self.session.stop_stepping()
+        self.work.adjust(sample=self.work.contents.samples[position])
+
+    def _answer(self, position: int) -> None:
+        if self.session.is_blind:
+            self.session.pick(position)
+
+
+def _described(number: int, points: Rows) -> str:
+    answered = len(points) - points_left(points.values())
+    return f"Sample {number}: {answered:,} of {len(points):,} answered"

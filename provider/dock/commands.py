@@ -1,0 +1,207 @@
+"""What each command changes. These functions read the contents, and write nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sized
+from dataclasses import replace
+from itertools import count
+from typing import TypeVar
+
+from qgis.core import QgsGeometry, QgsWkbTypes
+
+from ... import core
+from ...core.choices import MAX_AUTO_CLASSES
+from ...core.methods.labels.legend import tidy
+from ...core.storage.formats.sample import LABEL
+from ...core.storage.labels.areas import means_no_class
+from ...core.storage.work.contents import TRAINING, Change, Contents, Edits, LabelClass, Row, Rows
+
+# It counts as no class, and unlike an empty cell it shows that the point has been seen.
+CANNOT_TELL = "?"
+NO_DATA = "The image has no data there, so nothing was labelled."
+# What is left of an area that a new label covers is dropped, if it is less than this share of it.
+_SLIVER = 1e-4
+_Classes = TypeVar("_Classes", bound=Sized)
+
+
+def add_class(contents: Contents, name: str) -> Change:
+    name = _new_name(contents, name)
+    return Change(f"Added the class {name}", _within_limit(contents.including(name).classes))
+
+
+def rename(contents: Contents, code: int, name: str) -> Change:
+    entry = class_of(contents, code)
+    name = _new_name(contents, name, entry)
+    return Change(f"Renamed {entry.name} to {name}", _with(contents, entry._replace(name=name)))
+
+
+def recolour(contents: Contents, code: int, colour: str) -> Change:
+    entry = class_of(contents, code)._replace(colour=colour, transparent=False)
+    return Change(f"Recoloured {entry.name}", _with(contents, entry))
+
+
+def merge(contents: Contents, code: int, into_code: int) -> Change:
+    entry = class_of(contents, code)
+    into = class_of(contents, into_code)
+    if entry == into:
+        return Change("", contents.classes)
+    both = into._replace(merged=(*into.merged, entry.code, *entry.merged))
+    classes = tuple(each for each in _with(contents, both) if each != entry)
+    edits = _for_members(contents, entry, lambda _, row: replace(row, code=into.code))
+    return Change(f"Merged {entry.name} into {into.name}", classes, edits)
+
+
+def delete(contents: Contents, code: int) -> Change:
+    """Remove a class with its areas. A sample's points stay, and are asked about again."""
+    entry = class_of(contents, code)
+    classes = tuple(each for each in contents.classes if each != entry)
+    edits = _for_members(
+        contents,
+        entry,
+        lambda table, row: replace(row, code=None) if table in contents.samples else None,
+    )
+    return Change(f"Deleted {entry.name}, with its areas and answers", classes, edits)
+
+
+def label(contents: Contents, table: str, shape: QgsGeometry, code: int) -> Change:
+    """Give some ground a class, in place of any other that it had."""
+    entry = class_of(contents, code)
+    if shape.area() <= 0:
+        raise core.FieldwiseError(NO_DATA)
+    rows = contents.rows(table)
+    edits: dict[int, Row | None] = {}
+    for fid, whole in _touched(rows, shape):
+        if rows[fid].code == entry.code and whole.contains(shape):
+            return Change("", contents.classes)
+        rest = whole.difference(shape)
+        is_rival = rows[fid].code not in (None, entry.code)
+        if is_rival and whole.area() - rest.area() > _SLIVER * min(whole.area(), shape.area()):
+            is_left = rest.area() > _SLIVER * min(whole.area(), shape.area())
+            edits[fid] = replace(rows[fid], geometry=_wkb(rest)) if is_left else None
+    edits[next(_new_ids(rows))] = Row(_wkb(shape), entry.code)
+    verb = "Labelled" if table == TRAINING else "Corrected"
+    return Change(f"{verb} an area as {entry.name}", _with(contents, entry), {table: edits})
+
+
+def erase(contents: Contents, table: str, shape: QgsGeometry) -> Change:
+    """Remove the areas that a shape touches."""
+    edits: Edits = {fid: None for fid, _ in _touched(contents.rows(table), shape)}
+    text = f"Erased {counted(len(edits), 'area')}"
+    return Change(text, contents.classes, {table: edits} if edits else {})
+
+
+def answer(contents: Contents, table: str, fid: int, code: int | None) -> Change:
+    """Give a point or an area a class. None says that it cannot be told."""
+    if (row := contents.rows(table).get(fid)) is None:
+        raise core.FieldwiseError("That area or point has been deleted meanwhile.")
+    cells = {name: cell for name, cell in row.cells.items() if name != LABEL}
+    if code is None:
+        unknown = replace(row, code=None, cells=cells | {LABEL: CANNOT_TELL})
+        return Change("Answered cannot tell", contents.classes, {table: {fid: unknown}})
+    entry = class_of(contents, code)
+    edits = {table: {fid: replace(row, code=entry.code, cells=cells)}}
+    return Change(f"Answered {entry.name}", _with(contents, entry), edits)
+
+
+def add_areas(contents: Contents, table: str, areas: core.Areas) -> Change:
+    """Add polygons in the image's CRS, but for those that are there already.
+
+    Their classes are matched by name. A new class keeps its code and its colour, if it has them.
+    """
+    values = areas.classes()
+    names = {value: area.name for value, area in zip(values, areas.features) if value is not None}
+    _within_limit(names)
+    grown = contents
+    codes = {}
+    for value in sorted(names):
+        name = str(value if means_no_class(names[value] or "") else names[value])
+        code = value if isinstance(value, int) else None
+        grown = grown.including(name, code, areas.colours.get(value, ""))
+        codes[value] = grown.code_of(name)
+    rows = contents.rows(table)
+    known = {(row.geometry, row.code) for row in rows.values()}
+    given = ((area.geometry, codes[v]) for area, v in zip(areas.features, values) if v is not None)
+    edits: Edits = dict(zip(_new_ids(rows), (Row(*each) for each in given if each not in known)))
+    text = f"Copied {counted(len(edits), 'area')} of '{areas.name}'"
+    return Change(text, _within_limit(grown.classes), {table: edits} if edits else {})
+
+
+def copy_areas(contents: Contents, areas: core.Areas) -> Change:
+    """Add the areas of a layer of the user's to the training."""
+    if not areas.features:
+        raise core.FieldwiseError(
+            f"No area of '{areas.name}' both has a class and lies on the image. Check the "
+            "attribute, and the layer's CRS."
+        )
+    return add_areas(contents, TRAINING, areas)
+
+
+def class_of(contents: Contents, code: int) -> LabelClass:
+    if code not in contents.by_code:
+        raise core.FieldwiseError("That class has been deleted. Choose another.")
+    return contents.by_code[code]
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def shape_of(row: Row) -> QgsGeometry:
+    shape = QgsGeometry()
+    shape.fromWkb(row.geometry)
+    return shape
+
+
+def _new_name(contents: Contents, name: str, of: LabelClass | None = None) -> str:
+    name = tidy(name)
+    if means_no_class(name):
+        raise core.FieldwiseError(f"'{name}' would mean that an area has no class.")
+    if contents.named(name) not in (None, of):
+        raise core.FieldwiseError(f"There is a class '{name}' already.")
+    return name
+
+
+def _within_limit(classes: _Classes) -> _Classes:
+    if len(classes) > MAX_AUTO_CLASSES:
+        raise core.FieldwiseError(
+            f"That would make {len(classes):,} classes, and the limit is {MAX_AUTO_CLASSES}. Check "
+            "that the attribute holds classes, and not identifiers or measurements."
+        )
+    return classes
+
+
+def _with(contents: Contents, entry: LabelClass) -> tuple[LabelClass, ...]:
+    """Return the classes with one changed, or added if it is the "other" that was only listed."""
+    return tuple(({each.code: each for each in contents.classes} | {entry.code: entry}).values())
+
+
+def _for_members(
+    contents: Contents, entry: LabelClass, edit: Callable[[str, Row], Row | None]
+) -> dict[str, Edits]:
+    edits: dict[str, Edits] = {
+        table: {fid: edit(table, row) for fid, row in rows.items() if row.code == entry.code}
+        for table, rows in contents.tables.items()
+    }
+    return {table: each for table, each in edits.items() if each}
+
+
+def _new_ids(rows: Iterable[int]) -> Iterator[int]:
+    return count(max(rows, default=0) + 1)
+
+
+def _touched(rows: Rows, shape: QgsGeometry) -> Iterator[tuple[int, QgsGeometry]]:
+    box = shape.boundingBox()
+    left, bottom, right, top = box.toRectF().getCoords()
+    for fid, row in rows.items():
+        x_least, x_most, y_least, y_most = row.envelope
+        if x_least <= right and left <= x_most and y_least <= top and bottom <= y_most:
+            whole = shape_of(row).makeValid()
+            if whole.intersects(shape):
+                yield fid, whole
+
+
+def _wkb(shape: QgsGeometry) -> bytes:
+    polygons = QgsGeometry(shape)
+    polygons.convertGeometryCollectionToSubclass(QgsWkbTypes.GeometryType.PolygonGeometry)
+    polygons.convertToMultiType()
+    return bytes(polygons.asWkb())

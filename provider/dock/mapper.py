@@ -1,0 +1,341 @@
+"""The long jobs on a work: making its map, deriving the one that is shown, and assessing that."""
+
+from __future__ import annotations
+
+import hashlib
+import secrets
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from qgis.core import QgsApplication, QgsProcessing, QgsProcessingContext, QgsProject
+from qgis.gui import QgsGui
+from qgis.PyQt.QtCore import QObject, QUrl, pyqtSignal
+from qgis.PyQt.QtGui import QDesktopServices
+
+from ... import core
+from ...algorithms.common.download import download
+from ...algorithms.common.layers import raster_of
+from ...core.operations.assessment.strata import measure_classes
+from ...core.operations.editing.derived_map import derive_map, open_own_map
+from ...core.run import Downloader, Job
+from ...core.storage.formats.sample import LABEL
+from ...core.storage.weights.published import weights_file
+from ...core.storage.work.contents import CORRECTIONS, TRAINING, Contents, LabelClass
+from ...core.storage.work.files import (
+    ACCURACY,
+    MAP,
+    MODEL,
+    RAW_MAP,
+    SCORE,
+    OutputFile,
+    move_map,
+    scratch_folder,
+    unused_path,
+)
+from ...core.storage.work.store import CODE, Features, read_features
+from .work import Work
+from .worker import Result, Task, background
+
+_ENDINGS = {RAW_MAP: ".tif", MAP: ".tif", MODEL: ".json", SCORE: ".html", ACCURACY: ".html"}
+_DOWNLOADING = "Downloading the network"
+
+
+class Mapper(QObject):
+    """Does one job at a time, while the labelling goes on.
+
+    The map that is shown is the raw one with the present classes and corrections. It is derived
+    again whenever one of those changes, and before anything is made from it.
+
+    activity: the job that the user is waiting for, and `percent` how far it is; or empty.
+    weights: the pretrained network's file, once it is known to be there.
+    """
+
+    made = pyqtSignal()
+
+    def __init__(self, work: Work) -> None:
+        super().__init__()
+        self.work = work
+        self.activity = ""
+        self.percent = 0
+        self.weights: Path | None = None
+        self._waiting: Callable[[], Task] | None = None
+        self._inputs: object = None
+        self._measured: tuple[OutputFile, core.ClassAreas] | None = None
+        self._worker = work.new_worker()
+        self._worker.progressed.connect(self._on_progress)
+        work.changed.connect(self._follow)
+        if work.settings.pretrained:
+            self._worker.start(self._fetch_weights(_refuse_download))
+
+    @property
+    def busy(self) -> bool:
+        return self._waiting is not None or self._worker.busy
+
+    @property
+    def has_map(self) -> bool:
+        return {RAW_MAP, MAP} <= self.work.outputs.keys()
+
+    @property
+    def hectares(self) -> dict[int, float] | None:
+        """Each class's area in the map that is shown; None with no map, or one with no CRS."""
+        if not (self.has_map and self._measured) or self._measured[1].hectares is None:
+            return None
+        areas = self._measured[1]
+        sums: Counter[int] = Counter()
+        for code, size in zip(areas.legend.codes, areas.sizes):
+            if entry := self.work.contents.by_code.get(code):
+                sums[entry.code] += size
+        return dict(sums)
+
+    def make_map(self) -> None:
+        self._begin("Making the map", self._make)
+
+    def draw_sample(self, then: Callable[[], object]) -> None:
+        self._begin("Drawing a sample", lambda: self._draw(then))
+
+    def assess(self) -> None:
+        self._begin("Writing the report", self._assess)
+
+    def use_network(self, wanted: bool) -> None:
+        """Turn the pretrained network on or off. Only this ever starts its download."""
+        if wanted and self.weights is None:
+            self.activity = self.activity or _DOWNLOADING
+            self._worker.start(self._fetch_weights(download))
+        elif not wanted and self.activity == _DOWNLOADING:
+            self.cancel()
+        self.work.adjust(pretrained=wanted)
+
+    def open_report(self, role: str) -> None:
+        report = self.work.outputs.get(role)
+        if report is None or not report.path.is_file():
+            raise core.FieldwiseError("That report is gone. Make the map again.")
+        QDesktopServices.openUrl(QUrl.fromLocalFile(str(report.path)))
+        self.work.say(f"The report opens in your browser. It is saved as {report.path}")
+
+    def cancel(self) -> None:
+        self._worker.cancel()
+        self._waiting = None
+        self._inputs = None  # A derivation may have been among the tasks.
+        if self.weights is None:
+            self.work.adjust(pretrained=False)
+
+    def _begin(self, activity: str, job: Callable[[], Task]) -> None:
+        """Begin a job once the clicks before it are saved."""
+
+        def begin() -> None:
+            if self._waiting is job and self.work.training_file:  # Or else saving has said why.
+                self._worker.start(job())
+            self._waiting = None
+
+        if not self.activity:
+            self.work.layers.require_no_edits(only_adding=False)
+            self.activity = activity
+            self._waiting = job
+            self.work.save()
+            self.work.then(begin)
+
+    def _on_progress(self, percent: int) -> None:
+        if self.activity:
+            self.percent = percent
+            self.work.changed.emit()
+
+    def _follow(self) -> None:
+        work = self.work
+        if not self.busy:
+            self.activity = ""
+            self.percent = 0
+        raw = work.outputs.get(RAW_MAP)
+        inputs = raw, work.contents.classes, work.contents.rows(CORRECTIONS), work.training_file
+        if inputs != self._inputs and not work.is_closed:
+            self._inputs = inputs
+            self._worker.start(self._update())
+
+    async def _background(self, function: Callable[[core.Run], Result]) -> Result:
+        """Do something in the background, and stop if the work has given way to another by then."""
+        work_id = self.work.id
+        result = await background(function)
+        if self.work.id != work_id:
+            raise core.Cancelled
+        return result
+
+    async def _write(self, write: Callable[[core.Run], dict[str, OutputFile]]) -> None:
+        """Write some files, and keep note of them though a cancel comes just as they are done."""
+        work_id = self.work.id
+        made: dict[str, OutputFile] = {}
+        try:
+            await self._background(lambda run: made.update(write(run)))
+        finally:
+            if made and self.work.id == work_id:
+                self.work.keep({**self.work.outputs, **made})
+
+    def _path_for(self, role: str, reuse: bool = True) -> Path:
+        """Return the older file of a role if nothing is lost with it, and else a new name."""
+        old = self.work.outputs.get(role)
+        if reuse and old and old.path.parent == self.work.folder and old.is_replaceable():
+            return old.path
+        return unused_path(self.work.folder, self.work.image_name, role, _ENDINGS[role])
+
+    async def _fetch_weights(self, fetch: Downloader) -> None:
+        try:
+            if self.work.settings.pretrained:  # It may have been turned off while this waited.
+                self.weights = await background(
+                    lambda run: weights_file(None, Job(replace(run, download=fetch)))
+                )
+        finally:
+            if self.weights is None:
+                self.work.adjust(pretrained=False)
+
+    async def _make(self) -> None:
+        work = self.work
+        image = raster_of(work.image, styled=False)
+        contents = work.contents
+        settings = work.settings
+
+        def make(run: core.Run) -> dict[str, OutputFile]:
+            paths = {role: self._path_for(role) for role in (RAW_MAP, MODEL, SCORE)}
+            core.autoclassify(
+                image,
+                contents.areas(TRAINING, f"{work.image_name} training"),
+                paths[RAW_MAP],
+                detail=settings.detail,
+                pretrained=settings.pretrained,
+                weights=self.weights if settings.pretrained else None,
+                model=paths[MODEL],
+                report=paths[SCORE],
+                run=run,
+            )
+            return {role: OutputFile.of(path) for role, path in paths.items()}
+
+        _add_to_history(work)
+        await self._write(make)
+        await self._update()
+        self.made.emit()
+
+    async def _draw(self, then: Callable[[], object]) -> None:
+        shown = await self._shown_map()
+        count = self.work.settings.points
+
+        def draw(run: core.Run) -> Features:
+            with scratch_folder(self.work.folder) as folder:
+                path = folder / "sample.gpkg"
+                core.sample_points(shown, path, count=count, seed=secrets.randbelow(10**6), run=run)
+                return read_features(path)
+
+        self.work.add_sample(await self._background(draw))
+        self.work.then(then)
+
+    async def _assess(self) -> None:
+        shown = await self._shown_map()
+        contents = self.work.contents
+        sample = self.work.sample
+
+        def assess(run: core.Run) -> dict[str, OutputFile]:
+            path = self._path_for(ACCURACY)
+            points = contents.areas(sample, f"{self.work.image_name} reference points")
+            core.accuracy(shown, points, report=path, run=run)
+            return {ACCURACY: OutputFile.of(path)}
+
+        await self._write(assess)
+        self.open_report(ACCURACY)
+
+    async def _shown_map(self) -> core.Raster:
+        await self._update()
+        if not self.has_map:
+            raise core.FieldwiseError("Make the map first.")
+        return core.Raster(self.work.outputs[MAP].path, label=f"{self.work.image_name} class map")
+
+    async def _update(self) -> None:
+        work = self.work
+        # A work of version 1.2 shows its old map until it has files of its own.
+        if RAW_MAP in work.outputs and work.training_file:
+            await self._derive(work.outputs[RAW_MAP], work.contents)
+        shown = work.outputs.get(MAP)
+        if self.has_map and shown and not (self._measured and self._measured[0] == shown):
+            areas = await self._background(
+                lambda run: measure_classes(open_own_map(shown.path), Job(run))
+            )
+            self._measured = shown, areas
+
+    async def _derive(self, raw: OutputFile, contents: Contents) -> None:
+        work = self.work
+        if not await self._background(lambda _: raw.is_intact()):
+            work.keep({role: each for role, each in work.outputs.items() if role != RAW_MAP})
+            raise core.FieldwiseError(
+                f"'{raw.path.name}' has been removed or changed, so the map cannot follow its "
+                "classes and corrections. Make the map again."
+            )
+        classes, inputs = await self._background(lambda _: _inputs_of_map(raw, contents))
+        old = work.outputs.get(MAP)
+        if not (
+            old and old.made_from == inputs and await self._background(lambda _: old.is_intact())
+        ):
+            corrections = partial(contents.areas, CORRECTIONS, "corrections")
+            legend = {c: core.MapClass(e.code, e.name, e.colour) for c, e in classes.items()}
+            with scratch_folder(work.folder) as folder:
+                new = folder / "map.tif"
+                await self._background(
+                    lambda run: derive_map(raw.path, legend, corrections(), new, run)
+                )
+                with work.layers.without_map(stand_in=raw.path):
+                    await self._write(
+                        lambda _: {MAP: OutputFile.of(self._put_in_place(new), inputs)}
+                    )
+        shown = [each for each in contents.listed if each in classes.values()]
+        work.layers.show_map(work.outputs[MAP].path, shown)
+
+    def _put_in_place(self, new_map: Path) -> Path:
+        with suppress(OSError):  # On Windows, another program may have the older map open.
+            move_map(new_map, path := self._path_for(MAP))
+            return path
+        move_map(new_map, path := self._path_for(MAP, reuse=False))
+        return path
+
+
+def _inputs_of_map(raw: OutputFile, contents: Contents) -> tuple[dict[int, LabelClass], str]:
+    """Return the class of each code that the map shows, and a digest of all that it depends on."""
+    corrections = [(row.geometry, row.code) for row in contents.rows(CORRECTIONS).values()]
+    codes = {*open_own_map(raw.path).legend.codes, *(code for _, code in corrections)}
+    classes = {code: each for code, each in sorted(contents.by_code.items()) if code in codes}
+    if not classes:
+        raise core.FieldwiseError("All the classes of the map have been deleted.")
+    return classes, hashlib.sha256(repr((raw.sha256, classes, corrections)).encode()).hexdigest()
+
+
+def _refuse_download(url: str, receive: Callable[[bytes], None]) -> None:
+    raise core.FieldwiseError(
+        "This work used the pretrained network, which is not on this computer. To download it, "
+        "tick it again under More settings."
+    )
+
+
+def _add_to_history(work: Work) -> None:
+    """Record the run of the toolbox that gives the same raw map."""
+    algorithm = QgsApplication.processingRegistry().algorithmById("fieldwise:autoclassify")
+    context = QgsProcessingContext()
+    context.setProject(QgsProject.instance())
+    training = work.layers.of(TRAINING)
+    parameters = {
+        "INPUT": work.image.id(),
+        "TRAINING": str(work.training_file) if training is None else training.id(),
+        "FIELD": CODE,
+        "NAME_FIELD": LABEL,
+        "DETAIL": work.settings.detail,
+        "PRETRAINED": work.settings.pretrained,
+        "OUTPUT": QgsProcessing.TEMPORARY_OUTPUT,
+    }
+    command = algorithm.asPythonCommand(parameters, context)
+    if hasattr(QgsGui, "historyProviderRegistry"):  # From QGIS 3.24.
+        entry = {
+            "algorithm_id": algorithm.id(),
+            "parameters": algorithm.asMap(parameters, context),
+            "python_command": command,
+        }
+        QgsGui.historyProviderRegistry().addEntry("processing", entry)
+    else:
+        from processing.core.ProcessingLog import ProcessingLog
+
+        ProcessingLog.addToLog(command)

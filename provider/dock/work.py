@@ -1,0 +1,428 @@
+"""The one owner of the work on an image: its classes, labels, settings, files and history."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsGeometry, QgsRasterLayer, QgsVectorLayer
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt.QtWidgets import QUndoCommand, QUndoStack
+
+from ... import core
+from ...algorithms.common.layers import file_of
+from ...core.storage.work.contents import TRAINING, Change, Contents, LabelClass
+from ...core.storage.work.files import OutputFile
+from ...core.storage.work.store import (
+    Features,
+    Record,
+    Store,
+    find_training,
+    table_style,
+    with_table,
+)
+from . import commands, project, sources
+from .layers import Layers, set_visible
+from .worker import Worker, background, log
+
+# It works out a change, on the worker.
+Plan = Callable[[Contents, core.Run], Change]
+_SAVED = "Type each class, and then click its fields. The labels are saved in"
+_COPIED = "The labels have been copied to"
+
+
+class _Command(QUndoCommand):
+    """A change and its inverse. The files have either before the stack is told of it."""
+
+    def __init__(self, work: Work, forward: Change, backward: Change) -> None:
+        super().__init__(forward.text)
+        self.forward = forward
+        self.backward = backward
+        self._work = work
+
+    def redo(self) -> None:
+        self._work.contents = self._work.contents.after(self.forward)
+
+    def undo(self) -> None:
+        self._work.contents = self._work.contents.after(self.backward)
+
+
+class Work(QObject):
+    """It has no widgets. They send it commands, and show it anew when it has `changed`.
+
+    A command returns at once, and is carried out in its turn. It is worked out and saved on a
+    worker, and shows only when it is in the files. One that fails changes nothing, and says why.
+
+    outputs: the maps, the model and the reports that have been made, by role.
+    earlier: the training file of an earlier work on the image, which a new one may go on with.
+    notice: what the last command or failure has to tell.
+    """
+
+    changed = pyqtSignal()
+
+    def __init__(self, image: QgsRasterLayer) -> None:
+        super().__init__()
+        self.image = image
+        self.layers = Layers(image)
+        self.settings = project.recalled_settings(image)
+        self.contents = Contents()
+        self.outputs: Mapping[str, OutputFile] = {}
+        self.history = QUndoStack(self)
+        self.earlier: Path | None = None
+        self.notice = ""
+        self.is_closed = False
+        self._store = Store()
+        self._image_info = sources.info_of(image)
+        self._folders = project.folders_for(image)
+        self._selected = 0
+        self._source_of_1_2 = ""
+        self._warnings: set[str] = set()
+        self._worker = self.new_worker()
+        self._worker.start(self._open())
+
+    @property
+    def id(self) -> str:
+        """It changes when the work starts again, or another takes its place."""
+        return self._store.id
+
+    @property
+    def busy(self) -> bool:
+        return self._worker.busy
+
+    @property
+    def training_file(self) -> Path | None:
+        """The file beside which all others go; None until there is something to save."""
+        return self._store.paths.get(TRAINING)
+
+    @property
+    def folder(self) -> Path:
+        return self.training_file.parent if self.training_file else self._folders[0]
+
+    @property
+    def image_name(self) -> str:
+        """The name of the image's layer, which unlike the layer any thread may read."""
+        return self._image_info.name
+
+    @property
+    def current(self) -> LabelClass | None:
+        """The class that a click gives."""
+        return self.contents.by_code.get(self._selected) or next(iter(self.contents.listed), None)
+
+    @property
+    def sample(self) -> str:
+        """The table of the sample that was chosen, or else of the last; empty if there is none."""
+        samples = self.contents.samples
+        return self.settings.sample if self.settings.sample in samples else ["", *samples][-1]
+
+    def new_worker(self) -> Worker:
+        """Make a worker whose warnings and failures become this work's notice."""
+        worker = Worker()
+        worker.warned.connect(self._warn)
+        worker.failed.connect(self.say)
+        worker.ended.connect(self.changed)
+        return worker
+
+    def say(self, notice: str) -> None:
+        self.notice = notice
+        self.changed.emit()
+
+    def adjust(self, **settings: Any) -> None:
+        new = replace(self.settings, **settings)
+        if new != self.settings and not self.is_closed:
+            self.settings = new
+            project.remember_settings(self.image, new)
+            self.changed.emit()
+
+    def then(self, action: Callable[[], object]) -> None:
+        """Call something when the commands so far have been carried out."""
+
+        async def call() -> None:
+            if not self.is_closed:
+                action()
+
+        self._worker.start(call())
+
+    def select(self, position: int) -> None:
+        """Make the class at a position of the list the current one, for the clicks that follow."""
+
+        async def select() -> None:
+            if position >= len(self.contents.listed):
+                raise core.FieldwiseError("No class has that key.")
+            self._selected = self.contents.listed[position].code
+
+        self._command(select)
+
+    def add_class(self, name: str) -> None:
+        async def add() -> None:
+            await self._perform(lambda contents, _: commands.add_class(contents, name))
+            self._selected = self.contents.classes[-1].code
+
+        self._command(add)
+
+    def label(self, table: str, find: Callable[[core.Run], QgsGeometry]) -> None:
+        """Give the current class to the shape that a function finds, in the image's CRS."""
+
+        def plan(contents: Contents, run: core.Run) -> Change:
+            if (entry := self.current) is None:
+                raise core.FieldwiseError("First type a class, such as water, and press Enter.")
+            return commands.label(contents, table, find(run), entry.code)
+
+        self._command(partial(self._perform, plan))
+
+    def do(self, command: Callable[..., Change], *arguments: object, tell: bool = True) -> None:
+        """Carry out one of `commands`, and say what it did if asked to `tell`."""
+
+        async def do() -> None:
+            change = await self._perform(lambda contents, _: command(contents, *arguments))
+            if change and tell:
+                self.notice = f"{change.text}. Undo takes that back. {self.notice}".strip()
+
+        self._command(do)
+
+    def undo(self, table: str = "") -> None:
+        """Take back the last command; if a table is named, only one that edited that table."""
+
+        async def undo() -> None:
+            command = self.history.command(self.history.index() - 1)
+            if command is not None and table in ("", *command.forward.edits):
+                await self._apply(command.backward, self.history.undo)
+                self.notice = f"Undone: {command.text()}."
+
+        self._command(undo)
+
+    def redo(self) -> None:
+        async def redo() -> None:
+            if (command := self.history.command(self.history.index())) is not None:
+                await self._apply(command.forward, self.history.redo)
+                self.notice = f"Done again: {command.text()}."
+
+        self._command(redo)
+
+    def start_from(self, layer: QgsVectorLayer, attribute: str) -> None:
+        """Copy a layer's areas. With no class yet, take up all of an earlier work on this image."""
+        read = sources.areas_of(layer, attribute, self.image)
+        path = Path(file_of(layer))
+        layer_id = layer.id()
+
+        async def start() -> None:
+            if not self.contents.classes and await self._resume(path):
+                return
+            change = await self._perform(lambda c, run: commands.copy_areas(c, read(run)))
+            done = f"{change.text} to" if change else "Its areas are already in"
+            self.notice = f"{done} {self.training_file}. The layer itself is never changed."
+            if not self.is_closed and layer_id not in [each.id() for each in self.layers.all()]:
+                set_visible(layer_id, False)  # Or an area that is erased would seem to stay.
+
+        self._command(start)
+
+    def resume(self) -> None:
+        """Go on with the `earlier` work."""
+
+        async def resume() -> None:
+            if self.earlier and not self.contents.classes:
+                await self._resume(self.earlier)
+            self.earlier = None
+
+        self._command(resume)
+
+    def start_again(self) -> None:
+        """Begin with no class, in new files. The old ones stay as they are."""
+
+        async def start_again() -> None:
+            self.earlier = self.training_file
+            await self._replace(Store(), Record(self._image_info, Contents(), {}))
+
+        self._command(start_again)
+
+    def add_sample(self, points: Features) -> None:
+        """Keep a new sample beside any others. It has no answers, and so needs no undoing."""
+
+        async def add() -> None:
+            table = self.contents.next_sample
+            await self._become(with_table(self.contents, table, points))
+            self.adjust(sample=table)
+
+        self._start(add)
+
+    def keep(self, outputs: Mapping[str, OutputFile]) -> None:
+        """Take these as the files that have been made from the labels."""
+        self.outputs = outputs
+        self._start(lambda: self._become(self.contents))
+
+    def save(self) -> None:
+        """See that the work has files of its own, as one of version 1.2 has not at first."""
+        self._command(lambda: self._become(self.contents))
+
+    def refresh(self) -> None:
+        """Take in whatever QGIS's own tools or another program have changed."""
+        if not self.busy and (self._store.is_stale or self._image_has_moved()):
+            self._worker.start(self._catch_up())
+
+    def close(self) -> None:
+        """Let go of the project. The commands that still wait are saved all the same."""
+
+        async def forget() -> None:
+            self.history.clear()
+
+        self.is_closed = True
+        self._worker.start(forget())
+
+    def _command(self, task: Callable[[], Awaitable[object]]) -> None:
+        self.notice = ""
+        self._start(task)
+
+    def _start(self, task: Callable[[], Awaitable[object]]) -> None:
+        async def run() -> None:
+            await self._catch_up()
+            await task()
+
+        self._worker.start(run())
+
+    async def _perform(self, plan: Plan) -> Change | None:
+        """Work out a change, and carry it out if it changes anything."""
+        contents = self.contents
+        change = await background(partial(plan, contents))
+        if change.classes == contents.classes and not change.edits:
+            return None
+        command = _Command(self, change, contents.inverse(change))
+        await self._apply(change, partial(self.history.push, command))
+        return change
+
+    async def _apply(self, change: Change, tell_history: Callable[[], None]) -> None:
+        before = self.contents
+        await self._save(before.after(change))
+        tell_history()
+        self._show(before)
+
+    async def _become(self, contents: Contents) -> None:
+        """Save some contents and take them on, outside the history."""
+        before = self.contents
+        await self._save(contents)
+        self.contents = contents
+        self._show(before)
+
+    async def _save(self, contents: Contents) -> None:
+        if not self.is_closed:
+            self.layers.require_no_edits(only_adding=contents.extends(self.contents))
+            self._folders = project.folders_for(self.image)
+        is_first = self.training_file is None
+        old = Record(self._image_info, self.contents, self.outputs)
+        new = old._replace(contents=contents)
+        await background(lambda _: self._store.save(new, old, self._folders))
+        if is_first:
+            had_labels = any(old.contents.tables.values())
+            saved = _COPIED if had_labels else _SAVED
+            self.notice = f"{saved} {self.training_file}. {self.notice}".strip()
+
+    def _show(self, before: Contents) -> None:
+        """Bring the layers and the project up to date with the contents."""
+        if self.is_closed:
+            return
+        contents = self.contents
+        for table, path in self._store.paths.items():
+            is_new = self.layers.paths.get(table) != path
+            is_edited = contents.tables.get(table) is not before.tables.get(table)
+            if is_new or is_edited or contents.classes != before.classes:
+                self.layers.show_table(
+                    table, path, table_style(table, contents), is_new or is_edited
+                )
+        if self.training_file and (layer := self.layers.of(TRAINING)) is not None:
+            project.remember_training(self.image, self.id, layer)
+            set_visible(self._source_of_1_2, False)
+            self._source_of_1_2 = ""
+
+    async def _open(self) -> None:
+        if self.is_closed:
+            return
+        work_id, paths = project.recalled_training(self.image)
+        old = None if work_id else sources.work_of_1_2(self.image)
+
+        def read(run: core.Run) -> Record | None:
+            image = self._image_info
+            found = find_training(self._folders, image)
+            self.earlier = next(iter(found), None)
+            # A project that was not saved after its first label does not know of the file.
+            for path in paths or [p for p in found if found[p].layer_id == image.layer_id]:
+                if record := self._store.open(path, work_id):
+                    return record
+            return old and Record(self._image_info, *old.read(run))
+
+        if (record := await background(read)) is None:
+            if paths:
+                self.notice = (
+                    f"The labels in '{paths[-1].name}' cannot be found. Add that file to the "
+                    "project, and start from it on the Image page."
+                )
+            return
+        self.layers.paths = dict(old.own if old else self._store.found)
+        self._source_of_1_2 = old.source if old else ""
+        self._image_info, self.contents, self.outputs = record
+        self._show(Contents())
+        if lost := ", ".join(f"'{each.name}'" for each in self._store.missing.values()):
+            self.notice = f"The dock cannot find {lost}, and goes on without what was in it."
+        await self._catch_up()
+
+    async def _resume(self, training: Path) -> bool:
+        store = Store()
+        record = await background(lambda _: store.open(training))
+        if record is None or not record.image.is_of(self._image_info):
+            return False
+        if not store.is_original:
+            store = Store()
+            read_only = {role: each._replace(own=False) for role, each in record.outputs.items()}
+            record = record._replace(outputs=read_only)
+        await self._replace(store, record)
+        await self._catch_up()
+        self.notice = f"The earlier work goes on, with its labels in {self.training_file}."
+        return True
+
+    async def _replace(self, store: Store, record: Record) -> None:
+        """Put another work in this one's place, and leave this one's layers to the user."""
+        if not self.is_closed:
+            self.layers.abandon()
+        self._store = store
+        self._image_info, self.contents, self.outputs = record
+        self.history.clear()
+        if self.contents.classes:
+            await self._become(self.contents)
+        if not self.is_closed:
+            self.layers.set_visible(TRAINING, True)
+
+    async def _catch_up(self) -> None:
+        """Read what others have written, and write again what they have removed or replaced."""
+        if self._store.is_stale:
+            known = Record(self._image_info, self.contents, self.outputs)
+            had = dict(self._store.paths)
+            found = await background(lambda _: self._store.reread(known))
+            if found is not known:
+                self.history.clear()  # Its commands were worked out for other labels.
+                self.contents = found.contents
+                self._show(known.contents)
+            if lost := ", ".join(f"'{had[n].name}'" for n in had.keys() - self._store.paths.keys()):
+                await self._become(self.contents)
+                self.notice = f"{lost} was removed or replaced, so its labels were saved again."
+        if self._image_has_moved():
+            move = sources.onto_new_crs(self._image_info, self.image)
+            record = Record(sources.info_of(self.image), self.contents, {})
+            contents = await background(lambda _: move(record.contents))
+            await self._replace(Store(), record._replace(contents=contents))
+            self.notice = f"The image has another CRS, so its map must be made again. {self.notice}"
+
+    def _image_has_moved(self) -> bool:
+        if self.is_closed or not self.image.isValid():
+            return False
+        info = sources.info_of(self.image)
+        if (self.training_file or self.contents.classes) and not info.has_crs_of(self._image_info):
+            return True
+        self._image_info = info
+        return False
+
+    def _warn(self, warning: str) -> None:
+        """Give each warning once, though every training repeats it."""
+        if warning not in self._warnings:
+            self._warnings.add(warning)
+            log(warning)
+            self.notice = self.notice or warning

@@ -1,0 +1,306 @@
+"""No ordinary use of QGIS or of a file manager loses a label, or harms a file of the user's."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from analyst import add_layer, around
+from ground import (
+    ELSEWHERE,
+    MIDDLES,
+    NAMES,
+    TRAINING,
+    TRUTH,
+    layer,
+    layer_names,
+    mapped_names,
+    save_project,
+    saved_labels,
+    saved_rows,
+    shown_layers,
+)
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsGeometry,
+    QgsProject,
+    QgsReadWriteContext,
+)
+from qgis.PyQt.QtXml import QDomDocument
+from support import box, write, write_areas
+
+from fieldwise.core.storage.outputs import moving, staging
+from fieldwise.core.storage.work import store
+
+AREAS = [(box(*around(middle)), name) for middle, name in zip(MIDDLES, NAMES)]
+
+
+def bytes_of(pattern):
+    return {path: path.read_bytes() for path in Path().glob(pattern)}
+
+
+def new_feature(target, corners, name):
+    feature = QgsFeature(target.fields())
+    shape = QgsGeometry.fromWkt(box(*corners))
+    shape.convertToMultiType()
+    feature.setGeometry(shape)
+    feature["class"] = name
+    return feature
+
+
+def paste_style(source, target):
+    document = QDomDocument()
+    source.exportNamedStyle(document, QgsReadWriteContext())
+    assert target.importNamedStyle(document)[0]
+
+
+@pytest.mark.parametrize(
+    ("path", "driver"), [("client.gpkg", "GPKG"), ("client.shp", "ESRI Shapefile")]
+)
+def test_erasing_an_area_of_a_clients_layer_leaves_their_file_as_it_was(analyst, path, driver):
+    client = add_layer(write_areas(path, AREAS, "EPSG:4326", driver))
+    before = bytes_of(f"*{Path(path).suffix}")
+    analyst.open_image()
+    assert str(Path(TRAINING).resolve()) in analyst.send("start_from", client, "class")
+    assert [saved_labels()[middle] for middle in MIDDLES] == NAMES
+    assert analyst.erase(MIDDLES[0]).startswith("Erased 1 area.")
+    analyst.edit("rename", "town", "city")
+    assert sorted(row["class"] for row in saved_rows()) == ["city", "crop", "forest"]
+    assert before.items() <= bytes_of("*").items()
+    assert "client" not in shown_layers()
+
+
+def test_the_users_own_edits_of_a_shapefile_hit_the_features_that_they_meant(analyst):
+    client = add_layer(write_areas("client.shp", AREAS, driver="ESRI Shapefile"))
+    analyst.open_image()
+    analyst.send("start_from", client, "class")
+    analyst.label("town", around(ELSEWHERE))
+    client.startEditing()
+    client.changeAttributeValue(2, 0, "wheat")
+    client.deleteFeature(3)
+    analyst.erase(MIDDLES[0])
+    assert client.commitChanges()
+    assert [each["class"] for each in client.getFeatures()] == ["water", "forest", "wheat"]
+
+
+def test_a_pasted_style_gives_the_dock_no_other_file(mapped):
+    other = add_layer(write("other.tif", TRUTH.astype(np.uint8)))
+    areas = add_layer(write_areas("other_areas.gpkg", AREAS))
+    paste_style(layer("image class map"), other)
+    paste_style(layer("image training"), areas)
+    before = bytes_of("other*.tif") | bytes_of("other*.gpkg")
+    mapped.reopen()
+    mapped.label("water", around(ELSEWHERE))
+    mapped.make_map()
+    assert before.items() <= bytes_of("*").items()
+    assert mapped_names()[ELSEWHERE] == "water"
+    assert Path(layer("other").source()).name == "other.tif"
+
+
+def test_a_copy_of_the_file_has_every_label_even_in_edit_mode(labelled):
+    assert len(saved_rows()) == 4
+    layer("image training").startEditing()
+    labelled.label("town", around(ELSEWHERE))
+    assert len(saved_rows()) == layer("image training").featureCount() == 5
+
+
+def test_a_label_outlasts_a_transaction_that_is_discarded(labelled):
+    project = QgsProject.instance()
+    project.setAutoTransaction(True)
+    labelled.reopen()
+    training = layer("image training")
+    assert training.startEditing() and training.dataProvider().transaction()
+    labelled.label("town", around(ELSEWHERE))
+    training.rollBack()
+    assert saved_labels()[ELSEWHERE] == "town" and training.featureCount() == 5
+
+    assert training.startEditing()
+    training.addFeature(new_feature(training, (0, 0, 2, 2), "crop"))
+    assert "has edits that are not saved" in labelled.label("water", (90, 90, 95, 95))
+    assert training.commitChanges()
+    labelled.label("water", (90, 90, 95, 95))
+    assert saved_labels()[0, 0] == "crop" and saved_labels()[92, 92] == "water"
+
+
+def test_unsaved_edits_of_the_docks_layer_are_neither_saved_nor_written_under(labelled):
+    training = layer("image training")
+    training.startEditing()
+    training.addFeature(new_feature(training, (0, 0, 2, 2), "marsh"))
+    training.changeAttributeValue(1, training.fields().lookupField("class"), "Forest")
+    labelled.label("town", around(ELSEWHERE))
+    assert saved_labels()[0, 0] == "" and saved_labels()[ELSEWHERE] == "town"
+    assert "has edits that are not saved" in labelled.erase(MIDDLES[0])
+
+    assert training.commitChanges()
+    labelled.send("refresh")
+    assert labelled.names == [*NAMES, "marsh"]
+    counts = labelled.work.contents.counts
+    assert [counts[labelled.code(name)] for name in labelled.names] == [0, 2, 1, 2, 1]
+    labelled.send("undo")
+    assert len(saved_rows()) == 6
+
+
+def test_an_attribute_that_the_user_added_keeps_its_values(labelled):
+    training = layer("image training")
+    training.startEditing()
+    field = training.fields().field("class")
+    field.setName("note")
+    training.addAttribute(field)
+    training.changeAttributeValue(1, training.fields().lookupField("note"), "seen in May")
+    assert training.commitChanges()
+    labelled.edit("rename", "water", "lake")
+    labelled.erase(MIDDLES[0])
+    labelled.send("undo")
+    assert {row["class"]: row["note"] for row in saved_rows()}["lake"] == "seen in May"
+
+
+@pytest.mark.parametrize("replaced", [False, True])
+def test_labels_whose_file_is_removed_or_replaced_are_saved_again(labelled, replaced):
+    QgsProject.instance().removeMapLayer(layer("image training"))
+    Path(TRAINING).unlink()
+    if replaced:
+        write_areas(TRAINING, AREAS[:1])
+    before = bytes_of("*.gpkg")
+    labelled.label("town", around(ELSEWHERE))
+    assert len(saved_rows(labelled.work.training_file)) == 5
+    assert before.items() <= bytes_of("*").items()
+    labelled.reopen()
+    assert sum(labelled.work.contents.counts.values()) == 5
+
+
+def test_a_backup_of_the_labels_is_never_written_to(labelled):
+    labelled.close()
+    shutil.copy(TRAINING, "backup.gpkg")
+    before = bytes_of("*.gpkg")
+    QgsProject.instance().clear()
+    labelled.choose(add_layer("image.tif"))
+    labelled.send("start_from", add_layer("backup.gpkg"), "class")
+    labelled.erase(MIDDLES[0])
+    assert len(saved_rows("image_training_2.gpkg")) == 3
+    assert before.items() <= bytes_of("*").items()
+
+
+def test_a_copy_of_the_whole_folder_goes_its_own_way(mapped):
+    save_project()
+    files = bytes_of("*")
+    Path("copy").mkdir()
+    for path in (each for each in files if not each.name.endswith(("-wal", "-shm"))):
+        shutil.copy(path, "copy")
+    assert not mapped.open_project("copy/project.qgz")
+    before = bytes_of("image*")
+    mapped.label("water", around(ELSEWHERE))
+    mapped.make_map()
+    assert bytes_of("image*") == before
+    assert mapped_names("copy/image_map.tif")[ELSEWHERE] == "water"
+
+
+@pytest.mark.parametrize("change", ["overwrite", "style", "overviews"])
+def test_a_map_that_the_user_has_made_their_own_is_not_replaced(mapped, change):
+    if change == "overwrite":
+        write("image_map.tif", TRUTH.astype(np.uint8))
+    elif change == "style":
+        layer("image class map").saveDefaultStyle()
+    else:
+        write("image_map.tif.ovr", TRUTH[::2, ::2].astype(np.uint8))
+    before = bytes_of("image_map.*")
+    mapped.label("water", around(ELSEWHERE), "corrections")
+    assert Path(layer("image class map").source()).name == "image_map_2.tif"
+    assert mapped_names("image_map_2.tif")[ELSEWHERE] == "water"
+    assert bytes_of("image_map.*") == before
+
+
+def test_a_map_that_another_program_has_locked_gets_a_new_name(mapped, monkeypatch):
+    replace = Path.replace
+
+    def as_on_windows(source, target):
+        if Path(target).name == "image_map.tif":
+            raise PermissionError(13, "The file is in use")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    monkeypatch.setattr(moving, "_PAUSES", ())
+    mapped.label("water", around(ELSEWHERE), "corrections")
+    assert mapped_names(layer("image class map").source())[ELSEWHERE] == "water"
+    assert mapped_names()[ELSEWHERE] == "town"
+
+
+def test_an_image_on_a_share_that_only_seems_writable(analyst, monkeypatch):
+    def read_only_share(parent, prefix):
+        if parent.name == "share":
+            raise PermissionError(13, "Access is denied")
+        return moving.new_folder(parent, prefix)
+
+    Path("share").mkdir()
+    assert os.access("share", os.W_OK)
+    monkeypatch.setattr(staging, "new_folder", read_only_share)
+    documents = Path("documents").resolve()
+    monkeypatch.setattr(
+        "qgis.PyQt.QtCore.QStandardPaths.writableLocation", lambda _: str(documents)
+    )
+    analyst.open_image("share/image.tif")
+    assert str(documents / "Fieldwise" / TRAINING) in analyst.send("add_class", "water")
+    assert [each.name for each in Path("share").iterdir()] == ["image.tif"]
+
+
+def test_a_command_that_cannot_be_saved_changes_no_file(mapped, monkeypatch):
+    mapped.draw_sample(10)
+    mapped.answer(1, "town")
+    write_features = store._write
+
+    def full_disk(table, mark, old, new):
+        write_features(table, mark, old, new)
+        if mark["name"] == TRAINING:
+            raise RuntimeError("database or disk is full")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "_write", full_disk)
+        assert "disk is full" in mapped.edit("rename", "town", "city")
+    assert mapped.names == NAMES == [row["class"] for row in saved_rows()]
+    assert mapped.answers()[0] == "town"
+    assert mapped.send("undo") == "Undone: Answered town."
+
+
+def test_labels_come_back_though_the_project_was_not_saved_after_them(analyst):
+    analyst.open_image()
+    path = save_project()
+    analyst.label_each_class()
+    analyst.make_map()
+    analyst.open_project(path)
+    assert analyst.names == NAMES and analyst.mapper.has_map
+    assert layer_names() == ["image training", "image class map", "image"]
+
+
+def test_a_new_project_is_offered_the_earlier_labels_and_leaves_them_alone(mapped):
+    mapped.close()
+    QgsProject.instance().clear()
+    before = bytes_of("*")
+    mapped.choose(add_layer("image.tif"))
+    assert not mapped.names and mapped.work.earlier.name == TRAINING
+    mapped.label_each_class()
+    mapped.make_map()
+    assert before.items() <= bytes_of("*").items()
+
+    mapped.send("start_again")
+    assert not mapped.names and shown_layers() == ["image"]
+    mapped.send("resume")
+    assert mapped.names == NAMES and mapped.mapper.hectares
+
+
+def test_labels_stay_on_their_pixels_when_the_image_is_assigned_another_crs(mapped):
+    before = saved_labels()
+    layer("image").setCrs(QgsCoordinateReferenceSystem("EPSG:32634"))
+    assert "another CRS" in mapped.send("refresh")
+    assert not mapped.make_map()
+    assert (saved_labels(mapped.work.training_file) == before).all()
+    names = mapped_names(mapped.work.outputs["map"].path)
+    assert [names[middle] for middle in MIDDLES] == NAMES
+
+
+def test_a_file_of_a_newer_release_is_refused_and_left_alone(labelled, monkeypatch):
+    path = save_project()
+    monkeypatch.setattr(store, "_VERSION", 0)
+    assert "written by a newer Fieldwise" in labelled.open_project(path)
+    labelled.send("add_class", "cloud")
+    assert [row["class"] for row in saved_rows()] == NAMES
