@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -50,6 +51,7 @@ class Launcher(QObject):
             self.controller.remove()
             self.controller = None
         self._remove_dock()
+        gc.unfreeze()
 
     def _show(self, wanted: bool) -> None:
         if self.dock is not None:
@@ -89,5 +91,12 @@ class Launcher(QObject):
 
 
 def _import_dock() -> None:
+    """Import all that the dock needs, and have the garbage collector pass it over from now on.
+
+    A full collection stops every thread, for a fifth of a second once these libraries are in.
+    """
+    gc.freeze()
     if not missing_library():
-        import_module(".dock.controller", __package__)
+        for name in (".dock.controller", "..core._api"):
+            import_module(name, __package__)
+        gc.freeze()

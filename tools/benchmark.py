@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import sys
 import tempfile
 import warnings
@@ -16,6 +17,7 @@ from benchmark_inputs import (
     COMPRESSED,
     STRIPED,
     TILED,
+    add_collar_and_overviews,
     mirrored_landsat,
     mirrored_landsat_8,
     mirrored_map,
@@ -27,6 +29,7 @@ from benchmark_timing import Timer, best_in_turns, in_new_process, print_ratios,
 from checkout import ROOT, SAMPLE, SCENES, core, print_table, shell
 from osgeo import gdal
 from peers import grass_timer, orfeo_forest, otb_seconds
+from qgis_cli import Profile
 
 RUN = core.Run(threads=2)
 NO_NUMBA = core.Run(threads=2, numba=False)
@@ -205,6 +208,19 @@ def live() -> None:
             )
     header = ["image's side", "click, seconds", "over autoclassify's", "outline, ms"]
     print_table([*header, "settling, seconds", "same before, %", "after, %", "MB"], rows)
+
+
+def dock() -> None:
+    """How long the GUI thread is held in a job on a whole tile with a collar."""
+    image, _ = mirrored_scene(Path(), 10980, 10, 7, TILED + COMPRESSED, labelled=10980)
+    add_collar_and_overviews(image)
+    profile = Profile(Path("profile").resolve())
+    (profile.plugins / "fieldwise").symlink_to(ROOT)
+    said = profile.desktop(ROOT / "tools" / "benchmark_dock.py", Path.cwd()).stdout
+    if not (found := re.search(r"^rows (.*)", said, re.MULTILINE)):
+        raise RuntimeError(said)
+    rows = [[name, f"{1000 * held:.0f}"] for name, held in json.loads(found[1])]
+    print_table(["step", "longest hold, ms"], rows)
 
 
 def phases() -> None:
@@ -407,7 +423,7 @@ def main() -> None:
     gdal.UseExceptions()
     warnings.simplefilter("ignore", core.FieldwiseWarning)
     beside_peers = speed, fields, whole_job, maps, products
-    alone = pretrained, suggestions, live, phases, numba, dates, scale
+    alone = pretrained, suggestions, live, dock, phases, numba, dates, scale
     parts = {part.__name__: part for part in (*beside_peers, *alone)}
     (ROOT / "build").mkdir(exist_ok=True)
     for name in sys.argv[1:] or parts:

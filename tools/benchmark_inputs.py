@@ -40,6 +40,19 @@ def mirrored_scene(
     return image, labels
 
 
+def add_collar_and_overviews(image: Path) -> None:
+    """Cut a corner off with zeros that are not declared nodata, as the edge of a swath does."""
+    dataset = gdal.Open(str(image), gdal.GA_Update)
+    side = dataset.RasterXSize
+    for top in range(0, side, 512):
+        rows = np.arange(top, min(top + 512, side))
+        values = dataset.ReadAsArray(0, top, side // 3, len(rows))
+        values *= np.arange(side // 3) > (side - rows[:, None]) / 3
+        dataset.WriteRaster(0, top, side // 3, len(rows), values.tobytes())
+        dataset.FlushCache()
+    dataset.BuildOverviews("NEAREST", [8, 32])
+
+
 def mirrored_map(path: Path, source: str, side: int) -> Path:
     """A class map of the sample, mirrored out to size."""
     _write_mirrored(path, gdal.Open(source).ReadAsArray()[None], side, side, TILED + COMPRESSED)

@@ -76,7 +76,7 @@ class User:
         loop.exec()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
-    def wait_until(self, condition: Callable[[], object], seconds: float = 90) -> None:
+    def wait_until(self, condition: Callable[[], object], seconds: float = 240) -> None:
         end = time.monotonic() + seconds
         while not condition():
             if time.monotonic() > end:

@@ -37,6 +37,10 @@ class _Image:
         self._live: core.LiveMap | None = None
         self._opening = threading.Lock()
 
+    @property
+    def is_open(self) -> bool:
+        return self._live is not None
+
     def live(self, run: core.Run) -> core.LiveMap:
         with self._opening:
             self._live = self._live or core.LiveMap(self.state[0], run=run)
@@ -101,6 +105,8 @@ class Preview(QObject):
     def status(self) -> str:
         """Say how far the preview has come."""
         settings = self._work.settings
+        if self._opener.busy and not self._image.is_open:
+            return "Reading the image…"
         if self.map is None or not settings.preview:
             return "Training…" if self.map is None and self.is_training else ""
         if self._viewer.busy and settings.pretrained:

@@ -175,9 +175,11 @@ def reproject(points: Array, source: str, target: str) -> Array:
             reference_system(source), reference_system(target)
         )
     moved = np.full(points.shape, np.nan)
+    # So many lists, unlike tuples, would set off a full garbage collection, which stops all threads.
+    pairs = list(zip(*points.T.tolist()))
     try:
         with failing_as("Some points are outside the CRS"):
-            moved[:] = np.reshape(transformation.TransformPoints(points.tolist()), (-1, 3))[:, :2]
+            moved[:] = np.reshape(transformation.TransformPoints(pairs), (-1, 3))[:, :2]
     except FieldwiseError:
         # GDAL marks the points that failed, unless the host has made it raise.
         if len(points) > 1 and np.isnan(moved).all():
