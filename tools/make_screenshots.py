@@ -37,10 +37,12 @@ def follow_the_tutorial() -> None:
     user.hover((100, 95))
     user.wait()
     user.screenshot(IMAGES / "dock.png")
-    user.panel.count.setValue(50)
-    for button in (user.panel.make_map, user.panel.draw):
-        user.press(button)
-        user.wait()
+    user.press(user.step("Mapping").make_map)
+    user.wait()
+    user.turn_to("Check")
+    user.step("Sample").count.setValue(50)
+    user.press(user.step("Sample").draw)
+    user.wait()
     user.screenshot(IMAGES / "check.png")
     os._exit(0)
 

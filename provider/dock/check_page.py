@@ -44,7 +44,7 @@ class Sample(Step):
         left = points_left(points)
         is_free = self.mapper.has_map and not self.mapper.activity
         self.draw.setEnabled(is_free and not self.session.is_blind)
-        self.resume.setEnabled(left > 0 and not self.session.is_blind)
+        self.resume.setEnabled(left > 0 and not self.session.tool.isActive())
         self.report.setEnabled(is_free and left < len(points))
         tables = contents.samples
         set_items(self.samples, [_described(n, contents.rows(t)) for n, t in enumerate(tables, 1)])

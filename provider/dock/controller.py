@@ -120,9 +120,13 @@ class Controller(QObject):
             mapper.cancel()
 
     def _check_files(self) -> None:
-        if self.session is not None and not self._is_reading:
+        if self.session is None or self._is_reading:
+            return
+        if self.session.work.image.providerType() == "gdal":
             self.session.work.refresh()
             self.session.preview.check_image()
+        else:  # Its data source has been changed to one that is no file.
+            self._close([self.session.work.image.id()])
 
 
 def _likeliest(selected: QgsMapLayer | None) -> QgsRasterLayer | None:

@@ -18,6 +18,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QLabel
 from ...algorithms.common.features import class_field, holds_classes
 from ...algorithms.common.layers import file_of, is_temporary
 from ...core.storage.formats.sample import STRATUM_PIXELS
+from ...core.storage.work.files import MAP
 from .widgets import Step, plain_label, set_items, shrinkable
 
 _COMPOSITES = {
@@ -75,6 +76,7 @@ class ShowAs(Step):
         renderer.copyCommonProperties(image.renderer(), False)
         image.setRenderer(renderer)
         image.triggerRepaint()
+        self.work.layers.set_visible(MAP, False)  # It would hide the image.
 
 
 class StartFrom(Step):
@@ -84,7 +86,7 @@ class StartFrom(Step):
         self.layer = shrinkable(QgsMapLayerComboBox(toolTip="Polygons or points with classes"))
         self.layer.setAllowEmptyLayer(True, "Choose a layer of areas")
         self.layer.setCurrentIndex(0)
-        self.layer.activated.connect(self.refresh)
+        self.layer.activated.connect(lambda _: self.work.say(""))
         self.attribute = shrinkable(QComboBox(toolTip="The attribute that holds the classes"))
         self.copy = self.button(
             "Copy its areas", "Copy them into the labels. The layer is never changed.", self._copy

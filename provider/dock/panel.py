@@ -8,7 +8,7 @@ from functools import partial
 from qgis.core import QgsMapLayerProxyModel
 from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import Qt, QTimer
-from qgis.PyQt.QtWidgets import QLabel, QProgressBar, QTabWidget, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QLabel, QProgressBar, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
 
 from . import check_page, deliver_page, image_page, map_page
 from .session import Session
@@ -83,7 +83,7 @@ class Panel(QWidget):
         steps = [each for each in self.steps.values() if each.parent() is self.tabs.currentWidget()]
         for step in steps:
             step.refresh()
-        self.progress.setFormat(f"{session.mapper.activity}: %p%")
+        self._activity.setText(session.mapper.activity)
         self.progress.setValue(session.mapper.percent)
         notice = session.work.notice
         if stepper:
@@ -107,8 +107,13 @@ class Panel(QWidget):
         self._answers = side_by_side(*self.keys.values())
         self.cancel = tool_button("Cancel", "Stop, and keep what there was before")
         self.cancel.clicked.connect(self._cancel)
-        self.progress = QProgressBar(maximumHeight=self.cancel.sizeHint().height())
-        self._job = side_by_side(self.progress, self.cancel)
+        # The dark theme would write black on black in the bar.
+        self.progress = QProgressBar(
+            maximumHeight=self.cancel.sizeHint().height(), textVisible=False
+        )
+        self.progress.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self._activity = QLabel()
+        self._job = side_by_side(self._activity, self.progress, self.cancel)
 
     def _say(self, text: str) -> None:
         self.message.setText(text)

@@ -91,7 +91,11 @@ class Preview(QObject):
             self, singleShot=True, interval=_STILL_MILLISECONDS, timeout=work.changed
         )
         self._reopen()
-        canvas.extentsChanged.connect(self._view_still.start)
+        self._connections = [
+            canvas.extentsChanged.connect(self._view_still.start),
+            # Nothing but reloading a virtual raster tells that its sources have changed.
+            work.image.dataProvider().dataChanged.connect(self._reopen),
+        ]
 
     @property
     def can_train(self) -> bool:
@@ -150,7 +154,8 @@ class Preview(QObject):
         self._draw()
 
     def remove(self) -> None:
-        self._canvas.extentsChanged.disconnect(self._view_still.start)
+        for connection in self._connections:
+            QObject.disconnect(connection)
         self._view_still.stop()
         for worker in (self._opener, self._trainer, self._viewer):
             worker.cancel()

@@ -84,7 +84,6 @@ def test_the_preview_follows_an_image_that_is_overwritten(labelled):
     ]
     Path(write("new.tif", changed.astype(np.uint8))).replace("image.tif")
     layer("image").reload()
-    user.pause(1.2)
     user.wait()
     water = on_screen(user) == user.work.contents.named("water").colour
     assert water[unlabelled].mean() > 0.7

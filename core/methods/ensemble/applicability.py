@@ -137,7 +137,7 @@ class TrainingImages:
         """Return the least share of their maps that must change class to give these shares."""
         return float(np.abs(class_shares - self.class_shares).sum() / 2)
 
-    def had_far_less(self, unfamiliar_percent: float, shift: float) -> bool:
+    def is_far_exceeded_by(self, unfamiliar_percent: float, shift: float) -> bool:
         """Say whether another image's percentage of unfamiliar ground is far above theirs.
 
         A model that fails mostly gives much ground to the wrong class. So it takes less to say so
@@ -146,7 +146,7 @@ class TrainingImages:
         points = np.interp(shift, list(_POINTS_BY_SHIFT), list(_POINTS_BY_SHIFT.values()))
         return bool(unfamiliar_percent > _FAR_MORE * self.unfamiliar_percent + points)
 
-    def could_hold(self, unfamiliar_count: int, pixels: Array) -> bool:
+    def may_contain(self, unfamiliar_count: int, pixels: Array) -> bool:
         """Say whether another image could be a part of theirs, such as its one cloud.
 
         Args:

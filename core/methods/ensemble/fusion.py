@@ -20,7 +20,7 @@ _TEMPERATURE = 0.8
 _PIXEL_FLOOR = np.float32(0.02)
 _PRETRAINED_FLOOR = np.float32(0.01)
 # The logarithm by which a class is ruled out at the edge of two others.
-_FOREIGN = np.float32(20)
+_THIRD_CLASS_PENALTY = np.float32(20)
 
 
 class Weights(NamedTuple):
@@ -118,7 +118,7 @@ class Fusion:
         alone = np.flatnonzero(outputs.singular)
         scores[:, alone] = np.log(outputs.spectral[:, alone] + PROBABILITY_FLOOR)
         if self.ranks:
-            scores -= _FOREIGN * outputs.foreign
+            scores -= _THIRD_CLASS_PENALTY * outputs.third_classes
             scores = np.float32(1 - weights.pixel) * scores.take(self.ranks, axis=0)
         scores += np.log(self.priors).astype(np.float32)[:, None]
         return scores

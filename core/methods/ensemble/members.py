@@ -16,7 +16,7 @@ from ..numerics.probabilities import fast_argmax, softmax
 from ..superpixels.merging import RegionAdjacencyGraph
 from .context import NARROW, WIDE, MultiscaleContext
 from .diffusion import Diffusion
-from .singular_and_mixed import find_mixed, find_singular, foreign_classes
+from .singular_and_mixed import find_mixed, find_singular, find_third_classes
 from .spectral_transform import SpectralTransform
 
 # The wider the view, the fewer separate examples the training holds, and the more noise it needs.
@@ -39,14 +39,14 @@ class MemberOutputs(NamedTuple):
     mean_logs: (class, superpixel) logarithms of the members' smoothed geometric mean.
     regional_logs: the same, smoothed much further. They equal `mean_logs` unless asked for.
     singular: which superpixels stand out, and have a spectrum that rules out the winning class.
-    foreign: (class, superpixel), where a superpixel mixes two classes and this is a third.
+    third_classes: (class, superpixel), where a superpixel mixes two classes and this is a third.
     """
 
     spectral: Array
     mean_logs: Array
     regional_logs: Array
     singular: Array
-    foreign: Array
+    third_classes: Array
 
     def at(self, superpixels: Array) -> MemberOutputs:
         """Keep only the outputs for these superpixels, in this order."""
@@ -126,7 +126,7 @@ class Members:
             mean_logs,
             _regional_logarithms(context, mean_logs) if regional else mean_logs,
             find_singular(superpixels, spectral, classes),
-            foreign_classes(superpixels, copying, classes, len(mean_logs)),
+            find_third_classes(superpixels, copying, classes, len(mean_logs)),
         )
 
 

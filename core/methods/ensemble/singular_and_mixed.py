@@ -72,7 +72,7 @@ def find_mixed(fields: RegionAdjacencyGraph, classes: Array) -> tuple[Array, Arr
     return copying, other[order][best]
 
 
-def foreign_classes(
+def find_third_classes(
     fields: RegionAdjacencyGraph, mixed: Array, classes: Array, class_count: int
 ) -> Array:
     """Mark, as (class, field), the classes that a mixed field has no unmixed neighbour of.
@@ -85,9 +85,9 @@ def foreign_classes(
     is_mixed[mixed] = True
     own, other, _ = _sides(fields, is_mixed)
     pure = ~is_mixed[other]
-    foreign = np.tile(is_mixed, (class_count, 1))
-    foreign[classes[other[pure]], own[pure]] = False
-    return foreign
+    third_classes = np.tile(is_mixed, (class_count, 1))
+    third_classes[classes[other[pure]], own[pure]] = False
+    return third_classes
 
 
 def _contrasts(fields: RegionAdjacencyGraph, candidates: Array) -> tuple[Array, Array, Array]:

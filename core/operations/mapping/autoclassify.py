@@ -28,7 +28,7 @@ from ..common.colour_bands import has_fine_colour
 from ..common.starting import raster_list, started
 from .full_training import NETWORK_COST, full_training_costs, train_in_full
 from .map_writing import MapPaths, apply_model
-from .network_features import Network
+from .network_features import FeatureExtractor
 from .training_review import review_training, training_as_areas
 from .training_set import LabelledImages, TrainingSet
 from .unfamiliar import with_training_images
@@ -118,7 +118,9 @@ def autoclassify(
         scene = scenes[0]
         downloaded = 0.2 if pretrained else 0.08
         network = (
-            Network(weights_file(weights, job.stage(0.08, downloaded))) if pretrained else None
+            FeatureExtractor(weights_file(weights, job.stage(0.08, downloaded)))
+            if pretrained
+            else None
         )
         if weights and not pretrained:
             job.warn("WEIGHTS is not used, since PRETRAINED is off.")

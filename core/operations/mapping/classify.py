@@ -16,7 +16,7 @@ from ...storage.weights.published import DINOV2_SMALL, weights_file
 from ..common.opening import open_for_model
 from ..common.starting import started
 from .map_writing import MapPaths, apply_model
-from .network_features import Network
+from .network_features import FeatureExtractor
 from .unfamiliar import warn_if_unfamiliar
 
 
@@ -92,7 +92,7 @@ def classify(
                     f"The model '{Path(model).name}' names a network that this Fieldwise does not "
                     "know. Upgrade the plugin, or train it again."
                 )
-            network = Network(weights_file(weights, job.stage(0, 0.1)))
+            network = FeatureExtractor(weights_file(weights, job.stage(0, 0.1)))
         counts = apply_model(
             scene,
             loaded,

@@ -11,7 +11,7 @@ from ...methods.ensemble.training import OutOfFold, cross_validate, fit_ensemble
 from ...methods.pretrained.tiles import pixels_of
 from ...run import Job
 from .neighbourhoods import NeighbourhoodReader
-from .network_features import Network
+from .network_features import FeatureExtractor
 from .probe_training import fit_and_test_probe, labelled_tiles
 from .training_set import TrainingSet
 
@@ -33,7 +33,7 @@ def train_in_full(
     training: TrainingSet,
     objective: Objective,
     detail: float | None,
-    network: Network | None,
+    network: FeatureExtractor | None,
     job: Job,
 ) -> Trained:
     """Fit and cross-validate an ensemble, with a probe if there is a network.
@@ -60,7 +60,9 @@ def train_in_full(
     return trained
 
 
-def full_training_costs(training: TrainingSet, network: Network | None) -> tuple[float, ...]:
+def full_training_costs(
+    training: TrainingSet, network: FeatureExtractor | None
+) -> tuple[float, ...]:
     """Estimate how many pixels could be mapped in the time of each of the three stages."""
     by_image = labelled_tiles(training.scenes, training.samples) if network else {}
     pixels = sum(pixels_of(tile).size for groups in by_image.values() for tile in groups)

@@ -43,7 +43,7 @@ from ..common.opening import open_image, open_whole
 from ..common.starting import raster_list
 from .field_finder import FieldFinder
 from .full_training import train_in_full
-from .network_features import Network, feature_cache
+from .network_features import FeatureExtractor, feature_cache
 from .previewing import Preview, preview_of
 from .probe_training import fit_probe
 from .quick_training import compile_kernels, fit_quickly
@@ -90,7 +90,7 @@ class _Training:
     scene: Scene
     legend: Legend
     ensemble: EnsembleClassifier
-    network: Network | None
+    network: FeatureExtractor | None
     score: float | None = None
     contradicted: tuple[ContradictedArea, ...] = ()
 
@@ -211,7 +211,7 @@ class LiveMap:
             ensemble = self._as_last_settled(ensemble, samples.legend)
             network = None
             if pretrained:
-                network = Network(weights_file(weights, downloading), self._features)
+                network = FeatureExtractor(weights_file(weights, downloading), self._features)
                 probe = fit_probe(network, scenes, samples, probing)
                 fusion = replace(ensemble.fusion, pretrained=self._last_weight(scenes[0]))
                 ensemble = replace(ensemble, probe=probe, fusion=fusion)

@@ -22,7 +22,7 @@ from ...storage.labels.class_map import ClassMap
 from ...storage.outputs.staging import Outputs
 from ...storage.outputs.writer import RasterFormat, writing
 from ..common.sieving import sieve_margin, sieved_map
-from .network_features import Network
+from .network_features import FeatureExtractor
 from .prediction import Wanted, predictions
 
 _UNFAMILIAR_FORMAT = flag_format(
@@ -66,7 +66,7 @@ def apply_model(
     minimum_size: int,
     outputs: Outputs,
     job: Job,
-    network: Network | None = None,
+    network: FeatureExtractor | None = None,
 ) -> PixelCounts:
     """Classify a scene, sieve the map to a minimum patch size, and write it.
 
@@ -102,7 +102,7 @@ def _write_predictions(
     model: Model[Classifier],
     paths: MapPaths,
     job: Job,
-    network: Network | None,
+    network: FeatureExtractor | None,
     sieved: Callable[[Window], Array] | None = None,
     counted: Window | None = None,
 ) -> PixelCounts:

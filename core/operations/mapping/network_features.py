@@ -31,8 +31,8 @@ def feature_cache() -> ArrayCache:
 
 
 @dataclass(frozen=True)
-class Network:
-    """The file of the network's weights, and the features that it gave last."""
+class FeatureExtractor:
+    """Gives the pretrained network's features of tiles, and keeps the last of them."""
 
     weights: Path
     cache: ArrayCache = field(default_factory=feature_cache)

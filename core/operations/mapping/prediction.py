@@ -19,7 +19,7 @@ from ...run import Job
 from ...storage.imagery.blocks import Blocks, within_memory
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import map_tasks, map_tiles
-from .network_features import Network
+from .network_features import FeatureExtractor
 from .probe_mapping import Block, with_logits
 
 Predictions = Generator[tuple[Window, Prediction], None, None]
@@ -42,7 +42,7 @@ def predictions(
     class_count: int,
     wanted: Wanted,
     job: Job,
-    network: Network | None = None,
+    network: FeatureExtractor | None = None,
 ) -> Predictions:
     """Yield windows that cover the scene in reading order, each with its prediction.
 
@@ -65,7 +65,7 @@ def _by_blocks(
     class_count: int,
     wanted: Wanted,
     job: Job,
-    network: Network | None,
+    network: FeatureExtractor | None,
 ) -> Predictions:
     """Yield the blocks' predictions. A block beside the scene counts if it may overhang it."""
     blocks = Blocks(scene)
@@ -89,7 +89,7 @@ def predict_windows(
     wanted: Wanted,
     cores: list[Window],
     job: Job,
-    network: Network | None,
+    network: FeatureExtractor | None,
 ) -> Generator[tuple[Window, tuple[Prediction, Overhang | None]], None, None]:
     """Classify each window as a block, and give also what overhangs the next blocks."""
     predict = partial(_predict_block, blocks, classifier, class_count, wanted)

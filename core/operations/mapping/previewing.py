@@ -18,7 +18,7 @@ from ...run import Job
 from ...storage.imagery.blocks import Blocks, within_memory
 from ...storage.imagery.scene import Scene
 from ..common.sieving import sieve_in_place, sieve_margin
-from .network_features import Network
+from .network_features import FeatureExtractor
 from .prediction import Wanted, predict_windows, predictions
 
 # Below the first confidence the model counts as wholly unsure, and above the second as sure. A
@@ -69,7 +69,7 @@ def preview_of(
     *,
     exact: bool,
     with_confidence: bool,
-    network: Network | None,
+    network: FeatureExtractor | None,
     job: Job,
 ) -> Preview:
     """Map a scene. An `exact` map takes the image's whole blocks, as one in a file does."""
@@ -105,7 +105,7 @@ def _predictions_as_cut(
     class_count: int,
     wanted: Wanted,
     job: Job,
-    network: Network | None,
+    network: FeatureExtractor | None,
 ) -> Iterator[tuple[Window, Prediction]]:
     """Cut a scene into equal windows, no larger than blocks, and into two at the least."""
     whole = scene.grid.window

@@ -15,7 +15,7 @@ from ...methods.tiling.blocks import BLOCK_MARGIN
 from ...methods.tiling.windows import Window
 from ...run import Job
 from ...storage.imagery.scene import Scene
-from .network_features import Network, tiles_of
+from .network_features import FeatureExtractor, tiles_of
 
 # The share of a row's time that the network takes.
 _NETWORK_SHARE = 0.95
@@ -41,7 +41,7 @@ Block = tuple[Window, Optional[PatchLogits]]
 
 
 def with_logits(
-    network: Network, probe: Probe, scene: Scene, cores: list[Window], job: Job
+    network: FeatureExtractor, probe: Probe, scene: Scene, cores: list[Window], job: Job
 ) -> Iterator[tuple[list[Block], Job]]:
     """Yield each row of some windows with their logits, and the stage in which to classify it.
 

@@ -20,7 +20,7 @@ from ...storage.imagery.sampling import sparse_sample
 from ...storage.imagery.scene import Scene
 from ...storage.weights.published import DINOV2_SMALL
 from ..common.colour_bands import colour_bands, is_photograph
-from .network_features import Network, tiles_of
+from .network_features import FeatureExtractor, tiles_of
 
 # No feature of a flat image is blown up by more than this allows. Most deviate by about 0.5.
 _LEAST_DEVIATION = 0.02
@@ -28,12 +28,14 @@ _LEAST_DEVIATION = 0.02
 _EVERY_SECOND = np.s_[::2, ::2]
 
 
-def fit_probe(network: Network, scenes: Sequence[Scene], samples: Samples, job: Job) -> Probe:
+def fit_probe(
+    network: FeatureExtractor, scenes: Sequence[Scene], samples: Samples, job: Job
+) -> Probe:
     return _fitted(network, scenes, samples, job)[0]
 
 
 def fit_and_test_probe(
-    network: Network, scenes: Sequence[Scene], samples: Samples, folds: Folds, job: Job
+    network: FeatureExtractor, scenes: Sequence[Scene], samples: Samples, folds: Folds, job: Job
 ) -> TestedProbe:
     probe, features = _fitted(network, scenes, samples, job)
     tested = out_of_fold(features, samples.class_ranks[samples.classes], folds)
@@ -51,7 +53,7 @@ def labelled_tiles(scenes: Sequence[Scene], samples: Samples) -> dict[int, dict[
 
 
 def _fitted(
-    network: Network, scenes: Sequence[Scene], samples: Samples, job: Job
+    network: FeatureExtractor, scenes: Sequence[Scene], samples: Samples, job: Job
 ) -> tuple[Probe, SampleFeatures]:
     # The stretch does not depend on the labels, so that features in the cache outlast a click.
     pixels = np.hstack([sparse_sample(scene, job) for scene in scenes])
@@ -63,7 +65,11 @@ def _fitted(
 
 
 def _features_at(
-    network: Network, scenes: Sequence[Scene], stretch: ColourStretch, samples: Samples, job: Job
+    network: FeatureExtractor,
+    scenes: Sequence[Scene],
+    stretch: ColourStretch,
+    samples: Samples,
+    job: Job,
 ) -> SampleFeatures:
     by_image = labelled_tiles(scenes, samples)
     values = np.empty((len(samples.classes), FEATURE_COUNT), np.float16)

@@ -36,10 +36,10 @@ _MARGINS = (BLOCK_MARGIN, 20, 12)
 # In pixels. It is far less than for a window that is segmented on its own.
 _OVERHEAD = 1000
 # Fixed, since the way that the windows are shared out moves the borders of fields a little.
-_COLLAGES = 2
+_MOSAICS = 2
 
 
-class _Patch(NamedTuple):
+class _SampleWindow(NamedTuple):
     """A window of one of the images, and the samples in it."""
 
     image: int
@@ -52,16 +52,16 @@ def fit_quickly(
 ) -> EnsembleClassifier:
     """Fit an ensemble as `fit_ensemble` does, but in narrower neighbourhoods and fewer steps."""
     for margin in _MARGINS:
-        patches = _patches(scenes, samples.positions, margin)
-        if sum(each.window.size for each in patches) <= _MOST_PIXELS:
+        windows = _sample_windows(scenes, samples.positions, margin)
+        if sum(each.window.size for each in windows) <= _MOST_PIXELS:
             break
     else:
-        samples = samples.take(_affordable(patches, samples))
-        patches = _patches(scenes, samples.positions, margin)
+        samples = samples.take(_affordable(windows, samples))
+        windows = _sample_windows(scenes, samples.positions, margin)
     near = samples.positions[1:, samples.images == samples.images[0]]
     chips = sample_chips(scenes[samples.images[0]], job.without_progress(), near, _MOST_CHIP_PIXELS)
-    collages = _Collages(partial(_read, scenes), SpectralTransform.fit(samples, *chips), patches)
-    fitted = fit_ensemble(collages, samples, objective, job, _SPEED)
+    mosaics = _Mosaics(partial(_read, scenes), SpectralTransform.fit(samples, *chips), windows)
+    fitted = fit_ensemble(mosaics, samples, objective, job, _SPEED)
     return replace(fitted.classifier, applicability=None)
 
 
@@ -79,46 +79,46 @@ def compile_kernels(scene: Scene, job: Job) -> None:
     samples = Samples(
         as_pixels(noise), classes, 0 * rows, rows, columns, legend, np.bincount(classes)
     )
-    patch = _Patch(0, Window(0, 0, *valid.shape), int_range(len(rows)))
+    sampled = _SampleWindow(0, Window(0, 0, *valid.shape), int_range(len(rows)))
     transform = SpectralTransform.fit(samples, noise, valid)
-    collages = _Collages(lambda *_: (noise, valid), transform, [patch])
-    fitted = fit_ensemble(collages, samples, Objective.COMPROMISE, job.without_executor(), speed=50)
+    mosaics = _Mosaics(lambda *_: (noise, valid), transform, [sampled])
+    fitted = fit_ensemble(mosaics, samples, Objective.COMPROMISE, job.without_executor(), speed=50)
     ensemble = fitted.classifier.with_detail(USUAL_DETAIL)
     ensemble.predict(ensemble.preprocess(noise), valid, (0, 0), True)
 
 
 @dataclass(frozen=True)
-class _Collages:
+class _Mosaics:
     """The neighbourhoods of some samples, packed into a few images with nodata between them."""
 
     read: Callable[[int, Window], tuple[Array, Array]]
     transform: SpectralTransform
-    patches: list[_Patch]
+    windows: list[_SampleWindow]
 
     def gather(self, positions: Array, function: NeighbourhoodFunction, job: Job) -> list[Array]:
-        by_size = sorted(self.patches, key=lambda each: -each.window.size)
-        tasks = [by_size[n::_COLLAGES] for n in range(min(_COLLAGES, len(by_size)))]
-        found = map_tasks(partial(self._of_collage, function, positions), tasks, job)
+        by_size = sorted(self.windows, key=lambda each: -each.window.size)
+        tasks = [by_size[n::_MOSAICS] for n in range(min(_MOSAICS, len(by_size)))]
+        found = map_tasks(partial(self._of_mosaic, function, positions), tasks, job)
         arrays = zip(*(each for _, each in found))
-        order = np.argsort(np.concatenate([patch.indices for task in tasks for patch in task]))
+        order = np.argsort(np.concatenate([sampled.indices for task in tasks for sampled in task]))
         return [np.concatenate(parts, axis=-1).take(order, axis=-1) for parts in arrays]
 
-    def _of_collage(
-        self, function: NeighbourhoodFunction, positions: Array, patches: list[_Patch]
+    def _of_mosaic(
+        self, function: NeighbourhoodFunction, positions: Array, windows: list[_SampleWindow]
     ) -> Sequence[Array]:
-        places = shelf_packed([patch.window.shape for patch in patches])
+        places = shelf_packed([sampled.window.shape for sampled in windows])
         whole = Window.enclosing(places)
         bands = np.zeros((len(self.transform.asinh.scales), *whole.shape), np.float32)
         valid = np.zeros(whole.shape, bool)
         pixels = []
-        for (image, window, indices), place in zip(patches, places):
+        for (image, window, indices), place in zip(windows, places):
             rows, columns = place.within(whole)
             values, valid[rows, columns] = self.read(image, window)
             bands[:, rows, columns] = self.transform.asinh(values)
             pixels.append(positions[1:, indices] + np.reshape(place.corner_in(window), (2, 1)))
         spectrum = self.transform.reduced(bands.copy())
         context = MultiscaleContext(self.transform, spectrum, valid, (0, 0))
-        indices = np.concatenate([patch.indices for patch in patches])
+        indices = np.concatenate([sampled.indices for sampled in windows])
         rows, columns = np.hstack(pixels)
         return function(Neighbourhood(context, indices, (rows, columns), lambda each: each(bands)))
 
@@ -129,28 +129,28 @@ def _read(scenes: Sequence[Scene], image: int, window: Window) -> tuple[Array, A
     return values, valid
 
 
-def _patches(scenes: Sequence[Scene], positions: Array, margin: int) -> list[_Patch]:
-    patches = []
+def _sample_windows(scenes: Sequence[Scene], positions: Array, margin: int) -> list[_SampleWindow]:
+    windows = []
     for image in np.unique(positions[0]).tolist():
         members = np.flatnonzero(positions[0] == image)
         bounds = scenes[image].layout.bounds
         for groups in groups_by_block(positions[1:, members], margin, bounds, _OVERHEAD):
             for indices in (members[group] for group in groups):
                 window = Window.around(*positions[1:, indices]).expanded_by(margin).clipped(bounds)
-                patches.append(_Patch(image, window, indices))
-    return patches
+                windows.append(_SampleWindow(image, window, indices))
+    return windows
 
 
-def _affordable(patches: list[_Patch], samples: Samples) -> Array:
-    """Choose the samples of as many patches as fit, taking one for each class in turn."""
-    shuffled = np.random.default_rng(0).permutation(len(patches))
-    turns = np.full(len(patches), len(patches), np.int64)
+def _affordable(windows: list[_SampleWindow], samples: Samples) -> Array:
+    """Choose the samples of as many windows as fit, taking one for each class in turn."""
+    shuffled = np.random.default_rng(0).permutation(len(windows))
+    turns = np.full(len(windows), len(windows), np.int64)
     seen = np.zeros(len(samples.legend), np.int64)
     for index in shuffled:
-        classes = np.unique(samples.classes[patches[index].indices])
+        classes = np.unique(samples.classes[windows[index].indices])
         turns[index] = seen[classes].min()
         seen[classes] += 1
     order = np.argsort(turns, kind="stable")
-    pixels = np.cumsum([patches[index].window.size for index in order], dtype=np.int64)
+    pixels = np.cumsum([windows[index].window.size for index in order], dtype=np.int64)
     kept = order[(pixels <= _MOST_PIXELS) | (turns[order] == 0)]
-    return np.sort(np.concatenate([patches[index].indices for index in kept]))
+    return np.sort(np.concatenate([windows[index].indices for index in kept]))

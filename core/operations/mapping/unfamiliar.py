@@ -40,13 +40,13 @@ def warn_if_unfamiliar(
     """Warn of an image that has far more unfamiliar ground, unless it may be a part of theirs."""
     own = ensemble.training_images
     # Most images pass at any shift, which saves reading them again.
-    if not own or not own.had_far_less(counts.unfamiliar_percent, shift=1):
+    if not own or not own.is_far_exceeded_by(counts.unfamiliar_percent, shift=1):
         return
     chips = sample_chips(scene, job.without_progress(), side=_CHIP_SIDE)
     _, class_shares = _map_summary(ensemble, *chips)
-    if not own.had_far_less(counts.unfamiliar_percent, own.shift_to(class_shares)):
+    if not own.is_far_exceeded_by(counts.unfamiliar_percent, own.shift_to(class_shares)):
         return
-    if not own.could_hold(counts.unfamiliar, _discriminants(ensemble, *chips)):
+    if not own.may_contain(counts.unfamiliar, _discriminants(ensemble, *chips)):
         job.warn(
             f"{counts.unfamiliar_percent:.0f}% of '{scene.name}' is unlike the model's training, "
             f"against {own.unfamiliar_percent:.0f}% of the image that it was trained on, so the "

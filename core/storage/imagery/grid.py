@@ -175,7 +175,7 @@ def reproject(points: Array, source: str, target: str) -> Array:
             reference_system(source), reference_system(target)
         )
     moved = np.full(points.shape, np.nan)
-    # So many lists, unlike tuples, would set off a full garbage collection, which stops all threads.
+    # So many lists, unlike tuples, would set off a full garbage collection, which stops threads.
     pairs = list(zip(*points.T.tolist()))
     try:
         with failing_as("Some points are outside the CRS"):

@@ -166,8 +166,8 @@ def test_less_unfamiliar_ground_is_far_more_if_the_classes_shares_have_shifted()
     own = TrainingImages(10, np.array([0.5, 0.5]), 1000, Prototypes(np.zeros((1, 1)), 1))
     for first_share, limit in ((0.5, 40), (0.5 + 1 / 6, 29), (0.9, 18), (0, 18)):
         shift = own.shift_to(np.array([first_share, 1 - first_share]))
-        assert own.had_far_less(limit + 0.1, shift)
-        assert not own.had_far_less(limit - 0.1, shift)
+        assert own.is_far_exceeded_by(limit + 0.1, shift)
+        assert not own.is_far_exceeded_by(limit - 0.1, shift)
 
 
 def test_prototypes_are_far_apart_and_cover_nearly_all_samples():

@@ -137,3 +137,36 @@ def test_the_cache_gives_what_the_file_holds_within_its_budget():
         found = cache.read("bands", window, bounds, lambda w: values[(..., *w.within(bounds))])
         np.testing.assert_array_equal(found, values[:, top:bottom, left:right])
         assert sum(each.nbytes for each in cache._tiles.values()) <= 200_000
+
+
+@pytest.mark.parametrize(
+    ("count", "kind", "names", "expected"),
+    [
+        (1, np.uint8, [], []),
+        (3, np.uint8, [], [[1, 2, 3]]),
+        (4, np.uint8, [], [[1, 2, 3], [4, 1, 2]]),
+        (4, np.uint16, [], [[3, 2, 1], [4, 3, 2]]),
+        (6, np.uint8, [], [[3, 2, 1], [4, 3, 2], [5, 4, 3]]),
+        (7, np.uint16, [], [[4, 3, 2], [5, 4, 3], [6, 5, 4]]),
+        (10, np.uint16, [], [[3, 2, 1], [7, 3, 2], [9, 7, 3]]),
+        (13, np.uint16, [], [[4, 3, 2], [8, 4, 3], [12, 8, 4]]),
+        (
+            5,
+            np.uint16,
+            ["swir16", "nir", "red", "green", "blue"],
+            [[3, 4, 5], [2, 3, 4], [1, 2, 3]],
+        ),
+    ],
+)
+def test_colour_composites_go_by_names_or_else_by_the_usual_stacks(count, kind, names, expected):
+    values = np.random.default_rng(0).integers(1, 200, (count, 20, 20)).astype(kind)
+    composites = core.LiveMap(write("stack.tif", values, names=names)).colour_composites()
+    assert [each.bands for each in composites.values()] == expected
+
+
+def test_the_stretch_of_a_composite_leaves_nodata_out():
+    values = np.random.default_rng(0).integers(8000, 9000, (7, 40, 40)).astype(np.uint16)
+    values[:, :10] = 0
+    shown = core.LiveMap(write("stack.tif", values, nodata=0)).colour_composites()["false colour"]
+    expected = np.percentile(values[[4, 3, 2], 10:].reshape(3, -1), (0.5, 98), axis=1).T
+    assert np.allclose(shown.limits, expected)
