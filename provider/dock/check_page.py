@@ -58,6 +58,8 @@ class Sample(Step):
             return f"The sample has {left:,} points left. Go on takes you to the next."
         if not self.mapper.has_map:
             return "Make the map first, on the Map page."
+        if self.mapper.is_behind:
+            return "The labels have changed since the map was made. Make it again to check that."
         if self.work.sample:
             return "Report gives the accuracy and the areas. The sample serves a newer map too."
         return (

@@ -11,8 +11,7 @@ from qgis.PyQt.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 from ...core.storage.work.contents import LabelClass
 from .keys import CLASS_KEYS
 
-# The texts of a column, by the classes' codes.
-Column = Mapping[int, str]
+Column = Mapping[LabelClass, str]
 
 
 class ClassList(QTreeWidget):
@@ -63,22 +62,22 @@ class ClassList(QTreeWidget):
             item.setText(0, entry.name)
             item.setIcon(0, swatch(entry))
             for number, column in enumerate(columns.values(), 1):
-                item.setText(number, column.get(entry.code, ""))
+                item.setText(number, column.get(entry, ""))
                 item.setTextAlignment(
                     number, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
                 )
 
 
 def key_column(classes: Sequence[LabelClass]) -> dict[str, Column]:
-    return {"Key": {entry.code: key for entry, key in zip(classes, CLASS_KEYS)}}
+    return {"Key": dict(zip(classes, CLASS_KEYS))}
 
 
-def hectares_column(hectares: Mapping[int, float] | None) -> dict[str, Column]:
+def hectares_column(hectares: Mapping[LabelClass, float]) -> dict[str, Column]:
     """Give the hectares with as many decimals as a small map needs; nothing if there are none."""
     if not hectares:
         return {}
     decimals = sum(max(hectares.values()) < limit for limit in (10, 1000))
-    return {"Hectares": {code: f"{size:,.{decimals}f}" for code, size in hectares.items()}}
+    return {"Hectares": {each: f"{size:,.{decimals}f}" for each, size in hectares.items()}}
 
 
 def swatch(entry: LabelClass) -> QIcon:

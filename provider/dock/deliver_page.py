@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
+from qgis.PyQt.QtGui import QShowEvent
 from qgis.PyQt.QtWidgets import QDialog
 
 from ...core.storage.work.files import MAP
@@ -19,12 +20,11 @@ class Areas(Step):
         self.rows.addWidget(self.list)
 
     def refresh(self) -> None:
-        hectares = self.mapper.hectares or {}
+        hectares = self.mapper.hectares
         whole = sum(hectares.values())
-        shares = {code: f"{size / whole:.1%}" for code, size in hectares.items() if whole}
-        mapped = [each for each in self.work.contents.listed if each.code in hectares]
-        self.list.show_classes(mapped, hectares_column(hectares) | {"Share": shares})
-        self.setVisible(bool(mapped))
+        shares = {each: f"{size / whole:.1%}" for each, size in hectares.items() if whole}
+        self.list.show_classes(list(hectares), hectares_column(hectares) | {"Share": shares})
+        self.setVisible(bool(hectares))
 
 
 class Tools(Step):
@@ -48,7 +48,11 @@ class Tools(Step):
     def advice(self) -> str:
         if not self.mapper.has_map:
             return "Make the map first, on the Map page."
-        return f"The map, with its corrections, is saved as {self.work.outputs[MAP].path}"
+        behind = "The labels have changed since the map was made. " * self.mapper.is_behind
+        return f"{behind}The map, with its corrections, is saved as {self.work.outputs[MAP].path}"
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.mapper.update_map()
 
     def _open(self, algorithm: str, **parameters: object) -> None:
         """Open an algorithm's dialog with the map filled in."""

@@ -13,13 +13,13 @@ from qgis.core import (
 )
 from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QComboBox, QLabel
+from qgis.PyQt.QtWidgets import QComboBox, QLabel, QMenu, QToolButton
 
 from ...algorithms.common.features import class_field, holds_classes
 from ...algorithms.common.layers import file_of, is_temporary
 from ...core.storage.formats.sample import STRATUM_PIXELS
 from ...core.storage.work.files import MAP
-from .widgets import Step, plain_label, set_items, shrinkable
+from .widgets import Step, plain_label, set_items, shrinkable, tool_button
 
 _COMPOSITES = {
     "true colour": "Red, green and blue, as the eye sees them",
@@ -126,18 +126,30 @@ class Files(Step):
         self.start_again = self.button(
             "Start again", "Begin with no class, in new files. These stay.", self.work.start_again
         )
+        self.others = tool_button("Other labels", "Go on with another work on this image")
+        self.others.setMenu(menu := QMenu(self))
+        self.others.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        menu.aboutToShow.connect(self._list_others)
         self.add_row(self.path)
-        self.add_row(self.start_again)
+        self.add_row(self.start_again, self.others)
 
     def refresh(self) -> None:
-        self.setVisible(bool(self.work.contents.classes))
-        path = self.work.training_file
+        work = self.work
+        self.setVisible(bool(work.contents.classes or work.others))
+        self.path.setVisible(bool(work.contents.classes))
         self.path.setText(
-            f"They are saved at every click, in {path}"
-            if path
+            f"They are saved at every click, in {work.training_file}"
+            if work.training_file
             else "They will be copied to a file of the dock's own at the first change."
         )
-        self.start_again.setEnabled(not self.mapper.activity)
+        self.start_again.setVisible(bool(work.contents.classes))
+        self.others.setVisible(bool(work.others))
+        self.setEnabled(not self.mapper.activity)
+
+    def _list_others(self) -> None:
+        self.others.menu().clear()
+        for path in self.work.others:
+            self.others.menu().addAction(path.name, partial(self.work.resume, path))
 
 
 def _has_areas(layer: QgsMapLayer) -> bool:

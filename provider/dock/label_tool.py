@@ -125,6 +125,11 @@ class LabelTool(QgsMapTool):
         if steps:
             self.resized.emit(steps)
 
+    def drop_corner(self) -> None:
+        if self.mode is Mode.POLYGON:
+            self._points.pop()
+            self._show(self._points)
+
     def close_polygon(self) -> None:
         points = self._points
         self.abandon()

@@ -6,7 +6,7 @@ it shows, and nothing is ever written through one.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
@@ -22,6 +22,7 @@ from qgis.core import (
     QgsProviderRegistry,
     QgsRasterLayer,
     QgsVectorLayer,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument
@@ -93,11 +94,11 @@ class Layers:
             for layer in filter(None, map(QgsProject.instance().mapLayer, paths)):
                 self._point(layer, paths[layer.id()])
 
-    def abandon(self) -> None:
-        """Leave the layers to the user, out of sight."""
-        for role in self.paths:
+    def abandon(self, kept: Collection[str] = ()) -> None:
+        """Leave the layers to the user, out of sight, but for those of some roles."""
+        for role in self.paths.keys() - kept:
             self.set_visible(role, False)
-        self.paths = {}
+            del self.paths[role]
 
     def require_no_edits(self, only_adding: bool) -> None:
         """Refuse to write under the user's unsaved edits, unless they cannot conflict."""
@@ -127,13 +128,27 @@ class Layers:
             return
         node.setItemVisibilityCheckedParentRecursive(True)
         own = [layer.id() for layer in self.all()]
-        order = QgsProject.instance().layerTreeRoot().layerOrder()
-        for layer in order[: order.index(self.image)] if self.image in order else ():
+        for layer in self._above():
             hides = isinstance(layer, QgsRasterLayer) and layer.id() not in own
             if hides and (above := _node(layer)) and above.isVisible() and self._is_over(layer):
                 group = above.parent()
                 is_another_work = group.customProperty(_GROUP_KEY) and group != node.parent()
                 (group if is_another_work else above).setItemVisibilityChecked(False)
+
+    def hide_polygons(self) -> list[str]:
+        """Untick all polygons over the image. Return the ids of those that are not of its map."""
+        hidden = [
+            each
+            for each in self._above()
+            if isinstance(each, QgsVectorLayer)
+            and each.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry
+            and set_visible(each.id(), False)
+        ]
+        return [each.id() for each in hidden if Origin.of(each).layer_id != self.image.id()]
+
+    def _above(self) -> list[QgsMapLayer]:
+        order = QgsProject.instance().layerTreeRoot().layerOrder()
+        return list(order[: order.index(self.image)]) if self.image in order else []
 
     def _is_over(self, layer: QgsRasterLayer) -> bool:
         box = moved(QgsGeometry.fromRect(layer.extent()), layer.crs(), self.image.crs())

@@ -60,19 +60,19 @@ class Classes(Step):
     def refresh(self) -> None:
         work = self.work
         classes = work.contents.listed
-        counts = {each.code: f"{work.contents.counts[each.code]:,}" for each in classes}
+        counts = {each: f"{work.contents.counts[each.code]:,}" for each in classes}
         columns = key_column(classes) | {"Areas": counts} | hectares_column(self.mapper.hectares)
         self.list.show_classes(classes, columns, work.current)
         self.edit.setEnabled(bool(classes))
-        self.resume.setVisible(bool(work.earlier and not classes))
+        self.resume.setVisible(bool(work.others and not classes))
 
     def advice(self) -> str:
         if self.work.contents.classes:
             return ""
-        earlier = self.work.earlier
+        others = self.work.others
         return "Type a class, such as water, and press Enter. " + (
-            f"Or go on with the labels in '{earlier.name}'."
-            if earlier
+            f"Or go on with the labels in '{others[0].name}'."
+            if others
             else "Or start from a layer of yours, on the Image page."
         )
 
@@ -84,7 +84,7 @@ class Classes(Step):
             self.new_class.setFocus()
 
     def _resume(self) -> None:
-        self.work.resume()
+        self.work.resume(self.work.others[0])
         self.session.use_tool()
 
     def _give_up_keys(self) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import secrets
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -80,16 +80,28 @@ class Mapper(QObject):
         return {RAW_MAP, MAP} <= self.work.outputs.keys()
 
     @property
-    def hectares(self) -> dict[int, float] | None:
-        """Each class's area in the map that is shown; None with no map, or one with no CRS."""
-        if not (self.has_map and self._measured) or self._measured[1].hectares is None:
-            return None
-        areas = self._measured[1]
-        sums: Counter[int] = Counter()
-        for code, size in zip(areas.legend.codes, areas.sizes):
-            if entry := self.work.contents.by_code.get(code):
-                sums[entry.code] += size
+    def is_behind(self) -> bool:
+        """Whether the training has changed since the map was made."""
+        raw = self.work.outputs.get(RAW_MAP)
+        return raw is not None and raw.made_from not in ("", self.work.contents.training_digest)
+
+    @property
+    def hectares(self) -> dict[LabelClass, float]:
+        """The area of each class in the map that is shown, and of any unclassified pixels.
+
+        It is empty with no map, or one with no CRS.
+        """
+        sums: dict[LabelClass, float] = defaultdict(float)
+        if self.has_map and self._measured and self._measured[1].hectares is not None:
+            areas = self._measured[1]
+            for each, size in zip(areas.entries, areas.sizes):
+                entry = self.work.contents.by_code.get(each.code) if each in areas.legend else None
+                sums[entry or LabelClass(each.code, each.name, each.colour)] += size
         return dict(sums)
+
+    def update_map(self) -> None:
+        """See that the map's file is still the one that was derived, and else derive it again."""
+        self._worker.start(self._update())
 
     def make_map(self) -> None:
         self._begin("Making the map", self._make)
@@ -152,7 +164,7 @@ class Mapper(QObject):
         inputs = raw, work.contents.classes, work.contents.rows(CORRECTIONS), work.training_file
         if inputs != self._inputs and not work.is_closed:
             self._inputs = inputs
-            self._worker.start(self._update())
+            self.update_map()
 
     async def _background(self, function: Callable[[core.Run], Result]) -> Result:
         """Do something in the background, and stop if the work has given way to another by then."""
@@ -208,7 +220,7 @@ class Mapper(QObject):
                 report=paths[SCORE],
                 run=run,
             )
-            return {role: OutputFile.of(path) for role, path in paths.items()}
+            return {r: OutputFile.of(path, contents.training_digest) for r, path in paths.items()}
 
         _add_to_history(work)
         await self._write(make)

@@ -267,7 +267,7 @@ class Session(QObject):
             actions |= {"Enter": stepper.accept, "X": stepper.skip, "B": stepper.back}
             actions["Esc"] = self.stop_stepping
         if tool.is_drawing:
-            actions |= {"Enter": tool.close_polygon, "Esc": tool.abandon}
+            actions |= {"Enter": tool.close_polygon, "Esc": tool.abandon, "Undo": tool.drop_corner}
         return actions
 
     def _toggle_tool(self, mode: Mode) -> None:

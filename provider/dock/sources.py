@@ -6,7 +6,8 @@ Each function takes what it needs of the layers at once, and returns the slow re
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -37,7 +38,7 @@ from ...core.storage.imagery.scene import Scene
 from ...core.storage.labels.shapes import is_placed
 from ...core.storage.labels.tracing import polygons_of
 from ...core.storage.outputs.vector import multipolygon
-from ...core.storage.work.contents import CORRECTIONS, SAMPLE, TRAINING, Change, Contents, Row
+from ...core.storage.work.contents import CORRECTIONS, SAMPLE, TRAINING, Change, Contents, Row, Rows
 from ...core.storage.work.files import MAP, RAW_MAP, SCORE, OutputFile
 from ...core.storage.work.store import ImageInfo, read_features, with_table
 from .commands import add_areas, shape_of
@@ -60,27 +61,28 @@ def info_of(image: QgsRasterLayer) -> ImageInfo:
     return ImageInfo(image.id(), image.name(), path, wkt_of(image.crs()), extent)
 
 
-def onto_new_crs(old: ImageInfo, image: QgsRasterLayer) -> Callable[[Contents], Contents]:
-    """Keep labels on their pixels. An image that was only assigned a CRS keeps its coordinates."""
-    if old.extent == info_of(image).extent:
-        return lambda contents: contents
-    source = QgsCoordinateReferenceSystem.fromWkt(old.crs)
+def onto_image(old: ImageInfo, image: QgsRasterLayer) -> Callable[[Contents], Contents]:
+    """Take labels along to an image that has another CRS, or to another file in its layer.
+
+    Corrections and answers hold only for their own image, and so only the training goes to another.
+    """
+    new = info_of(image)
+    extent = image.extent()
+    # An image that has only been assigned a CRS keeps its coordinates.
+    source = QgsCoordinateReferenceSystem.fromWkt(new.crs if old.extent == new.extent else old.crs)
     transform = QgsCoordinateTransform(source, image.crs(), QgsProject.instance())
 
-    def moved(row: Row) -> Row:
-        shape = shape_of(row)
-        try:
-            shape.transform(transform)
-        except QgsCsException:
-            return row
-        return replace(row, geometry=bytes(shape.asWkb()))
+    def moved(rows: Rows) -> Iterator[tuple[int, Row]]:
+        for fid, row in rows.items():
+            shape = shape_of(row)
+            with suppress(QgsCsException):
+                shape.transform(transform)
+                if shape.boundingBoxIntersects(extent):
+                    yield fid, replace(row, geometry=bytes(shape.asWkb()))
 
     def move(contents: Contents) -> Contents:
-        tables = {
-            table: {fid: moved(row) for fid, row in rows.items()}
-            for table, rows in contents.tables.items()
-        }
-        return replace(contents, tables=tables)
+        tables = contents.tables if old.has_file_of(new) else [TRAINING]
+        return replace(contents, tables={each: dict(moved(contents.rows(each))) for each in tables})
 
     return move
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
+from functools import partial
 
 from qgis.core import QgsGeometry, QgsRectangle
 from qgis.gui import QgsMapCanvas
@@ -16,6 +17,7 @@ from ...core.storage.work.contents import TRAINING, Contents, Row
 from ...core.storage.work.files import MAP
 from . import commands
 from .canvas import Outline, canvas_crs, pixel_size, zoom_to
+from .layers import set_visible
 from .preview import Preview
 from .work import Work
 from .worker import background
@@ -236,6 +238,8 @@ class Checker(Stepper):
         self._first_view = canvas.extent(), canvas_crs(canvas)
         self._zoomed = False
         self._is_complete = False
+        self._answered: list[int] = []
+        self._hidden: list[str] = []
 
     @property
     def question(self) -> str:
@@ -266,29 +270,41 @@ class Checker(Stepper):
         self._outline.show_around(square, image.crs())
 
     def answer(self, code: int | None) -> None:
-        if (point := self._point) is not None:
-            self._work.do(commands.answer, self._table, self._ids[self._position], code, tell=False)
-            # Someone who has gone back several points may mean to correct them all.
-            following = self._position + 1
-            self._position = following if point.is_answered else self._first_open(following)
-            self.show()
+        if (point := self._point) is None:
+            return
+        position = self._position
+        self._work.do(commands.answer, self._table, self._ids[position], code, tell=False)
+        self._work.then(partial(self._return_if_refused, position))
+        self._answered.append(position)
+        # Someone who has gone back several points may mean to correct them all.
+        self._position = position + 1 if point.is_answered else self._first_open(position + 1)
+        self.show()
 
     def skip(self) -> None:
         self.answer(None)
 
     def undo(self) -> None:
-        self._work.undo(self._table)
-        self._work.then(self._go_to_first_open)
+        if self._answered:
+            self._work.undo(self._table)
+            self._position = self._answered.pop()
+            self.show()
 
     def follow(self) -> None:
-        for role in self._work.layers.paths:
-            self._work.layers.set_visible(role, False)
-        self._work.layers.bring_into_view()
+        layers = self._work.layers
+        for role in layers.paths:
+            layers.set_visible(role, False)
+        self._hidden += layers.hide_polygons()
+        layers.bring_into_view()
+        if self._point is None and self._position < len(self._ids):  # It has been deleted.
+            self._position = self._first_open(self._position)
+            self.show()
 
     def stop(self) -> None:
         """Keep the map hidden through a break, as it would sway the answers that are left."""
         super().stop()
         self._work.layers.set_visible(TRAINING, True)
+        for layer_id in self._hidden:
+            set_visible(layer_id, True)
         if self._is_complete:
             self._work.layers.set_visible(MAP, True)
 
@@ -303,8 +319,14 @@ class Checker(Stepper):
         points = ((n, rows.get(self._ids[n])) for n in range(start, len(self._ids)))
         return next((n for n, row in points if row and not row.is_answered), len(self._ids))
 
+    def _return_if_refused(self, position: int) -> None:
+        if not self._stopped and self._first_open(position) == position:
+            self._answered = [each for each in self._answered if each != position]
+            self._position = min(self._position, position)
+            self.show()
+
     def _go_to_first_open(self) -> None:
-        if self._stopped:
+        if self._stopped or self._point is not None:
             return
         self._position = self._first_open(0)
         if self._point is not None:

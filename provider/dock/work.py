@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from qgis.PyQt.QtWidgets import QUndoCommand, QUndoStack
 
 from ... import core
 from ...algorithms.common.layers import file_of
-from ...core.storage.work.contents import TRAINING, Change, Contents, LabelClass
+from ...core.storage.work.contents import TRAINING, Change, Contents, LabelClass, new_sample_table
 from ...core.storage.work.files import OutputFile
 from ...core.storage.work.store import (
     Features,
@@ -57,7 +57,7 @@ class Work(QObject):
     worker, and shows only when it is in the files. One that fails changes nothing, and says why.
 
     outputs: the maps, the model and the reports that have been made, by role.
-    earlier: the training file of an earlier work on the image, which a new one may go on with.
+    others: the training files of other works on the image, the newest first.
     notice: what the last command or failure has to tell.
     """
 
@@ -71,7 +71,7 @@ class Work(QObject):
         self.contents = Contents()
         self.outputs: Mapping[str, OutputFile] = {}
         self.history = QUndoStack(self)
-        self.earlier: Path | None = None
+        self.others: list[Path] = []
         self.notice = ""
         self.is_closed = False
         self._store = Store()
@@ -121,7 +121,7 @@ class Work(QObject):
         """Make a worker whose warnings and failures become this work's notice."""
         worker = Worker()
         worker.warned.connect(self._warn)
-        worker.failed.connect(self.say)
+        worker.failed.connect(self._add_notice)
         worker.ended.connect(self.changed)
         return worker
 
@@ -205,10 +205,11 @@ class Work(QObject):
         """Copy a layer's areas. With no class yet, take up all of an earlier work on this image."""
         read = sources.areas_of(layer, attribute, self.image)
         path = Path(file_of(layer))
+        may_be_work = path.suffix == ".gpkg"
         layer_id = layer.id()
 
         async def start() -> None:
-            if not self.contents.classes and await self._resume(path):
+            if may_be_work and not self.contents.classes and await self._resume(path):
                 return
             change = await self._perform(lambda c, run: commands.copy_areas(c, read(run)))
             done = f"{change.text} to" if change else "Its areas are already in"
@@ -218,30 +219,24 @@ class Work(QObject):
 
         self._command(start)
 
-    def resume(self) -> None:
-        """Go on with the `earlier` work."""
+    def resume(self, training: Path) -> None:
+        """Go on with one of the `others`. This work stays in its files, and becomes one of them."""
 
         async def resume() -> None:
-            if self.earlier and not self.contents.classes:
-                await self._resume(self.earlier)
-            self.earlier = None
+            if not await self._resume(training):
+                raise core.FieldwiseError(f"'{training.name}' has been removed or replaced.")
 
         self._command(resume)
 
     def start_again(self) -> None:
         """Begin with no class, in new files. The old ones stay as they are."""
-
-        async def start_again() -> None:
-            self.earlier = self.training_file
-            await self._replace(Store(), Record(self._image_info, Contents(), {}))
-
-        self._command(start_again)
+        self._command(lambda: self._replace(Store(), Record(self._image_info, Contents(), {})))
 
     def add_sample(self, points: Features) -> None:
         """Keep a new sample beside any others. It has no answers, and so needs no undoing."""
 
         async def add() -> None:
-            table = self.contents.next_sample
+            table = new_sample_table()
             await self._become(with_table(self.contents, table, points))
             self.adjust(sample=table)
 
@@ -258,7 +253,7 @@ class Work(QObject):
 
     def refresh(self) -> None:
         """Take in whatever QGIS's own tools or another program have changed."""
-        if not self.busy and (self._store.is_stale or self._image_has_moved()):
+        if not self.busy and (self._store.is_stale or self._image_has_changed()):
             self._worker.start(self._catch_up())
 
     def close(self) -> None:
@@ -340,17 +335,19 @@ class Work(QObject):
         work_id, paths = project.recalled_training(self.image)
         old = None if work_id else sources.work_of_1_2(self.image)
 
+        found = await background(lambda _: find_training(self._folders, self._image_info))
+        # A project that was not saved after its first label does not know of the file.
+        unsaved = [path for path in found if found[path].layer_id == self._image_info.layer_id]
+
         def read(run: core.Run) -> Record | None:
-            image = self._image_info
-            found = find_training(self._folders, image)
-            self.earlier = next(iter(found), None)
-            # A project that was not saved after its first label does not know of the file.
-            for path in paths or [p for p in found if found[p].layer_id == image.layer_id]:
+            for path in paths or unsaved:
                 if record := self._store.open(path, work_id):
                     return record
             return old and Record(self._image_info, *old.read(run))
 
-        if (record := await background(read)) is None:
+        record = await background(read)
+        self.others = [path for path in found if path != self.training_file]
+        if record is None:
             if paths:
                 self.notice = (
                     f"The labels in '{paths[-1].name}' cannot be found. Add that file to the "
@@ -363,26 +360,36 @@ class Work(QObject):
         self._show(Contents())
         if lost := ", ".join(f"'{each.name}'" for each in self._store.missing.values()):
             self.notice = f"The dock cannot find {lost}, and goes on without what was in it."
+        elif self.training_file and unsaved and unsaved[0] != self.training_file:
+            self.notice = (
+                f"'{unsaved[0].name}' has newer labels. See Other labels, on the Image page."
+            )
         await self._catch_up()
 
     async def _resume(self, training: Path) -> bool:
+        """Take up another work on this image; if it is a backup, then in new files."""
         store = Store()
         record = await background(lambda _: store.open(training))
         if record is None or not record.image.is_of(self._image_info):
             return False
-        if not store.is_original:
+        if TRAINING not in store.paths or training.parent not in self._folders:
             store = Store()
             read_only = {role: each._replace(own=False) for role, each in record.outputs.items()}
             record = record._replace(outputs=read_only)
-        await self._replace(store, record)
-        await self._catch_up()
+        # The user says that it is of this image, though that may have been renamed.
+        image = record.image._replace(path=self._image_info.path)
+        await self._replace(store, record._replace(image=image))
         self.notice = f"The earlier work goes on, with its labels in {self.training_file}."
+        await self._catch_up()
         return True
 
-    async def _replace(self, store: Store, record: Record) -> None:
-        """Put another work in this one's place, and leave this one's layers to the user."""
+    async def _replace(self, store: Store, record: Record, kept: Collection[str] = ()) -> None:
+        """Put another work in this one's place. The `kept` roles' layers turn to its files."""
         if not self.is_closed:
-            self.layers.abandon()
+            self.layers.require_no_edits(only_adding=False)
+            self.layers.abandon(kept)
+        others = [self.training_file, *self.others]
+        self.others = [each for each in others if each and each != store.paths.get(TRAINING)]
         self._store = store
         self._image_info, self.contents, self.outputs = record
         self.history.clear()
@@ -392,33 +399,57 @@ class Work(QObject):
             self.layers.set_visible(TRAINING, True)
 
     async def _catch_up(self) -> None:
-        """Read what others have written, and write again what they have removed or replaced."""
+        """Take in what has happened to the files and the image, before anything else is done."""
         if self._store.is_stale:
-            known = Record(self._image_info, self.contents, self.outputs)
             had = dict(self._store.paths)
-            found = await background(lambda _: self._store.reread(known))
-            if found is not known:
-                self.history.clear()  # Its commands were worked out for other labels.
-                self.contents = found.contents
-                self._show(known.contents)
-            if lost := ", ".join(f"'{had[n].name}'" for n in had.keys() - self._store.paths.keys()):
+            known = Record(self._image_info, self.contents, self.outputs)
+            self._take_in(await background(lambda _: self._store.reread(known)))
+            if lost := [had[table].name for table in had.keys() - self._store.paths.keys()]:
                 await self._become(self.contents)
-                self.notice = f"{lost} was removed or replaced, so its labels were saved again."
-        if self._image_has_moved():
-            move = sources.onto_new_crs(self._image_info, self.image)
+                self.notice = (
+                    f"'{lost[0]}' was removed or replaced, so the labels have been saved again in "
+                    f"{self.folder}."
+                )
+        if self._image_has_changed():
+            move = sources.onto_image(self._image_info, self.image)
             record = Record(sources.info_of(self.image), self.contents, {})
             contents = await background(lambda _: move(record.contents))
-            await self._replace(Store(), record._replace(contents=contents))
-            self.notice = f"The image has another CRS, so its map must be made again. {self.notice}"
+            await self._replace(Store(), record._replace(contents=contents), contents.tables)
+            self.notice = (
+                "The image has another file or CRS, so its map must be made again. The work goes "
+                f"on in '{Path(self.training_file or '').name}', and the older files stay."
+            )
 
-    def _image_has_moved(self) -> bool:
+    def _take_in(self, found: Contents) -> None:
+        """Make what others have written a command, so that even an old backup can be undone."""
+        before = self.contents
+        change = before.change_to(found, "Changes made outside the dock")
+        if found.tables.keys() - before.tables.keys():
+            self.history.clear()  # A file is back, whose classes an undo could take away.
+            self.contents = found
+        elif change.edits or change.classes != before.classes:
+            self.history.push(_Command(self, change, before.inverse(change)))
+        else:
+            return
+        gone = sum(row is None for rows in change.edits.values() for row in rows.values())
+        said = f"Something outside the dock removed {commands.counted(gone, 'label')}."
+        self.notice = f"{said} Undo takes that back." if gone and self.history.canUndo() else ""
+        self._show(before)
+
+    def _image_has_changed(self) -> bool:
         if self.is_closed or not self.image.isValid():
             return False
-        info = sources.info_of(self.image)
-        if (self.training_file or self.contents.classes) and not info.has_crs_of(self._image_info):
+        old = self._image_info
+        new = sources.info_of(self.image)
+        if self.contents.classes and not (old.has_crs_of(new) and old.has_file_of(new)):
             return True
-        self._image_info = info
+        self._image_info = new
         return False
+
+    def _add_notice(self, notice: str) -> None:
+        """Say something more, since a failure may follow from what has just been said."""
+        if notice not in self.notice:
+            self.notice = f"{self.notice} {notice}".strip()
 
     def _warn(self, warning: str) -> None:
         """Give each warning once, though every training repeats it."""

@@ -175,6 +175,26 @@ def test_removing_the_docks_layers_in_mid_work(labelled):
     assert sorted(layer_names())[:2] == ["image", "image class map"]
 
 
+def test_the_check_stays_at_a_refused_answer_and_passes_a_deleted_point(labelled):
+    user = labelled
+    user.press(user.step("Mapping").make_map)
+    user.wait()
+    user.turn_to("Check")
+    user.press(user.step("Sample").draw)
+    user.wait()
+    points = layer("image reference points")
+    points.startEditing()
+    points.deleteFeature(1)
+    user.key("1", "2")
+    user.wait()
+    assert "has edits that are not saved" in user.message and "Point 1:" in user.message
+    assert points.commitChanges()
+    user.wait_until(lambda: "Point 2:" in user.message)
+    user.key("3")
+    user.wait()
+    assert [row["class"] for row in rows_of("image_sample.gpkg")][:2] == ["crop", None]
+
+
 def test_a_map_that_is_cancelled_leaves_the_older_one(labelled):
     user = labelled
     user.press(user.step("Mapping").make_map)

@@ -284,7 +284,9 @@ def test_strokes_polygons_erasing_and_undoing(user):
     user.add_classes("road", "crop")
     user.hover((5, 5))
     user.key("p")
-    user.click((19.5, 19.5), (19.5, 59.5), (39.5, 59.5), (39.5, 19.5))
+    user.click((19.5, 19.5), (19.5, 59.5), (80, 80))
+    user.key("ctrl+z")
+    user.click((39.5, 59.5), (39.5, 19.5))
     user.click((30, 30), button=3)
     block = labels_now()
     assert (block[20:40, 20:60] == "crop").all() and (block != "").sum() == 800
@@ -425,7 +427,7 @@ def test_large_products_avoid_the_slow_blas_that_qgis_loads(monkeypatch):
     assert len(calls) == ("libgsl.so" in text("/proc/self/maps"))
 
 
-def test_the_polygons_dialog_opens_ready_to_run(labelled):
+def test_polygons_are_a_click_away_and_are_hidden_for_the_check(labelled):
     user = labelled
     user.press(user.step("Mapping").make_map)
     user.wait()
@@ -438,3 +440,13 @@ def test_the_polygons_dialog_opens_ready_to_run(labelled):
     dialog.close()
     user.take_focus()
     assert set(NAMES) == {each["class"] for each in layer("image polygons").getFeatures()}
+
+    user.turn_to("Check")
+    user.press(user.step("Sample").draw)
+    user.wait()
+    assert user.canvas.layers() == [layer("image")]
+    Path("image_map.tif").unlink()
+    user.turn_to("Deliver")
+    user.wait()
+    assert Path(layer("image class map").source()).is_file()
+    assert "image polygons" not in shown_layers()

@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 from ...errors import FieldwiseError
 from ..gdal_calls import failing_as, gdal, ogr
 
+# The item of metadata that marks a layer of the dock's labels.
+WORK_KEY = "FIELDWISE_WORK"
+
 
 class _LayerToLabel(NamedTuple):
     """A kind of layer that we write for users to label.
@@ -80,6 +83,8 @@ def _rasters_in(geopackage: Any) -> list[str]:
 
 def _labels_in(layer: Any, copied: Sequence[str]) -> str:
     """Describe the labels in a layer that we wrote for labelling; empty if there are none."""
+    if layer.GetMetadataItem(WORK_KEY) and layer.GetFeatureCount():
+        return "labels that were made in the dock"
     names = [column.GetName() for column in layer.schema]
     if {*names} - {"fid"} == {*copied} - {"fid"}:
         return ""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import time
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -15,7 +17,7 @@ from ..formats.sample import LABEL, STRATUM
 from ..gdal_calls import ogr
 from ..labels.areas import Area, Areas
 
-# The tables of labels. Samples are "sample", "sample_2" and so on.
+# The tables of labels. A sample's name only begins with "sample".
 TRAINING = "training"
 CORRECTIONS = "corrections"
 SAMPLE = "sample"
@@ -72,8 +74,8 @@ class Change(NamedTuple):
 class Contents:
     """The table of classes, and the tables of labels that refer to it.
 
-    issued: every code that was ever given, with the name that it was first given for. An older map
-        may hold it, so that it must never come to mean another class.
+    issued: every code that was ever given, with the last name that it had. An older map may
+        hold it, so that it must never come to mean another class.
     """
 
     classes: tuple[LabelClass, ...] = ()
@@ -104,11 +106,12 @@ class Contents:
         tables = (table for table in self.tables if table.startswith(SAMPLE))
         return sorted(tables, key=lambda table: (len(table), table))
 
-    @property
-    def next_sample(self) -> str:
-        """The name for a new sample's table."""
-        names = (f"{SAMPLE}_{number}" if number > 1 else SAMPLE for number in count(1))
-        return next(each for each in names if each not in self.tables)
+    @cached_property
+    def training_digest(self) -> str:
+        """What tells whether a map was made from the training as it now is."""
+        rows = self.rows(TRAINING).values()
+        parts = (b"%d %s" % (row.code, row.geometry) for row in rows if row.code is not None)
+        return hashlib.sha256(b"".join(parts)).hexdigest()
 
     def rows(self, table: str) -> Rows:
         return self.tables.get(table, {})
@@ -128,7 +131,7 @@ class Contents:
     def new_class(self, name: str, code: int | None = None, colour: str = "") -> LabelClass:
         """Make a class to add, with the code that is asked for if that is free."""
         in_use = {n for each in self.classes for n in (each.code, *each.merged)}
-        former = [n for n, first in self.issued.items() if caseless(first) == caseless(name)]
+        former = [n for n, last in self.issued.items() if caseless(last) == caseless(name)]
         taken = in_use | (self.issued.keys() - former)
         wanted = [] if code is None or abs(code) > MAX_SIGNED_CODE else [code]
         unused = next(n for n in count(1) if n not in taken)
@@ -148,8 +151,17 @@ class Contents:
         for table, edits in change.edits.items():
             rows = {**self.rows(table), **edits}
             tables[table] = {fid: row for fid in sorted(rows) if (row := rows[fid]) is not None}
-        issued = {each.code: each.name for each in change.classes} | dict(self.issued)
+        issued = dict(self.issued) | {each.code: each.name for each in change.classes}
         return replace(self, classes=change.classes, tables=tables, issued=issued)
+
+    def change_to(self, new: Contents, text: str) -> Change:
+        """Return the change that makes these contents the new ones."""
+        edits: dict[str, Edits] = {}
+        for table, rows in new.tables.items():
+            old = self.rows(table)
+            fids = [fid for fid in {*old, *rows} if old.get(fid) != rows.get(fid)]
+            edits |= {table: {fid: rows.get(fid) for fid in fids}} if fids else {}
+        return Change(text, new.classes, edits)
 
     def extends(self, old: Contents) -> bool:
         """Say whether these are the old contents with only additions."""
@@ -177,3 +189,8 @@ class Contents:
             colours={each.code: each.colour for each in self.classes},
             label=label,
         )
+
+
+def new_sample_table() -> str:
+    """Return a name that sorts after the older samples', even those whose files are away."""
+    return f"{SAMPLE}_{time.time_ns()}"

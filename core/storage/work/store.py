@@ -1,6 +1,6 @@
 """Keeping the dock's work in GeoPackages, and writing to none that it did not make.
 
-Each table of labels is a file, whose metadata names the work and the file itself. A file is the
+Each table of labels is a file, whose metadata names its work and the file itself. A file is the
 dock's only while both hold, so that neither a copy of it nor another file in its place is. The
 training's metadata also has the record: the classes, and the work's other files.
 """
@@ -8,8 +8,9 @@ training's metadata also has the record: the classes, and the work's other files
 from __future__ import annotations
 
 import json
+import os
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -22,16 +23,16 @@ from ..formats.sample import LABEL, MAPPED, POINT, STRATUM, STRATUM_PIXELS, samp
 from ..gdal_calls import failing_as, gdal, ogr
 from ..imagery.grid import same_crs
 from ..labels.areas import means_no_class
+from ..outputs.contents import WORK_KEY
 from ..outputs.staging import Outputs
 from ..outputs.style_files import has_users_style, write_style
 from ..outputs.vector import OGR_KINDS, new_table
 from ..outputs.vector_styles import label_style_document, style_document
 from ..text import attribute_values
-from .contents import SAMPLE, TRAINING, Contents, LabelClass, Row
+from .contents import CORRECTIONS, SAMPLE, TRAINING, Contents, LabelClass, Row
 from .files import OutputFile, stamp_of, unused_path
 
 CODE = "code"
-_MARK_KEY = "FIELDWISE_WORK"
 _VERSION = 1
 _OF_AREAS = {LABEL: str, CODE: int}
 _OF_POINTS = {POINT: int, LABEL: str, STRATUM: int, MAPPED: str, STRATUM_PIXELS: int}
@@ -50,8 +51,13 @@ class ImageInfo(NamedTuple):
     crs: str
     extent: Sequence[float]
 
-    def is_of(self, other: ImageInfo) -> bool:
-        return self.layer_id == other.layer_id or self.path == other.path
+    def is_of(self, present: ImageInfo) -> bool:
+        return self.layer_id == present.layer_id or self.has_file_of(present)
+
+    def has_file_of(self, present: ImageInfo) -> bool:
+        """Say whether an image is this one, in its place or moved from there."""
+        is_alike = (Path(self.path).name, self.extent) == (Path(present.path).name, present.extent)
+        return Path(self.path) == Path(present.path) or (is_alike and not stamp_of(Path(self.path)))
 
     def has_crs_of(self, other: ImageInfo) -> bool:
         return same_crs(self.crs, other.crs) if self.crs and other.crs else self.crs == other.crs
@@ -77,7 +83,6 @@ class _Table(NamedTuple):
 
     mark: Mapping[str, Any]
     features: Mapping[int, _Feature]
-    stamp: tuple[object, ...]
 
 
 class Store:
@@ -95,17 +100,14 @@ class Store:
         self.paths: Mapping[str, Path] = {}
         self.missing: Mapping[str, Path] = {}
         self._tables: dict[str, _Table] = {}
+        self._stamps: dict[Path, object] = {}
         self._styles: dict[Path, str] = {}
 
     @property
     def is_stale(self) -> bool:
-        """Whether something else has written to one of the files."""
-        return any(_stamp(path) != self._tables[name].stamp for name, path in self.paths.items())
-
-    @property
-    def is_original(self) -> bool:
-        """Whether the training file is still where the dock made it, and so is no copy."""
-        return bool(self._tables[TRAINING].mark["made_at"] == str(self.found[TRAINING]))
+        """Whether something else has written to one of the files, or brought a missing one back."""
+        watched = (*self.paths.values(), *self.missing.values())
+        return any(_stamp(path) != self._stamps.get(path) for path in watched)
 
     def open(self, training: Path, work_id: str = "") -> Record | None:
         """Take up the work that a file has the record of; None if it has none, or another's."""
@@ -113,19 +115,15 @@ class Store:
         if table is None or "classes" not in table.mark or work_id not in ("", table.mark["work"]):
             return None
         self.id = table.mark["work"]
-        return self._take(training, table, Contents())
+        return self._take({TRAINING: training}, table, Contents())
 
-    def reread(self, known: Record) -> Record:
+    def reread(self, known: Record) -> Contents:
         """Take in what others have written. A table whose file is lost keeps its known rows."""
         before = dict(self._tables)
-        training = self.paths[TRAINING]
-        table = self._read_own(training)
-        found = self._take(training, table or before[TRAINING], known.contents)
-        if table is None:
-            self.missing = {**self.missing, TRAINING: training}
-            self.paths = {name: path for name, path in self.paths.items() if name != TRAINING}
-        same = all(name in before and each[:2] == before[name][:2] for name, each in self._held())
-        return known if same else found
+        paths = {**self.missing, **self.found, **self.paths}
+        found = self._take(paths, before[TRAINING], known.contents)
+        same = all(before.get(name) == self._tables[name] for name in self.found)
+        return known.contents if same else found.contents
 
     def save(self, new: Record, old: Record, folders: Sequence[Path]) -> None:
         """Write whatever differs from the files, so that each is whole in itself on return.
@@ -147,37 +145,46 @@ class Store:
         for name in [*sorted({*record.contents.tables, *self.paths} - {TRAINING}), TRAINING]:
             self._save_table(name, record, folder)
 
-    def _held(self) -> Iterable[tuple[str, _Table]]:
-        return ((name, self._tables[name]) for name in self.paths)
-
     def _read_own(self, path: Path) -> _Table | None:
+        self._stamps[path] = _stamp(path)
         table = _read(path)
         return table if table is not None and table.mark["work"] == self.id else None
 
-    def _take(self, training: Path, table: _Table, known: Contents) -> Record:
-        mark = table.mark
-        paths = {name: training.parent / file for name, file in mark["files"].items()}
-        found = {name: self._read_own(path) for name, path in paths.items()} | {TRAINING: table}
-        paths[TRAINING] = training
-        tables = {name: each for name, each in found.items() if each is not None}
-        self._tables.update(tables)
-        self.found = {name: paths[name] for name in tables}
-        self.paths = {
-            n: path for n, path in self.found.items() if tables[n].mark["name"] == path.name
-        }
-        self.missing = {name: paths[name] for name in paths.keys() - tables.keys()}
+    def _take(self, paths: Mapping[str, Path], last_training: _Table, known: Contents) -> Record:
+        """Read the work's files. The training's record lists them, but it may be an older one."""
+        folder = paths[TRAINING].parent
+        training = self._read_own(paths[TRAINING])
+        mark = (training or last_training).mark
+        listed = {name: folder / file for name, file in mark["files"].items()} | dict(paths)
+        tables = {TRAINING: training} if training else {}
+        found = {TRAINING: paths[TRAINING]} if training else {}
+        for name, path in [*listed.items(), *self._unlisted(folder)]:
+            if name not in (TRAINING, *tables) and (table := self._read_own(path)):
+                tables[name] = table
+                found[name] = path
+        self._tables.update({TRAINING: last_training, **tables})
+        self.found = found
+        self.paths = {n: path for n, path in found.items() if tables[n].mark["name"] == path.name}
+        self.missing = {name: path for name, path in listed.items() if name not in found}
         contents = Contents(
             tuple(LabelClass._make([*each, tuple(merged)]) for *each, merged in mark["classes"]),
-            {name: known.tables[name] for name in self.missing if name in known.tables},
+            {name: rows for name, rows in known.tables.items() if name not in tables},
             {**known.issued, **dict(mark["issued"])},
         )
         for name, each in tables.items():
             contents = with_table(contents, name, each.features)
         outputs = {
-            role: OutputFile(training.parent / file, *rest)
+            role: OutputFile(folder / file, *rest)
             for role, (file, *rest) in mark["outputs"].items()
         }
-        return Record(ImageInfo(*mark["image"]), contents, outputs)
+        return Record(_image_in(mark, folder), contents, outputs)
+
+    def _unlisted(self, folder: Path) -> list[tuple[str, Path]]:
+        """Find the work's other tables in a folder by their marks, the originals first."""
+        marks = (each for kind in (CORRECTIONS, SAMPLE) for each in _marks_in(folder, kind))
+        own = [(path, mark) for path, mark in marks if mark["work"] == self.id]
+        own.sort(key=lambda each: each[0].name != each[1]["name"])
+        return [(mark["table"], path) for path, mark in own]
 
     def _folder(self, folders: Sequence[Path], record: Record) -> Path:
         """Choose a folder by writing in it, since on Windows nothing else tells if one can."""
@@ -194,17 +201,19 @@ class Store:
         kind = SAMPLE if name.startswith(SAMPLE) else name
         is_new = name not in self.paths
         path = unused_path(folder, record.image.name, kind, ".gpkg") if is_new else self.paths[name]
-        mark = {"version": _VERSION, "work": self.id, "name": path.name}
+        mark = {"version": _VERSION, "work": self.id, "table": name, "name": path.name}
         mark |= self._described(record, path) if name == TRAINING else {}
         mark = json.loads(json.dumps(mark))  # As it is when it is read.
         features = {fid: _feature(row, kind, contents) for fid, row in contents.rows(name).items()}
-        if is_new or (mark, features) != self._tables[name][:2]:
+        if is_new or (mark, features) != self._tables[name]:
             if is_new:
                 _create(path, kind, record.image.crs, mark, features)
             else:
                 _update(path, self._tables[name], mark, features)
-            self._tables[name] = _Table(mark, features, _stamp(path))
+            self._tables[name] = _Table(mark, features)
+            self._stamps[path] = _stamp(path)
             self.paths = {**self.paths, name: path}
+            self.missing = {other: file for other, file in self.missing.items() if other != name}
         style = table_style(name, contents)
         with suppress(OSError):  # The style serves only other projects.
             if self._styles.get(path) != style and not has_users_style(path):
@@ -215,14 +224,12 @@ class Store:
         def relative(path: Path) -> str:
             return path.name if path.parent == training.parent else str(path)
 
-        first = self._tables[TRAINING].mark["made_at"] if TRAINING in self.paths else str(training)
-        files = {**self.missing, **self.paths}
         return {
-            "made_at": first,
+            "folder": str(training.parent),
             "image": record.image,
             "classes": record.contents.classes,
             "issued": sorted(record.contents.issued.items()),
-            "files": {name: relative(path) for name, path in files.items() if name != TRAINING},
+            "files": {n: relative(path) for n, path in self.paths.items() if n != TRAINING},
             "outputs": {
                 role: [relative(each.path), *each[1:]] for role, each in record.outputs.items()
             },
@@ -255,16 +262,12 @@ def read_features(path: Path) -> Features:
 
 def find_training(folders: Iterable[Path], image: ImageInfo) -> dict[Path, ImageInfo]:
     """Find the training files that the dock has made for an image, the newest first."""
-    found = {}
-    for folder in folders:
-        with suppress(OSError):
-            for path in folder.glob(f"*_{TRAINING}*.gpkg"):
-                mark = _mark_in(path)
-                if (mark.get("version"), mark.get("name")) == (
-                    _VERSION,
-                    path.name,
-                ) and "image" in mark:
-                    found[path] = ImageInfo(*mark["image"])
+    found = {
+        path: _image_in(mark, folder)
+        for folder in folders
+        for path, mark in _marks_in(folder, TRAINING)
+        if mark["table"] == TRAINING and mark["name"] == path.name
+    }
     newest_first = sorted(found, key=stamp_of, reverse=True)
     return {path: found[path] for path in newest_first if found[path].is_of(image)}
 
@@ -293,14 +296,14 @@ def _feature(row: Row, kind: str, contents: Contents) -> _Feature:
 
 def _stamp(path: Path) -> tuple[object, ...]:
     """While QGIS edits a GeoPackage, what it saves goes to a write-ahead log."""
-    log = stamp_of(path.with_name(f"{path.name}-wal"))
+    log = stamp_of(Path(f"{path}-wal"))
     return stamp_of(path), log if log and log[1] else ()
 
 
 def _marked_layer(dataset: Any) -> tuple[Any, dict[str, Any]]:
     """Return the layer that the dock made, since the user may have added others, and its mark."""
     for layer in map(dataset.GetLayer, range(dataset.GetLayerCount())) if dataset else ():
-        text = layer.GetMetadataItem(_MARK_KEY)
+        text = layer.GetMetadataItem(WORK_KEY)
         if text and layer.GetLayerDefn().GetFieldIndex(LABEL) >= 0:
             with suppress(ValueError):
                 return layer, json.loads(text)
@@ -311,6 +314,13 @@ def _opened(path: Path, flags: int = 0) -> Any:
     return gdal.OpenEx(str(path), gdal.OF_VECTOR | flags, ["GPKG"])
 
 
+def _marks_in(folder: Path, kind: str) -> Iterator[tuple[Path, dict[str, Any]]]:
+    with suppress(OSError):
+        for path in sorted(folder.glob(f"*_{kind}*.gpkg")):
+            if (mark := _mark_in(path)).get("version") == _VERSION:
+                yield path, mark
+
+
 def _mark_in(path: Path) -> dict[str, Any]:
     with suppress(FieldwiseError), failing_as("Not a GeoPackage"):
         dataset = _opened(path)
@@ -318,9 +328,18 @@ def _mark_in(path: Path) -> dict[str, Any]:
     return {}
 
 
+def _image_in(mark: Mapping[str, Any], folder: Path) -> ImageInfo:
+    """Return a record's image, at its new path if it has been moved or copied with the record."""
+    image = ImageInfo(*mark["image"])
+    with suppress(ValueError):  # Windows has no relative path to another drive.
+        beside = Path(os.path.normpath(folder / os.path.relpath(image.path, mark["folder"])))
+        if str(folder) != mark["folder"] and stamp_of(beside):
+            return image._replace(path=str(beside))
+    return image
+
+
 def _read(path: Path) -> _Table | None:
     """Read a file that the dock made; None if it is another, or cannot be read."""
-    stamp = _stamp(path)
     try:
         with failing_as("Not a GeoPackage"):
             dataset = _opened(path)
@@ -332,7 +351,7 @@ def _read(path: Path) -> _Table | None:
         raise FieldwiseError(
             f"'{path.name}' was written by a newer Fieldwise. Upgrade the plugin to read it."
         )
-    return _Table(mark, features, stamp) if mark else None
+    return _Table(mark, features) if mark else None
 
 
 def _features_of(layer: Any) -> dict[int, _Feature]:
@@ -392,7 +411,7 @@ def _write(
 ) -> None:
     """Take a layer from the old features to the new, and touch no cell that stays the same."""
     # GDAL unescapes XML entities in metadata once too often.
-    layer.SetMetadataItem(_MARK_KEY, json.dumps(mark).replace("&", "\\u0026"))
+    layer.SetMetadataItem(WORK_KEY, json.dumps(mark).replace("&", "\\u0026"))
     for fid in old.keys() - new.keys():
         layer.DeleteFeature(fid)
     columns = [column.GetName() for column in layer.schema]

@@ -46,8 +46,7 @@ class Analyst:
 
     @property
     def hectares(self):
-        by_code = self.work.contents.by_code
-        return {by_code[code].name: size for code, size in self.mapper.hectares.items()}
+        return {each.name: size for each, size in self.mapper.hectares.items()}
 
     def code(self, name):
         return self.work.contents.listed[self.names.index(name)].code

@@ -214,7 +214,7 @@ def held_by(table):
 
 # How often each is chosen.
 ACTIONS = {
-    "label": 6, "undo": 5, "redo": 3, "answer": 3, "erase": 3, "rename": 2, "merge": 1, "delete": 1,
+    "label": 6, "undo": 5, "redo": 3, "answer": 3, "erase": 3, "rename": 2, "merge": 2, "delete": 2,
     "add_class": 2, "copy_users_areas": 1, "save": 1, "reopen": 1, "remove_a_layer": 1,
 }  # fmt: skip
 

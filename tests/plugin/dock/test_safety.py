@@ -9,6 +9,7 @@ import pytest
 from analyst import add_layer, around
 from ground import (
     ELSEWHERE,
+    IMAGE,
     MIDDLES,
     NAMES,
     TRAINING,
@@ -29,8 +30,9 @@ from qgis.core import (
     QgsReadWriteContext,
 )
 from qgis.PyQt.QtXml import QDomDocument
-from support import box, write, write_areas
+from support import TRANSFORM, box, write, write_areas
 
+from fieldwise import core
 from fieldwise.core.storage.outputs import moving, staging
 from fieldwise.core.storage.work import store
 
@@ -138,8 +140,8 @@ def test_unsaved_edits_of_the_docks_layer_are_neither_saved_nor_written_under(la
     assert labelled.names == [*NAMES, "marsh"]
     counts = labelled.work.contents.counts
     assert [counts[labelled.code(name)] for name in labelled.names] == [0, 2, 1, 2, 1]
-    labelled.send("undo")
-    assert len(saved_rows()) == 6
+    assert labelled.send("undo") == "Undone: Changes made outside the dock."
+    assert [row["class"] for row in saved_rows()] == [*NAMES, "town"]
 
 
 def test_an_attribute_that_the_user_added_keeps_its_values(labelled):
@@ -277,25 +279,121 @@ def test_a_new_project_is_offered_the_earlier_labels_and_leaves_them_alone(mappe
     QgsProject.instance().clear()
     before = bytes_of("*")
     mapped.choose(add_layer("image.tif"))
-    assert not mapped.names and mapped.work.earlier.name == TRAINING
+    assert not mapped.names and [each.name for each in mapped.work.others] == [TRAINING]
     mapped.label_each_class()
     mapped.make_map()
     assert before.items() <= bytes_of("*").items()
 
     mapped.send("start_again")
     assert not mapped.names and shown_layers() == ["image"]
-    mapped.send("resume")
+    assert [each.name for each in mapped.work.others] == ["image_training_2.gpkg", TRAINING]
+    mapped.send("resume", mapped.work.others[1])
     assert mapped.names == NAMES and mapped.mapper.hectares
 
 
 def test_labels_stay_on_their_pixels_when_the_image_is_assigned_another_crs(mapped):
     before = saved_labels()
     layer("image").setCrs(QgsCoordinateReferenceSystem("EPSG:32634"))
-    assert "another CRS" in mapped.send("refresh")
+    assert "another file or CRS" in mapped.send("refresh")
     assert not mapped.make_map()
     assert (saved_labels(mapped.work.training_file) == before).all()
     names = mapped_names(mapped.work.outputs["map"].path)
     assert [names[middle] for middle in MIDDLES] == NAMES
+    assert len(QgsProject.instance().mapLayersByName("image training 2")) == 0
+
+
+def finish(analyst):
+    """Label more, correct the map, and answer a point."""
+    analyst.label("town", around(ELSEWHERE))
+    analyst.make_map()
+    analyst.label("water", around(ELSEWHERE), "corrections")
+    analyst.draw_sample(10)
+    analyst.answer(1, "crop")
+
+
+def sizes_of_tables(analyst):
+    tables = analyst.work.contents.tables
+    return [len(tables[name]) for name in sorted(tables)]
+
+
+@pytest.mark.parametrize("is_open", [True, False])
+def test_an_old_backup_of_the_training_takes_nothing_else_with_it(labelled, is_open):
+    backup = Path(TRAINING).read_bytes()
+    finish(labelled)
+    path = save_project()
+    if not is_open:
+        labelled.close()
+    QgsProject.instance().removeMapLayer(layer("image training"))
+    Path(TRAINING).write_bytes(backup)
+    said = labelled.send("refresh") if is_open else labelled.open_project(path)
+    assert sizes_of_tables(labelled) == [1, 10, 4]
+    if is_open:
+        assert said == "Something outside the dock removed 1 label. Undo takes that back."
+        labelled.send("undo")
+        assert len(saved_rows()) == 5 and mapped_names()[ELSEWHERE] == "water"
+
+
+@pytest.mark.parametrize("while_open", [True, False])
+def test_files_that_were_away_are_taken_up_again(labelled, while_open):
+    finish(labelled)
+    path = save_project()
+    labelled.close()
+    QgsProject.instance().clear()
+    away = bytes_of("image_[cs]*.gpkg")
+    for each in away:
+        each.unlink()
+    assert "cannot find" in labelled.open_project(path)
+    labelled.label("crop", (90, 90, 95, 95))
+    for each, data in away.items():
+        each.write_bytes(data)
+    assert not (labelled.send("refresh") if while_open else labelled.open_project(path))
+    assert sizes_of_tables(labelled) == [1, 10, 6] and mapped_names()[ELSEWHERE] == "water"
+
+
+def test_a_folder_that_is_moved_with_no_project_still_has_the_whole_work(analyst):
+    Path("first").mkdir()
+    analyst.open_image("first/image.tif")
+    analyst.label_each_class()
+    finish(analyst)
+    analyst.close()
+    QgsProject.instance().clear()
+    Path("first").rename("second")
+    analyst.choose(add_layer("second/image.tif"))
+    analyst.send("resume", *analyst.work.others)
+    assert sizes_of_tables(analyst) == [1, 10, 5] and analyst.hectares
+    assert not list(Path("second").glob("*_2*"))
+
+
+@pytest.mark.parametrize(
+    ("path", "left", "areas"), [("2024/image.tif", 5e5, 5), ("far.tif", 6e5, 0)]
+)
+def test_another_file_in_the_images_layer_leaves_the_first_ones_work_whole(
+    labelled, path, left, areas
+):
+    finish(labelled)
+    before = bytes_of("image_*.tif") | bytes_of("image_*.gpkg")
+    Path("2024").mkdir()
+    write(path, IMAGE[::-1].astype(np.uint8), transform=(left, *TRANSFORM[1:]))
+    layer("image").setDataSource(str(Path(path).resolve()), "image", "gdal")
+    assert "another file" in labelled.send("refresh")
+    assert labelled.names == NAMES and sizes_of_tables(labelled) == [areas]
+    assert not labelled.mapper.has_map
+    if areas:
+        labelled.make_map()
+    assert before.items() <= bytes_of("*.*").items()
+
+
+def test_labels_from_after_an_unsaved_new_start_are_pointed_out(labelled):
+    path = save_project()
+    labelled.send("start_again")
+    labelled.send("add_class", "cloud")
+    assert labelled.open_project(path).startswith("'image_training_2.gpkg' has newer labels.")
+    assert labelled.names == NAMES
+
+
+def test_no_tool_of_ours_writes_over_the_labels(mapped):
+    with pytest.raises(core.FieldwiseError, match="labels that were made in the dock"):
+        core.map_polygons("image_map.tif", TRAINING)
 
 
 def test_a_file_of_a_newer_release_is_refused_and_left_alone(labelled, monkeypatch):

@@ -20,7 +20,7 @@ from ground import (
     saved_rows,
     shown_layers,
 )
-from qgis.core import QgsProject, QgsVectorLayer
+from qgis.core import QgsFeatureRequest, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QCoreApplication
 from support import box, tables_in, text, write, write_areas
 
@@ -96,12 +96,33 @@ def test_a_correction_outlasts_a_new_map_and_is_no_training(mapped):
 
 def test_a_new_class_never_takes_the_pixels_of_one_that_was_deleted(mapped):
     before = mapped_names()
-    mapped.edit("delete", "town")
+    mapped.edit("rename", "town", "cloud")
+    mapped.edit("delete", "cloud")
     mapped.reopen()
-    mapped.send("add_class", "cloud")
-    assert (mapped_names() == np.where(before == "town", "", before)).all()
     mapped.send("add_class", "town")
-    assert (mapped_names() == before).all()
+    assert (mapped_names() == np.where(before == "town", "", before)).all()
+    assert mapped.hectares["Reserved (undecided)"] == pytest.approx(
+        (before == "town").sum() / 100, 0.01
+    )
+    mapped.send("add_class", "cloud")
+    assert (mapped_names() == np.where(before == "town", "cloud", before)).all()
+
+
+def test_a_map_is_behind_only_while_its_training_differs(mapped):
+    mapped.edit("rename", "town", "city")
+    mapped.label("water", around(ELSEWHERE), "corrections")
+    assert not mapped.mapper.is_behind
+    mapped.label("water", around(ELSEWHERE))
+    assert mapped.mapper.is_behind
+    mapped.send("undo")
+    assert not mapped.mapper.is_behind
+
+
+def test_a_layer_in_memory_can_be_started_from(analyst):
+    stored = add_layer(write_areas("any.gpkg", [(box(0, 0, 5, 5), "water")]))
+    analyst.open_image()
+    analyst.send("start_from", stored.materialize(QgsFeatureRequest()), "class")
+    assert (saved_labels() == "water").sum() == 25
 
 
 def test_one_class_is_enough(analyst):
