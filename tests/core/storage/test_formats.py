@@ -1,7 +1,8 @@
 """Stored files keep opening, and damaged ones give our own error.
 
 tests/formats/N holds files as format version N was written, from the farm of support.py, and
-under `expected` the rasters that they gave. They are never rewritten.
+under `expected` the rasters that they gave. They are never rewritten. The projects among them are
+opened by plugin/dock/test_stored_projects.py.
 """
 
 import json

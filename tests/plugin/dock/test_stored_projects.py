@@ -74,3 +74,24 @@ def test_a_project_of_1_2_whose_training_is_the_users_layer(analyst):
     analyst.make_map()
     assert read(layer("image class map").source())[MIDDLES[0]] == 511
     assert {path: path.read_bytes() for path in files} == files
+
+
+def test_a_project_with_version_1_of_the_docks_own_files(analyst):
+    files = unpacked(analyst, "project-work.zip")
+    assert summary(analyst) == {"water": 1, "forest": 2, "city": 1, "cloud": 0}
+    assert analyst.work.contents.named("forest").colour == "#ff00ff"
+    assert analyst.work.settings == Settings(
+        50, False, False, 80, 0.75, False, 10, analyst.work.sample
+    )
+    assert {path: path.read_bytes() for path in files} == files
+
+    analyst.erase(ELSEWHERE, "corrections")
+    analyst.answer(4, "water")
+    assert analyst.answers()[:5] == ["?", "forest", "city", "water", None]
+    names = mapped_names()
+    assert [names[each] for each in (*MIDDLES, ELSEWHERE)] == [
+        "water",
+        *["forest"] * 2,
+        *["city"] * 2,
+    ]
+    assert not list(Path().glob("*_2*"))
