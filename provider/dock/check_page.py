@@ -59,7 +59,7 @@ class Sample(Step):
         if not self.mapper.has_map:
             return "Make the map first, on the Map page."
         if self.mapper.is_behind:
-            return "The labels have changed since the map was made. Make it again to check that."
+            return "The labels or the image have changed since the map was made. Make it again."
         if self.work.sample:
             return "Report gives the accuracy and the areas. The sample serves a newer map too."
         return (

@@ -94,12 +94,11 @@ def answer(contents: Contents, table: str, fid: int, code: int | None) -> Change
     """Give a point or an area a class. None says that it cannot be told."""
     if (row := contents.rows(table).get(fid)) is None:
         raise core.FieldwiseError("That area or point has been deleted meanwhile.")
-    cells = {name: cell for name, cell in row.cells.items() if name != LABEL}
     if code is None:
-        unknown = replace(row, code=None, cells=cells | {LABEL: CANNOT_TELL})
+        unknown = Row(row.geometry, None, {LABEL: CANNOT_TELL})
         return Change("Answered cannot tell", contents.classes, {table: {fid: unknown}})
     entry = class_of(contents, code)
-    edits = {table: {fid: replace(row, code=entry.code, cells=cells)}}
+    edits = {table: {fid: Row(row.geometry, entry.code)}}
     return Change(f"Answered {entry.name}", _with(contents, entry), edits)
 
 

@@ -120,13 +120,15 @@ class Controller(QObject):
             mapper.cancel()
 
     def _check_files(self) -> None:
-        if self.session is None or self._is_reading:
+        if self._is_reading:
             return
-        if self.session.work.image.providerType() == "gdal":
-            self.session.work.refresh()
+        works = {layer_id: mapper.work for layer_id, mapper in self._mappers.items()}
+        # A layer's data source can be changed to one that is no file.
+        self._close([each for each in works if works[each].image.providerType() != "gdal"])
+        for mapper in self._mappers.values():
+            mapper.work.refresh()
+        if self.session is not None:
             self.session.preview.check_image()
-        else:  # Its data source has been changed to one that is no file.
-            self._close([self.session.work.image.id()])
 
 
 def _likeliest(selected: QgsMapLayer | None) -> QgsRasterLayer | None:

@@ -48,7 +48,9 @@ class Tools(Step):
     def advice(self) -> str:
         if not self.mapper.has_map:
             return "Make the map first, on the Map page."
-        behind = "The labels have changed since the map was made. " * self.mapper.is_behind
+        behind = (
+            "The labels or the image have changed since the map was made. " * self.mapper.is_behind
+        )
         return f"{behind}The map, with its corrections, is saved as {self.work.outputs[MAP].path}"
 
     def showEvent(self, event: QShowEvent) -> None:

@@ -134,14 +134,14 @@ class Labelling(Step):
         }
         self.undo = self.icon_button("mActionUndo.svg", "Undo (Ctrl+Z)", self.work.undo)
         self.redo = self.icon_button("mActionRedo.svg", "Redo (Ctrl+Y)", self.work.redo)
-        self.size = self.slider(
+        self.field_size = self.slider(
             len(FIELD_SIZES) - 1,
             "Ctrl and the wheel, or the keys - and +",
             lambda position: self.work.adjust(field_size=FIELD_SIZES[position]),
         )
         self._pixels = QLabel()
         self.add_row(*self.tools.values(), self.undo, self.redo)
-        self.add_row(QLabel("Size"), self.size, self._pixels)
+        self.add_row(QLabel("Size"), self.field_size, self._pixels)
 
     def refresh(self) -> None:
         tool = self.session.tool
@@ -149,7 +149,7 @@ class Labelling(Step):
             button.setChecked(tool.isActive() and tool.mode is mode)
         self.undo.setEnabled(self.work.history.canUndo())
         self.redo.setEnabled(self.work.history.canRedo())
-        self.size.setValue(FIELD_SIZES.index(self.work.settings.field_size))
+        self.field_size.setValue(FIELD_SIZES.index(self.work.settings.field_size))
         self._pixels.setText(f"{self.work.settings.field_size:,} pixels")
 
     def advice(self) -> str:

@@ -81,9 +81,9 @@ class Mapper(QObject):
 
     @property
     def is_behind(self) -> bool:
-        """Whether the training has changed since the map was made."""
+        """Whether the training or the image has changed since the map was made."""
         raw = self.work.outputs.get(RAW_MAP)
-        return raw is not None and raw.made_from not in ("", self.work.contents.training_digest)
+        return raw is not None and raw.made_from not in ("", self.work.inputs_digest)
 
     @property
     def hectares(self) -> dict[LabelClass, float]:
@@ -206,6 +206,7 @@ class Mapper(QObject):
         image = raster_of(work.image, styled=False)
         contents = work.contents
         settings = work.settings
+        inputs = work.inputs_digest
 
         def make(run: core.Run) -> dict[str, OutputFile]:
             paths = {role: self._path_for(role) for role in (RAW_MAP, MODEL, SCORE)}
@@ -220,7 +221,7 @@ class Mapper(QObject):
                 report=paths[SCORE],
                 run=run,
             )
-            return {r: OutputFile.of(path, contents.training_digest) for r, path in paths.items()}
+            return {r: OutputFile.of(path, inputs) for r, path in paths.items()}
 
         _add_to_history(work)
         await self._write(make)

@@ -35,9 +35,11 @@ class Panel(QWidget):
         self.image.setFilters(QgsMapLayerProxyModel.Filter.RasterLayer)
         self.tabs = QTabWidget(focusPolicy=Qt.FocusPolicy.NoFocus)
         self.tabs.tabBar().setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self._layouts: dict[str, QVBoxLayout] = {}
         for name in PAGES:
             self.tabs.addTab(page := QWidget(), name)
-            QVBoxLayout(page).setContentsMargins(SPACING, SPACING, SPACING, SPACING)
+            self._layouts[name] = QVBoxLayout(page)
+            self._layouts[name].setContentsMargins(SPACING, SPACING, SPACING, SPACING)
         self.tabs.currentChanged.connect(self._on_page_turned)
         self._build_foot()
         layout = QVBoxLayout(self)
@@ -56,8 +58,8 @@ class Panel(QWidget):
         self.session = None
         self.steps = {}
         self.tabs.setCurrentIndex(_MAP_PAGE)
-        for number, kinds in enumerate(PAGES.values()):
-            layout = self.tabs.widget(number).layout()
+        for name, kinds in PAGES.items():
+            layout = self._layouts[name]
             while item := layout.takeAt(0):
                 if item.widget():
                     item.widget().hide()

@@ -56,17 +56,19 @@ def is_image(layer: QgsMapLayer | None) -> bool:
 
 
 def info_of(image: QgsRasterLayer) -> ImageInfo:
+    """Describe an image, as far as its pixels need not be read."""
     extent = list(image.extent().toRectF().getCoords())
     path = without_secrets(file_of(image))
     return ImageInfo(image.id(), image.name(), path, wkt_of(image.crs()), extent)
 
 
-def onto_image(old: ImageInfo, image: QgsRasterLayer) -> Callable[[Contents], Contents]:
+def onto_image(
+    old: ImageInfo, new: ImageInfo, image: QgsRasterLayer
+) -> Callable[[Contents], Contents]:
     """Take labels along to an image that has another CRS, or to another file in its layer.
 
     Corrections and answers hold only for their own image, and so only the training goes to another.
     """
-    new = info_of(image)
     extent = image.extent()
     # An image that has only been assigned a CRS keeps its coordinates.
     source = QgsCoordinateReferenceSystem.fromWkt(new.crs if old.extent == new.extent else old.crs)
@@ -81,7 +83,7 @@ def onto_image(old: ImageInfo, image: QgsRasterLayer) -> Callable[[Contents], Co
                     yield fid, replace(row, geometry=bytes(shape.asWkb()))
 
     def move(contents: Contents) -> Contents:
-        tables = contents.tables if old.has_file_of(new) else [TRAINING]
+        tables = contents.tables if old.has_pixels_of(new) else [TRAINING]
         return replace(contents, tables={each: dict(moved(contents.rows(each))) for each in tables})
 
     return move

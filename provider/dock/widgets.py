@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import Qt
@@ -24,6 +25,7 @@ from qgis.PyQt.QtWidgets import (
 from .session import Session
 
 SPACING = 4
+_Box = TypeVar("_Box", bound=QComboBox)
 
 
 class Step(QWidget):
@@ -116,7 +118,7 @@ def plain_label(text: str = "", wraps: bool = True) -> QLabel:
     return label
 
 
-def shrinkable(box: QComboBox) -> QComboBox:
+def shrinkable(box: _Box) -> _Box:
     """Keep a long name from widening the dock."""
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.setMinimumContentsLength(8)

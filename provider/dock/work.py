@@ -10,14 +10,14 @@ from typing import Any
 
 from qgis.core import QgsGeometry, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal
-from qgis.PyQt.QtWidgets import QUndoCommand, QUndoStack
 
 from ... import core
-from ...algorithms.common.layers import file_of
+from ...algorithms.common.layers import file_of, raster_of
 from ...core.storage.work.contents import TRAINING, Change, Contents, LabelClass, new_sample_table
-from ...core.storage.work.files import OutputFile
+from ...core.storage.work.files import OutputFile, pixel_digest, stamp_of
 from ...core.storage.work.store import (
     Features,
+    ImageInfo,
     Record,
     Store,
     find_training,
@@ -28,6 +28,11 @@ from . import commands, project, sources
 from .layers import Layers, set_visible
 from .worker import Worker, background, log
 
+try:
+    from qgis.PyQt.QtGui import QUndoCommand, QUndoStack
+except ImportError:  # Before Qt6.
+    from qgis.PyQt.QtWidgets import QUndoCommand, QUndoStack  # type: ignore[attr-defined, no-redef, unused-ignore]
+
 # It works out a change, on the worker.
 Plan = Callable[[Contents, core.Run], Change]
 _SAVED = "Type each class, and then click its fields. The labels are saved in"
@@ -35,19 +40,23 @@ _COPIED = "The labels have been copied to"
 
 
 class _Command(QUndoCommand):
-    """A change and its inverse. The files have either before the stack is told of it."""
+    """The change that redoes or undoes a command, whichever is next.
 
-    def __init__(self, work: Work, forward: Change, backward: Change) -> None:
-        super().__init__(forward.text)
-        self.forward = forward
-        self.backward = backward
+    The files have it before the stack is told of it.
+    """
+
+    def __init__(self, work: Work, change: Change) -> None:
+        super().__init__(change.text)
+        self.change = change
         self._work = work
 
     def redo(self) -> None:
-        self._work.contents = self._work.contents.after(self.forward)
+        before = self._work.contents
+        self._work.contents = before.after(self.change)
+        self.change = before.inverse(self.change)
 
     def undo(self) -> None:
-        self._work.contents = self._work.contents.after(self.backward)
+        self.redo()
 
 
 class Work(QObject):
@@ -76,6 +85,7 @@ class Work(QObject):
         self.is_closed = False
         self._store = Store()
         self._image_info = sources.info_of(image)
+        self._checked: object = None
         self._folders = project.folders_for(image)
         self._selected = 0
         self._source_of_1_2 = ""
@@ -105,6 +115,11 @@ class Work(QObject):
     def image_name(self) -> str:
         """The name of the image's layer, which unlike the layer any thread may read."""
         return self._image_info.name
+
+    @property
+    def inputs_digest(self) -> str:
+        """What tells whether a map was made from the image and the training as they now are."""
+        return f"{self._image_info.digest} {self.contents.training_digest}"
 
     @property
     def current(self) -> LabelClass | None:
@@ -187,16 +202,16 @@ class Work(QObject):
 
         async def undo() -> None:
             command = self.history.command(self.history.index() - 1)
-            if command is not None and table in ("", *command.forward.edits):
-                await self._apply(command.backward, self.history.undo)
+            if isinstance(command, _Command) and table in ("", *command.change.edits):
+                await self._apply(command.change, self.history.undo)
                 self.notice = f"Undone: {command.text()}."
 
         self._command(undo)
 
     def redo(self) -> None:
         async def redo() -> None:
-            if (command := self.history.command(self.history.index())) is not None:
-                await self._apply(command.forward, self.history.redo)
+            if isinstance(command := self.history.command(self.history.index()), _Command):
+                await self._apply(command.change, self.history.redo)
                 self.notice = f"Done again: {command.text()}."
 
         self._command(redo)
@@ -253,7 +268,7 @@ class Work(QObject):
 
     def refresh(self) -> None:
         """Take in whatever QGIS's own tools or another program have changed."""
-        if not self.busy and (self._store.is_stale or self._image_has_changed()):
+        if not self.busy and (self._store.is_stale or self._image_state() != self._checked):
             self._worker.start(self._catch_up())
 
     def close(self) -> None:
@@ -263,7 +278,7 @@ class Work(QObject):
             self.history.clear()
 
         self.is_closed = True
-        self._worker.start(forget())
+        self._start(forget)
 
     def _command(self, task: Callable[[], Awaitable[object]]) -> None:
         self.notice = ""
@@ -282,8 +297,7 @@ class Work(QObject):
         change = await background(partial(plan, contents))
         if change.classes == contents.classes and not change.edits:
             return None
-        command = _Command(self, change, contents.inverse(change))
-        await self._apply(change, partial(self.history.push, command))
+        await self._apply(change, partial(self.history.push, _Command(self, change)))
         return change
 
     async def _apply(self, change: Change, tell_history: Callable[[], None]) -> None:
@@ -334,13 +348,13 @@ class Work(QObject):
             return
         work_id, paths = project.recalled_training(self.image)
         old = None if work_id else sources.work_of_1_2(self.image)
-
+        self._image_info = await self._present_image()
         found = await background(lambda _: find_training(self._folders, self._image_info))
         # A project that was not saved after its first label does not know of the file.
         unsaved = [path for path in found if found[path].layer_id == self._image_info.layer_id]
 
         def read(run: core.Run) -> Record | None:
-            for path in paths or unsaved:
+            for path in [*paths, *unsaved]:
                 if record := self._store.open(path, work_id):
                     return record
             return old and Record(self._image_info, *old.read(run))
@@ -356,7 +370,7 @@ class Work(QObject):
             return
         self.layers.paths = dict(old.own if old else self._store.found)
         self._source_of_1_2 = old.source if old else ""
-        self._image_info, self.contents, self.outputs = record
+        self._take_up(record)
         self._show(Contents())
         if lost := ", ".join(f"'{each.name}'" for each in self._store.missing.values()):
             self.notice = f"The dock cannot find {lost}, and goes on without what was in it."
@@ -376,75 +390,102 @@ class Work(QObject):
             store = Store()
             read_only = {role: each._replace(own=False) for role, each in record.outputs.items()}
             record = record._replace(outputs=read_only)
-        # The user says that it is of this image, though that may have been renamed.
-        image = record.image._replace(path=self._image_info.path)
-        await self._replace(store, record._replace(image=image))
+        await self._replace(store, record)
         self.notice = f"The earlier work goes on, with its labels in {self.training_file}."
         await self._catch_up()
         return True
 
     async def _replace(self, store: Store, record: Record, kept: Collection[str] = ()) -> None:
         """Put another work in this one's place. The `kept` roles' layers turn to its files."""
+        if self.contents.classes and self.training_file is None:
+            await self._become(self.contents)  # Or a work of version 1.2 could not be gone back to.
         if not self.is_closed:
             self.layers.require_no_edits(only_adding=False)
             self.layers.abandon(kept)
         others = [self.training_file, *self.others]
         self.others = [each for each in others if each and each != store.paths.get(TRAINING)]
         self._store = store
-        self._image_info, self.contents, self.outputs = record
+        self._take_up(record)
         self.history.clear()
         if self.contents.classes:
             await self._become(self.contents)
         if not self.is_closed:
             self.layers.set_visible(TRAINING, True)
 
+    def _take_up(self, record: Record) -> None:
+        self._image_info, self.contents, self.outputs = record
+        self._checked = None
+
     async def _catch_up(self) -> None:
         """Take in what has happened to the files and the image, before anything else is done."""
         if self._store.is_stale:
-            had = dict(self._store.paths)
-            known = Record(self._image_info, self.contents, self.outputs)
-            self._take_in(await background(lambda _: self._store.reread(known)))
-            if lost := [had[table].name for table in had.keys() - self._store.paths.keys()]:
-                await self._become(self.contents)
-                self.notice = (
-                    f"'{lost[0]}' was removed or replaced, so the labels have been saved again in "
-                    f"{self.folder}."
-                )
-        if self._image_has_changed():
-            move = sources.onto_image(self._image_info, self.image)
-            record = Record(sources.info_of(self.image), self.contents, {})
-            contents = await background(lambda _: move(record.contents))
-            await self._replace(Store(), record._replace(contents=contents), contents.tables)
+            await self._follow_files()
+        if self._image_state() != self._checked:
+            await self._follow_image()
+
+    async def _follow_files(self) -> None:
+        had = dict(self._store.paths)
+        known = Record(self._image_info, self.contents, self.outputs)
+        found = await background(lambda _: self._store.reread(known))
+        if self.outputs is known.outputs:  # Or else a map has been made meanwhile.
+            self.outputs = found.outputs
+        self._take_in(found.contents)
+        if lost := [had[table].name for table in had.keys() - self._store.paths.keys()]:
+            await self._become(self.contents)
+            self.notice = (
+                f"'{lost[0]}' was removed or replaced, so the labels have been saved again in "
+                f"{self.folder}."
+            )
+
+    def _take_in(self, found: Contents) -> None:
+        """Make what others did to the labels a command, so that even a restore can be undone."""
+        before = self.contents
+        if found is before:
+            return
+        self.notice = ""
+        if found.tables.keys() - before.tables.keys():
+            self.history.clear()  # A file is back, whose classes an undo could take away.
+            self.contents = found
+        else:
+            self.contents = found.after(found.change_to(before, ""))
+            change = self.contents.change_to(found, "Changes made outside the dock")
+            if change.edits or change.classes != before.classes:
+                self.history.push(_Command(self, change))
+            if gone := sum(row is None for rows in change.edits.values() for row in rows.values()):
+                labels = commands.counted(gone, "label")
+                self.notice = f"Something outside the dock removed {labels}. Undo takes that back."
+        self._show(before)
+
+    async def _follow_image(self) -> None:
+        state = self._image_state()
+        old = self._image_info
+        new = await self._present_image() if state else old
+        if (
+            self.is_closed
+            or not self.contents.classes
+            or (old.has_crs_of(new) and old.has_pixels_of(new))
+        ):
+            self._image_info = new
+        else:
+            move = partial(sources.onto_image(old, new, self.image), self.contents)
+            contents = await background(lambda _: move())
+            await self._replace(Store(), Record(new, contents, {}), contents.tables)
             self.notice = (
                 "The image has another file or CRS, so its map must be made again. The work goes "
                 f"on in '{Path(self.training_file or '').name}', and the older files stay."
             )
+        self._checked = state
 
-    def _take_in(self, found: Contents) -> None:
-        """Make what others have written a command, so that even an old backup can be undone."""
-        before = self.contents
-        change = before.change_to(found, "Changes made outside the dock")
-        if found.tables.keys() - before.tables.keys():
-            self.history.clear()  # A file is back, whose classes an undo could take away.
-            self.contents = found
-        elif change.edits or change.classes != before.classes:
-            self.history.push(_Command(self, change, before.inverse(change)))
-        else:
-            return
-        gone = sum(row is None for rows in change.edits.values() for row in rows.values())
-        said = f"Something outside the dock removed {commands.counted(gone, 'label')}."
-        self.notice = f"{said} Undo takes that back." if gone and self.history.canUndo() else ""
-        self._show(before)
-
-    def _image_has_changed(self) -> bool:
+    def _image_state(self) -> object:
+        """Return what changes with the image or its layer; None while there is nothing to read."""
         if self.is_closed or not self.image.isValid():
-            return False
-        old = self._image_info
-        new = sources.info_of(self.image)
-        if self.contents.classes and not (old.has_crs_of(new) and old.has_file_of(new)):
-            return True
-        self._image_info = new
-        return False
+            return None
+        return sources.info_of(self.image), stamp_of(Path(file_of(self.image)))
+
+    async def _present_image(self) -> ImageInfo:
+        info = sources.info_of(self.image)
+        raster = raster_of(self.image, styled=False)
+        return info._replace(digest=await background(lambda _: pixel_digest(raster)))
 
     def _add_notice(self, notice: str) -> None:
         """Say something more, since a failure may follow from what has just been said."""

@@ -151,6 +151,8 @@ def test_each_image_keeps_its_own_training(labelled):
     user.choose(user.panel.image, "other")
     assert not listed(user)
     assert user.canvas.extent().contains(layer("other").extent().center())
+    Path(write_areas("export.gpkg", [(box(0, 0, 5, 5), "any")])).replace(TRAINING)
+    user.wait_until(Path("image_training_2.gpkg").exists)
     user.choose(user.panel.image, "image")
     assert len(listed(user)) == 4
     user.press(user.step("Labelling").undo)

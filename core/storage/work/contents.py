@@ -56,6 +56,13 @@ class Row:
         """Whether it has a class, or a mark in place of one."""
         return self.code is not None or LABEL in self.cells
 
+    def over(self, old: Row | None) -> Row:
+        """Return this shape and answer with the other attributes of the row that it replaces."""
+        if old is None:
+            return self
+        cells = {name: cell for name, cell in old.cells.items() if name != LABEL}
+        return replace(self, cells=cells | {n: c for n, c in self.cells.items() if n == LABEL})
+
 
 # Rows by their feature ids. In a `Change`, None removes one.
 Rows = Mapping[int, Row]
@@ -147,9 +154,11 @@ class Contents:
         return self.after(Change("", (*self.classes, self.new_class(name, code, colour))))
 
     def after(self, change: Change) -> Contents:
+        """Apply a change. A row that stays keeps the attributes that are the user's to edit."""
         tables = dict(self.tables)
         for table, edits in change.edits.items():
-            rows = {**self.rows(table), **edits}
+            old = self.rows(table)
+            rows = {**old, **{n: new and new.over(old.get(n)) for n, new in edits.items()}}
             tables[table] = {fid: row for fid in sorted(rows) if (row := rows[fid]) is not None}
         issued = dict(self.issued) | {each.code: each.name for each in change.classes}
         return replace(self, classes=change.classes, tables=tables, issued=issued)

@@ -1,4 +1,4 @@
-"""Naming the dock's files, and knowing its maps and reports again by their content."""
+"""Naming the dock's files, and knowing its image, maps and reports again by their content."""
 
 from __future__ import annotations
 
@@ -7,11 +7,16 @@ import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ...errors import FieldwiseError
+from ...methods.tiling.windows import Window
+from ..gdal_calls import PathLike
+from ..imagery.scene import Scene
 from ..outputs.moving import move_all, new_folder
 from ..outputs.side_files import side_files
 from ..outputs.style_files import has_users_style
@@ -95,6 +100,20 @@ def stamp_of(path: Path) -> tuple[int, ...]:
         status = path.stat()
         return status.st_mtime_ns, status.st_size, status.st_ino
     return ()
+
+
+def pixel_digest(image: PathLike) -> str:
+    """Hash nine small windows of an image. It is empty if they are blank, and so tell nothing."""
+    digest = hashlib.sha256()
+    varies = False
+    with suppress(FieldwiseError):
+        scene = Scene.open(image)
+        whole = scene.grid.window
+        for row, column in product(*([side * n // 4 for n in (1, 2, 3)] for side in whole.shape)):
+            values, valid = scene.read(Window(row, column, row + 8, column + 8).clipped(whole))
+            digest.update(values.tobytes())
+            varies |= len(np.unique(values[0][valid])) > 1
+    return digest.hexdigest() if varies else ""
 
 
 def _digest(path: Path) -> str:

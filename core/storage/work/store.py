@@ -43,21 +43,26 @@ Features = Mapping[int, tuple[bytes, Mapping[str, AttributeValue]]]
 
 
 class ImageInfo(NamedTuple):
-    """The image that a work is of: its layer's id and name, its file, and its place."""
+    """The image that a work is of: its layer's id and name, its file, and its place.
+
+    digest: its `pixel_digest`, by which it is known again under another name.
+    """
 
     layer_id: str
     name: str
     path: str
     crs: str
     extent: Sequence[float]
+    digest: str = ""
 
     def is_of(self, present: ImageInfo) -> bool:
-        return self.layer_id == present.layer_id or self.has_file_of(present)
+        return self.layer_id == present.layer_id or self.has_pixels_of(present)
 
-    def has_file_of(self, present: ImageInfo) -> bool:
-        """Say whether an image is this one, in its place or moved from there."""
-        is_alike = (Path(self.path).name, self.extent) == (Path(present.path).name, present.extent)
-        return Path(self.path) == Path(present.path) or (is_alike and not stamp_of(Path(self.path)))
+    def has_pixels_of(self, present: ImageInfo) -> bool:
+        """Say whether an image is this one. A copy in another layer is not, while this remains."""
+        has_moved = self.layer_id == present.layer_id or not stamp_of(Path(self.path))
+        is_alike = bool(self.digest) and self.digest == present.digest
+        return Path(self.path) == Path(present.path) or (has_moved and is_alike)
 
     def has_crs_of(self, other: ImageInfo) -> bool:
         return same_crs(self.crs, other.crs) if self.crs and other.crs else self.crs == other.crs
@@ -117,13 +122,17 @@ class Store:
         self.id = table.mark["work"]
         return self._take({TRAINING: training}, table, Contents())
 
-    def reread(self, known: Record) -> Contents:
+    def reread(self, known: Record) -> Record:
         """Take in what others have written. A table whose file is lost keeps its known rows."""
         before = dict(self._tables)
         paths = {**self.missing, **self.found, **self.paths}
         found = self._take(paths, before[TRAINING], known.contents)
         same = all(before.get(name) == self._tables[name] for name in self.found)
-        return known.contents if same else found.contents
+        if same:
+            return known
+        # Another QGIS may have made a newer map. An old backup tells of maps that are gone.
+        newer = {role: each for role, each in found.outputs.items() if each.is_intact()}
+        return Record(known.image, found.contents, {**known.outputs, **newer})
 
     def save(self, new: Record, old: Record, folders: Sequence[Path]) -> None:
         """Write whatever differs from the files, so that each is whole in itself on return.
@@ -304,7 +313,8 @@ def _marked_layer(dataset: Any) -> tuple[Any, dict[str, Any]]:
     """Return the layer that the dock made, since the user may have added others, and its mark."""
     for layer in map(dataset.GetLayer, range(dataset.GetLayerCount())) if dataset else ():
         text = layer.GetMetadataItem(WORK_KEY)
-        if text and layer.GetLayerDefn().GetFieldIndex(LABEL) >= 0:
+        kinds = {column.GetName(): column.GetType() for column in layer.schema}
+        if text and kinds.get(LABEL) == ogr.OFTString:  # Or it could not hold the classes' names.
             with suppress(ValueError):
                 return layer, json.loads(text)
     return None, {}
@@ -333,7 +343,7 @@ def _image_in(mark: Mapping[str, Any], folder: Path) -> ImageInfo:
     image = ImageInfo(*mark["image"])
     with suppress(ValueError):  # Windows has no relative path to another drive.
         beside = Path(os.path.normpath(folder / os.path.relpath(image.path, mark["folder"])))
-        if str(folder) != mark["folder"] and stamp_of(beside):
+        if stamp_of(beside):
             return image._replace(path=str(beside))
     return image
 

@@ -3,12 +3,13 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from osgeo import ogr
-from support import UTM, box, open_files, rows_of, system
+from support import UTM, box, open_files, rows_of, system, write
 
 from fieldwise.core.storage.work.contents import Change, Contents, Row
-from fieldwise.core.storage.work.files import OutputFile, unused_path
+from fieldwise.core.storage.work.files import OutputFile, pixel_digest, unused_path
 from fieldwise.core.storage.work.store import ImageInfo, Record, Store
 
 pytestmark = pytest.mark.windows
@@ -39,6 +40,15 @@ def test_what_is_saved_is_read_again_from_a_copy_and_no_file_stays_open():
     found = Store().open(copy / "my_image_training.gpkg")
     assert found[:2] == second[:2]
     assert found.outputs["map"].path.parent == copy and found.outputs["map"].is_replaceable()
+
+
+def test_an_image_is_known_by_its_pixels_unless_they_are_blank():
+    values = np.random.default_rng(0).integers(0, 200, (2, 40, 50)).astype(np.uint8)
+    first = pixel_digest(write("first.tif", values))
+    assert first == pixel_digest(write("same.tif", values, options=["COMPRESS=LZW"], crs=None))
+    assert first != pixel_digest(write("other.tif", values[::-1])) != ""
+    assert pixel_digest(write("blank.tif", 0 * values)) == pixel_digest("absent.tif") == ""
+    assert not open_files()
 
 
 def test_a_new_name_is_no_files_in_any_case_or_with_any_ending():

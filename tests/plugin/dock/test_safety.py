@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ from qgis.core import (
     QgsFeature,
     QgsGeometry,
     QgsProject,
+    QgsRasterLayer,
     QgsReadWriteContext,
 )
 from qgis.PyQt.QtXml import QDomDocument
@@ -152,10 +154,16 @@ def test_an_attribute_that_the_user_added_keeps_its_values(labelled):
     training.addAttribute(field)
     training.changeAttributeValue(1, training.fields().lookupField("note"), "seen in May")
     assert training.commitChanges()
+    labelled.send("refresh")
+    training.startEditing()
+    training.renameAttribute(training.fields().lookupField("note"), "remark")
+    assert training.commitChanges()
+    for command in ["undo"] * 7 + ["redo"] * 7:
+        labelled.send(command)
     labelled.edit("rename", "water", "lake")
     labelled.erase(MIDDLES[0])
     labelled.send("undo")
-    assert {row["class"]: row["note"] for row in saved_rows()}["lake"] == "seen in May"
+    assert {row["class"]: row["remark"] for row in saved_rows()}["lake"] == "seen in May"
 
 
 @pytest.mark.parametrize("replaced", [False, True])
@@ -184,7 +192,9 @@ def test_a_backup_of_the_labels_is_never_written_to(labelled):
     assert before.items() <= bytes_of("*").items()
 
 
-def test_a_copy_of_the_whole_folder_goes_its_own_way(mapped):
+def test_a_copy_of_the_whole_folder_goes_its_own_way(mapped, monkeypatch):
+    # As for an image that has no data where its pixels are sampled.
+    monkeypatch.setattr("fieldwise.provider.dock.work.pixel_digest", lambda _: "")
     save_project()
     files = bytes_of("*")
     Path("copy").mkdir()
@@ -380,7 +390,49 @@ def test_another_file_in_the_images_layer_leaves_the_first_ones_work_whole(
     assert not labelled.mapper.has_map
     if areas:
         labelled.make_map()
+    labelled.send("resume", Path(TRAINING).resolve())
+    assert sizes_of_tables(labelled) == [areas] and not labelled.mapper.has_map
     assert before.items() <= bytes_of("*.*").items()
+
+
+def test_two_dates_of_one_name_in_archives_are_two_images(analyst):
+    for year, values in (("2020", IMAGE), ("2024", IMAGE[::-1])):
+        with zipfile.ZipFile(f"{year}.zip", "w") as archive:
+            archive.write(write("ortho.tif", values.astype(np.uint8)))
+    save_project()
+    for year in ("2020", "2024"):
+        image = QgsRasterLayer(f"/vsizip/{Path(year).resolve()}.zip/ortho.tif", "ortho")
+        analyst.choose(QgsProject.instance().addMapLayer(image))
+        assert not analyst.work.others
+        analyst.label_each_class()
+
+
+def test_an_image_that_is_renamed_keeps_its_work_and_one_that_is_rewritten_dates_its_map(mapped):
+    Path("image.tif").rename("renamed.tif")
+    layer("image").setDataSource(str(Path("renamed.tif").resolve()), "image", "gdal")
+    assert not mapped.send("refresh") and mapped.hectares and not mapped.mapper.is_behind
+    Path(write("new.tif", IMAGE[::-1].astype(np.uint8))).replace("renamed.tif")
+    assert not mapped.send("refresh") and mapped.mapper.is_behind
+
+
+def test_a_class_attribute_that_cannot_hold_names_is_not_written_to(labelled):
+    training = layer("image training")
+    field = training.fields().field("code")
+    field.setName("class")
+    training.startEditing()
+    training.deleteAttribute(training.fields().lookupField("class"))
+    training.addAttribute(field)
+    assert training.commitChanges()
+    labelled.label("town", around(ELSEWHERE))
+    labelled.reopen()
+    assert sum(labelled.work.contents.counts.values()) == 5
+
+
+def test_labels_that_are_overwritten_just_before_the_project_closes_are_saved_again(labelled):
+    path = save_project()
+    Path(write_areas("export.gpkg", AREAS[:1])).replace(TRAINING)
+    labelled.open_project(path)
+    assert sum(labelled.work.contents.counts.values()) == 4
 
 
 def test_labels_from_after_an_unsaved_new_start_are_pointed_out(labelled):

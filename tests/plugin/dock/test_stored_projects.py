@@ -76,6 +76,15 @@ def test_a_project_of_1_2_whose_training_is_the_users_layer(analyst):
     assert {path: path.read_bytes() for path in files} == files
 
 
+def test_a_work_of_1_2_can_be_gone_back_to_after_a_new_start(analyst):
+    unpacked(analyst, "project-own-training.zip")
+    contents = analyst.work.contents
+    analyst.send("start_again")
+    analyst.send("resume", *analyst.work.others)
+    assert analyst.work.contents.classes == contents.classes and analyst.mapper.has_map
+    assert sorted(map(len, analyst.work.contents.tables.values())) == [1, 4, 20]
+
+
 def test_a_project_with_version_1_of_the_docks_own_files(analyst):
     files = unpacked(analyst, "project-work.zip")
     assert summary(analyst) == {"water": 1, "forest": 2, "city": 1, "cloud": 0}
