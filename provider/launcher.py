@@ -14,6 +14,7 @@ from qgis.PyQt.QtWidgets import QAction, QLabel
 
 from ..algorithms.common.base import icon_path, missing_library
 from .dock.project import dock_was_open
+from .provider import uses_numba
 
 if TYPE_CHECKING:
     from .dock.controller import Controller
@@ -64,7 +65,7 @@ class Launcher(QObject):
             # As a tab, it has the window's whole height, though the toolbox is open too.
             area = Qt.DockWidgetArea.RightDockWidgetArea
             self._iface.addTabifiedDockWidget(area, self.dock, [], True)
-            importing = self._importer.submit(_import_dock)
+            importing = self._importer.submit(_import_dock, uses_numba())
             importing.add_done_callback(lambda _: self._imported.emit())
 
     def _fill(self) -> None:
@@ -90,13 +91,18 @@ class Launcher(QObject):
             self._show(True)
 
 
-def _import_dock() -> None:
+def _import_dock(numba: bool) -> None:
     """Import all that the dock needs, and have the garbage collector pass it over from now on.
 
     A full collection stops every thread, for a fifth of a second once these libraries are in.
     """
     gc.freeze()
-    if not missing_library():
-        for name in (".dock.controller", "..core._api"):
-            import_module(name, __package__)
-        gc.freeze()
+    if missing_library():
+        return
+    for name in (".dock.controller", "..core._api"):
+        import_module(name, __package__)
+    if numba:
+        from ..core.methods.numerics.kernels import load_compiler
+
+        load_compiler()
+    gc.freeze()

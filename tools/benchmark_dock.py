@@ -49,6 +49,8 @@ class TimedUser(User):
 
 
 def whole_job(user: TimedUser) -> None:
+    user.timed("loading the libraries, once", user.press_toolbar_button)
+    user.dock.close()
     image = user.add_image("image.tif")
     user.wait()
     size = image.rasterUnitsPerPixelX()

@@ -82,6 +82,12 @@ def compiled() -> bool:
     return available
 
 
+def load_compiler() -> None:
+    """Have numba, if it is used, import now all that it otherwise would for the first kernel."""
+    if compiled():
+        _numba().njit(lambda: 0)()
+
+
 def block_width() -> int:
     """Return the pixels for one lane loop: few enough for the first-level cache, or a chunk."""
     return CACHED_PIXELS if compiled() else chunk_width()

@@ -219,7 +219,7 @@ ACTIONS = {
 }  # fmt: skip
 
 
-@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("seed", range(4))
 def test_the_layers_hold_what_they_should_and_no_other_file_changes(analyst, seed):
     areas = [(box(*corners), name) for corners, name in USERS_AREAS]
