@@ -79,19 +79,21 @@ def recalled_training(image: QgsMapLayer) -> tuple[str, list[Path]]:
     entry = _entry(image)
     if "work" not in entry:
         return "", []
-    project = QgsProject.instance()
-    layer = project.mapLayer(entry["layer"])
+    layer = QgsProject.instance().mapLayer(entry["layer"])
     path = Path(entry["file"])
-    moved = [Path(each).with_name(path.name) for each in _files_near(image)]
-    return entry["work"], [*([] if layer is None else [Path(file_of(layer))]), *moved, path]
+    near = [Path(each).with_name(path.name) for each in _files_near(image)]
+    # A namesake is the work's if it was copied along with the image, and else is a backup.
+    others = [path, *near] if entry["image"] == file_of(image) else [*near, path]
+    return entry["work"], others if layer is None else [Path(file_of(layer)), *others]
 
 
 def remember_training(image: QgsMapLayer, work_id: str, layer: QgsMapLayer) -> None:
+    """Keep note of a work's file. That its folder has moved is no reason to save the project."""
     entry = _entry(image)
-    if (entry.get("work"), entry.get("layer")) != (work_id, layer.id()) or (
-        Path(entry["file"]).name != Path(file_of(layer)).name
-    ):
-        _update(image, work=work_id, layer=layer.id(), file=Path(file_of(layer)).as_posix())
+    path = Path(file_of(layer))
+    kept = entry.get("work"), entry.get("layer"), Path(entry.get("file", "")).name
+    if kept != (work_id, layer.id(), path.name):
+        _update(image, work=work_id, layer=layer.id(), file=path.as_posix(), image=file_of(image))
 
 
 def folders_for(image: QgsMapLayer) -> list[Path]:
@@ -121,6 +123,6 @@ def _entry(image: QgsMapLayer) -> dict[str, Any]:
     return dict(json.loads(_recalled("works") or "{}").get(image.id(), {}))
 
 
-def _update(image: QgsMapLayer, **items: object) -> None:
+def _update(image: QgsMapLayer, /, **items: object) -> None:
     works = json.loads(_recalled("works") or "{}")
     _remember("works", json.dumps(works | {image.id(): _entry(image) | items}))

@@ -375,9 +375,7 @@ class Work(QObject):
         if lost := ", ".join(f"'{each.name}'" for each in self._store.missing.values()):
             self.notice = f"The dock cannot find {lost}, and goes on without what was in it."
         elif self.training_file and unsaved and unsaved[0] != self.training_file:
-            self.notice = (
-                f"'{unsaved[0].name}' has newer labels. See Other labels, on the Image page."
-            )
+            self.notice = f"{unsaved[0]} has newer labels. See Other labels, on the Image page."
         await self._catch_up()
 
     async def _resume(self, training: Path) -> bool:

@@ -27,6 +27,14 @@ from support import box, rows_of, write
 from fieldwise import core
 
 
+def map_and_begin_the_check(user):
+    user.press(user.step("Mapping").make_map)
+    user.wait()
+    user.turn_to("Check")
+    user.press(user.step("Sample").draw)
+    user.wait()
+
+
 def test_a_label_is_in_its_file_at_once_and_closing_the_dock_loses_none(labelled):
     user = labelled
     listing = subprocess.check_output(["ogrinfo", "-ro", "-so", "-al", TRAINING], text=True)
@@ -159,11 +167,7 @@ def test_removing_the_image(labelled):
 
 def test_removing_the_docks_layers_in_mid_work(labelled):
     user = labelled
-    user.press(user.step("Mapping").make_map)
-    user.wait()
-    user.turn_to("Check")
-    user.press(user.step("Sample").draw)
-    user.wait()
+    map_and_begin_the_check(user)
     QgsProject.instance().removeMapLayers([each.id() for each in user.work.layers.all()])
     user.key("1")
     user.turn_to("Map")
@@ -177,11 +181,7 @@ def test_removing_the_docks_layers_in_mid_work(labelled):
 
 def test_the_check_stays_at_a_refused_answer_and_passes_a_deleted_point(labelled):
     user = labelled
-    user.press(user.step("Mapping").make_map)
-    user.wait()
-    user.turn_to("Check")
-    user.press(user.step("Sample").draw)
-    user.wait()
+    map_and_begin_the_check(user)
     points = layer("image reference points")
     points.startEditing()
     points.deleteFeature(1)

@@ -1,7 +1,7 @@
 """Keeping the dock's work in GeoPackages, and writing to none that it did not make.
 
-Each table of labels is a file, whose metadata names its work and the file itself. A file is the
-dock's only while both hold, so that neither a copy of it nor another file in its place is. The
+Each table of labels is a file, whose metadata names its work, its table and itself. A file is the
+dock's only while all hold, so that neither a copy of it nor another file in its place is. The
 training's metadata also has the record: the classes, and the work's other files.
 """
 
@@ -154,21 +154,22 @@ class Store:
         for name in [*sorted({*record.contents.tables, *self.paths} - {TRAINING}), TRAINING]:
             self._save_table(name, record, folder)
 
-    def _read_own(self, path: Path) -> _Table | None:
+    def _read_own(self, name: str, path: Path) -> _Table | None:
         self._stamps[path] = _stamp(path)
         table = _read(path)
-        return table if table is not None and table.mark["work"] == self.id else None
+        is_own = table and (table.mark["work"], table.mark["table"]) == (self.id, name)
+        return table if is_own else None
 
     def _take(self, paths: Mapping[str, Path], last_training: _Table, known: Contents) -> Record:
         """Read the work's files. The training's record lists them, but it may be an older one."""
         folder = paths[TRAINING].parent
-        training = self._read_own(paths[TRAINING])
+        training = self._read_own(TRAINING, paths[TRAINING])
         mark = (training or last_training).mark
         listed = {name: folder / file for name, file in mark["files"].items()} | dict(paths)
         tables = {TRAINING: training} if training else {}
         found = {TRAINING: paths[TRAINING]} if training else {}
         for name, path in [*listed.items(), *self._unlisted(folder)]:
-            if name not in (TRAINING, *tables) and (table := self._read_own(path)):
+            if name not in (TRAINING, *tables) and (table := self._read_own(name, path)):
                 tables[name] = table
                 found[name] = path
         self._tables.update({TRAINING: last_training, **tables})
@@ -399,7 +400,7 @@ def _update(
         dataset = _opened(path, gdal.OF_UPDATE | gdal.OF_VERBOSE_ERROR)
         try:
             layer, found = _marked_layer(dataset)
-            if found.get("work") != mark["work"]:
+            if any(found.get(key) != mark[key] for key in ("work", "table")):
                 raise RuntimeError("the dock did not make it")
             dataset.StartTransaction()
             try:

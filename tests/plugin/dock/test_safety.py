@@ -360,6 +360,29 @@ def test_files_that_were_away_are_taken_up_again(labelled, while_open):
     assert sizes_of_tables(labelled) == [1, 10, 6] and mapped_names()[ELSEWHERE] == "water"
 
 
+def test_a_sample_that_is_copied_over_another_costs_neither_its_answers(mapped):
+    for name in ("water", "town"):
+        mapped.draw_sample(10)
+        mapped.answer(1, name)
+    Path(shutil.copy("image_sample.gpkg", "copy")).replace("image_sample_2.gpkg")
+    assert "saved again" in mapped.send("refresh")
+    mapped.reopen()
+    contents = mapped.work.contents
+    firsts = [contents.by_code[contents.rows(each)[1].code].name for each in contents.samples]
+    assert firsts == ["water", "town"]
+
+
+def test_a_project_that_is_saved_beside_a_backup_goes_on_with_the_original(labelled):
+    Path("backup").mkdir()
+    backup = Path(shutil.copy(TRAINING, "backup"))
+    before = backup.read_bytes()
+    labelled.label("town", around(ELSEWHERE))
+    QgsProject.instance().removeMapLayer(layer("image training"))
+    assert not labelled.open_project(save_project("backup/project.qgz"))
+    labelled.label("crop", (90, 90, 95, 95))
+    assert len(saved_rows()) == 6 and backup.read_bytes() == before
+
+
 def test_a_folder_that_is_moved_with_no_project_still_has_the_whole_work(analyst):
     Path("first").mkdir()
     analyst.open_image("first/image.tif")
@@ -439,7 +462,7 @@ def test_labels_from_after_an_unsaved_new_start_are_pointed_out(labelled):
     path = save_project()
     labelled.send("start_again")
     labelled.send("add_class", "cloud")
-    assert labelled.open_project(path).startswith("'image_training_2.gpkg' has newer labels.")
+    assert "image_training_2.gpkg has newer labels." in labelled.open_project(path)
     assert labelled.names == NAMES
 
 
