@@ -85,8 +85,9 @@ class Layers:
     @contextmanager
     def without_map(self, stand_in: Path) -> Iterator[None]:
         """Have the map's layers let go of its file, which Windows could not otherwise replace."""
-        paths = {layer.id(): self.paths[MAP] for layer in self._showing(MAP)}
-        for layer in self._showing(MAP):
+        layers = self._showing(MAP)
+        paths = {layer.id(): self.paths[MAP] for layer in layers}
+        for layer in layers:
             self._point(layer, stand_in)
         try:
             yield

@@ -88,10 +88,10 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
 
 def move_map(source: Path, target: Path) -> None:
     """Move a map that is alone in its folder, with its class names and its style."""
-    names = {
-        file: file.name.replace(source.stem, target.stem, 1) for file in source.parent.iterdir()
-    }
-    move_all([(file, target.with_name(names[file])) for file in sorted(names, key=source.__ne__)])
+    # The map goes first, since it is the one that another program may have locked.
+    files = [source, *(each for each in source.parent.iterdir() if each != source)]
+    names = (file.name.replace(source.stem, target.stem, 1) for file in files)
+    move_all(list(zip(files, map(target.with_name, names))))
 
 
 def stamp_of(path: Path) -> tuple[int, ...]:
