@@ -6,7 +6,7 @@ import logging
 import os
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -82,9 +82,13 @@ DEFAULT_RUN = Run()
 
 @dataclass(frozen=True)
 class Job:
-    """One operation under way, or one stage of it with its share of the progress bar."""
+    """One operation under way, or one stage of it with its share of the progress bar.
+
+    labels: by their paths, what to call those of its inputs that have one name.
+    """
 
     run: Run
+    labels: Mapping[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     _remarks: list[str] = field(default_factory=list)
     _endings: list[Callable[[], object]] = field(default_factory=list)

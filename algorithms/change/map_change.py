@@ -32,7 +32,8 @@ class MapChange(Algorithm):
         yield p.raster(
             "CHANGED",
             "Changed ground",
-            "The result of Detect change. Where it shows none, the earlier class stays.",
+            "The result of Detect change. Where it shows none, the earlier class stays. Where "
+            "it has no data, the two maps alone decide.",
             optional=True,
         )
         yield p.integer(

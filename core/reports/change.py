@@ -36,9 +36,13 @@ def write_change_table(path: Path, change: ClassChange) -> None:
 
 
 def write_change_report(
-    report: Report, change: ClassChange, mapped: ClassMap, confirmed: bool
+    report: Report, change: ClassChange, mapped: ClassMap, unseen: float | None
 ) -> None:
-    """Write the report. `mapped` is the map of transitions."""
+    """Write the report.
+
+    `mapped` is the map of transitions. `unseen` is the ground that the images could not confirm,
+    or None if none were used.
+    """
     page = Page("Change between two maps", report)
     digits = digits_of(change)
     figures = {
@@ -46,7 +50,9 @@ def write_change_report(
         f"{change.unit} changed": number(change.changes.sum(), digits),
         f"{change.unit} in both maps": number(change.sizes.sum(), digits),
     }
-    page.headline(figures, f"{_caution(confirmed)} {_TO_PUBLISH}")
+    if unseen:
+        figures[f"{change.unit} not seen in the images"] = number(unseen, digits)
+    page.headline(figures, f"{_caution(unseen)} {_TO_PUBLISH}")
     page.section("Map")
     kinds = mapped.legend
     largest = np.argsort(-change.sizes[change.pixels > 0], kind="stable")[:_MOST_IN_KEY]
@@ -66,11 +72,13 @@ def write_change_report(
     page.save()
 
 
-def _caution(confirmed: bool) -> str:
-    if confirmed:
+def _caution(unseen: float | None) -> str:
+    if unseen is not None:
+        gaps = " On the ground that the images did not see, the two maps alone decide."
         return (
             "Only the change that the images confirm is kept, and elsewhere the earlier class "
-            "stays. Errors of either map can still show as false change, and slight change is lost."
+            f"stays.{gaps if unseen else ''} Errors of either map can still show as false change, "
+            "and slight change is lost."
         )
     return (
         "The errors of the two maps add up to false change. Two maps that are each 90% right can "

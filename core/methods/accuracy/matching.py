@@ -15,16 +15,20 @@ def match_classes(
 ) -> tuple[Legend, Array, Array]:
     """Return one legend for both, and where the map's and the reference's classes are in it.
 
-    `codes_are_arbitrary` is for a reference whose classes came as text.
+    `codes_are_arbitrary` is for a reference whose classes came as text. Codes that share a name
+    stay apart, for `Legend.by_name` to join.
     """
     names = {entry.code: entry.name for entry in mapped}
     # In a reference's text, a class that the map has no name for goes by its code.
     exact = {entry.label: entry.code for entry in sorted(mapped, key=lambda e: bool(e.name))}
     loose = {caseless(name): code for name, code in exact.items()}
+    # Where both give a name one code, they are of one product, and its other codes stay too.
+    alike = {entry.name for entry in reference if names.get(entry.code) == entry.name}
     codes = []
     for entry in reference:
         code = entry.code
-        if by_name and entry.name:
+        stays = entry.name in alike and names.get(code, entry.name) == entry.name
+        if by_name and entry.name and not stays:
             if entry.name in exact:
                 code = exact[entry.name]
             elif caseless(entry.name) in loose:
@@ -34,12 +38,8 @@ def match_classes(
                 code = max(*names, *reference.codes) + 1
         names[code] = names.get(code) or entry.name
         codes.append(code)
-    # Two codes of the map that share a name are one class to a reference that goes by names.
-    own = [exact[entry.name] if by_name and entry.name else entry.code for entry in mapped]
-    legend = Legend.of(
-        {code: names[code] for code in own + codes}, {e.code: e.colour for e in mapped}
-    )
-    return legend, np.searchsorted(legend.codes, own), np.searchsorted(legend.codes, codes)
+    legend = Legend.of(names, {entry.code: entry.colour for entry in mapped})
+    return legend, np.searchsorted(legend.codes, mapped.codes), np.searchsorted(legend.codes, codes)
 
 
 def joined_legend(legends: Sequence[Legend]) -> tuple[Legend, list[Array]]:

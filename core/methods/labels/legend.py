@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -41,7 +41,10 @@ class MapClass:
 
 @dataclass(frozen=True)
 class Legend:
-    """The classes of a model or map, in rising order of code."""
+    """The classes of a model or map, in rising order of code.
+
+    Several codes may have one name, as in the Cropland Data Layer. The name then means them all.
+    """
 
     classes: tuple[MapClass, ...]
 
@@ -138,7 +141,7 @@ class Legend:
 
     def listing(self, indices: Iterable[int]) -> str:
         """Return the labels of some classes, for a message."""
-        return ", ".join(self.classes[index].label for index in indices)
+        return ", ".join(dict.fromkeys(self.classes[index].label for index in indices))
 
     def as_text(self) -> dict[str, str]:
         """Return, for each label, the text that an attribute must hold to be read as it."""
@@ -146,36 +149,46 @@ class Legend:
         numeric = all(whole_number(entry.label) is not None for entry in self)
         return {entry.label: str(entry.code) if numeric else entry.label for entry in self}
 
-    def find(self, text: str) -> int | None:
-        """Find the class with this name, or else this code, or else this name in another case."""
+    def find_all(self, text: str) -> list[int]:
+        """Find the entries with this name, or else this code, or else this name in another case."""
         for matches in (
             lambda entry: entry.name == tidy(text),
             lambda entry: entry.code == whole_number(text),
             lambda entry: entry.name and caseless(entry.name) == caseless(text),
         ):
-            for index, entry in enumerate(self.classes):
-                if matches(entry):
-                    return index
-        return None
+            if found := [index for index, entry in enumerate(self) if matches(entry)]:
+                return found
+        return []
 
-    def index(self, text: str, setting: str) -> int:
-        """Find a class as `find` does, and raise an error if it is not there."""
-        index = self.find(text)
-        if index is None:
+    def find(self, text: str) -> int | None:
+        """Return the first entry of `find_all`, if there is one."""
+        return next(iter(self.find_all(text)), None)
+
+    def indices(self, text: str, setting: str) -> list[int]:
+        """Find entries as `find_all` does, and raise an error if there is none."""
+        found = self.find_all(text)
+        if not found:
             raise FieldwiseError(
                 f"{setting} names the class '{text}', which does not exist. "
                 f"The classes are: {self.listing(range(len(self)))}."
             )
-        return index
+        return found
+
+    def index(self, text: str, setting: str) -> int:
+        """Return the first entry of `indices`."""
+        return self.indices(text, setting)[0]
 
     def values_of(self, given: Sequence[tuple[str, float]], setting: str) -> Array:
-        """Return each class's value among (name or code, value), and NaN if it has none."""
+        """Return each entry's value among (name or code, value), and NaN if it has none.
+
+        The codes of one name share its value equally.
+        """
         values = np.full(len(self), np.nan)
         for text, value in given:
-            index = self.index(text, setting)
-            if not np.isnan(values[index]):
-                raise FieldwiseError(f"{setting} names {self[index].label} twice. Give it once.")
-            values[index] = value
+            found = self.indices(text, setting)
+            if not np.isnan(values[found]).all():
+                raise FieldwiseError(f"{setting} names {self[found[0]].label} twice. Give it once.")
+            values[found] = value / len(found)
         return values
 
     def pooled(
@@ -189,7 +202,7 @@ class Legend:
         classes = list(self.classes)
         taken: set[int] = set()
         for name, members in pools:
-            indices = {self.index(member, setting) for member in members}
+            indices = {index for member in members for index in self.indices(member, setting)}
             if indices & taken:
                 twice = self.listing(sorted(indices & taken))
                 raise FieldwiseError(f"{setting} lists {twice} twice. List each class once.")
@@ -197,8 +210,28 @@ class Legend:
             leader = min(indices)
             leaders[list(indices)] = leader
             classes[leader] = replace(classes[leader], name=name)
+        return Legend(tuple(classes))._only(leaders)
+
+    def leaders(self, preferred: Collection[int] = ()) -> Array:
+        """Return, for each entry, the position of the one that stands for all of its name.
+
+        That is the lowest of their codes, among the `preferred` ones if there are any.
+
+        >>> Legend.of({1: "corn", 64: "shrub", 152: "shrub"}).leaders([1, 152]).tolist()
+        [0, 2, 2]
+        """
+        first: dict[int | str, int] = {}
+        for index, entry in sorted(enumerate(self), key=lambda each: each[1].code not in preferred):
+            first.setdefault(entry.name or entry.code, index)
+        return np.array([first[entry.name or entry.code] for entry in self], np.int64)
+
+    def by_name(self, preferred: Collection[int] = ()) -> tuple[Legend, Array]:
+        """Return the legend of the `leaders` alone, and each entry's position in it."""
+        return self._only(self.leaders(preferred))
+
+    def _only(self, leaders: Array) -> tuple[Legend, Array]:
         kept, positions = np.unique(leaders, return_inverse=True)
-        return Legend(tuple(classes[index] for index in kept)), positions.astype(DECISION_DTYPE)
+        return self.subset(kept), positions.astype(DECISION_DTYPE)
 
 
 def require_few_classes(count: int) -> None:

@@ -160,10 +160,10 @@ def _assess(matched: MapAndReference, as_centres: bool, job: Job) -> Accuracy:
 
     assigned = np.delete(positions, NODATA)
     pooling = assigned[:, None] == [*range(len(labels.legend)), UNCLASSIFIED]
-    if mapped.guessed_zero and not counts.by_stratum[:-1, -1].any():
+    if mapped.foreign and mapped.unclassified_code == 0 and not counts.by_stratum[:-1, -1].any():
         assigned[-1] = NODATA
         (job.warn if design.is_sample else job.info)(
-            f"The value 0 of '{mapped.name}' has no name, and no label falls on it. The weighted "
+            f"The value 0 of '{mapped.name}' is no class, and no label falls on it. The weighted "
             "figures take it to lie outside the study area."
         )
     return Accuracy(

@@ -33,7 +33,7 @@ def class_areas(
     with started(run, class_map) as (job, outputs):
         table_path = outputs.file(table)
         report_path = outputs.file(report)
-        mapped = open_class_map(class_map, job.stage(0, 0.3))
+        mapped = open_class_map(class_map, job.stage(0, 0.3)).by_name()
         areas = measure_classes(mapped, job.stage(0.3, 1))
         if areas.hectares is None:
             job.warn(why_no_hectares(mapped))

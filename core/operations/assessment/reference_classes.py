@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ...methods.accuracy.matching import match_classes
 from ...methods.labels.legend import Legend, caseless, whole_number
 from ...methods.numerics.arrays import Array, decision_table
@@ -15,6 +17,7 @@ from ...storage.imagery.scene import Scene
 from ...storage.labels.areas import Areas
 from ...storage.labels.class_map import ClassMap
 from ...storage.labels.labelling import Labels, LabelSource
+from ..common.class_maps import absent_codes
 from .placeholders import areas_without_placeholders, raster_without_placeholders
 
 Pools = list[tuple[str, list[str]]]
@@ -40,7 +43,7 @@ def open_matched(
     areas = None
     if isinstance(reference, Areas):
         has_zero = 0 in map(whole_number, reference.classes())
-        mapped = ClassMap.open(class_map, job.stage(0, 0.5), has_zero or None)
+        mapped = ClassMap.open(class_map, job.stage(0, 0.5), has_zero)
         areas = areas_without_placeholders(reference, mapped, job)
         labels = Labels.open(_answered(areas), mapped.layout, job.stage(0.5, 1))
     else:
@@ -50,10 +53,11 @@ def open_matched(
     legend, of_map, of_reference = match_classes(
         mapped.legend, labels.legend, _by_name(mapped, labels, job), labels.codes_are_arbitrary
     )
-    legend, pooled = legend.pooled(_with_own_names(pools, legend))
-    positions = decision_table(pooled[of_map])
-    labels = labels.relabelled(legend, pooled[of_reference])
-    return MapAndReference(mapped, labels, positions, areas)
+    legend, pooled = legend.pooled(_completed(pools, legend, job))
+    legend, joined = legend.by_name(mapped.present)
+    positions = decision_table(joined[pooled[of_map[np.unique(mapped.leaders)]]])
+    labels = labels.relabelled(legend, joined[pooled[of_reference]])
+    return MapAndReference(mapped.by_name(), labels, positions, areas)
 
 
 def _answered(areas: Areas) -> Areas:
@@ -78,20 +82,19 @@ def _open_rasters(class_map: PathLike, reference: PathLike, job: Job) -> tuple[C
     """Open the map and its reference, with one meaning for 0 in both."""
     first, second, again = job.stages(1, 1, 1)
     layout = Scene.open(class_map).layout
-    labels = Labels.open(reference, layout, first)
-    mapped = ClassMap.open(class_map, second, labels.legend.find("0") is not None or None)
+    labels = Labels.of_raster(ClassMap.open_labels(reference, first), layout)
+    mapped = ClassMap.open(class_map, second, labels.legend.find("0") is not None)
     if not labels.zeros_left_out:
         return mapped, labels
-    has_zero = mapped.guessed_zero or 0 in mapped.legend.codes
+    has_zero = mapped.zeros_left_out or 0 in mapped.legend.codes
     if has_zero and len(labels.legend) == 1 and {*mapped.legend.codes} <= {0, *labels.legend.codes}:
         job.warn(
             f"'{mapped.name}' and '{labels.name}' hold only 0 and {labels.legend.codes[0]}, so 0 "
             "is taken as a class. If it means unlabelled, declare it as the reference's nodata."
         )
-        return (
-            ClassMap.open(class_map, again.stage(0, 0.5), zero_is_class=True),
-            Labels.open(reference, layout, again.stage(0.5, 1), zero_is_class=True),
-        )
+        raster = ClassMap.open_labels(reference, again.stage(0, 0.5), zero_is_class=True)
+        mapped = ClassMap.open(class_map, again.stage(0.5, 1), zero_is_class=True)
+        return mapped, Labels.of_raster(raster, layout)
     if has_zero or len(labels.legend) == 1:
         job.warn(
             f"The zeros in '{labels.name}' are taken as unlabelled, and are left out. If 0 is a "
@@ -150,10 +153,16 @@ def _by_name(mapped: ClassMap, labels: Labels, job: Job) -> bool:
     return False
 
 
-def _with_own_names(pools: Pools, legend: Legend) -> Pools:
-    """Add to each pool any class that has the pool's own name.
+def _completed(pools: Pools, legend: Legend, job: Job) -> Pools:
+    """Make each pool of whole classes that exist, with any that has the pool's own name.
 
     A map trained with these pools has a class of each pool's name, which belongs in the pool.
     """
+    absent = absent_codes((each for _, members in pools for each in members), legend, "POOLS", job)
     names = {entry.name for entry in legend}
-    return [(name, [*members, name] if name in names else members) for name, members in pools]
+    completed = []
+    for name, members in pools:
+        labels = [legend[legend.index(m, "POOLS")].label for m in members if m not in absent]
+        if labels:
+            completed.append((name, [*labels, name] if name in names else labels))
+    return completed

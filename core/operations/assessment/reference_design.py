@@ -178,12 +178,9 @@ def _position_of(stratum: str, mapped: ClassMap) -> int | None:
     A stratum is a code of the map or, in another tool's sample, perhaps a name.
     """
     code = whole_number(stratum)
-    if code in mapped.legend.codes:
-        return mapped.legend.codes.index(code)
-    unclassified = stratum == UNCLASSIFIED_LABEL or (
-        code is not None and code == mapped.unclassified
-    )
-    return UNCLASSIFIED if unclassified else mapped.legend.find(stratum)
+    if code is not None and code in mapped.decisions:
+        return mapped.decisions[code]
+    return UNCLASSIFIED if stratum == UNCLASSIFIED_LABEL else mapped.legend.find(stratum)
 
 
 def _points_of(reference: Areas, matched: MapAndReference, job: Job) -> _Points:

@@ -72,7 +72,7 @@ def sample_points(
         for_export = Path(output).suffix.lower() in EXPORT_ENDINGS
         path = outputs.file(output) if for_export else outputs.layer(output)
         opening, measuring, drawing, writing = job.stages(1, 2, 4, 1)
-        mapped = open_class_map(class_map, opening)
+        mapped = open_class_map(class_map, opening).by_name()
         areas = measure_classes(mapped, measuring)
         sizes = _sizes(areas, int(count), minimum, allocation, job)
         drawn = draw_pixels(mapped, areas, sizes, int(seed), drawing)

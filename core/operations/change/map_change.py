@@ -11,8 +11,7 @@ from ...choices import MAX_FIELD_SIZE
 from ...errors import FieldwiseError, require_between
 from ...methods.accuracy.confusion import class_totals
 from ...methods.change.transitions import ClassChange, transition_legend, transitions
-from ...methods.labels.legend import Legend
-from ...methods.numerics.arrays import DECISION_DTYPE, NODATA, Array, decision_table
+from ...methods.numerics.arrays import DECISION_DTYPE, NODATA, UNCLASSIFIED, Array, decision_table
 from ...methods.tiling.windows import Tile, Window
 from ...reports.change import write_change_report, write_change_table
 from ...reports.page import Report
@@ -23,20 +22,22 @@ from ...storage.imagery.aligned import Aligned
 from ...storage.imagery.ground import GroundAreas
 from ...storage.imagery.tiles import Derived, Layout, Source, map_tiles
 from ...storage.labels.class_map import ClassMap
-from ..common.class_maps import legend_of_all, open_class_map, why_no_hectares, write_class_map
+from ..common.class_maps import open_class_map, why_no_hectares, with_one_legend, write_class_map
 from ..common.sieving import sieved_map
 from ..common.starting import started
+
+# A smaller share is the rounding of two grids' edges, and needs no warning.
+_NOTABLE_GAP = 0.01
 
 
 @dataclass(frozen=True)
 class _MapPair:
     """A source of two bands: the decisions of both maps, in one legend and on one grid.
 
-    filters: sources of 1 where a change is to be kept. Elsewhere the earlier class stays.
+    filters: sources of 0 where the earlier class is to stay.
     """
 
     maps: tuple[ClassMap, ClassMap]
-    tables: list[Array]
     filters: tuple[Source, ...] = ()
 
     @property
@@ -47,9 +48,9 @@ class _MapPair:
         return replace(self, filters=(*self.filters, by))
 
     def read(self, window: Window) -> tuple[Array, Array]:
-        both = np.array([t.take(m.read(window)[0][0]) for m, t in zip(self.maps, self.tables)])
+        both = np.array([each.read(window)[0][0] for each in self.maps])
         for each in self.filters:
-            np.copyto(both[1], both[0], where=(each.read(window)[0][0] != 1) & (both[1] >= 0))
+            np.copyto(both[1], both[0], where=(each.read(window)[0][0] == 0) & (both[1] >= 0))
         return both, both.min(axis=0) != NODATA
 
 
@@ -71,6 +72,7 @@ def map_change(
         after: the later map. Its classes are matched by name, or else by code.
         output: receives a class map of transitions, such as "forest to crop" and "stable forest".
         changed: the map of `detect_change`. Where it shows no change, the earlier class stays.
+            Where it has no data, the two maps alone decide.
         minimum_size: it also stays in a patch of change with fewer pixels than this.
         table: receives the from-to table as CSV, with each class's gain, loss and net change.
         report: receives an HTML page with these, the map and a picture of the flows.
@@ -86,20 +88,21 @@ def map_change(
         report_path = outputs.file(report)
         opening, sieving, counting, writing = job.stages(2, 4 * (minimum_size > 1), 3, 2)
         first, second, third = opening.stages(1, 1, changed is not None)
-        earlier = open_class_map(before, first)
-        later = open_class_map(after, second)
-        legend, tables = legend_of_all([earlier, later], job)
-        _warn_of_mismatch(earlier, later, legend, tables, job)
-        pair = _MapPair((earlier, _laid_on(later, earlier)), tables)
-        if changed is not None:
-            pair = pair.filtered(_confirmation(changed, earlier, third))
+        earlier, later = _matched(open_class_map(before, first), open_class_map(after, second), job)
+        legend = earlier.legend
+        pair = _MapPair((earlier, _laid_on(later, earlier)))
+        confirmation = None if changed is None else _confirmation(changed, earlier, third)
+        if confirmation:
+            pair = pair.filtered(confirmation)
         if minimum_size > 1:
             differing = Derived(pair, _differing)
             pair = pair.filtered(
                 sieved_map(differing, int(minimum_size), outputs.scratch(), sieving)
             )
             counting, writing = (each.without_executor() for each in (counting, writing))
-        change = _count(pair, legend, counting)
+        change, unseen = _count(pair, confirmation, counting)
+        if confirmation and unseen:
+            _warn_of_gaps(confirmation, unseen, change, job)
         if change.hectares is None:
             job.warn(why_no_hectares(earlier))
         kinds, positions = transition_legend(change)
@@ -111,7 +114,7 @@ def map_change(
         if report_path:
             page = Report(report_path, f"From {_title(earlier)} to {_title(later)}", job.warnings)
             made = ClassMap.just_written(path, kinds)
-            write_change_report(page, change, made, confirmed=changed is not None)
+            write_change_report(page, change, made, unseen if confirmation else None)
         return change
 
 
@@ -120,11 +123,19 @@ def _laid_on(mapped: ClassMap, target: ClassMap) -> ClassMap:
     return mapped.on(target.layout)
 
 
-def _warn_of_mismatch(
-    earlier: ClassMap, later: ClassMap, legend: Legend, tables: list[Array], job: Job
-) -> None:
+def _matched(earlier: ClassMap, later: ClassMap, job: Job) -> list[ClassMap]:
+    """Return both maps under one legend, with one class for each name."""
+    matched = with_one_legend([earlier, later], job)
+    legend, positions = matched[0].legend.by_name(earlier.present)
+    maps = [each.relabelled(legend, positions) for each in matched]
+    _warn_of_mismatch(maps[0], maps[1], job)
+    return maps
+
+
+def _warn_of_mismatch(earlier: ClassMap, later: ClassMap, job: Job) -> None:
     """Warn of what looks like one class under two names, and of dates in the wrong order."""
-    ours, theirs = ({*table[:NODATA].tolist()} for table in tables)
+    legend = earlier.legend
+    ours, theirs = ({*each.decisions.values()} - {UNCLASSIFIED} for each in (earlier, later))
     if ours - theirs and theirs - ours:
         job.warn(
             f"Only '{earlier.name}' has {legend.listing(sorted(ours - theirs))}, and only "
@@ -136,22 +147,36 @@ def _warn_of_mismatch(
         job.warn(f"BEFORE is of {first}, which is later than AFTER, of {second}. Exchange them.")
 
 
-def _confirmation(path: PathLike, target: ClassMap, job: Job) -> Source:
-    """Open a map of change as 1 where it shows some. Another tool's may hold 0 and 1."""
-    mapped = ClassMap.open(path, job)
-    if not set(mapped.legend.codes) <= {0, 1, 2}:
+def _confirmation(path: PathLike, target: ClassMap, job: Job) -> ClassMap:
+    """Open a map of change as 1 where it shows some, 0 where none, and less where it cannot tell.
+
+    Another tool's may hold 0 and one other value.
+    """
+    mapped = ClassMap.open(path, job, zero_is_class=True)
+    codes = mapped.legend.codes
+    if not ({*codes} <= {0, 1, 2} or (len(codes) == 2 and codes[0] == 0)):
         raise FieldwiseError(
-            f"CHANGED must be the map of Detect change, which holds 1 and 2, but '{mapped.name}' "
-            f"has the classes {mapped.legend.listing(range(len(mapped.legend)))}."
+            f"CHANGED must be the map of Detect change, which holds 1 and 2, or else hold 0 and 1. "
+            f"But '{mapped.name}' has the classes {mapped.legend.listing(range(len(codes)))}."
         )
-    has_zero = mapped.guessed_zero or 0 in mapped.legend.codes
-    code = 1 if has_zero and 2 not in mapped.legend.codes else 2
-    table = decision_table(np.equal(mapped.legend.codes, code))
-    return Derived(_laid_on(mapped, target), partial(_looked_up, table))
+    if codes == [1]:
+        job.warn(
+            f"CHANGED, '{mapped.name}', holds only ones, which are taken as change. So it shows no "
+            "ground to be unchanged. If its nodata means that, untick the nodata value under "
+            "Transparency in the layer's properties."
+        )
+    verdicts = [0] if codes == [0] else [UNCLASSIFIED, 0, 1][3 - len(codes) :]
+    return _laid_on(mapped.relabelled(mapped.legend, np.array(verdicts, np.int64)), target)
 
 
-def _looked_up(table: Array, decisions: Array, valid: Array) -> Array:
-    return table.take(decisions)
+def _warn_of_gaps(confirmation: ClassMap, unseen: float, change: ClassChange, job: Job) -> None:
+    if confirmation.legend.codes != [1]:
+        share = unseen / change.sizes.sum()
+        (job.warn if share >= _NOTABLE_GAP else job.info)(
+            f"CHANGED, '{confirmation.name}', has no data on {share:.1%} of the ground in both "
+            "maps. There the maps alone decide, so their errors show as change. Mask that ground "
+            "in one of them to leave it out."
+        )
 
 
 def _differing(both: Array, valid: Array) -> Array:
@@ -159,24 +184,35 @@ def _differing(both: Array, valid: Array) -> Array:
     return ((both[:1] != both[1:]) & (both.min(axis=0) >= 0)).astype(DECISION_DTYPE)
 
 
-def _count(pair: _MapPair, legend: Legend, job: Job) -> ClassChange:
+def _count(pair: _MapPair, confirmation: ClassMap | None, job: Job) -> tuple[ClassChange, float]:
+    """Return the from-to table, and how much of it the confirmation has not seen, in its units."""
     ground = GroundAreas.of(pair.layout.grid)
+    legend = pair.maps[0].legend
     totals = np.zeros((2, len(legend), len(legend)), np.int64)
-    for _, sums in map_tiles(partial(_sums, ground, len(legend)), pair, job):
+    unseen = 0
+    for _, (sums, gaps) in map_tiles(partial(_sums, ground, len(legend), confirmation), pair, job):
         totals += sums
+        unseen += gaps
     if not totals.any():
         raise FieldwiseError(
             f"No pixel has a class in both '{pair.maps[0].name}' and '{pair.maps[1].name}'. Check "
             "that they are of the same ground."
         )
-    return ClassChange(legend, totals[0], totals[1] * ground.unit if ground else None)
+    change = ClassChange(legend, totals[0], totals[1] * ground.unit if ground else None)
+    return change, unseen * ground.unit if ground else unseen
 
 
-def _sums(ground: GroundAreas | None, class_count: int, tile: Tile) -> Array:
+def _sums(
+    ground: GroundAreas | None, class_count: int, confirmation: ClassMap | None, tile: Tile
+) -> tuple[Array, int]:
     numbers = transitions(tile.values[0], tile.values[1], class_count)
-    weights = None, ground.read(tile.core) if ground else None
-    sums = [class_totals(numbers, each, class_count**2)[:-1] for each in weights]
-    return np.reshape(sums, (2, class_count, class_count))
+    areas = ground.read(tile.core) if ground else None
+    sums = [class_totals(numbers, each, class_count**2)[:-1] for each in (None, areas)]
+    unseen = 0
+    if confirmation:
+        gaps = np.where(confirmation.read(tile.core)[0][0] < 0, np.minimum(numbers, 0), NODATA)
+        unseen = int(class_totals(gaps, areas, 1)[0])
+    return np.reshape(sums, (2, class_count, class_count)), unseen
 
 
 def _decisions(table: Array, class_count: int, tile: Tile) -> Array:

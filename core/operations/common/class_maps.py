@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
 from ...methods.accuracy.matching import joined_legend
-from ...methods.labels.legend import Legend
-from ...methods.numerics.arrays import Array, decision_table
+from ...methods.labels.legend import Legend, whole_number
+from ...methods.numerics.arrays import Array
 from ...methods.tiling.windows import Tile
 from ...run import Job
 from ...storage.formats.legends import class_map_format
@@ -25,17 +24,30 @@ def open_class_map(class_map: PathLike, job: Job) -> ClassMap:
 
     Another tool's unnamed 0 is a class here, since leaving it out could lose half a map.
     """
-    mapped = ClassMap.open(class_map, job)
+    mapped = ClassMap.open(class_map, job, zero_is_class=True)
     mapped.scene.require_data(job)
-    if not mapped.guessed_zero:
-        return mapped
-    job.warn(
-        f"'{mapped.name}' does not name its value 0, which is counted as a class. If it lies "
-        "outside the study area, declare it as nodata in the layer's properties."
-    )
-    names = {0: ""} | {entry.code: entry.name for entry in mapped.legend}
-    legend = Legend.of(names, {entry.code: entry.colour for entry in mapped.legend})
-    return replace(mapped, legend=legend, unclassified=None, guessed_zero=False)
+    if mapped.unnamed_zero:
+        name = mapped.legend[mapped.decisions[0]].name
+        said = f"calls its value 0 {name}" if name else "does not name its value 0"
+        job.warn(
+            f"'{mapped.name}' {said}, which is counted as a class. If it lies outside the study "
+            "area, declare it as nodata in the layer's properties."
+        )
+    return mapped
+
+
+def absent_codes(listed: Iterable[str], legend: Legend, setting: str, job: Job) -> set[str]:
+    """Return the codes in a setting that a map lacks, as one tile lacks some of its product's.
+
+    A list of nothing else is more likely a mistake, and is refused.
+    """
+    texts = list(dict.fromkeys(listed))
+    absent = [t for t in texts if whole_number(t) is not None and legend.find(t) is None]
+    if absent and absent == texts:
+        legend.index(absent[0], setting)
+    if absent:
+        job.info(f"{setting} lists {', '.join(absent)}, which the map has no class for.")
+    return set(absent)
 
 
 def write_class_map(
@@ -77,17 +89,17 @@ def why_no_hectares(mapped: ClassMap, result: str = "areas are in pixels") -> st
     )
 
 
-def legend_of_all(maps: Sequence[ClassMap], job: Job) -> tuple[Legend, list[Array]]:
-    """Return one legend for several maps, and for each a table that takes its decisions to that."""
-    named = [each.name for each in maps if any(entry.name for entry in each.legend)]
-    unnamed = [each.name for each in maps if each.name not in named]
-    if named and unnamed:
+def with_one_legend(maps: Sequence[ClassMap], job: Job) -> list[ClassMap]:
+    """Return several maps under one legend, with their classes matched by name, or else by code."""
+    by_naming = {any(entry.name for entry in each.legend): each.name for each in reversed(maps)}
+    if len(by_naming) > 1:
         job.warn(
-            f"'{unnamed[0]}' has no class names, so it is matched with '{named[0]}' by code. Check "
-            "that the codes mean the same, or name its classes with Merge and rename classes."
+            f"'{by_naming[False]}' has no class names, so it is matched with '{by_naming[True]}' "
+            "by code. Check that the codes mean the same, or name its classes with Merge and "
+            "rename classes."
         )
     legend, positions = joined_legend([each.legend for each in maps])
-    return legend, [decision_table(each) for each in positions]
+    return [each.relabelled(legend, own) for each, own in zip(maps, positions)]
 
 
 def _encoded(decide: Callable[[Tile], Array], legend: Legend, tile: Tile) -> TileOutputs:

@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 from ...errors import FieldwiseError
 from ...run import Job, Run
 from ...storage.gdal_calls import PathLike
+from ...storage.imagery.raster import Raster, told_apart
 from ...storage.labels.areas import Areas
 from ...storage.labels.labelling import LabelSource
 from ...storage.outputs.staging import Outputs
@@ -17,8 +18,8 @@ from ...storage.outputs.staging import Outputs
 @contextmanager
 def started(run: Run, *inputs: LabelSource | None) -> Iterator[tuple[Job, Outputs]]:
     """Begin an operation on these inputs. Its outputs appear if the block ends well."""
-    job = Job(run)
-    given = (each for each in inputs if each is not None)
+    given = [each for each in inputs if each is not None]
+    job = Job(run, told_apart([Raster.of(each) for each in given if not isinstance(each, Areas)]))
     paths = [path for each in given for path in (each.files if isinstance(each, Areas) else [each])]
     try:
         with job.active(), Outputs(paths, job.warn_in_log) as outputs, closing(job):

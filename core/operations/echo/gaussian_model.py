@@ -31,20 +31,19 @@ def load_gaussian(path: PathLike, classes: str, pools: str, job: Job) -> Model[G
     if len(legend) < len(model.legend):
         equal_priors = model.settings.get("priors") != Priors.TRAINING
         estimator = pooled_classes(estimator, positions, _training_pixels(model, job), equal_priors)
-    chosen = sorted(
-        {_position(text, legend, model.legend, positions) for text in parse_classes(classes)}
-    )
+    found = (_positions(text, legend, model.legend, positions) for text in parse_classes(classes))
+    chosen = sorted(set().union(*found))
     if chosen:
         legend = legend.subset(chosen)
         estimator = estimator.subset(chosen)
     return replace(model, legend=legend, estimator=estimator)
 
 
-def _position(text: str, pooled: Legend, original: Legend, positions: Array) -> int:
-    member = original.find(text)
-    if member is not None and pooled.find(text) is None:
-        return int(positions[member])
-    return pooled.index(text, "CLASSES")
+def _positions(text: str, pooled: Legend, original: Legend, positions: Array) -> list[int]:
+    members = original.find_all(text)
+    if members and pooled.find(text) is None:
+        return positions[members].tolist()
+    return pooled.indices(text, "CLASSES")
 
 
 def _training_pixels(model: Model[GaussianClasses], job: Job) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...methods.accuracy.matching import match_classes, with_colours
 from ...methods.labels.legend import Legend
-from ...methods.numerics.arrays import NODATA, Array, decision_table
+from ...methods.numerics.arrays import NODATA, Array
 from ...methods.tiling.windows import Tile
 from ...parsing import parse_classes
 from ...run import DEFAULT_RUN, Job, Run
@@ -16,7 +16,7 @@ from ...storage.gdal_calls import PathLike
 from ...storage.labels.areas import Areas
 from ...storage.labels.class_map import ClassMap
 from ...storage.labels.labelling import Labels, count_contested, warn_contested
-from ..common.class_maps import open_class_map, write_class_map
+from ..common.class_maps import absent_codes, open_class_map, write_class_map
 from ..common.starting import started
 
 _TILE = (512, 512)
@@ -42,12 +42,11 @@ def correct_map(
         contested = sum(count_contested(labels.read(each)) for each in labels.tiles(_TILE))
         warn_contested(contested, labels, job)
         legend, of_map, of_labels = _matched(mapped, labels, job)
-        paint = partial(
-            _painted,
-            decision_table(of_map),
-            _overwritable(only, mapped.legend),
-            labels.relabelled(legend, of_labels),
-        )
+        mapped = mapped.relabelled(legend, of_map)
+        if labels.codes_are_arbitrary:
+            of_labels = mapped.leaders[of_labels]
+        overwritable = _overwritable(only, legend, job)
+        paint = partial(_painted, mapped, overwritable, labels.relabelled(legend, of_labels))
         write_class_map(path, mapped, paint, legend, job.stage(0.3, 1), mapped.scene)
 
 
@@ -68,16 +67,20 @@ def _matched(mapped: ClassMap, labels: Labels, job: Job) -> tuple[Legend, Array,
     return with_colours(legend, offered, mapped.legend.codes), of_map, of_labels
 
 
-def _overwritable(only: str, legend: Legend) -> Array:
+def _overwritable(only: str, legend: Legend, job: Job) -> Array:
     """Return a table whose `take` says which decisions may be overwritten."""
-    listed = [legend.index(each, "ONLY") for each in parse_classes(only)]
+    listed = parse_classes(only)
+    absent = absent_codes(listed, legend, "ONLY", job)
     allowed = np.full(len(legend) + 2, not listed)
-    allowed[listed] = True
+    allowed[[n for each in listed if each not in absent for n in legend.indices(each, "ONLY")]] = (
+        True
+    )
     allowed[NODATA] = False
     return allowed
 
 
-def _painted(table: Array, overwritable: Array, labels: Labels, tile: Tile) -> Array:
+def _painted(mapped: ClassMap, overwritable: Array, labels: Labels, tile: Tile) -> Array:
     painted = labels.read(tile.window)
-    kept = table.take(tile.values[0])
-    return np.where((painted >= 0) & overwritable.take(tile.values[0]), painted, kept)
+    old = tile.values[0]
+    new = np.where((painted >= 0) & overwritable.take(old), painted, old)
+    return mapped.keeping_codes(new, tile.window) if labels.codes_are_arbitrary else new

@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from ...choices import DEFAULT_SEQUENCE
-from ...methods.labels.legend import Legend
 from ...methods.numerics.arrays import Array
 from ...methods.postclassification.fill_shrink import FillAndShrink, Step, classes_in, with_border
 from ...methods.tiling.windows import Tile
@@ -21,6 +20,7 @@ from ...storage.imagery.tiles import Source, map_tiles
 from ...storage.labels.class_map import ClassMap
 from ...storage.outputs.scratch import ScratchMap
 from ...storage.outputs.writer import writing
+from ..common.class_maps import absent_codes
 from ..common.starting import started
 
 # Steps of a complete fill that are taken within each tile. They close most holes in parallel, and
@@ -58,19 +58,16 @@ def fill_shrink(
     protected = parse_protected(protect)
     with started(run, class_map) as (job, outputs):
         path = outputs.raster(output)
-        mapped = ClassMap.open(class_map, job.stage(0, 0.1), zero_is_class or None)
+        mapped = ClassMap.open(class_map, job.stage(0, 0.1), zero_is_class)
         mapped.scene.require_data(job)
-        if mapped.guessed_zero:
+        if mapped.zeros_left_out:
             job.warn(
                 f"The zeros in '{mapped.name}' are taken as undecided pixels. If 0 is a class, set "
                 "ZERO_IS_CLASS."
             )
-        find = partial(mapped.legend.index, setting="PROTECT")
-        operator = FillAndShrink(
-            [(find(own), list(map(find, others))) for own, others in protected], fill_nodata
-        )
-
-        source: Source = mapped
+        operator = FillAndShrink(_protected(protected, mapped, job), fill_nodata)
+        classes = mapped.relabelled(mapped.legend, mapped.leaders)
+        source: Source = classes
         *before_fills, last = _split_at_complete_fills(steps)
         for index, local in enumerate(before_fills):
             stage = job.stage(0.1, 0.9).stage(
@@ -81,7 +78,7 @@ def fill_shrink(
             )
             job = job.without_executor()
         finishing, checking = job.stage(0.9 if before_fills else 0.1, 1).stages(9, 1)
-        finish = partial(_finish_tile, operator, last, mapped.legend)
+        finish = partial(_finish_tile, operator, last, mapped)
         kept = set()
         with (
             writing(
@@ -89,10 +86,22 @@ def fill_shrink(
             ) as writer,
             closing(map_tiles(finish, source, finishing, margin=len(last))) as tiles,
         ):
-            for window, (codes, classes) in tiles:
+            for window, (codes, found) in tiles:
                 writer.write(window, codes)
-                kept |= classes
-        _warn_of_erased_classes(mapped, kept, checking)
+                kept |= found
+        _warn_of_erased_classes(classes, kept, checking)
+
+
+def _protected(
+    groups: list[tuple[str, list[str]]], mapped: ClassMap, job: Job
+) -> list[tuple[int, list[int]]]:
+    def find(texts: list[str]) -> dict[str, int]:
+        absent = absent_codes(texts, mapped.legend, "PROTECT", job)
+        found = (text for text in texts if text not in absent)
+        return {text: int(mapped.leaders[mapped.legend.index(text, "PROTECT")]) for text in found}
+
+    owners = find([own for own, _ in groups])
+    return [(owners[own], [*find(others).values()]) for own, others in groups if own in owners]
 
 
 def _warn_of_erased_classes(mapped: ClassMap, kept: set[int], job: Job) -> None:
@@ -100,7 +109,7 @@ def _warn_of_erased_classes(mapped: ClassMap, kept: set[int], job: Job) -> None:
 
     A legend can list classes that its map never had, so a missing one is looked for first.
     """
-    missing = set(range(len(mapped.legend))) - kept
+    missing = set(mapped.leaders.tolist()) - kept
     if not missing:
         return
     found = set().union(*(classes for _, classes in map_tiles(_classes_of_tile, mapped, job)))
@@ -159,10 +168,10 @@ def _start_fill(operator: FillAndShrink, steps: list[Step], tile: Tile) -> tuple
 
 
 def _finish_tile(
-    operator: FillAndShrink, steps: list[Step], legend: Legend, tile: Tile
+    operator: FillAndShrink, steps: list[Step], mapped: ClassMap, tile: Tile
 ) -> tuple[Array, set[int]]:
     decisions = tile.trim(_take_steps(operator, steps, tile)[1:-1, 1:-1])
-    return legend.encode(decisions), classes_in(decisions)
+    return mapped.legend.encode(mapped.keeping_codes(decisions, tile.core)), classes_in(decisions)
 
 
 def _classes_of_tile(tile: Tile) -> set[int]:

@@ -1,18 +1,20 @@
-"""Merging and renaming the classes of a map."""
+"""Merging, renaming and recoding the classes of a map."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from functools import partial
+from dataclasses import replace
+from itertools import chain, count
+
+import numpy as np
 
 from ...errors import FieldwiseError
-from ...methods.labels.legend import Legend, caseless, tidy
-from ...methods.numerics.arrays import Array, decision_table
-from ...methods.tiling.windows import Tile
+from ...methods.labels.legend import Legend, caseless, tidy, whole_number
+from ...methods.numerics.arrays import Array
 from ...parsing import parse_pools
 from ...run import DEFAULT_RUN, Run
 from ...storage.gdal_calls import PathLike
-from ..common.class_maps import open_class_map, write_class_map
+from ...storage.labels.class_map import ClassMap
+from ..common.class_maps import absent_codes, as_they_are, open_class_map, write_class_map
 from ..common.starting import started
 
 Groups = list[tuple[str, list[str]]]
@@ -28,6 +30,7 @@ def merge_classes(
         output: receives the new map. A group has the code and colour of its lowest-numbered member.
         groups: each new name and its members, by name or code, as in "forest = pine, oak; lake =
             4". A group of one renames. A class that has the group's name already is a member too.
+            A number in place of a name is the group's new code.
         run: progress, cancelling and workers.
     """
     listed = parse_pools(groups, "GROUPS")
@@ -36,24 +39,65 @@ def merge_classes(
     with started(run, class_map) as (job, outputs):
         path = outputs.raster(output)
         mapped = open_class_map(class_map, job.stage(0, 0.3))
-        legend, positions = mapped.legend.pooled(_completed(listed, mapped.legend), "GROUPS")
-        merge = partial(_merged, decision_table(positions))
-        write_class_map(path, mapped, merge, legend, job.stage(0.3, 1), mapped.scene)
+        members = (each for _, group in listed for each in group)
+        mapped = _with_codes(mapped, absent_codes(members, mapped.legend, "GROUPS", job))
+        merged = mapped.relabelled(*_regrouped(mapped.legend, listed))
+        write_class_map(path, merged, as_they_are, merged.legend, job.stage(0.3, 1), mapped.scene)
 
 
-def _completed(groups: Groups, legend: Legend) -> Groups:
-    """Join the groups of one name with any class that keeps that name, so that none repeats."""
-    members: dict[str, list[str]] = defaultdict(list)
-    names = {}
-    for name, listed in groups:
-        names[caseless(name)] = tidy(name)
-        members[caseless(name)] += listed
-    taken = {legend.index(each, "GROUPS") for _, listed in groups for each in listed}
-    for index, entry in enumerate(legend):
-        if index not in taken and caseless(entry.name) in members:
-            members[caseless(entry.name)].append(entry.name)
-    return [(names[key], listed) for key, listed in members.items()]
+def _with_codes(mapped: ClassMap, absent: set[str]) -> ClassMap:
+    """Add codes to a map's legend, so that a group gets the same code in each tile of a product."""
+    names = {code: "" for code in map(whole_number, absent) if code is not None}
+    names |= {entry.code: entry.name for entry in mapped.legend}
+    legend = Legend.of(names, {entry.code: entry.colour for entry in mapped.legend})
+    return mapped.relabelled(legend, np.searchsorted(legend.codes, mapped.legend.codes))
 
 
-def _merged(table: Array, tile: Tile) -> Array:
-    return table.take(tile.values[0])
+def _regrouped(legend: Legend, groups: Groups) -> tuple[Legend, Array]:
+    """Return the legend of the groups and the other classes, and each old entry's place in it."""
+    spellings = {_key(name): tidy(name) for name, _ in groups}
+    keys = _group_of_each(legend, groups)
+    numbers = {key for key in spellings if isinstance(key, int)}
+    spare = count(max(*legend.codes, *numbers, 0) + 1)
+    classes = list(legend)
+    for key in spellings:
+        places = sorted(place for place in keys if keys[place] == key)
+        members = [legend[place] for place in places]
+        if isinstance(key, int):
+            # A new code keeps the name of the class that it joins, or the one name of its members.
+            listed = {n for name, own in groups if _key(name) == key for n in _all(own, legend)}
+            names = {legend[n].name for n in set(places) - listed or places} - {""}
+            group = replace(members[0], code=key, name=names.pop() if len(names) == 1 else "")
+        else:
+            free = (each.code for each in members if each.code not in numbers)
+            group = replace(members[0], code=next(chain(free, spare)), name=spellings[key])
+        for place in places:
+            classes[place] = group
+    merged = Legend(tuple(sorted(set(classes), key=lambda each: each.code)))
+    return merged, np.searchsorted(merged.codes, [each.code for each in classes])
+
+
+def _group_of_each(legend: Legend, groups: Groups) -> dict[int, int | str]:
+    """Return the group of each entry that is listed, or that has a group's name or code already."""
+    keys: dict[int, int | str] = {}
+    for name, members in groups:
+        for place in _all(members, legend):
+            if keys.setdefault(place, _key(name)) != _key(name):
+                raise FieldwiseError(
+                    f"GROUPS lists {legend[place].label} twice. List each class once."
+                )
+    known = set(keys.values())
+    for place, entry in enumerate(legend):
+        for key in (entry.code, caseless(entry.name)):
+            if key in known:
+                keys.setdefault(place, key)
+    return keys
+
+
+def _all(members: list[str], legend: Legend) -> list[int]:
+    return [place for each in members for place in legend.indices(each, "GROUPS")]
+
+
+def _key(name: str) -> int | str:
+    code = whole_number(name)
+    return caseless(name) if code is None else code

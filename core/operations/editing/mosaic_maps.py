@@ -3,43 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...choices import MAX_LAYERS
 from ...errors import require_between
-from ...methods.numerics.arrays import DECISION_DTYPE, NODATA, Array
+from ...methods.numerics.arrays import DECISION_DTYPE, NODATA, UNCLASSIFIED, Array
 from ...methods.tiling.windows import Window
-from ...run import DEFAULT_RUN, Run
+from ...run import DEFAULT_RUN, Job, Run
+from ...storage.formats.legends import class_map_format
+from ...storage.formats.zero import zero_is_data
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.mosaic import covering_grid
-from ...storage.imagery.tiles import Layout
+from ...storage.imagery.scene import Scene
+from ...storage.imagery.tiles import FILE_BLOCK, TileOutputs, map_tasks, tiling, write_all
 from ...storage.labels.class_map import ClassMap
-from ..common.class_maps import as_they_are, legend_of_all, open_class_map, write_class_map
+from ...storage.outputs.writer import writing
+from ..common.class_maps import open_class_map, with_one_legend
 from ..common.starting import raster_list, started
 
+# In a larger mosaic the gaps are not written. GDAL reads a block that is absent as nodata.
+_MOST_WRITTEN_WHOLE = 1 << 28
 
-@dataclass(frozen=True)
-class _Mosaic:
-    """A source of decisions from several maps, each with its window and its table of classes.
 
-    strength: a table of how much each decision counts. The first map's strongest one is kept.
-    """
+class _MosaicPart(NamedTuple):
+    """A map on the mosaic's grid, its window, and a table of how much each decision counts."""
 
-    layout: Layout
-    parts: list[tuple[ClassMap, Window, Array]]
+    mapped: ClassMap
+    place: Window
     strength: Array
-
-    def read(self, window: Window) -> tuple[Array, Array]:
-        joined = np.full(window.shape, NODATA, DECISION_DTYPE)
-        for mapped, place, table in self.parts:
-            shared = place.clipped(window)
-            if shared.size:
-                new = table.take(mapped.read(shared)[0][0])
-                old = joined[shared.within(window)]
-                np.copyto(old, new, where=self.strength.take(new) > self.strength.take(old))
-        return joined[None], joined != NODATA
 
 
 def mosaic_maps(layers: Sequence[PathLike], output: PathLike, *, run: Run = DEFAULT_RUN) -> None:
@@ -55,14 +50,41 @@ def mosaic_maps(layers: Sequence[PathLike], output: PathLike, *, run: Run = DEFA
     require_between("The number of LAYERS", len(layers), 1, MAX_LAYERS)
     with started(run, *layers) as (job, outputs):
         path = outputs.raster(output)
+        scenes = [Scene.open(each) for each in layers]
+        grid, places = covering_grid(scenes, sparse=True)
         stages = job.stage(0, 0.3).stages(*[1] * len(layers))
-        maps = [open_class_map(*each) for each in zip(layers, stages)]
-        legend, tables = legend_of_all(maps, job)
-        scenes = [each.scene for each in maps]
-        grid, places = covering_grid(scenes)
-        layout = replace(maps[0].layout, grid=grid, bounds=grid.window, depth=4)
-        # An unnamed 0 is often another tool's collar, which must not hide a neighbour.
-        classes = [2 if (entry.code, entry.name) == (0, "") else 3 for entry in legend]
-        strength = np.array([*classes, 0, 1], np.uint8)  # Nodata and unclassified are last.
-        mosaic = _Mosaic(layout, [*zip((m.on(layout) for m in maps), places, tables)], strength)
-        write_class_map(path, mosaic, as_they_are, legend, job.stage(0.3, 1), *scenes)
+        maps = with_one_legend([open_class_map(*each) for each in zip(layers, stages)], job)
+        layout = replace(scenes[0].layout, grid=grid, bounds=grid.window, block=(FILE_BLOCK,) * 2)
+        parts = [
+            _MosaicPart(each.on(layout), place, _strength(each, job))
+            for each, place in zip(maps, places)
+        ]
+        windows = tiling(layout, job, depth=4)
+        if grid.window.size > _MOST_WRITTEN_WHOLE:
+            windows = [each for each in windows if any(p.clipped(each).size for p in places)]
+        with writing(path, grid, class_map_format(maps[0].legend, *scenes)) as writer:
+            write_all(map_tasks(partial(_joined, parts), windows, job.stage(0.3, 1)), [writer])
+
+
+def _strength(mapped: ClassMap, job: Job) -> Array:
+    strength = np.full(len(mapped.legend) + 2, 3, np.uint8)
+    strength[[NODATA, UNCLASSIFIED]] = 0, 1
+    # Where a map has no other nodata, an unnamed 0 is often its collar, and must hide no neighbour.
+    if mapped.unnamed_zero and not zero_is_data(mapped.scene, job):
+        strength[mapped.decisions[0]] = 2
+    return strength
+
+
+def _joined(parts: list[_MosaicPart], window: Window) -> TileOutputs:
+    """Give each pixel the strongest decision, from the first map that has it."""
+    joined = np.full(window.shape, NODATA, DECISION_DTYPE)
+    strongest = np.zeros(window.shape, np.uint8)
+    for mapped, place, strength in parts:
+        shared = place.clipped(window)
+        if shared.size:
+            within = shared.within(window)
+            new = mapped.read(shared)[0][0]
+            offered = strength.take(new)
+            np.copyto(joined[within], new, where=offered > strongest[within])
+            np.maximum(strongest[within], offered, out=strongest[within])
+    return [parts[0].mapped.legend.encode(joined)]

@@ -24,7 +24,7 @@ from ...storage.imagery.bands import storable
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import map_tasks, tiling
 from ...storage.labels.areas import Areas
-from ...storage.labels.class_map import ClassMap, names_zero
+from ...storage.labels.class_map import ClassMap
 from ...storage.outputs.writer import RasterFormat, has_format
 from ..common.fill import without_fill
 from ..common.opening import usable_bands
@@ -135,8 +135,7 @@ class _Original:
         if self.classes is not None:
             legend = self.classes.legend
             # A map of ours would settle what another tool's 0 is, which its readers should do.
-            names = {entry.code: entry.name for entry in legend}
-            if self.classes.unclassified is None and 0 in names and not names_zero(names):
+            if self.classes.unnamed_zero:
                 return foreign_map_format(legend, zero_tag([scene], job))
             return class_map_format(legend, scene)
         metadata = {key: item for key, item in scene.metadata.items() if key != "AREA_OR_POINT"}

@@ -6,16 +6,24 @@ import os
 import re
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...methods.labels.legend import tidy, whole_number
+from ...methods.numerics.arrays import Array
 from ..gdal_calls import failing_as, gdal
 from ..imagery.raster import Raster
 from ..imagery.scene import Scene
 from ..text import attribute_values, decoded
 
 # What an attribute table's columns are called where their use is not marked, best first.
-_CODE_HEADINGS = ("value", r"(pixel|class|grid)?_?(value|code|id)|class|dn")
-_NAME_HEADINGS = (r"class_?names?", r".*(name|class|label|cover|legend|categ|desc|type).*", ".*")
+_CODE_HEADINGS = ("value", r"(pixel|raster|cell|grid|class)[ _]?(value|val)|grid[ _]?code|dn")
+_NOT_CODES = (
+    r".*(count|hist|area|pixels).*|r(ed)?|g(reen)?|b(lue)?|alpha|opacity|(o|f|object|row)id_?"
+)
+_NAME_HEADINGS = (r"class[ _]?names?", r".*(name|class|label|cover|legend|categ|desc|type).*", ".*")
 _NOT_NAMES = r".*colou?r.*|rgb|hex"
+# Metadata items that list the codes and their names. The first are those of the CF conventions.
+_LISTING_KEYS = (("flag_values", "flag_meanings"), ("class_values", "class_names"))
 
 
 class _Entry(NamedTuple):
@@ -35,22 +43,62 @@ class _TableColumn(NamedTuple):
 
 
 def foreign_legend(scene: Scene) -> tuple[dict[int, str], dict[int, str]]:
-    """Read names and colours by code, from categories, palette and attribute table."""
+    """Read names and colours by code, from metadata, categories, palette and attribute table."""
     dataset = scene.raster.dataset()
     dataset.GetMetadata()  # GDAL would otherwise not load the .aux.xml for category names.
     band = dataset.GetRasterBand(scene.numbers[0])
     names = dict(enumerate(map(decoded, band.GetCategoryNames() or [])))
+    if not any(names.values()):
+        names = _names_in_metadata(scene, band)
     palette = band.GetColorTable()
     count = palette.GetCount() if palette else 0
     colours = {code: _hex(palette.GetColorEntry(code)) for code in range(count)}
     tables = _attribute_table(band.GetDefaultRAT()), _arcgis_table(scene.raster)
-    for code, name, colour in [*_entries(tables[0]), *_entries(tables[1])]:
+    for code, name, colour in [*_entries(tables[0], scene), *_entries(tables[1], scene)]:
         names[code] = name if whole_number(name) != code and name else names.get(code, "")
         if colour:
             colours[code] = colour
     tidied = {code: tidy(name) for code, name in names.items()}
     named = {code: name for code, name in tidied.items() if name not in ("", str(code))}
     return named, colours
+
+
+def _names_in_metadata(scene: Scene, band: Any) -> dict[int, str]:
+    """Read a legend such as WorldCover's or ESA CCI's, if it names most of the pixels.
+
+    A raster of measurements may list a few flags in the same way.
+    """
+    own = {decoded(key): decoded(item) for key, item in band.GetMetadata().items()}
+    items = {key.lower(): item for key, item in (scene.metadata | own).items()}
+    # A code is followed by a name, up to the next line or the next code.
+    pair = r"""(?<![^\s,;{"'])([0-9]+)["']?[\s:=-]+["']?([^\W\d].*?)["']?"""
+    listing = items.get("legend") or items.get("classes") or ""
+    end = (
+        r"[,;]?\s*$" if "\n" in listing.strip() else r"""(?=[,;\s]+["']?[0-9]+["']?[\s:=]|}?\s*$)"""
+    )
+    pairs = re.findall(pair + end, listing, re.M)
+    pairs += [(key[6:], item) for key, item in items.items() if re.fullmatch(r"class_[0-9]+", key)]
+    for codes_key, names_key in _LISTING_KEYS:
+        codes = re.findall(r"-?[0-9.]+", items.get(codes_key, ""))
+        text = items.get(names_key, "").strip("{}[]")
+        words = text.split("," if text.count(",") == len(codes) - 1 else None)
+        if len(codes) == len(words):
+            pairs += zip(codes, (word.strip(" \"'").replace("_", " ") for word in words))
+    numbered = ((whole_number(code), name) for code, name in pairs)
+    # NetCDF 3 has no unsigned bytes, so it lists 130 as -126.
+    is_byte = scene.stored_dtype == np.uint8
+    names = {code % 256 if is_byte else code: name for code, name in numbered if code is not None}
+    return names if names and _share_among(_some_pixels(scene), list(names)) > 0.5 else {}
+
+
+def _some_pixels(scene: Scene) -> Array:
+    """Return a few of a map's values, but for 0, which is often a collar that no legend lists."""
+    parts = (scene.read(window) for window in scene.grid.window.scattered_windows())
+    return np.concatenate([values[0, valid & (values[0] != 0)] for values, valid in parts])
+
+
+def _share_among(pixels: Array, codes: list[int]) -> float:
+    return float(np.isin(pixels, codes).mean()) if len(pixels) else 1
 
 
 def _attribute_table(table: Any) -> list[_TableColumn]:
@@ -85,30 +133,51 @@ def _arcgis_table(raster: Raster) -> list[_TableColumn]:
     ]
 
 
-def _entries(columns: list[_TableColumn]) -> list[_Entry]:
-    """Read the code, name and colour in each row of an attribute table.
-
-    Without a column of codes, a row's number is its code.
-    """
-    count = len(columns[0].cells) if columns else 0
+def _entries(columns: list[_TableColumn], scene: Scene) -> list[_Entry]:
+    """Read the code, name and colour in each row of an attribute table."""
+    if not columns:
+        return []
+    count = len(columns[0].cells)
     texts = [c for c in columns if c.is_text and not re.fullmatch(_NOT_NAMES, c.heading, re.I)]
+    # A legend of several levels has a column for each, and the finest has the most names.
+    texts.sort(key=lambda column: -len(set(column.cells)))
     numbers = [column for column in columns if not column.is_text]
-    codes = _marked(columns, gdal.GFU_MinMax) or _headed(numbers, *_CODE_HEADINGS)
-    names = _marked(columns, gdal.GFU_Name) or _headed(texts, *_NAME_HEADINGS)
+    codes = (
+        _marked(columns, gdal.GFU_MinMax)
+        or _headed(numbers, *_CODE_HEADINGS)
+        or _marked(columns, gdal.GFU_Min)
+        or _codes_that_fit(numbers, count, scene)
+    )
+    names = _marked(texts, gdal.GFU_Name) or _headed(texts, *_NAME_HEADINGS)
     rgb = [
         _marked(columns, usage) or _headed(numbers, heading)
         for usage, heading in zip(
             (gdal.GFU_Red, gdal.GFU_Green, gdal.GFU_Blue), ("r(ed)?", "g(reen)?", "b(lue)?")
         )
     ]
-    rows = zip(
-        map(whole_number, codes or _marked(columns, gdal.GFU_Min) or range(count)),
-        names or [""] * count,
-        _colours(rgb) or [""] * count,
-    )
+    rows = zip(map(whole_number, codes), names or [""] * count, _colours(rgb) or [""] * count)
     return [
         _Entry(code, str(name or ""), colour) for code, name, colour in rows if code is not None
     ]
+
+
+def _codes_that_fit(numbers: list[_TableColumn], count: int, scene: Scene) -> list[int]:
+    """Find the column of codes by the map's pixels, where no heading tells.
+
+    Erdas Imagine's tables have no such column, but a row for every value from 0.
+    """
+    pixels = _some_pixels(scene)
+    generic = [each for each in numbers if each.usage == gdal.GFU_Generic]
+    candidates = [
+        [code for code in map(whole_number, column.cells) if code is not None]
+        for column in generic
+        if not re.fullmatch(_NOT_CODES, column.heading, re.I)
+    ]
+    candidates = [codes for codes in candidates if len(set(codes)) == count]
+    if (pixels < count).all():
+        candidates.append(list(range(count)))
+    best = max(candidates, key=lambda codes: _share_among(pixels, codes), default=[])
+    return best if _share_among(pixels, best) > 0.5 else []
 
 
 def _marked(columns: list[_TableColumn], usage: int) -> list[Any]:

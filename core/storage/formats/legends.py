@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import html
 import json
+import re
+import unicodedata
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +17,7 @@ import numpy as np
 from ...errors import FieldwiseError
 from ...methods.labels.legend import Legend, MapClass, tidy
 from ..gdal_calls import gdal
+from ..imagery.bands import stored_range
 from ..imagery.scene import Scene
 from ..outputs.style_files import write_style
 from ..outputs.writer import FORMAT_KEY, RasterFormat, format_tag, has_format
@@ -34,20 +38,54 @@ _STYLE = """<qgis version="3.22" styleCategories="Symbology">
   </pipe>
 </qgis>"""
 
+# What legends call a code that is no class, in plain letters and without spaces.
+_NODATA_NAMES = re.compile(
+    "no(input|valid)?data(available|value)?|(non?|not|un)observ(ed|ations?|ado|e)|missingdata"
+    "|fillvalue|outside(the)?(study)?area|naoobservado|semdados|sin(datos|informacion)"
+    "|keinedaten|(pasde|sans)donnees?|nessundato"
+)
+_UNCLASSIFIED_NAMES = re.compile(
+    "(un|not)(classified|classifiable|labell?ed|assigned|defined|known)|no(class|label)|ignored?"
+    "|reserved|naoclassificado|(no|sin)clasifica(do|r)|nonclasse|(un|nicht)klassifiziert"
+)
+
 CONFIDENCE_FORMAT = RasterFormat(["Confidence"])
 
 
 class StoredLegend(NamedTuple):
     """What a raster and its style say of its classes, by code.
 
-    unclassified: the value of undecided pixels, in a map of ours; None in another tool's.
+    reserved: the value of undecided pixels, in a map of ours; None in another tool's.
     renamed: the new name of each class that has another in its style than in its file.
     """
 
     names: dict[int, str]
     colours: dict[int, str]
-    unclassified: int | None
+    reserved: int | None
     renamed: dict[str, str]
+
+    @property
+    def nodata(self) -> set[int]:
+        """The codes with a name such as NODATA, "0 - Non Observed" or "Clouds/No Data"."""
+        return {
+            code
+            for code, name in self.names.items()
+            if any(_NODATA_NAMES.fullmatch(_letters(part)) for part in name.split("/"))
+        }
+
+    @property
+    def unclassified(self) -> set[int]:
+        """The codes of pixels that were seen, but given no class."""
+        if self.reserved is not None:
+            return {self.reserved}
+        names = self.names.items()
+        return {code for code, name in names if _UNCLASSIFIED_NAMES.fullmatch(_letters(name))}
+
+    @property
+    def explains_zero(self) -> bool:
+        """Whether it says what 0 is. A background may be a class, or lie outside the map."""
+        name = self.names.get(0, "")
+        return self.reserved is not None or (bool(name) and _letters(name) != "background")
 
 
 def class_map_format(legend: Legend, *sources: Scene) -> RasterFormat:
@@ -57,8 +95,7 @@ def class_map_format(legend: Legend, *sources: Scene) -> RasterFormat:
     listing = json.dumps(classes).replace("&", "\\u0026")
     metadata = {**format_tag(_KIND), _CLASSES_KEY: listing, _RESERVED_KEY: str(legend.reserved)}
     metadata |= shared_date(sources)
-    entries = {entry.code: entry for entry in (*legend, legend.reserved_class)}
-    return _paletted("Class", legend.dtype, legend.nodata, entries, metadata)
+    return foreign_map_format(legend, metadata)
 
 
 def flag_format(name: str, entries: dict[int, tuple[str, str]]) -> RasterFormat:
@@ -69,21 +106,28 @@ def flag_format(name: str, entries: dict[int, tuple[str, str]]) -> RasterFormat:
 
 def foreign_map_format(legend: Legend, metadata: Mapping[str, str]) -> RasterFormat:
     """Return the format of a map that says no more of its 0 than another tool's did."""
-    entries = {entry.code: entry for entry in legend}
+    entries = {entry.code: entry for entry in (*legend, legend.reserved_class)}
     return _paletted("Class", legend.dtype, legend.nodata, entries, metadata)
 
 
 def read_legend(scene: Scene) -> StoredLegend:
     """Read a raster's class names and colours. Those that the user set in QGIS come first."""
-    names, colours, unclassified = _own_legend(scene) or (*foreign_legend(scene), None)
+    names, colours, reserved = _own_legend(scene) or (*foreign_legend(scene), None)
     in_file = dict(names)
     saved = raster_classes(saved_style(Path(scene.raster), raster=True))
     for code, (name, colour) in [*saved.items(), *scene.raster.classes.items()]:
-        if unclassified is None or code in in_file:
+        if reserved is None or code in in_file:
             names |= {code: tidy(name)} if name else {}
             colours |= {code: colour} if colour else {}
     former = {old: names[code] for code, old in in_file.items() if old not in ("", names[code])}
-    return StoredLegend(names, colours, unclassified, former)
+    return StoredLegend(names, colours, reserved, former)
+
+
+def without_named_nodata(scene: Scene, legend: StoredLegend) -> Scene:
+    """Make nodata of the codes that a raster's legend calls so."""
+    (band,) = scene.bands
+    more = (stored_range((c, c), band.dtype, band.scale, band.offset) for c in legend.nodata)
+    return replace(scene, bands=(replace(band, nodata_ranges=(*band.nodata_ranges, *more)),))
 
 
 def holds_classes(scene: Scene) -> bool:
@@ -97,6 +141,12 @@ def holds_classes(scene: Scene) -> bool:
     # Panchromatic images often come with a palette of greys.
     coloured = any(colour[1:] != 3 * colour[1:3] for colour in legend.colours.values())
     return bool(legend.names) or (coloured and whole_numbers)
+
+
+def _letters(name: str) -> str:
+    """Return the letters of a name, without its numbering, accents or any remark in brackets."""
+    plain = unicodedata.normalize("NFKD", re.sub(r"\(.*", "", name.casefold()))
+    return "".join(filter(str.isalpha, plain))
 
 
 def _own_legend(scene: Scene) -> tuple[dict[int, str], dict[int, str], int] | None:

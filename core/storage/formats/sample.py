@@ -37,7 +37,7 @@ def sample_layer(mapped: ClassMap, pixels: Array, strata: Array, places: Array) 
 
     `pixels` is the size of each stratum. The last is that of the unclassified pixels.
     """
-    codes = [*mapped.legend.codes, mapped.unclassified]
+    codes = [*mapped.legend.codes, mapped.unclassified_code]
     labels = [*(entry.label for entry in mapped.legend), UNCLASSIFIED_LABEL]
     columns = [
         Column(POINT, int, range(1, len(strata) + 1)),

@@ -1,34 +1,31 @@
 """What 0 means in a raster of labels, and keeping that through copies that gain a nodata.
 
-0 is a class if the raster marks unlabelled pixels in another way, and otherwise unlabelled. A copy
-of ours always declares nodata, so it records what its original did.
+Unless the legend says, 0 is a class if the raster marks unlabelled pixels in another way, and is
+otherwise unlabelled. A copy of ours always declares nodata, so it records what its original did.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...methods.labels.legend import caseless
 from ...run import Job
 from ..imagery.collar import FILL_DECLARED, FILL_KEY
 from ..imagery.scene import Scene
 from ..imagery.tiles import tiling
 from .legends import read_legend
 
-# What other tools call the value that is no class.
-NOT_LABELS = {"unclassified", "unlabelled", "unlabeled", "undefined", "nodata", "no data"}
 _ZERO_KEY = "FIELDWISE_ZERO"
 _DATA = "data"
 _UNLABELLED = "unlabelled"
 
 
 def zero_is_data(scene: Scene, job: Job) -> bool:
-    """Say whether a raster marks its unlabelled pixels by another value than 0."""
+    """Say whether 0 is a class in a raster of labels."""
     legend = read_legend(scene)
-    if legend.unclassified == 0 or caseless(legend.names.get(0, "")) in NOT_LABELS:
-        return False
+    if legend.explains_zero:
+        return 0 not in legend.nodata | legend.unclassified
     band = scene.bands[0]
-    if band.nodata_ranges:
+    if scene.raster.nodata.get(band.number):
         return True
     if _ZERO_KEY in scene.metadata:
         return scene.metadata[_ZERO_KEY] == _DATA

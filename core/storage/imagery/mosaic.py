@@ -11,15 +11,28 @@ from .grid import Grid, outline_window
 from .scene import Scene
 from .tiles import FILE_BLOCK
 
-# A result this much larger than its layers together means that one of them is misplaced.
-_MOST_SPREAD = 100
-_LEAST_SUSPECT_PIXELS = 1 << 24
+# A result is refused if it takes so many times the work of reading its layers, unless it is small.
+_MOST_GROWTH = 100
+_ALWAYS_MADE = 1 << 24
+_ALWAYS_MADE_SPARSE = 1 << 28
+# Beyond this, even the index of a file's blocks is large.
+_MOST_SPARSE_PIXELS = 1 << 36
 
 
-def covering_grid(scenes: Sequence[Scene]) -> tuple[Grid, list[Window]]:
-    """Widen the first scene's grid to cover them all, and give the window that each takes."""
+def covering_grid(scenes: Sequence[Scene], sparse: bool = False) -> tuple[Grid, list[Window]]:
+    """Widen the first scene's grid to cover them all, and give the window that each takes.
+
+    The gaps in a `sparse` result cost nothing. Its scenes are tiles, so each must have a place.
+    """
     first = scenes[0].grid
-    if not all(scene.grid.transform for scene in scenes):
+    unplaced = [scene for scene in scenes if not scene.grid.transform]
+    if unplaced:
+        grids = {scene.grid for scene in scenes if scene.grid.transform}
+        if len(grids) > (0 if sparse else 1):
+            raise FieldwiseError(
+                f"'{unplaced[0].name}' is not georeferenced, so its place among the other layers "
+                "is unknown. Georeference or warp it, or leave it out."
+            )
         for scene in scenes:
             if scene.grid.shape != first.shape:
                 raise FieldwiseError(
@@ -29,13 +42,34 @@ def covering_grid(scenes: Sequence[Scene]) -> tuple[Grid, list[Window]]:
         return first, [first.window] * len(scenes)
     places = [_place(scene, first) for scene in scenes]
     whole = Window.enclosing(places)
-    if whole.size > max(_MOST_SPREAD * sum(each.size for each in places), _LEAST_SUSPECT_PIXELS):
-        farthest = max(zip(places, scenes), key=lambda each: abs(each[0].top) + abs(each[0].left))
-        raise FieldwiseError(
-            f"'{farthest[1].name}' lies so far from '{scenes[0].name}' that the result would be "
-            f"{whole.shape[1]:,} x {whole.shape[0]:,} pixels. Check the CRS of both."
-        )
+    _require_feasible(scenes, places, whole, sparse)
     return first.resampled(whole), [place.moved(-whole.top, -whole.left) for place in places]
+
+
+def _require_feasible(
+    scenes: Sequence[Scene], places: list[Window], whole: Window, sparse: bool
+) -> None:
+    size = f"the result would be {whole.shape[1]:,} x {whole.shape[0]:,} pixels"
+    own = sum(scene.grid.window.size for scene in scenes)
+    covered = sum(place.size for place in places)
+    if covered > max(_MOST_GROWTH * own, _ALWAYS_MADE_SPARSE):
+        _, coarsest = max(
+            zip(places, scenes), key=lambda each: each[0].size / each[1].grid.window.size
+        )
+        raise FieldwiseError(
+            f"'{scenes[0].name}' has such small pixels that {size}. The first layer sets the pixel "
+            f"size, so put '{coarsest.name}' first, or clip it to the ground that you need."
+        )
+    # Without a CRS, a layer that lies far from the others is more likely in other coordinates.
+    trusted = sparse and len({bool(scene.grid.crs) for scene in scenes}) == 1
+    if whole.size > (_MOST_SPARSE_PIXELS if trusted else max(_MOST_GROWTH * covered, _ALWAYS_MADE)):
+        _, farthest = max(
+            zip(places, scenes), key=lambda each: abs(each[0].top) + abs(each[0].left)
+        )
+        raise FieldwiseError(
+            f"'{farthest.name}' lies so far from '{scenes[0].name}' that {size}. Check the CRS of "
+            "both, or keep them apart."
+        )
 
 
 def cheapest_shape(scenes: Sequence[Scene], grid: Grid, pixels: int) -> tuple[int, int]:

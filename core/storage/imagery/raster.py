@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import PurePath
 from typing import Any
 
@@ -72,3 +73,20 @@ class Raster:
     def dataset(self) -> Any:
         """Open the raster anew, as a GDAL dataset."""
         return open_raster(os.fspath(self), self.open_options)
+
+
+def told_apart(rasters: Sequence[Raster]) -> dict[str, str]:
+    """Return, by path, a name with as much of its folder as tells each raster from its namesakes.
+
+    >>> list(told_apart([Raster(each) for each in ("a/19/map.tif", "a/23/map.tif", "b")]).values())
+    ['19/map.tif', '23/map.tif']
+    """
+    labels = {}
+    for raster in rasters:
+        own = (raster.folder / raster.file_name).parts
+        others = {(r.folder / r.file_name).parts for r in rasters if r.name == raster.name} - {own}
+        if others:
+            depth = next(n for n in count(1) if all(own[-n:] != each[-n:] for each in others))
+            tail = PurePath(*own[-depth:]).as_posix()
+            labels[os.fspath(raster)] = f"{raster.label} ({tail})" if raster.label else tail
+    return labels

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -77,6 +78,8 @@ class Scene:
     @classmethod
     def open(cls, path: PathLike) -> Scene:
         raster = Raster.of(path)
+        if job := active_job():
+            raster = replace(raster, label=job.labels.get(os.fspath(raster), raster.label))
         dataset = raster.dataset()
         _require_imagery(dataset, raster)
         with failing_as(f"Cannot read part of '{raster.name}', which may be damaged"):

@@ -1,8 +1,8 @@
-"""Reading a raster of classes from any tool, as positions in a legend."""
+"""Reading a raster of classes from any tool. What each of its codes means is settled here."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -10,83 +10,100 @@ import numpy as np
 
 from ...choices import MAX_CLASSES
 from ...errors import FieldwiseError
-from ...methods.labels.legend import Legend, caseless, require_few_classes
+from ...methods.labels.legend import Legend
 from ...methods.numerics.arrays import (
     DECISION_DTYPE,
     NODATA,
     UNCLASSIFIED,
     Array,
+    decision_table,
     int_range,
     masked,
+    shifted,
 )
 from ...methods.tiling.windows import Tile, Window
 from ...run import Job
-from ..formats.legends import read_legend
-from ..formats.zero import NOT_LABELS, zero_is_data
+from ..formats.legends import read_legend, without_named_nodata
+from ..formats.zero import zero_is_data
 from ..gdal_calls import PathLike
 from ..imagery.aligned import Aligned
+from ..imagery.sampling import sample_chips
 from ..imagery.scene import Scene
 from ..imagery.tiles import Layout, Source, map_tiles
 
-# Names that do not make 0 a class. A background is one only beside a nodata.
-_NO_CLASS = {"", "background", *NOT_LABELS}
 LIKELY_FILL = -999
+_RESAMPLE_AGAIN = "If it was resampled or reprojected, do that again by nearest neighbour."
+# So many codes that lie between others show resampling, in a map with this share of even ground.
+_FEWEST_INTERPOLATED = 3
+_LEAST_EVEN = 0.2
 
 
 @dataclass(frozen=True)
 class ClassMap:
     """A source of decisions: one band of legend positions, UNCLASSIFIED and NODATA.
 
-    guessed_zero: the file holds zeros without saying what they mean, so they are unclassified.
+    The legend has an entry for each code, until `by_name` joins those of one name.
+
+    decisions: the decision for each code that is not nodata.
+    present: the codes that its pixels hold.
+    foreign: it is another tool's.
+    unnamed_zero: it holds zeros, and does not say what they mean.
     renamed: the new name of each class that the user has renamed in its style.
     """
 
     scene: Scene
     source: Source
     legend: Legend
-    unclassified: int | None
-    guessed_zero: bool = False
+    decisions: Mapping[int, int]
+    present: Collection[int]
+    foreign: bool = False
+    unnamed_zero: bool = False
     renamed: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def open(cls, path: PathLike, job: Job, zero_is_class: bool | None = None) -> ClassMap:
-        """Open a class map.
-
-        Unless told, another tool's 0 is a class if it has a name, and otherwise unclassified.
-        """
+    def open(cls, path: PathLike, job: Job, zero_is_class: bool = False) -> ClassMap:
+        """Open a class map. A 0 that it does not explain is unclassified, unless told."""
         scene = Scene.open(path)
         if scene.band_count > 1:
             raise FieldwiseError(
                 f"'{scene.name}' has {scene.band_count} bands, but a raster of classes has one. "
                 "Check that it is the right layer."
             )
-        codes = _codes_in(scene, job)
-        names, colours, unclassified, renamed = read_legend(scene)
-        foreign = unclassified is None
-        if foreign and not (names_zero(names) if zero_is_class is None else zero_is_class):
-            unclassified = 0
-        lowest = min(codes, default=0)
-        if lowest <= LIKELY_FILL and lowest not in names:
-            job.warn(
-                f"'{scene.name}' holds the value {lowest}, which is taken as a class. If it is "
-                "fill, declare it as nodata in the layer's properties."
-            )
-        listed = set(names) if len(names) + len(codes) <= MAX_CLASSES else set()
-        classes = (codes | _not_nodata(listed, scene)) - {unclassified}
-        legend = Legend.of({code: names.get(code, "") for code in classes}, colours)
-        guessed_zero = foreign and unclassified == 0 and 0 in codes
-        return cls(scene, scene, legend, unclassified, guessed_zero, renamed)
+        stored = read_legend(scene)
+        scene = without_named_nodata(scene, stored)
+        present = _codes_in(scene, job)
+        unclassified = stored.unclassified
+        if not (stored.explains_zero or (zero_is_class and 0 in present)):
+            unclassified |= {0}
+        names = stored.names
+        _check_unnamed(scene, present - {*names, *unclassified, 0}, bool(names), job)
+        listed = set(names) if len(names) + len(present) <= MAX_CLASSES else set()
+        classes = (present | _not_nodata(listed, scene)) - unclassified
+        legend = Legend.of({code: names.get(code, "") for code in classes}, stored.colours)
+        return cls(
+            scene,
+            scene,
+            legend,
+            _decisions(legend, unclassified),
+            present,
+            foreign=stored.reserved is None,
+            unnamed_zero=0 in present and not stored.explains_zero,
+            renamed=stored.renamed,
+        )
 
     @classmethod
     def just_written(cls, path: PathLike, legend: Legend) -> ClassMap:
         """Open a map of ours whose legend is known, without reading it through."""
         scene = Scene.open(path)
-        return cls(scene, scene, legend, legend.reserved)
+        return cls(scene, scene, legend, _decisions(legend, [legend.reserved]), legend.codes)
 
     @classmethod
     def open_labels(cls, path: PathLike, job: Job, zero_is_class: bool = False) -> ClassMap:
-        """Open training or reference labels. 0 is unlabelled, unless another value says so."""
-        return cls.open(path, job, zero_is_class or zero_is_data(Scene.open(path), job))
+        """Open training or reference labels. 0 is unlabelled, unless the raster says otherwise."""
+        labels = cls.open(path, job, zero_is_class or zero_is_data(Scene.open(path), job))
+        if not labels.legend.classes:
+            raise FieldwiseError(f"'{labels.name}' holds no labels: every pixel is 0 or nodata.")
+        return labels
 
     @property
     def name(self) -> str:
@@ -96,9 +113,42 @@ class ClassMap:
     def layout(self) -> Layout:
         return self.source.layout
 
+    @property
+    def zeros_left_out(self) -> bool:
+        """Whether it has zeros that were taken as unclassified on a guess."""
+        return self.unnamed_zero and self.decisions[0] == UNCLASSIFIED
+
+    @property
+    def unclassified_code(self) -> int | None:
+        """The code of its unclassified pixels, or the lowest if they have several."""
+        return min((c for c in self.present if self.decisions[c] == UNCLASSIFIED), default=None)
+
+    @cached_property
+    def leaders(self) -> Array:
+        """For each entry of the legend, the position of the one that stands for its name."""
+        return self.legend.leaders(self.present)
+
     def on(self, target: Layout) -> ClassMap:
         """Return this map as seen from another grid."""
         return replace(self, source=Aligned.of(self.scene, target))
+
+    def relabelled(self, legend: Legend, positions: Array) -> ClassMap:
+        """Return the same pixels under another legend, given each entry's position in it."""
+        table = decision_table(positions).tolist()
+        decisions = {code: table[decision] for code, decision in self.decisions.items()}
+        return replace(self, legend=legend, decisions=decisions)
+
+    def by_name(self) -> ClassMap:
+        """Return the map with one class for each name, however many codes that has."""
+        return self.relabelled(*self.legend.by_name(self.present))
+
+    def keeping_codes(self, decisions: Array, window: Window) -> Array:
+        """Give its own code back to each pixel that some new decisions leave in its class."""
+        if len(np.unique(self.leaders)) == len(self.legend):
+            return decisions
+        own = self.read(window)[0][0]
+        table = decision_table(self.leaders)
+        return np.where(table.take(own) == table.take(decisions), own, decisions)
 
     def read(self, window: Window) -> tuple[Array, Array]:
         values, valid = self.source.read(window)
@@ -113,15 +163,14 @@ class ClassMap:
         return self._decode(int_range(1 << 16))
 
     def _decode(self, values: Array) -> Array:
-        decisions = np.searchsorted(self.legend.codes, values).astype(DECISION_DTYPE)
-        if self.unclassified is not None:
-            decisions[values == self.unclassified] = UNCLASSIFIED
-        return decisions
+        codes = sorted(self.decisions)
+        table = np.array([*(self.decisions[code] for code in codes), NODATA], DECISION_DTYPE)
+        return table.take(np.searchsorted(np.array(codes, np.int64), values))
 
 
-def names_zero(names: Mapping[int, str]) -> bool:
-    """Say whether another tool's names make 0 a class."""
-    return caseless(names.get(0, "")) not in _NO_CLASS
+def _decisions(legend: Legend, unclassified: Collection[int]) -> dict[int, int]:
+    positions = {code: position for position, code in enumerate(legend.codes)}
+    return positions | dict.fromkeys(unclassified, UNCLASSIFIED)
 
 
 def _not_nodata(codes: set[int], scene: Scene) -> set[int]:
@@ -133,7 +182,12 @@ def _codes_in(scene: Scene, job: Job) -> set[int]:
     codes: set[int] = set()
     for _, found in map_tiles(partial(_distinct, scene.name), scene, job):
         codes.update(found)
-        require_few_classes(len(codes) - 1)
+        if len(codes) - 1 > MAX_CLASSES:
+            raise FieldwiseError(
+                f"'{scene.name}' has {len(codes) - 1} or more classes, and the limit is "
+                f"{MAX_CLASSES}. Check that it holds classes, not identifiers or measurements. "
+                + _RESAMPLE_AGAIN
+            )
     return codes
 
 
@@ -149,6 +203,49 @@ def _distinct(name: str, tile: Tile) -> list[int]:
     if len(wrong):
         raise FieldwiseError(
             f"'{name}' holds the value {wrong[0]:g}, but classes are whole numbers. "
-            "Check that it is the right layer, or declare that value as its nodata."
+            f"{_RESAMPLE_AGAIN} Else check that it is the right layer, and its nodata value."
         )
     return [int(code) for code in found[: MAX_CLASSES + 2]]
+
+
+def _check_unnamed(scene: Scene, unnamed: set[int], has_legend: bool, job: Job) -> None:
+    """Look among the codes that no legend lists for fill, and for the marks of resampling."""
+    if min(unnamed, default=0) <= LIKELY_FILL:
+        job.warn(
+            f"'{scene.name}' holds the value {min(unnamed)}, which is taken as a class. If it is "
+            "fill, declare it as nodata in the layer's properties."
+        )
+    if len(unnamed) < _FEWEST_INTERPOLATED:
+        return
+    (values,), valid = sample_chips(scene, job.without_progress())
+    seen = unnamed.intersection(np.unique(values[valid]).tolist())
+    blends = sorted(seen & _interpolated(values, valid))
+    if len(blends) >= max(_FEWEST_INTERPOLATED, len(seen) / 2):
+        problem = (
+            f"'{scene.name}' holds values such as {', '.join(map(str, blends[:3]))} only on the "
+            "borders of its classes, as bilinear or cubic resampling leaves them. "
+            + _RESAMPLE_AGAIN
+        )
+        if has_legend:
+            raise FieldwiseError(problem)
+        job.warn(problem)
+
+
+def _interpolated(values: Array, valid: Array) -> set[int]:
+    """Find the codes that mostly lie between a lower and a higher neighbour.
+
+    >>> row = np.array([[10, 10, 10, 14, 20, 20, 5, 20]])
+    >>> _interpolated(row, row > 0)
+    {14}
+    """
+    levels = np.where(valid, values, np.nan)
+    slopes = [
+        (shifted(levels, *step, np.nan) - levels) * (levels - shifted(levels, *back, np.nan))
+        for step, back in (((0, 1), (0, -1)), ((1, 0), (-1, 0)))
+    ]
+    # In noise, the middle codes lie between others by chance.
+    if np.mean(levels[:, 1:] == levels[:, :-1]) < _LEAST_EVEN * valid.mean():
+        return set()
+    codes, numbers = np.unique(values[valid], return_inverse=True)
+    shares = np.bincount(numbers, (np.fmax(*slopes) > 0)[valid]) / np.bincount(numbers)
+    return set(codes[shares > 2 / 3].astype(np.int64).tolist())

@@ -49,48 +49,30 @@ class Labels:
     colours: Mapping[int, str] = field(default_factory=dict)
 
     @classmethod
-    def open(
-        cls, labelling: LabelSource, layout: Layout, job: Job, zero_is_class: bool = False
-    ) -> Labels:
-        """Lay areas or a label raster on an image's grid.
-
-        In a raster that marks no other value so, 0 is unlabelled unless `zero_is_class`.
-        """
-        return cls.on_each(labelling, [layout], job, zero_is_class)[0]
+    def open(cls, labelling: LabelSource, layout: Layout, job: Job) -> Labels:
+        """Lay areas or a label raster on an image's grid."""
+        return cls.on_each(labelling, [layout], job)[0]
 
     @classmethod
-    def on_each(
-        cls,
-        labelling: LabelSource,
-        layouts: Sequence[Layout],
-        job: Job,
-        zero_is_class: bool = False,
-    ) -> list[Labels]:
+    def on_each(cls, labelling: LabelSource, layouts: Sequence[Layout], job: Job) -> list[Labels]:
         """Lay areas or a label raster on several images, with one legend."""
         if isinstance(labelling, Areas):
             return _from_areas(labelling, layouts, job)
-        raster = ClassMap.open_labels(labelling, job, zero_is_class)
-        if not raster.legend.classes:
-            raise FieldwiseError(f"'{raster.name}' holds no labels: every pixel is 0 or nodata.")
+        raster = ClassMap.open_labels(labelling, job).by_name()
+        return [cls.of_raster(raster, layout) for layout in layouts]
+
+    @classmethod
+    def of_raster(cls, raster: ClassMap, layout: Layout) -> Labels:
+        """Lay a label raster that is open on an image's grid."""
         positions = int_range(len(raster.legend))
         colours = read_legend(raster.scene).colours
-        return [
-            cls(
-                raster.name,
-                raster.legend,
-                False,
-                layout,
-                raster.on(layout),
-                positions,
-                colours=colours,
-            )
-            for layout in layouts
-        ]
+        source = raster.on(layout)
+        return cls(raster.name, raster.legend, False, layout, source, positions, colours=colours)
 
     @property
     def zeros_left_out(self) -> bool:
         """Whether this is a raster with zeros, which were taken as unlabelled on a guess."""
-        return isinstance(self.source, ClassMap) and self.source.guessed_zero
+        return isinstance(self.source, ClassMap) and self.source.zeros_left_out
 
     def relabelled(self, legend: Legend, positions: Array) -> Labels:
         """Return the same pixels under another legend, given each class's position in it.

@@ -69,7 +69,7 @@ def test_a_masked_map_of_another_tool_still_leaves_its_zero_open():
     codes = farm()[1].copy()
     codes[10:12, 3:5] = 0
     COPIES["mask"](with_names(write("in.tif", codes), ["", *"abc"]))
-    assert categories("copy.tif")[1:] == [*"abc"]
+    assert categories("copy.tif")[1:4] == [*"abc"]
     for zero_is_class in (False, True):
         core.fill_shrink("copy.tif", "out.tif", sequence="fill", zero_is_class=zero_is_class)
         assert (0 in core.class_areas("out.tif").legend.codes) == zero_is_class

@@ -1,5 +1,7 @@
 """Change between two maps."""
 
+import re
+
 import numpy as np
 import pytest
 from support import (
@@ -59,11 +61,32 @@ def test_the_map_the_table_and_the_report_by_hand():
     assert "add up to false change" in text("out.html")
 
 
-@pytest.mark.parametrize("lowest", [0, 1])
-def test_only_the_change_that_the_images_confirm_is_kept(lowest):
-    write("changed.tif", np.uint8([[1, 1, 0, 0, 9, 0, 1, 1]]) + lowest, nodata=9 + lowest)
-    assert changes(changed="changed.tif") == [1]
+@pytest.mark.parametrize(("no", "yes"), [(0, 1), (1, 2), (0, 255)])
+def test_only_the_change_that_the_images_confirm_is_kept(no, yes):
+    listener = Listener()
+    write("changed.tif", np.uint8([[yes, yes, no, no, no, no, 9, 9]]), nodata=9)
+    assert changes(changed="changed.tif", run=listener.run) == [1]
     assert names_in("out.tif")[0][2:5] == ["stable forest", "stable forest", "stable crop"]
+    assert listener.warnings == []
+
+
+@pytest.mark.parametrize(
+    "verdicts", [[2, 2, 1, 9, 9, 9, 2, 2], [2, 2, 1], [2, 2, 1, 0, 0, 0, 2, 2]], ids=str
+)
+def test_ground_that_the_images_did_not_see_is_not_called_stable(verdicts):
+    listener = Listener()
+    write("changed.tif", np.uint8([verdicts]), nodata=9)
+    assert changes(changed="changed.tif", report="out.html", run=listener.run) == [1, 4]
+    assert listener.heard("'changed.tif', has no data on 50.0% of the ground")
+    assert re.search(r"0\.0300\D+ha not seen in the images", text("out.html"))
+
+
+def test_a_mask_of_ones_confirms_them_and_denies_nothing():
+    listener = Listener()
+    write("changed.tif", np.uint8([[0, 1, 1, 0, 0, 0, 0, 0]]), nodata=0)
+    assert changes(changed="changed.tif", run=listener.run) == [1, 2, 4]
+    assert len(listener.warnings) == len(listener.heard("holds only ones")) == 1
+    assert changes(changed=core.Raster("changed.tif", ignore_nodata=[1])) == [1, 2]
 
 
 def test_small_patches_of_change_are_dropped_and_none_is_added():

@@ -95,6 +95,8 @@ def test_another_tools_codes_colours_and_names_are_kept():
     dataset = gdal.Open("clean.tif")
     colours = dataset.GetRasterBand(1).GetColorTable()
     assert [colours.GetColorEntry(code)[:3] for code in (7, 311)] == [(1, 2, 3), (10, 20, 30)]
+    assert listener.warnings == []
+    core.fill_shrink(write("bare.tif", read("map.tif")), "clean.tif", run=listener.run)
     assert listener.heard("ZERO_IS_CLASS")
 
 
