@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Union
 
-AttributeValue = Union[int, float, str, None]
+AttributeValue = Union[int, float, str, bytes, None]
 
 # Attributes that other programs add, and that hold no class.
 _NO_CLASSES = re.compile(
@@ -26,7 +26,8 @@ class Attributes:
     columns: the values of some or all attributes, by name.
     class_field, name_field: the attributes that the classes and their names were read from.
     traced: there is no table, since the features are the patches of a raster.
-    kinds: OGR's names for the attributes' types, such as "Date", where those are known.
+    kinds: OGR's names for the attributes' types, such as "Date", where those are known. "JSON"
+        is text that holds JSON, and stands for lists too.
     """
 
     ids: Sequence[int] = ()

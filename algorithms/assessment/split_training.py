@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from functools import partial
 from itertools import compress
 from pathlib import Path
 
 from qgis.core import QgsFeature, QgsFeatureSink, QgsProcessing, QgsProcessingParameterFeatureSink
 
 from ... import core
+from ...core.run import Job
 from ..common import labelling
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group, Results
 from ..common.call import Call
 from ..common.features import FeatureSnapshot
+from ..common.relay import FeedbackRelay
 
 _SETS = {"TRAIN_OUTPUT": "Training areas", "TEST_OUTPUT": "Test areas"}
 
@@ -49,7 +52,7 @@ class SplitTraining(Algorithm):
             )
 
     def execute(self, call: Call) -> Results:
-        from ...core.storage.outputs.staging import Outputs
+        from ...core.storage.outputs.staging import VECTOR_DRIVERS, Outputs
 
         split = call.perform(core.split_training)
         source = labelling.snapshot_of(call, "TRAINING")
@@ -57,9 +60,13 @@ class SplitTraining(Algorithm):
         with Outputs(split.training.files, call.feedback.pushWarning) as outputs:
             staged = [outputs.copy(call[name], source.fields.names()) for name in _SETS]
             for name, path, testing in zip(_SETS, staged, (False, True)):
-                features = compress(source.features, (side == testing for side in split.in_test))
-                destination = self._write(call, name, path, source, features)
-                results[name] = call[name] or destination
+                kept = [side == testing for side in split.in_test]
+                if path is not None and path.suffix.lower() in VECTOR_DRIVERS:
+                    _write_whole(call, path, source, kept)
+                    results[name] = call[name]
+                else:
+                    sunk = self._write(call, name, path, source, compress(source.features, kept))
+                    results[name] = call[name] or sunk
         return results
 
     def _write(
@@ -81,6 +88,17 @@ class SplitTraining(Algorithm):
                 f"Cannot write {name}: {sink.lastError() if sink else 'it has no destination'}."
             )
         return destination
+
+
+def _write_whole(call: Call, path: Path, source: FeatureSnapshot, kept: list[bool]) -> None:
+    """Write with our own writer, since QGIS's refuses repeated fids and cuts values in silence."""
+    from ...core.storage.outputs.vector import write_areas
+
+    areas = source.areas([], True, lambda _: None).take(kept)
+    relay = FeedbackRelay(call.feedback)
+    relay.during(
+        partial(write_areas, path, path.stem, areas, Job(core.Run(relay)).without_progress())
+    )
 
 
 def _file_of(call: Call, name: str) -> str | None:

@@ -30,12 +30,17 @@ class DetectChange(Algorithm):
     def declare(self) -> Declarations:
         yield p.imagery(p.raster("BEFORE", "Earlier image", "The result has its pixels."))
         yield p.imagery(
-            p.raster("AFTER", "Later image", "Its bands are matched by name, or else by number.")
+            p.raster(
+                "AFTER",
+                "Later image",
+                "Its bands are matched by name, or else by number. Of two pixel sizes, the "
+                "finer is averaged to the coarser.",
+            )
         )
         yield p.switch(
             "RADAR",
             "The images are radar (SAR)",
-            "As amplitude, power or decibels. Their ratio is then used.",
+            "Each as amplitude, power or decibels. Their ratio is then used.",
         )
         yield p.number(
             "THRESHOLD",

@@ -18,7 +18,9 @@ from qgis.core import (
     QgsField,
     QgsFields,
     QgsGeometry,
+    QgsProcessingContext,
     QgsProcessingFeatureSource,
+    QgsProcessingUtils,
     QgsProviderRegistry,
     QgsRasterLayer,
     QgsRectangle,
@@ -30,8 +32,9 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QMetaType
 
 from ... import core
-from ...core.attributes import Attributes, class_attribute
+from ...core.attributes import Attributes, AttributeValue, class_attribute
 from ...core.choices import NEAR_METRES
+from ...core.run import Job
 from .layers import AttributeReader, files_of, symbology_of, wkt_of
 
 
@@ -50,7 +53,16 @@ _OGR_TYPES = {
     _number(QMetaType.Type.QDate): "Date",
     _number(QMetaType.Type.QTime): "Time",
     _number(QMetaType.Type.QDateTime): "DateTime",
+    _number(QMetaType.Type.QByteArray): "Binary",
+    _number(QMetaType.Type.QVariantMap): "JSON",
+    _number(QMetaType.Type.QVariantList): "JSON",
+    _number(QMetaType.Type.QStringList): "JSON",
 }
+# QGIS drops JSON that is a plain value, and in 3.22 also time zones and some milliseconds.
+_READ_BETTER_BY_OGR = ("JSON", "DateTime", "Time")
+
+
+_Cells = dict[str, tuple[AttributeValue, ...]]
 
 
 class FeatureSnapshot:
@@ -72,6 +84,9 @@ class FeatureSnapshot:
     ) -> None:
         self._label = label
         self.name: str = source.sourceName()
+        folders = _all_folders(layer) if read else None
+        if folders is not None:
+            source = QgsProcessingFeatureSource(folders, QgsProcessingContext())
         self.fields = source.fields()
         self.wkb_type = source.wkbType()
         self.crs = source.sourceCrs()
@@ -85,6 +100,9 @@ class FeatureSnapshot:
         self._reader = AttributeReader(layer)
         self._style = symbology_of(layer) if layer is not None else ""
         self._table = _table_of(layer)
+        self._is_file = layer is not None and layer.providerType() == "ogr" and folders is None
+        edits = layer.editBuffer() if layer is not None else None
+        self._edited = set(edits.changedAttributeValues()) if edits else set()
         self._keeps_crs = image is None
         self._extent = image.extent() if image is not None else QgsRectangle()
         target = image.crs() if image is not None else self.crs
@@ -100,7 +118,7 @@ class FeatureSnapshot:
     ) -> core.Areas:
         """Return the features, in any image's CRS. `labels` are the class and name attributes."""
         from ...core.storage.formats.qgis_styles import saved_style, vector_categories
-        from ...core.storage.labels.areas import with_categories, with_points
+        from ...core.storage.labels.areas import with_categories, with_geometry
 
         path, *joined = self._files
         # Processing opens a file without the style that was saved with it.
@@ -123,6 +141,10 @@ class FeatureSnapshot:
         kinds = {
             each.name(): _OGR_TYPES.get(_number(each.type()), "String") for each in self.fields
         }
+        if all_attributes:
+            cells |= self._as_stored(
+                {n: cells[n] for n in names if kinds[n] in _READ_BETTER_BY_OGR}
+            )
         table = replace(Attributes(ids, cells, *(names[column] for column in columns)), kinds=kinds)
         if reader.encoding:
             warn(
@@ -132,7 +154,25 @@ class FeatureSnapshot:
         areas = core.Areas(
             features, crs, path or self.name, tuple(joined), table, label=self._label
         )
-        return with_categories(with_points(areas) if is_table else areas, categories)
+        return with_categories(with_geometry(areas) if is_table else areas, categories)
+
+    def _as_stored(self, cells: _Cells) -> _Cells:
+        """Read some attributes again from the layer's file, but for those of edited features."""
+        if not (cells and self._is_file):
+            return {}
+        try:
+            stored = core.Areas.read(self._files[0], layer=self._table or None)
+        except core.FieldwiseError:
+            return {}
+        rows = {each: row for row, each in enumerate(stored.ids) if each not in self._edited}
+        places = [rows.get(feature.id()) for feature in self.features]
+        return {
+            name: tuple(
+                own if row is None else column[row] for own, row in zip(cells[name], places)
+            )
+            for name, column in stored.columns.items()
+            if name in cells
+        }
 
     def _geometries(self) -> tuple[list[bytes], str]:
         """Return the features' WKB, and its CRS if that is not the image's.
@@ -194,6 +234,20 @@ def _vicinity(extent: QgsRectangle, crs: QgsCoordinateReferenceSystem) -> QgsRec
         return None
     metres = QgsUnitTypes.DistanceUnit.DistanceMeters
     return extent.buffered(NEAR_METRES * QgsUnitTypes.fromUnitToUnitFactor(metres, crs.mapUnits()))
+
+
+def _all_folders(layer: QgsVectorLayer | None) -> QgsVectorLayer | None:
+    """Open the whole of a KML that was given by its path, of which QGIS takes the first folder."""
+    from ...core.storage.labels.areas import union_of_folders
+    from ...core.storage.outputs.vector import write_areas
+
+    by_path = layer is not None and layer.providerType() == "ogr" and layer.project() is None
+    if layer is None or not (by_path and union_of_folders(layer.source())):
+        return None
+    path = QgsProcessingUtils.generateTempFilename("folders.gpkg")
+    job = Job(core.Run()).without_warnings()
+    write_areas(Path(path), "folders", core.Areas.read(layer.source()), job)
+    return QgsVectorLayer(path, "", "ogr")
 
 
 def _table_of(layer: QgsVectorLayer | None) -> str:

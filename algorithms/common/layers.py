@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import re
 import sys
@@ -21,7 +22,7 @@ from qgis.core import (
     QgsReadWriteContext,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
+from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 from qgis.PyQt.QtXml import QDomDocument
 
 from ... import core
@@ -119,11 +120,11 @@ class AttributeReader:
         return typed
 
     def plain(self, feature: QgsFeature, column: int) -> AttributeValue:
-        """Return the value as a number or text, which any file can hold."""
+        """Return the value as a number, text or bytes. A map or a list becomes JSON."""
         value = self.of(feature, column)
-        if isinstance(value, (QDate, QDateTime, QTime)):
-            return str(value.toString(Qt.DateFormat.ISODate))
-        return value if value is None or isinstance(value, (int, float)) else str(value)
+        if isinstance(value, (dict, list)):
+            return json.dumps(value, ensure_ascii=False, default=_without_qt)
+        return value if isinstance(value, (int, float, str)) else _without_qt(value)
 
     @cached_property
     def _legacy_rows(self) -> dict[int, list[Any]]:
@@ -138,6 +139,14 @@ class AttributeReader:
         again = QgsVectorLayer(source, "", self._provider, options)
         again.setProviderEncoding(_LEGACY_ENCODING)
         return {feature.id(): feature.attributes() for feature in again.getFeatures()}
+
+
+def _without_qt(value: Any) -> AttributeValue:
+    if isinstance(value, (QDate, QDateTime, QTime)):
+        return str(value.toString(Qt.DateFormat.ISODateWithMs)).replace(".000", "") or None
+    if isinstance(value, (QByteArray, bytes)):
+        return bytes(value)
+    return None if is_null(value) else str(value)
 
 
 def is_null(value: object) -> bool:

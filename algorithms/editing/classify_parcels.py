@@ -32,14 +32,15 @@ class ClassifyParcels(Algorithm):
             "PROBABILITIES",
             "Probabilities",
             "Those that were made with the map. With them, a parcel takes its likeliest class, "
-            "which is a little more accurate than its commonest.",
+            "which is a little more accurate than its commonest. Corrections of the map still "
+            "hold.",
             optional=True,
         )
         yield o.polygon_output(
             "OUTPUT",
             "Classified parcels",
-            "The parcels with their code and class, the share of their pixels that the map gives "
-            "to that class, and the runner-up.",
+            "The parcels with their code and class, the share of their classified pixels that have "
+            "that class, the runner-up, and the percentage of their ground that is mapped.",
             optional=False,
         )
 

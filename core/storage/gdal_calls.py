@@ -19,6 +19,7 @@ except ImportError as error:
 
 __all__ = [
     "PathLike",
+    "configured",
     "crs_name",
     "failing_as",
     "gdal",
@@ -31,6 +32,20 @@ __all__ = [
 PathLike = Union[str, "os.PathLike[str]"]
 # Unless this is off, reading a gzipped file leaves a .properties file beside it.
 _LITTER_OPTION = "CPL_VSIL_GZIP_WRITE_PROPERTIES"
+
+
+@contextmanager
+def configured(option: str, value: str) -> Iterator[None]:
+    """Set one of GDAL's options for this thread, which Python can do from GDAL 3.4."""
+    if not hasattr(gdal, "SetThreadLocalConfigOption"):
+        yield
+        return
+    before = gdal.GetThreadLocalConfigOption(option)
+    gdal.SetThreadLocalConfigOption(option, value)
+    try:
+        yield
+    finally:
+        gdal.SetThreadLocalConfigOption(option, before)
 
 
 @contextmanager
@@ -48,10 +63,7 @@ def failing_as(problem: str, remedy: str = "") -> Iterator[None]:
                 stack.enter_context(module.ExceptionMgr(useExceptions=False))
         gdal.PushErrorHandler(collect)
         stack.callback(gdal.PopErrorHandler)
-        if hasattr(gdal, "SetThreadLocalConfigOption"):  # From GDAL 3.4.
-            before = gdal.GetThreadLocalConfigOption(_LITTER_OPTION)
-            gdal.SetThreadLocalConfigOption(_LITTER_OPTION, "NO")
-            stack.callback(gdal.SetThreadLocalConfigOption, _LITTER_OPTION, before)
+        stack.enter_context(configured(_LITTER_OPTION, "NO"))
         try:
             yield
         except RuntimeError as error:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import codecs
+import json
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
+
+from .gdal_calls import ogr
 
 # Windows programs save in the system's own code page. Elsewhere, the Western one is likeliest.
 LEGACY_ENCODING = "mbcs" if sys.platform == "win32" else "cp1252"
@@ -26,11 +29,21 @@ def decoded(text: str | bytes | None, code_page: str = "") -> str:
 
 
 def attribute_values(feature: Any, columns: Iterable[int], layer: Any) -> list[Any]:
-    """Return some values of an OGR feature.
+    """Return some values of an OGR feature. A list comes as JSON.
 
     Inside QGIS, GDAL leaves a dBASE table's text undecoded.
     """
     items = ("ENCODING_FROM_CPG", "ENCODING_FROM_LDID")
     code_page = next(filter(None, (layer.GetMetadataItem(i, "SHAPEFILE") for i in items)), "")
-    values = map(feature.GetField, columns)
-    return [decoded(each, code_page) if isinstance(each, (str, bytes)) else each for each in values]
+
+    def value_of(column: int) -> Any:
+        value = feature.GetField(column)
+        if isinstance(value, list):
+            return json.dumps(value, ensure_ascii=False)
+        if not isinstance(value, (str, bytes)):
+            return value
+        if feature.GetFieldType(column) == ogr.OFTBinary:
+            return bytes(feature.GetFieldAsBinary(column))
+        return decoded(value, code_page)
+
+    return list(map(value_of, columns))

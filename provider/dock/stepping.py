@@ -249,7 +249,7 @@ class Checker(Stepper):
         said = "cannot tell" if point.code is None else self._name_of(point.code)
         earlier = f" You said: {said}." if point.is_answered else ""
         return (
-            f"Point {point.cells.get(POINT, self._position + 1)}: press the key of the class in "
+            f"Point {point.cells.get(POINT, self._position + 1)!s}: press the key of the class in "
             f"the yellow square.{earlier} {progress}"
         )
 

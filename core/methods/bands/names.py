@@ -69,9 +69,9 @@ def band_key(name: str) -> str:
 def positions_by_name(wanted: Sequence[str], offered: Sequence[str]) -> list[int | None]:
     """Find each wanted name among those offered; None if it is not there just once.
 
-    Names are compared whole, then by their keys, then without the words that all of a list have.
-    Whole names count only if all are found, so that one date which two series share does not
-    pull their other dates out of step.
+    Names are compared whole, then by their keys, then without the words that all of a list have,
+    and last whatever their spelling. Whole names count only if all are found, so that one date
+    which two series share does not pull their other dates out of step.
     """
     exact, *loose = map(_positions, _readings(wanted), _readings(offered))
     return min(loose, key=lambda found: found.count(None)) if None in exact else exact
@@ -144,7 +144,14 @@ def _readings(names: Sequence[str]) -> list[list[str]]:
     }
     own = [" ".join(word for word in each if word not in shared) for each in words]
     whole = [re.sub(r"^band [0-9]+$", "", caseless(name)) for name in names]
-    return [whole, keys, own if all(own) else keys]
+    shortest = own if all(own) else keys
+    return [whole, keys, shortest, *([*map(_respelt, each)] for each in (keys, shortest))]
+
+
+def _respelt(key: str) -> str:
+    """Spell a key in one way, as "Red edge 1", "RedEdge1" and "red_edge_1" are one band."""
+    joined = re.sub(r"(?<![0-9]) | (?![0-9])", "", key)
+    return re.sub("shortwave(infrared|ir)", "swir", re.sub("near(infrared|ir)", "nir", joined))
 
 
 def _positions(wanted: list[str], offered: list[str]) -> list[int | None]:

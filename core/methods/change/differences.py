@@ -19,8 +19,6 @@ from ..numerics.arrays import Array
 _ITERATIONS = 15
 # Each band is taken to have noise of 1% of its deviation. Else two copies would differ endlessly.
 _LEAST_VARIANCE = 1e-4
-# This share of a radar band's median is added to it, since the log of a value near 0 is all noise.
-_RADAR_FLOOR = 0.05
 
 
 class Difference(Protocol):
@@ -93,44 +91,3 @@ def _shrinkage(count: int) -> float:
     """
     weights = np.linspace(0.0005, 0.9995, 1000)
     return float(np.average(chdtri(count, weights), weights=weights) / count)
-
-
-@dataclass(frozen=True)
-class LogRatio:
-    """The ratio of two radar images in decibels, less its usual value.
-
-    floors: what is added to each band; NaN for one that is in decibels already.
-    """
-
-    floors: Array
-    offsets: Array
-    negligible: float = 1
-
-    @classmethod
-    def fit(cls, pixels: Array) -> LogRatio:
-        """Fit the floors and offsets to a (2 x band, pixel) sample."""
-        low, median = np.percentile(pixels, (25, 50), axis=1)
-        typical = np.where(median > 0, median, pixels.mean(axis=1, dtype=float))
-        floors = np.where(low < 0, np.nan, _RADAR_FLOOR * np.where(typical > 0, typical, 1))
-        ratios = cls(floors, np.zeros(len(pixels) // 2))(pixels[:, None])[:, 0]
-        return cls(floors, _modes(ratios))
-
-    def __call__(self, values: Array) -> Array:
-        decibels = values.astype(np.float32)
-        for band, floor in zip(decibels, self.floors.tolist()):
-            if floor > 0:
-                band[:] = 10 * np.log10(np.maximum(band, 0) + floor)
-        before, after = np.split(decibels, 2)
-        return after - before - self.offsets[:, None, None].astype(np.float32)
-
-
-def _modes(values: Array) -> Array:
-    """Return the middle of the densest half of each row, which much change moves little.
-
-    >>> _modes(np.array([[0, 1, 2, 3, 9, 20]])).tolist()
-    [1.5]
-    """
-    ordered = np.sort(values, axis=1)
-    half = values.shape[1] // 2
-    starts = (ordered[:, half:] - ordered[:, : values.shape[1] - half]).argmin(axis=1)
-    return np.array([row[n : n + half + 1].mean(dtype=float) for row, n in zip(ordered, starts)])

@@ -30,6 +30,12 @@ class RasterizedAreas:
     areas: Array
     parts: Array
 
+    def without(self, parts: Array) -> RasterizedAreas:
+        kept = ~np.isin(self.parts, parts)
+        return RasterizedAreas(
+            self.runs[kept], self.classes[kept], self.areas[kept], self.parts[kept]
+        )
+
     def containing(self, rows: Array, columns: Array) -> tuple[Array, Array]:
         """Pair some pixels, which are in reading order, with the runs that hold them.
 

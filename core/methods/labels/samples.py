@@ -22,6 +22,7 @@ class Samples:
     classes: each sample's position in the legend.
     images, rows, columns: where each lies. Images are numbered from 0.
     counts: how many pixels each class has, which may be more than were sampled.
+    masked_parts: the `RasterizedAreas.parts` that lie wholly on nodata.
     """
 
     values: Array
@@ -31,6 +32,7 @@ class Samples:
     columns: Array
     legend: Legend
     counts: Array
+    masked_parts: Array
 
     @property
     def sizes(self) -> Array:
@@ -79,7 +81,7 @@ class GroupedSamples(Samples):
 
     groups: (sample,) numbers that only the samples of one group share.
     places: (2, sample) rows and columns on the first image's grid, which they may lie beyond.
-    area_counts: how many features of the layer, or patches of the raster, each class has.
+    area_counts: how many features of the layer, or patches of the raster, each class has in use.
     group_counts: how many groups each class has.
     """
 

@@ -2,7 +2,7 @@
 
 Fill has one extreme value in all bands, and lies at the image's edge. Unlike a roof, it takes a
 corner or a good part of a side. Unlike water that is clipped at 0, it is not ragged, and it
-ends abruptly.
+ends abruptly. JPEG leaves the inside of a collar nearly as it was, and blurs its edge.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter, minimum_filter
 
 from ..labels.run_length import encode_mask, label_runs
 from ..numerics.arrays import Array, shifted
@@ -25,6 +26,16 @@ LEAST_SHARE_OF_SIDE = 1 / 6
 FEWEST_PIXELS = 25
 # The pixels that border on fill differ from it by at least this share of what the average does.
 _LEAST_JUMP = 0.15
+# JPEG moves the mean of a collar's bands by up to so much within one block of its edge, and by
+# the next further in. There, unlike dark water and white sand, nearly all of it is flat.
+_JPEG_BLOCK = 8
+_BLUR_AT_EDGE = 24
+BLUR_INSIDE = 5
+_FLAT = 3
+_LEAST_FLAT_SHARE = 0.9
+# The ground beside a blurred collar differs from it by at least so much.
+_LEAST_BLURRED_JUMP = 36
+BLUR_MARGIN = 2 * _JPEG_BLOCK + 2
 # Differences are averaged as this power, so that a lake's shore cannot outweigh its many specks.
 _POWER = 0.25
 # A region is ragged if its outline is over so many times its length along the image's edge, unless
@@ -41,7 +52,8 @@ class FillStatistics(NamedTuple):
     """What one tile shows of a possible fill value.
 
     runs: (row, first column, end column) runs of that value which may reach the image's edge.
-    edges: for each run, its neighbours' summed distance from the value, and their count.
+    edges: for each run, its neighbours' summed distance from the value, and their count. If it is
+        blurred, then also how many of its pixels lie far inside, and how many of those are flat.
     distance: the same two numbers for all the tile's other pixels.
     values: their least, their greatest, and a few more.
     """
@@ -52,6 +64,18 @@ class FillStatistics(NamedTuple):
     values: Array
 
 
+def blurred_fill(distances: Array) -> Array:
+    """Mark the fill that JPEG has blurred, given each pixel's mean distance from its value.
+
+    It reaches from solid fill over the ringing beside that, and one pixel into the ground.
+    """
+    solid = minimum_filter(distances <= _FLAT, 3)
+    if not solid.any():
+        return solid
+    ringing = maximum_filter(solid, 2 * _JPEG_BLOCK + 1) & (distances <= _BLUR_AT_EDGE)
+    return maximum_filter(ringing, 3)
+
+
 def fill_statistics(
     band: Array,
     valid: Array,
@@ -60,16 +84,24 @@ def fill_statistics(
     fill: float,
     inner: tuple[slice, slice],
     corner: tuple[int, int],
+    blur: Array | None = None,
 ) -> FillStatistics:
-    """Look at one band of a tile. `inner` leaves out its margin of 1, and starts at `corner`."""
+    """Look at one band of a tile. `inner` leaves out its margin, and starts at `corner`.
+
+    `blur` is what `blurred_fill` was given, if that found the fill.
+    """
     others = valid & ~filled
     distances = np.abs(np.where(others, band, fill).astype(np.float32) - np.float32(fill)) ** _POWER
     pixels = band[inner][others[inner]]
     runs = encode_mask(filled[inner])
-    edges = np.empty((0, 2))
+    edges = np.empty((0, 2 if blur is None else 4))
     if len(runs):
         lengths = runs[:, 2] - runs[:, 1]
-        beside = [neighbour_sum(each)[inner][filled[inner]] for each in (distances, others)]
+        measures = [neighbour_sum(distances), neighbour_sum(others)]
+        if blur is not None:
+            deep = minimum_filter(~others, 2 * _JPEG_BLOCK + 1)
+            measures += [deep, deep & (blur <= _FLAT)]
+        beside = [each[inner][filled[inner]] for each in measures]
         edges = np.add.reduceat(np.column_stack(beside), np.cumsum(lengths) - lengths, dtype=float)
         groups = label_runs(runs)
         kept = _contacts(runs, groups, filled[inner].shape).any(axis=0)[groups]
@@ -91,14 +123,20 @@ def collar_of(by_tile: Sequence[FillStatistics], fill: float, shape: tuple[int, 
         return runs[:0]
     groups = label_runs(runs)
     total, count = distances.reshape(-1, 2).sum(axis=0)
-    jumps, outlines = (np.bincount(groups, column) for column in edges.T)
+    jumps, outlines, *inside = (np.bincount(groups, column) for column in edges.T)
     contacts = _contacts(runs, groups, shape)
     sizes = np.bincount(groups, runs[:, 2] - runs[:, 1])
     abrupt = jumps >= _LEAST_JUMP**_POWER * outlines * total / count
+    # Finding a blurred region has smoothed it already, so only its inside counts towards thickness.
+    bulk = inside[0] / _JPEG_BLOCK if inside else sizes
     smooth = (outlines <= _MOST_OUTLINE * contacts.sum(axis=0)) | (
-        sizes >= _LEAST_THICKNESS * outlines
+        bulk >= _LEAST_THICKNESS * outlines
     )
     regions = contacts.any(axis=0) & abrupt
+    if inside:
+        deep, flat = inside
+        regions &= jumps >= _LEAST_BLURRED_JUMP**_POWER * outlines
+        regions &= flat >= np.maximum(_LEAST_FLAT_SHARE * deep, 1)
 
     in_corner = contacts[:2].any(axis=0) & contacts[2:].any(axis=0)
     if fill > 0:

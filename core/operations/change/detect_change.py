@@ -12,17 +12,20 @@ import numpy as np
 
 from ...choices import MAX_FIELD_SIZE
 from ...errors import require_between
-from ...methods.change.differences import Alteration, Difference, LogRatio
+from ...methods.change.differences import Alteration, Difference
 from ...methods.change.magnitude import MAGNITUDE_MARGIN, change_threshold, magnitude_of
+from ...methods.change.radar import LogRatio, radar_units
 from ...methods.labels.legend import Legend, MapClass
 from ...methods.numerics.arrays import DECISION_DTYPE, NODATA, Array, masked
 from ...methods.tiling.windows import Tile
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.legends import class_map_format
 from ...storage.gdal_calls import PathLike
+from ...storage.imagery.aligned import Aligned
 from ...storage.imagery.sampling import sample_pixels
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import Derived, Source, TileOutputs, map_tiles, write_tiles
+from ...storage.outputs.staging import Outputs
 from ...storage.outputs.writer import RasterFormat, writing
 from ..common.class_maps import as_they_are
 from ..common.sieving import sieved_map
@@ -63,7 +66,8 @@ def detect_change(
 
     Args:
         before: the earlier image. The outputs have its grid.
-        after: the later image. Its bands are matched by name, or else by number.
+        after: the later image. Its bands are matched by name, or else by number. If their
+            pixels differ in size, the finer image is averaged to the coarser.
         output: receives a class map, with 1 for unchanged and 2 for changed.
         radar: compare by the log-ratio, for radar amplitude, power or decibels, and not by IR-MAD.
         threshold: the magnitude above which a pixel has changed; by default it is chosen.
@@ -79,20 +83,20 @@ def detect_change(
     require_between("MINIMUM_SIZE", minimum_size, 0, MAX_FIELD_SIZE)
     with started(run, before, after) as (job, outputs):
         path = outputs.raster(output)
-        magnitude_path = outputs.raster(magnitude) or outputs.scratch() / "magnitude.tif"
+        magnitude_path = outputs.raster(magnitude)
         fitting, measuring, choosing, sieving, writing_out = job.stages(
             4, 12, 1, minimum_size > 1, 1
         )
         pair = ImagePair.open(before, after, job)
         problem = (
-            f"No pixel has data in both '{pair.before.name}' and '{pair.after.scene.name}'. Choose "
+            f"No pixel has data in both '{pair.before.name}' and '{pair.after.name}'. Choose "
             "dates with clear ground in common."
         )
         pixels, _ = sample_pixels(pair, fitting, _FITTING_PIXELS, problem)
         pair.warn_of_shift(job)
-        difference: Difference = LogRatio.fit(pixels) if radar else Alteration.fit(pixels)
-        _write_magnitudes(magnitude_path, pair, difference, measuring)
-        magnitudes = Scene.open(magnitude_path)
+        difference = _log_ratio(pair, pixels, job) if radar else Alteration.fit(pixels)
+        del pixels
+        magnitudes = _magnitude_raster(magnitude_path, pair, difference, outputs, measuring)
         if threshold is None:
             sample, _ = sample_pixels(magnitudes, choosing.without_executor(), _THRESHOLD_PIXELS)
             threshold = change_threshold(sample[0], difference.negligible)
@@ -104,10 +108,42 @@ def detect_change(
         return Detected(float(threshold), percent)
 
 
-def _write_magnitudes(path: Path, pair: ImagePair, difference: Difference, job: Job) -> None:
-    with writing(path, pair.layout.grid, RasterFormat(["Magnitude of change"])) as writer:
+def _log_ratio(pair: ImagePair, pixels: Array, job: Job) -> Difference:
+    units = radar_units(pixels, list(pair.chips()))
+    names = f"'{pair.before.name}' and '{pair.after.name}'"
+    if units.reconciled:
+        job.info(f"The units of {names} are taken to be {units.reconciled}.")
+    if units.unlike:
+        job.warn(
+            f"The values of {names} vary by such different amounts that they seem to be in other "
+            "units. Convert both to decibels, or both to power."
+        )
+    return LogRatio.fit(pixels, units.exponents)
+
+
+def _magnitude_raster(
+    path: Path | None, pair: ImagePair, difference: Difference, outputs: Outputs, job: Job
+) -> Scene:
+    """Write the magnitudes on the earlier image's grid, and open them."""
+    form = RasterFormat(["Magnitude of change"])
+    path = path or outputs.scratch() / "magnitude.tif"
+    direct = pair.layout.grid == pair.before.grid
+    measured = path if direct else outputs.scratch() / "coarse.tif"
+    measuring, repeating = job.stages(4, not direct)
+    with writing(measured, pair.layout.grid, form) as writer:
         measure = partial(_magnitudes, difference)
-        write_tiles(measure, pair, [writer], job, margin=MAGNITUDE_MARGIN, depth=pair.layout.depth)
+        write_tiles(
+            measure, pair, [writer], measuring, margin=MAGNITUDE_MARGIN, depth=pair.layout.depth
+        )
+    if not direct:
+        coarse = Aligned.of(Scene.open(measured), pair.before.layout)
+        with writing(path, pair.before.grid, form) as writer:
+            write_tiles(_with_nan, coarse, [writer], repeating.without_executor())
+    return Scene.open(path)
+
+
+def _with_nan(tile: Tile) -> TileOutputs:
+    return [masked(tile.values, tile.valid)]
 
 
 def _magnitudes(difference: Difference, tile: Tile) -> TileOutputs:

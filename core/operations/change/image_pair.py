@@ -1,7 +1,9 @@
-"""Two images of one place, read together on the earlier one's grid."""
+"""Two images of one place, read together on one grid."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +14,10 @@ from ...methods.tiling.windows import Window
 from ...run import Job
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.aligned import Aligned
+from ...storage.imagery.grid import outline_window, pixel_ratios
+from ...storage.imagery.regridding import Regridded
 from ...storage.imagery.scene import Scene
-from ...storage.imagery.tiles import Layout
+from ...storage.imagery.tiles import Layout, Source
 from ..common.opening import open_image
 from ..common.shared_bands import with_shared_bands
 
@@ -21,46 +25,69 @@ _CHIP_SIDE = 256
 _MOST_CHIP_VALUES = 1 << 24
 # In pixels. Products of one tile are commonly half a pixel apart, which averaging absorbs.
 _NOTABLE_SHIFT = 0.8
+# Pixels that differ in size by less than this, as those of two CRSs do, are not averaged.
+_NOTABLY_FINER = 1.2
 
 
 @dataclass(frozen=True)
 class ImagePair:
-    """A source of the earlier image's bands and then the later one's. Both must have data."""
+    """A source of the earlier image's bands and then the later one's. Both must have data.
+
+    It has the earlier one's pixels, unless the later one's are larger. The finer is averaged, since
+    detail that only one of them shows would look like change.
+    """
 
     before: Scene
-    after: Aligned
+    after: Scene
+    sources: tuple[Source, Source]
 
     @classmethod
     def open(cls, before: PathLike, after: PathLike, job: Job) -> ImagePair:
-        scenes, _ = with_shared_bands([open_image(each, job) for each in (before, after)], job)
-        aligned = Aligned.of(scenes[1], scenes[0].layout)
+        (first, second), _ = with_shared_bands([open_image(p, job) for p in (before, after)], job)
+        aligned = Aligned.of(second, first.layout)
         aligned.require_overlap()
-        return cls(scenes[0], aligned)
+        placed = first.grid.transform and second.grid.transform
+        ratio = np.sqrt(pixel_ratios(first.grid, second.grid).prod()) if placed else 1
+        if ratio > _NOTABLY_FINER:
+            job.info(f"'{second.name}' is averaged to the larger pixels of '{first.name}'.")
+            return cls(first, second, (first, Regridded.of(second, first.grid)))
+        if ratio < 1 / _NOTABLY_FINER:
+            job.info(f"'{first.name}' is averaged to the larger pixels of '{second.name}'.")
+            whole = second.grid.window
+            part = second.part((outline_window(first.grid, second.grid) or whole).clipped(whole))
+            return cls(first, second, (Regridded.of(first, part.grid), part))
+        return cls(first, second, (first, aligned))
 
     @property
     def layout(self) -> Layout:
-        return replace(self.before.layout, depth=2 * len(self.before.bands))
+        grid = self.sources[0].layout.grid
+        return replace(self.sources[0].layout, bounds=grid.window, depth=2 * len(self.before.bands))
 
     def read(self, window: Window) -> tuple[Array, Array]:
-        values, valid = zip(self.before.read(window), self.after.read(window))
-        for scene in (self.before, self.after.scene):
+        values, valid = zip(*(source.read(window) for source in self.sources))
+        for scene in (self.before, self.after):
             # With their margins, a row of tiles would leave three rows of blocks in the cache.
             if scene.layout.block[1] < scene.grid.columns:
                 scene.flush_cache()
         return np.concatenate(values), valid[0] & valid[1]
 
-    def warn_of_shift(self, job: Job) -> None:
-        """Warn if the images do not lie on each other, since every edge then looks like change."""
+    def chips(self) -> Iterator[tuple[Array, Array]]:
+        """Read a few squares from all over the images."""
         whole = self.layout.grid.window
-        shape = [min(side, _CHIP_SIDE) for side in whole.shape]
+        side = min(_CHIP_SIDE, math.isqrt(_MOST_CHIP_VALUES // self.layout.depth))
+        shape = [min(each, side) for each in whole.shape]
         windows = [each for each in whole.split(shape) if list(each.shape) == shape]
         most = int(np.clip(_MOST_CHIP_VALUES // (self.layout.depth * windows[0].size), 1, 12))
         # The step of the golden ratio spreads them over rows and columns alike.
         chosen = np.unique((np.arange(most, dtype=float) * 0.618 + 0.5) % 1 * len(windows) // 1)
-        shift = shift_between(self.read(windows[int(index)]) for index in chosen)
+        return (self.read(windows[int(index)]) for index in chosen)
+
+    def warn_of_shift(self, job: Job) -> None:
+        """Warn if the images do not lie on each other, since every edge then looks like change."""
+        shift = shift_between(self.chips())
         if shift is not None and np.hypot(*shift) >= _NOTABLE_SHIFT:
             job.warn(
-                f"'{self.after.scene.name}' is shifted against '{self.before.name}' by about "
+                f"'{self.after.name}' is shifted against '{self.before.name}' by about "
                 f"{np.hypot(*shift):.1f} pixels ({shift[1]:+.1f} columns, {shift[0]:+.1f} rows), "
                 "so edges will show as change. Align the images first, with the Georeferencer."
             )

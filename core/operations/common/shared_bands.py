@@ -9,7 +9,7 @@ from ...errors import FieldwiseError
 from ...methods.bands.names import band_key, differing, positions_by_name
 from ...methods.bands.sensors import by_colour, numbered_differently
 from ...run import Job
-from ...storage.formats.imagery import sensor_of
+from ...storage.formats.imagery import colour_keys, sensor_of
 from ...storage.imagery.bands import Band
 from ...storage.imagery.scene import Scene
 
@@ -50,7 +50,7 @@ def _by_colour_if_need_be(scenes: list[Scene]) -> list[Scene]:
 
 
 def _numbers_like(first: Scene, other: Scene, job: Job) -> Sequence[int | None]:
-    """Find the other scene's number for each of the first one's bands, by name or number."""
+    """Find the other scene's number for each of the first's bands, by name, colour or number."""
     ours, theirs = ([band.name for band in scene.bands] for scene in (first, other))
     named = [any(map(band_key, names)) for names in (ours, theirs)]
     if all(named):
@@ -63,6 +63,10 @@ def _numbers_like(first: Scene, other: Scene, job: Job) -> Sequence[int | None]:
             f"'{first.name}' has {first.band_count} bands and '{other.name}' {other.band_count}, "
             "without names to match them by. Use layers with the same bands, or name them."
         )
+    our_keys, their_keys = map(colour_keys, (first, other))
+    if our_keys and their_keys:
+        numbers = dict(zip(their_keys, other.numbers))
+        return [numbers.get(key) for key in our_keys]
     if any(named):
         job.warn(
             f"Only one of '{first.name}' and '{other.name}' has band names, so their bands are "

@@ -77,7 +77,7 @@ def compile_kernels(scene: Scene, job: Job) -> None:
     classes = rows % 2
     legend = Legend.of({1: "", 2: ""})
     samples = Samples(
-        as_pixels(noise), classes, 0 * rows, rows, columns, legend, np.bincount(classes)
+        as_pixels(noise), classes, 0 * rows, rows, columns, legend, np.bincount(classes), rows[:0]
     )
     sampled = _SampleWindow(0, Window(0, 0, *valid.shape), int_range(len(rows)))
     transform = SpectralTransform.fit(samples, noise, valid)

@@ -36,7 +36,10 @@ def write_class_polygons(
 ) -> int:
     """Write polygons as they come, with a style of the classes among them, and count them."""
     count = 0
-    with new_table(path, "classes", ogr.wkbPolygon, grid.crs, _ATTRIBUTES) as (table, _):
+    with new_table(path, "classes", ogr.wkbPolygon, grid.crs, _ATTRIBUTES, wound=True) as (
+        table,
+        _,
+    ):
         # One feature for each class is used again and again, which saves setting its class.
         features = {}
         for polygons, positions, hectares in batches:
@@ -62,7 +65,12 @@ def write_class_polygons(
 
 
 def _as_wkb(polygons: Polygons, grid: Grid) -> Iterator[bytes]:
+    """Yield each polygon with its outer ring clockwise on the ground."""
     points, starts, first_rings = polygons
+    _, width, row_skew, _, column_skew, height = grid.placement
+    if width * height > row_skew * column_skew:  # The rows run upward.
+        ends = np.repeat(starts[:-1] + starts[1:] - 1, np.diff(starts))
+        points = points[ends - int_range(len(points))]
     closed = np.insert(points, starts[1:], points[starts[:-1]], axis=0)
     data = grid.to_map(closed).astype("<f8", copy=False).ravel().data.cast("B")
     offsets = ((starts + int_range(len(starts))) * _BYTES_IN_POINT).tolist()

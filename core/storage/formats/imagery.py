@@ -6,12 +6,13 @@ import datetime
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...methods.bands.names import band_key, date_in
+from ...methods.bands.names import band_key, band_word, date_in
 from ...methods.bands.sensors import level_named, sensor_named
 from ...methods.numerics.arrays import Array
 from ...methods.tiling.windows import Window
@@ -25,6 +26,7 @@ SENSOR_KEY = "SENSOR"
 LEVEL_KEY = "PROCESSING_LEVEL"
 DATE_KEY = "ACQUISITION_DATE"
 PRODUCT_KEY = "PRODUCT_ID"
+_PRIMARIES = ("red", "green", "blue")
 # Where Landsat, Sentinel-2, HLS, STAC and NetCDF keep the date.
 _DATE_KEYS = (
     *(DATE_KEY, "DATE_ACQUIRED", "PRODUCT_START_TIME", "SENSING_TIME", "DATETIME", "DATE"),
@@ -101,7 +103,7 @@ def _descriptions(scene: Scene, keys: Sequence[str]) -> list[str]:
 
 
 def copy_band_metadata(scene: Scene, dataset: Any, path: Path) -> None:
-    """Give a copy of a scene's bands their wavelengths and the like, but not their statistics."""
+    """Give a copy of a scene's bands their wavelengths and colours, but not their statistics."""
     original = scene.raster.dataset()
     for number, band in enumerate(scene.bands, 1):
         items = original.GetRasterBand(band.number).GetMetadata().items()
@@ -109,6 +111,9 @@ def copy_band_metadata(scene: Scene, dataset: Any, path: Path) -> None:
         dataset.GetRasterBand(number).SetMetadata(
             kept | ({"bbl": "0"} if band.listed_as_bad else {})
         )
+        if band.interpretation in _PRIMARIES:
+            colour = original.GetRasterBand(band.number).GetColorInterpretation()
+            dataset.GetRasterBand(number).SetColorInterpretation(colour)
 
 
 def natural_stretch(ranges: Array) -> Array:
@@ -165,3 +170,21 @@ def writing_image(path: Path, grid: Grid, form: RasterFormat) -> Iterator[ImageW
         yield image
     if style := image.style():
         write_style(path, style)
+
+
+def colour_keys(scene: Scene) -> list[str]:
+    """Name each band by its place in a picture: as red, green or blue, or as the nth other band.
+
+    The colours come from the names, or else from GDAL's colour interpretation. The list is empty
+    for an image that does not have each just once.
+    """
+    whole = Scene.open(scene.raster).bands
+    for words in ([band_word(b.name) for b in whole], [b.interpretation for b in whole]):
+        if all(words.count(colour) == 1 for colour in _PRIMARIES):
+            others = count(1)
+            keys = {
+                b.number: w if w in _PRIMARIES else f"other {next(others)}"
+                for b, w in zip(whole, words)
+            }
+            return [keys[number] for number in scene.numbers]
+    return []

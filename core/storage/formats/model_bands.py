@@ -16,7 +16,7 @@ from ...methods.numerics.arrays import Floats, expect
 from ...run import Job
 from ..imagery.sampling import sparse_sample
 from ..imagery.scene import Scene
-from .imagery import level_of, sensor_of
+from .imagery import colour_keys, level_of, sensor_of
 
 # Dates that are further apart in the year than so many days show other states of the vegetation.
 _LONGEST_SEASON = 45
@@ -30,6 +30,7 @@ class ModelBands:
     percentiles: (band, percentile) of the training image, by which other units are noticed.
         Empty in a model that was saved without them.
     sensor, level: the family of sensors and the processing level, if they were known.
+    colours: the bands' `colour_keys`, by which those with no names are found.
     """
 
     count: Annotated[int, Key("count")]
@@ -38,11 +39,13 @@ class ModelBands:
     percentiles: Annotated[Floats, Key("levels", default=[], optional=True)]
     sensor: Annotated[str, Key("sensor", default="", optional=True)] = ""
     level: Annotated[int, Key("processing_level", default=0, optional=True)] = 0
+    colours: Annotated[tuple[str, ...], Key("colours", default=[], optional=True)] = ()
 
     def __post_init__(self) -> None:
         expect(
             0 < len(self.numbers) == len(set(self.numbers)) == len(self.names), "a name per band"
         )
+        expect(len(self.colours) in (0, len(self.numbers)), "a colour per band")
         shapes = (0,), (len(self.numbers), len(PERCENTILES))
         expect(self.percentiles.shape in shapes, "levels per band")
 
@@ -56,6 +59,7 @@ class ModelBands:
             band_percentiles(sparse_sample(scene, job)),
             sensor_of(scene),
             level_of(scene),
+            tuple(colour_keys(scene)),
         )
 
     def select(self, scene: Scene, job: Job) -> Scene:
@@ -79,6 +83,15 @@ class ModelBands:
                 return scene.select(numbers)
 
         wanted, offered = readings[0]
+        both_named = all(any(map(band_key, names)) for names in (wanted, offered))
+        keys = colour_keys(scene) if self.colours and same_count and not both_named else []
+        if keys and {*self.colours} <= {*keys}:
+            numbers = [scene.numbers[keys.index(each)] for each in self.colours]
+            if tuple(numbers) != self.numbers:
+                listing = ", ".join(map(str, numbers))
+                job.info(f"By their colours, the model's bands are {listing} of '{scene.name}'.")
+            return scene.select(numbers)
+
         positions = positions_by_name(wanted, offered)
         moved = any(
             each is not None and scene.numbers[each] != number

@@ -87,7 +87,7 @@ def _placemark(cells: Mapping[str, AttributeValue], place: list[str]) -> str:
         for name, cell in cells.items()
     )
     return (
-        f"<Placemark><name>{cells[POINT]}</name><description/><styleUrl>#point</styleUrl>"
+        f"<Placemark><name>{cells[POINT]!s}</name><description/><styleUrl>#point</styleUrl>"
         f"<ExtendedData>{data}</ExtendedData>"
         f"<Point><coordinates>{','.join(place)}</coordinates></Point></Placemark>"
     )

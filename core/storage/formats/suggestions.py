@@ -53,7 +53,10 @@ def combined_layer(new: Layer, old: Areas, legend: Legend, grid: Grid) -> Layer:
         rank,
         Column(attribute, kind, [*before, *classes]),
         *others,
-        *(Column(name, _kind_of(cells), [*before, *cells]) for name, cells in own.items()),
+        *(
+            Column(name, old.attributes.kinds.get(name) or _kind_of(cells), [*before, *cells])
+            for name, cells in own.items()
+        ),
     ]
     drop_down = DropDown(attribute, _choices(old, legend, kind))
     style = Style(rank.name, drop_down, names.values(), categories=_categories(old))

@@ -31,6 +31,8 @@ _LARGEST_MEASUREMENT = 1e38
 # A scaled value that a user reads off the screen is rounded, by less than this share of a step.
 _ROUNDING = 0.01
 _OVERVIEW_SIDE = 512
+# JPEG moves the values of an alpha band by up to about this much.
+_RINGING = 16
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,13 @@ def alpha_bands(dataset: Any) -> tuple[tuple[int, ...], tuple[int, ...]]:
     ]
     measured = tuple(n for n in marked if _has_spread(dataset.GetRasterBand(n)))
     return tuple(number for number in marked if number not in measured), measured
+
+
+def is_lossy(dataset: Any) -> bool:
+    """Say whether a file is of bytes that JPEG, or a method like it, may have blurred."""
+    method = dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE") or ""
+    named = re.search("JPEG|JP2|WEBP|JXL|ECW|MrSID", f"{method} {dataset.GetDriver().ShortName}")
+    return bool(named) and dataset.GetRasterBand(1).DataType == gdal.GDT_Byte
 
 
 def storable(nodata: float | None, dtype: np.dtype) -> float | None:
@@ -190,6 +199,8 @@ def _has_spread(band: Any) -> bool:
     )
     if len(seen) < math.prod(whole.scattered_windows()[0].shape):
         seen = _non_zero(band, whole, tuple(min(side, _OVERVIEW_SIDE) for side in whole.shape))
+    if len(seen) and seen.max() == 255 and np.mean(np.minimum(seen, 255 - seen) <= _RINGING) > 0.9:
+        return False
     return len(seen) > 0 and bool(np.mean(seen == seen.max()) < 0.25) and len(np.unique(seen)) > 4
 
 

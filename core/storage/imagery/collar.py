@@ -8,9 +8,12 @@ from functools import partial
 import numpy as np
 
 from ...methods.masks.collar import (
+    BLUR_INSIDE,
+    BLUR_MARGIN,
     LEAST_SHARE_OF_SIDE,
     USUAL_FILLS,
     FillStatistics,
+    blurred_fill,
     collar_of,
     fill_statistics,
 )
@@ -25,6 +28,7 @@ from .tiles import Layout, map_tasks, tiling
 # Fieldwise marks what it writes, as it declares all its nodata. A texture of 0 is no collar.
 FILL_KEY = "FIELDWISE_FILL"
 FILL_DECLARED = "declared"
+_BLACK_AND_WHITE = (0.0, 255.0)
 
 
 def find_collars(
@@ -39,14 +43,20 @@ def find_collars(
         return {}
     sources = [Aligned.of(scene.unscaled(), layout) for scene in scenes]
     first, in_use = (Aligned.of(scenes[0].unscaled().select(n), layout) for n in (used[:1], used))
+    lossy = any(scene.lossy for scene in scenes)
+    # A photograph may have been through JPEG before it was saved in another way.
+    could_blur = lossy or (scenes[0].stored_dtype == np.uint8 and len(scenes[0].bands) > 2)
     collars = {}
-    for fill in _fills_at_edge(first, in_use, sources, job):
-        windows = tiling(layout, job, margin=1, depth=4)
-        look = partial(_statistics_in, first, sources, fill)
-        by_tile = [each for _, each in map_tasks(look, windows, job.without_progress())]
-        runs = collar_of(by_tile, fill, layout.grid.shape)
-        if len(runs):
-            collars[fill] = RunLengthEncoding.of(runs)
+    for fill in _fills_at_edge(first, in_use, sources, BLUR_INSIDE * could_blur, job):
+        attempts = (lossy, not lossy) if could_blur and fill in _BLACK_AND_WHITE else (False,)
+        for blurred in attempts:
+            windows = tiling(layout, job, margin=1 + blurred * BLUR_MARGIN, depth=4)
+            look = partial(_statistics_in, first, sources, fill, blurred)
+            by_tile = [each for _, each in map_tasks(look, windows, job.without_progress())]
+            runs = collar_of(by_tile, fill, layout.grid.shape)
+            if len(runs):
+                collars[fill] = RunLengthEncoding.of(runs)
+                break
     return collars
 
 
@@ -60,7 +70,7 @@ def may_have_fill(scene: Scene) -> bool:
 
 
 def _fills_at_edge(
-    first: Aligned, in_use: Aligned, sources: Sequence[Aligned], job: Job
+    first: Aligned, in_use: Aligned, sources: Sequence[Aligned], blur: int, job: Job
 ) -> list[float]:
     """Look at the corners, and along the sides closely enough to meet any collar."""
     last_row, last_column = (side - 1 for side in first.layout.grid.shape)
@@ -73,9 +83,10 @@ def _fills_at_edge(
         pixel = Window(row, column, row + 1, column + 1)
         values, valid = first.read(pixel)
         value = float(values.item())
+        value = next((each for each in _BLACK_AND_WHITE if abs(each - value) <= blur), value)
         # Where one of the bands in use declares the fill, there is nothing to add.
         undeclared = valid.item() and value in USUAL_FILLS - fills and in_use.read(pixel)[1].item()
-        if undeclared and _filled(sources, value, pixel).item():
+        if undeclared and _distances(sources, value, pixel).item() <= blur:
             fills.add(value)
         for source in (first, *sources):
             source.scene.flush_cache()
@@ -88,16 +99,30 @@ def _filled(sources: Sequence[Aligned], fill: float, window: Window) -> Array:
     return np.all([((values == fill) | ~valid).all(axis=0) for values, valid in parts], axis=0)
 
 
+def _distances(sources: Sequence[Aligned], fill: float, window: Window) -> Array:
+    """Return the mean of the bands' distances from a value. A band with no data has none."""
+    parts = (source.read_bands(window) for source in sources)
+    by_band = [np.abs(values - np.float64(fill)) * valid for values, valid in parts]
+    return np.concatenate(by_band).mean(axis=0)
+
+
 def _statistics_in(
-    first: Aligned, sources: Sequence[Aligned], fill: float, core: Window
+    first: Aligned, sources: Sequence[Aligned], fill: float, blurred: bool, core: Window
 ) -> FillStatistics:
-    window = core.expanded_by(1).clipped(first.layout.grid.window)
+    window = core.expanded_by(1 + blurred * BLUR_MARGIN).clipped(first.layout.grid.window)
     (values,), valid = first.read(window)
-    filled = valid & (values == fill)
-    if filled.any():
+    filled = valid & (
+        np.abs(values - np.float32(fill)) <= BLUR_INSIDE if blurred else values == fill
+    )
+    blur = np.zeros(window.shape) if blurred else None
+    if filled.any() and blurred:
+        blur = _distances(sources, fill, window)
+        filled = valid & blurred_fill(blur)
+    elif filled.any():
         filled &= _filled(sources, fill, window)
     for source in (first, *sources):
         source.scene.flush_cache()
+    place = core.within(window)
     return fill_statistics(
-        values, valid, filled, fill=fill, inner=core.within(window), corner=(core.top, core.left)
+        values, valid, filled, fill=fill, inner=place, corner=(core.top, core.left), blur=blur
     )

@@ -160,6 +160,17 @@ def outline_window(grid: Grid, other: Grid) -> Window | None:
     return Window(top, left, bottom, right)
 
 
+def pixel_ratios(grid: Grid, other: Grid) -> Array:
+    """Return how many of another grid's pixels a pixel of this one spans, across and down."""
+    if not (grid.crs and other.crs) or same_crs(grid.crs, other.crs):
+        return np.divide(grid.pixel_size, other.pixel_size)[::-1]
+    # It is measured in the middle of the smaller, where both projections hold.
+    middle = grid.to_pixels(other.to_map(np.array([other.shape[::-1]]) / 2), other.crs)
+    corner = np.clip(np.nan_to_num(middle), 0, grid.shape[::-1])
+    steps = other.to_pixels(grid.to_map(corner + np.array([[0.0, 0], [1, 0], [0, 1]])), grid.crs)
+    return np.nan_to_num(np.hypot(*(steps[1:] - steps[0]).T), nan=1)
+
+
 def same_crs(first: str, second: str) -> bool:
     return first == second or bool(reference_system(first).IsSame(reference_system(second)))
 

@@ -1,4 +1,4 @@
-"""Bringing a file to another pixel size in its own CRS, decoding each of its blocks once."""
+"""Bringing a file to another pixel size, by the mean of samples of it."""
 
 from __future__ import annotations
 
@@ -10,10 +10,11 @@ import numpy as np
 
 from ...methods.numerics.arrays import Array, int_range
 from ...methods.tiling.windows import Window
-from ...run import Job
+from ...run import Job, check_cancelled
 from .aligned import Aligned
-from .grid import Grid
+from .grid import Grid, pixel_ratios
 from .scene import Scene
+from .tiles import Layout
 
 # A window takes whole blocks of the file, at least so many pixels each way.
 _LEAST_SOURCE_SHAPE = (512, 2048)
@@ -21,6 +22,9 @@ _LONGEST_SIDE = 4096
 # Pixels that differ in size by less than this share are not averaged.
 _SAME_SIZE = 0.01
 _MOST_SAMPLES_ACROSS = 4
+_MOST_SAMPLE_VALUES = 1 << 22
+# An averaged pixel needs data on this share of it.
+_LEAST_COVER = 0.75
 
 
 @dataclass(frozen=True)
@@ -33,19 +37,41 @@ class Regridded:
 
     @classmethod
     def of(cls, scene: Scene, grid: Grid) -> Regridded:
-        ratio = max(np.divide(grid.pixel_size, scene.grid.pixel_size))
+        ratio = pixel_ratios(grid, scene.grid).max()
         factor = max(math.ceil(ratio - _SAME_SIZE), 1)
         # Pixels of 20 m are shared out exactly among those of 30 m by samples of 10 m.
         simple = Fraction(ratio).limit_denominator(_MOST_SAMPLES_ACROSS)
         if factor > 1 and math.isclose(simple, ratio):
             factor = simple.numerator
             # Pixels that start half of one in, as Landsat's pan band's do, take samples of half.
-            corner = grid.refined(factor).to_pixels(scene.grid.to_map(np.zeros((1, 2))))
+            corner = grid.refined(factor).to_pixels(
+                scene.grid.to_map(np.zeros((1, 2))), scene.grid.crs
+            )
             factor *= 2 if np.allclose(corner % 1, 0.5) else 1
         fine = grid.refined(factor)
         aligned = Aligned.of(scene, replace(scene.layout, grid=fine, bounds=fine.window))
         aligned.require_overlap()
         return cls(aligned, grid, factor)
+
+    @property
+    def layout(self) -> Layout:
+        return replace(self.fine.layout, grid=self.grid, bounds=self.grid.window)
+
+    def read(self, window: Window) -> tuple[Array, Array]:
+        """Read each pixel's mean over its valid samples, as a source does."""
+        means = np.zeros((self.layout.depth, *window.shape), np.float32)
+        valid = np.zeros(window.shape, bool)
+        side = max(math.isqrt(_MOST_SAMPLE_VALUES // self.layout.depth) // self.factor, 1)
+        for local in Window(0, 0, *window.shape).split((side, side)):
+            check_cancelled()
+            part = local.moved(window.top, window.left)
+            values, inside = self.samples(part)
+            rows, columns = part.within(window)
+            counts = self._sums(inside)
+            valid[rows, columns] = counts >= _LEAST_COVER * self.factor**2
+            for mean, band in zip(means, values):
+                mean[rows, columns] = self._sums(band * inside) / np.maximum(counts, 1)
+        return means, valid
 
     def windows(self, job: Job) -> list[Window]:
         """Return windows that cover the grid, and end where the file's blocks do."""
@@ -81,7 +107,7 @@ class Regridded:
         return np.rint(means).astype(counts.dtype)
 
     def _sums(self, samples: Array) -> Array:
-        return self._by_pixel(samples).sum(axis=1, dtype=np.int64).sum(axis=2)
+        return self._by_pixel(samples).sum(axis=1, dtype=float).sum(axis=2)
 
     def _by_pixel(self, samples: Array) -> Array:
         return samples.reshape(len(samples) // self.factor, self.factor, -1, self.factor)

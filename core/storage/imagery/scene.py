@@ -17,7 +17,7 @@ from ...methods.tiling.windows import Window
 from ...run import Job, active_job
 from ..gdal_calls import PathLike, failing_as, gdal, reference_system
 from ..text import decoded
-from .bands import GDAL_TYPE_NAMES, Band, alpha_bands, describe_bands, gdal_type
+from .bands import GDAL_TYPE_NAMES, Band, alpha_bands, describe_bands, gdal_type, is_lossy
 from .cache import CACHE_TILE, PixelCache
 from .fill import UndeclaredFill
 from .grid import Extent, Grid
@@ -29,6 +29,7 @@ NO_COMMON_DATA = "No pixel has data in all the bands used. Leave out bands with 
 # Gives the dataset, which is opened only if a pixel is not in the cache.
 _Opener = Callable[[], Any]
 _WEB_DRIVERS = {"WMS", "WMTS", "WCS"}
+_HALF_OPAQUE = 127
 
 
 class _Handle(threading.local):
@@ -59,6 +60,7 @@ class Scene:
 
     band_count: of the file, without its `alphas`.
     false_alphas: bands that are marked as alpha but hold measurements, as NAIP's infrared does.
+    lossy: its compression may have blurred any collar or alpha band.
     collars: regions of the whole file that are nodata, though it does not say so.
     fill: values that are nodata, though it does not say so.
     """
@@ -70,6 +72,7 @@ class Scene:
     alphas: tuple[int, ...]
     false_alphas: tuple[int, ...]
     metadata: dict[str, str]
+    lossy: bool
     collars: tuple[RunLengthEncoding, ...] = ()
     fill: UndeclaredFill = field(default_factory=UndeclaredFill)
     cache: PixelCache | None = field(default=None, compare=False, repr=False)
@@ -86,12 +89,13 @@ class Scene:
             alphas, false_alphas = alpha_bands(dataset)
             bands = tuple(b for b in describe_bands(dataset, raster) if b.number not in alphas)
             grid = _grid_of(dataset)
+            lossy = is_lossy(dataset)
             block_columns, block_rows = dataset.GetRasterBand(1).GetBlockSize()
             metadata = {decoded(key): decoded(item) for key, item in dataset.GetMetadata().items()}
         if raster.crs is not None:
             grid = replace(grid, crs=raster.crs and _wkt(reference_system(raster.crs)))
         layout = Layout(grid, grid.window, (block_rows, block_columns), len(bands))
-        return cls(raster, layout, bands, len(bands), alphas, false_alphas, metadata)
+        return cls(raster, layout, bands, len(bands), alphas, false_alphas, metadata, lossy)
 
     @property
     def name(self) -> str:
@@ -242,11 +246,12 @@ class Scene:
             values = self._stored(dataset, window)
             zeros = self._zero_fill(dataset, values, window)
             masks = {
-                number: _non_zero(dataset().GetRasterBand(number).GetMaskBand(), box)
+                number: _bytes_in(dataset().GetRasterBand(number).GetMaskBand(), box) > 0
                 for number in {band.mask for band in self.bands}
                 if number is not None
             }
-            in_all = [_non_zero(dataset().GetRasterBand(number), box) for number in self.alphas]
+            alphas = [_bytes_in(dataset().GetRasterBand(number), box) for number in self.alphas]
+        in_all = [alpha > (_HALF_OPAQUE if self.lossy else 0) for alpha in alphas]
         in_all += [~collar.covered(window) for collar in self.collars]
         valid = []
         for band, stored in zip(self.bands, values):
@@ -299,11 +304,9 @@ def _read_values(dataset: Any, numbers: list[int], dtype: np.dtype, window: Wind
     return values if values.flags.writeable else values.copy()
 
 
-def _non_zero(band: Any, box: tuple[int, ...]) -> Array:
-    return (
-        np.frombuffer(band.ReadRaster(*box, buf_type=gdal.GDT_Byte), np.uint8).reshape(box[3], -1)
-        > 0
-    )
+def _bytes_in(band: Any, box: tuple[int, ...]) -> Array:
+    data = band.ReadRaster(*box, buf_type=gdal.GDT_Byte)
+    return np.frombuffer(data, np.uint8).reshape(box[3], -1)
 
 
 def _require_imagery(dataset: Any, raster: Raster) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import html
 import math
 import os
 import struct
@@ -23,7 +24,7 @@ from ...redaction import without_secrets
 from ..formats.qgis_styles import Categories, class_key, saved_style, vector_categories
 from ..gdal_calls import PathLike, failing_as, gdal, ogr
 from ..text import attribute_values
-from .coordinates import points_of_table
+from .coordinates import geometries_of_table
 
 # What R, pandas, databases and spreadsheets write where there is no value.
 _MISSING = {
@@ -83,12 +84,12 @@ class Areas:
         where: str | None = None,
         crs: str | None = None,
     ) -> Areas:
-        """Read a vector file, or a table of points with X and Y columns.
+        """Read a vector file, or a table with X and Y columns or a column of WKT or GeoJSON.
 
         `field` is the class attribute. It can be left out if it is named `class`, if only one
         could be it, or if the areas only mask an image. `where` is an SQL filter, and `crs` takes
         the place of the file's. A style that was saved with the layer gives the classes their
-        colours, and codes their names.
+        colours, and codes their names. A KML's folders are read as one layer.
         """
         try:
             areas = cls._read(os.fspath(path), (field, name_field), layer, where)
@@ -101,8 +102,9 @@ class Areas:
     def _read(
         cls, path: str, fields: Sequence[str | None], layer: str | None, where: str | None
     ) -> Areas:
+        source = path if layer else union_of_folders(path) or path
         with failing_as(f"Cannot read the areas in '{path}'"):
-            dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+            dataset = gdal.OpenEx(source, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
             table = _choose_layer(dataset, layer, path)
             table.SetAttributeFilter(where)
             fields = [fields[0] or _class_attribute(table), fields[1]]
@@ -121,9 +123,16 @@ class Areas:
             is_table = table.GetGeomType() == ogr.wkbNone
             kinds = {column.GetName(): _kind_of(column) for column in table.schema}
             style = saved_style(Path(path), raster=False, layer=table.GetName())
-        attributes = Attributes(ids, dict(zip(names, zip(*rows))), *(names[n] for n in columns))
+            key = table.GetFIDColumn()
+        cells: dict[str, Sequence[AttributeValue]] = dict(zip(names, zip(*rows)))
+        if key and key not in names:  # QGIS shows it as the first attribute.
+            cells = {key: tuple(ids), **cells}
+            kinds[key] = "Integer64"
+        attributes = Attributes(ids, cells, *(names[n] for n in columns))
         areas = cls(tuple(features), crs, path, attributes=replace(attributes, kinds=kinds))
-        return with_categories(with_points(areas) if is_table else areas, vector_categories(style))
+        return with_categories(
+            with_geometry(areas) if is_table else areas, vector_categories(style)
+        )
 
     @property
     def name(self) -> str:
@@ -177,17 +186,43 @@ class Areas:
         return [None if means_no_class(text) else text for text in texts]
 
 
+def union_of_folders(path: str) -> str:
+    """Return a virtual layer of all the folders of a KML, or nothing for any other file.
+
+    OGR makes a layer of each folder. Its name goes in `class`, or in `folder` if that is taken.
+    """
+    if PurePath(path).suffix.lower() not in (".kml", ".kmz"):
+        return ""
+    with failing_as(f"Cannot read the areas in '{path}'"):
+        dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+        layers = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
+        folders = [layer.GetName() for layer in layers if layer.GetFeatureCount()]
+        has_class = any(layer.GetLayerDefn().GetFieldIndex("class") >= 0 for layer in layers)
+    if len(layers) < 2:
+        return ""
+    parts = (
+        f'<OGRVRTLayer name="{html.escape(name)}"><SrcDataSource shared="1">{html.escape(path)}'
+        "</SrcDataSource></OGRVRTLayer>"
+        for name in folders
+    )
+    return (
+        '<OGRVRTDataSource><OGRVRTUnionLayer name="folders"><SourceLayerFieldName>'
+        f"{'folder' if has_class else 'class'}</SourceLayerFieldName>{''.join(parts)}"
+        "</OGRVRTUnionLayer></OGRVRTDataSource>"
+    )
+
+
 def means_no_class(text: str) -> bool:
     """Say whether a name is empty, or is one of the ways to write that there is none."""
     return caseless(text) in {"", *_MISSING}
 
 
-def with_points(table: Areas) -> Areas:
-    """Give the rows of a table with no geometry the points that its columns describe."""
+def with_geometry(table: Areas) -> Areas:
+    """Give the rows of a table with no geometry the shapes that its columns describe."""
     if not table.features:
         return table
-    points, crs = points_of_table(table.columns, table.name)
-    features = tuple(area._replace(geometry=wkb) for area, wkb in zip(table.features, points))
+    shapes, crs = geometries_of_table(table.columns, table.name)
+    features = tuple(area._replace(geometry=wkb) for area, wkb in zip(table.features, shapes))
     return replace(table, features=features, crs=crs)
 
 
@@ -290,8 +325,9 @@ def _choose_layer(dataset: Any, name: str | None, path: str) -> Any:
 
 
 def _kind_of(column: Any) -> str:
-    is_boolean = column.GetSubType() == ogr.OFSTBoolean
-    return "Boolean" if is_boolean else str(ogr.GetFieldTypeName(column.GetType()))
+    kind = str(ogr.GetFieldTypeName(column.GetType()))
+    subtypes = {ogr.OFSTBoolean: "Boolean", ogr.OFSTJSON: "JSON"}
+    return "JSON" if kind.endswith("List") else subtypes.get(column.GetSubType(), kind)
 
 
 def _class_attribute(layer: Any) -> str:
@@ -300,8 +336,10 @@ def _class_attribute(layer: Any) -> str:
 
 
 def _column(layer: Any, field: str, path: str) -> int:
-    index = layer.GetLayerDefn().GetFieldIndex(field)
+    names = [column.GetName() for column in layer.schema]
+    index = names.index(field) if field in names else layer.GetLayerDefn().GetFieldIndex(field)
     if index < 0:
-        fields = ", ".join(column.GetName() for column in layer.schema)
-        raise FieldwiseError(f"'{path}' has no field '{field}'. Its fields are: {fields}.")
+        raise FieldwiseError(
+            f"'{path}' has no field '{field}'. Its fields are: {', '.join(names)}."
+        )
     return index

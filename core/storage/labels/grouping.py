@@ -49,7 +49,10 @@ def on_common_grid(labellings: Sequence[Labels]) -> Labels:
 def _features(samples: Samples, labellings: Sequence[Labels]) -> tuple[Array, Array, Array]:
     """Return each sample's group, and each class's number of features and of groups."""
     by_grid = {labels.layout.grid: labels for labels in labellings}
-    on_grids = {grid: labels.rasterized(samples.legend) for grid, labels in by_grid.items()}
+    on_grids = {
+        grid: labels.rasterized(samples.legend).without(samples.masked_parts)
+        for grid, labels in by_grid.items()
+    }
     of_parts = groups_of_parts(list(on_grids.values()))
     groups = np.empty(len(samples.classes), np.int64)
     for image, labels in enumerate(labellings):
@@ -77,7 +80,10 @@ def _patches(
     # Reprojection can round a sample on the edge of its patch to the pixel beside it.
     astray = np.append(classes, -1)[patches] != samples.classes
     groups = np.where(astray, len(classes) + int_range(len(patches)), patches)
-    return groups, np.bincount(classes[classes >= 0], minlength=len(samples.legend))
+    counts = np.bincount(classes[classes >= 0], minlength=len(samples.legend))
+    # Where every pixel of a class is a sample, a patch that holds none lies on nodata.
+    sampled = np.bincount(classes[np.unique(patches[~astray])], minlength=len(counts))
+    return groups, np.where(samples.sizes == samples.counts, sampled, counts)
 
 
 def _strips(labels: Labels, job: Job) -> Iterator[Array]:

@@ -16,6 +16,7 @@ from ...methods.sampling.random import PixelSample, position_hash
 from ...methods.sampling.windows import pixels_in_own_class, window_keys
 from ...methods.tiling.windows import Window
 from ...run import Job
+from ..imagery.run_length import RunLengthEncoding
 from ..imagery.scene import Scene
 from ..imagery.tiles import Source, map_tasks, read_tile, tile_shape
 from .labelling import Labels, count_contested, warn_contested
@@ -37,9 +38,13 @@ class _Quota(NamedTuple):
 
 
 class _TileSample(NamedTuple):
-    """What one tile holds. `counts` and `whole` are each class's valid pixels and whole windows."""
+    """What one tile holds. `counts` and `whole` are each class's valid pixels and whole windows.
+
+    parts: those polygons and points that have a pixel with data here.
+    """
 
     contested: int
+    parts: Array
     sample: PixelSample | None = None
     counts: Array | int = 0
     whole: Array | int = 0
@@ -100,6 +105,7 @@ def _sample(
     counts, whole = np.zeros((2, len(first.legend)), np.int64)
     contested = 0
     held: list[PixelSample] = []
+    seen = [np.empty(0, np.int64)]
     stages = job.stages(*[1] * len(sources))
     for image, (source, labels, stage) in enumerate(zip(sources, labellings, stages)):
         tiles = labels.tiles(tile_shape(source.layout, job, margin, depth=8))
@@ -109,12 +115,14 @@ def _sample(
             counts += found.counts
             whole += found.whole
             contested += found.contested
+            seen.append(found.parts)
             held += [found.sample] if found.sample else []
             if sum(len(part.classes) for part in held) > 1.5 * quotas.sum():
                 held = [PixelSample.joined(held).lowest(quotas)]
 
     warn_contested(contested, first, job)
     present = _classes_present(counts, first, job)
+    masked = _masked_parts(labellings, np.concatenate(seen), job)
     sample = PixelSample.joined(held).lowest(quotas)
     sample = sample.take(np.lexsort((sample.columns, sample.rows)))
     values = np.ascontiguousarray(sample.values.swapaxes(0, 1))
@@ -122,7 +130,9 @@ def _sample(
     classes = np.searchsorted(present, sample.classes)
     images, rows = np.divmod(sample.rows, _IMAGE_ROWS)
     legend = first.legend.subset(present)
-    samples = Samples(values, classes, images, rows, sample.columns, legend, counts[present])
+    samples = Samples(
+        values, classes, images, rows, sample.columns, legend, counts[present], masked
+    )
     return samples, whole[present]
 
 
@@ -147,6 +157,34 @@ def _classes_present(counts: Array, labels: Labels, job: Job) -> Array:
     return present
 
 
+def _masked_parts(labellings: Sequence[Labels], seen: Array, job: Job) -> Array:
+    """Return the parts of areas that have data on no image, and warn of features with no other."""
+    tables = [
+        each.source.table for each in labellings if isinstance(each.source, RunLengthEncoding)
+    ]
+    if not tables:
+        return seen
+    areas, parts = (np.concatenate([table[:, column] for table in tables]) for column in (4, 5))
+    used = np.isin(parts, seen)
+    if unused := len(np.setdiff1d(areas, areas[used])):
+        job.warn(
+            f"{unused:,} of the {len(np.unique(areas)):,} areas of '{labellings[0].name}' lie "
+            "wholly on nodata, such as masked cloud, and are not used."
+        )
+    return np.unique(parts[~used])
+
+
+def _parts_with_data(labels: Labels, window: Window, rows: Array, columns: Array) -> Array:
+    """Return the parts of areas in a window that have other pixels than these, which are nodata."""
+    if not isinstance(labels.source, RunLengthEncoding):
+        return np.empty(0, np.int64)
+    runs = labels.source.near(window)
+    width = window.shape[1]
+    ends = runs[:, 0] * width + runs[:, 1:3].T.clip(0, width)
+    before, up_to = np.searchsorted((rows - window.top) * width + columns - window.left, ends)
+    return np.unique(runs[up_to - before < ends[1] - ends[0], 5])
+
+
 def _require_variation(values: Array) -> None:
     if (values == values[:, :1]).all():
         raise FieldwiseError(
@@ -161,7 +199,9 @@ def _sample_tile(
     painted = labels.read(window)
     rows, columns = np.nonzero(painted >= 0)
     if not len(rows):
-        return _TileSample(count_contested(painted))
+        return _TileSample(
+            count_contested(painted), _parts_with_data(labels, window, rows, columns)
+        )
     classes = painted[rows, columns]
     rows = rows + window.top
     columns = columns + window.left
@@ -169,6 +209,8 @@ def _sample_tile(
     side = quota.windows.side if quota.windows else 0
     tile = read_tile(source, Window.around(rows, columns), side // 2)
     local = np.array([rows - tile.window.top, columns - tile.window.left])
+    has_data = tile.valid[tuple(local)]
+    parts = _parts_with_data(labels, window, rows[~has_data], columns[~has_data])
     rows += image * _IMAGE_ROWS
     keys = position_hash(rows // quota.cluster_side, columns // quota.cluster_side)
     whole: Array | int = 0
@@ -180,11 +222,13 @@ def _sample_tile(
         keys = window_keys(keys, inside, side)
 
     # The pixels carry their places in the tile, so that only those kept need their values copied.
-    sample = PixelSample(classes, keys, rows, columns, local.T).take(tile.valid[tuple(local)])
+    sample = PixelSample(classes, keys, rows, columns, local.T).take(has_data)
     counts = np.bincount(sample.classes, minlength=class_count)
     sample = sample.lowest(np.full(class_count, quota.most, np.int64))
     if quota.windows:
         values = quota.windows.around(tile.values, tile.valid, *sample.values.T)[:, None]
     else:
         values = tile.values[(slice(None), *sample.values.T)].T
-    return _TileSample(count_contested(painted), sample._replace(values=values), counts, whole)
+    return _TileSample(
+        count_contested(painted), parts, sample._replace(values=values), counts, whole
+    )
