@@ -40,6 +40,8 @@ RESOLUTIONS = (1, 10_000)
 TAKES_NEW_CLASS = "FieldwiseTakesNewClass"
 # A shape within so many metres of an image is projected vertex by vertex. Others are cut first.
 NEAR_METRES = 1_000_000
+# A download fails if nothing arrives for so long.
+DOWNLOAD_TIMEOUT_SECONDS = 20
 
 
 class Choice(str, Enum):

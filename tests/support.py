@@ -5,6 +5,7 @@ import html
 import json
 import os
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -59,6 +60,10 @@ def folder_contents():
 
 def open_files():
     """The names of the files in the test's folder that are open or mapped in this process."""
+    if sys.platform == "darwin":
+        listing = subprocess.check_output(["lsof", "-Fn", "-p", str(os.getpid())], text=True)
+        links = re.findall(f"^n({re.escape(str(Path.cwd()))}/.+)", listing, re.M)
+        return sorted(Path(link).name for link in links)
     if sys.platform != "win32":
         links = [str(link.resolve()) for link in Path("/proc/self/fd").iterdir()]
         links += re.findall(r" (/.*)", text("/proc/self/maps"))

@@ -2,7 +2,7 @@
 name: fieldwise
 channels: [conda-forge]
 dependencies:
-  - qgis=3.44
+  - qgis>=3.40,<4  # For macOS, conda-forge has none after 3.40.
   - scipy
   - matplotlib-base
   - numba

@@ -14,9 +14,11 @@ from scipy.special import chdtrc, chdtri
 
 from ...run import check_cancelled
 from ..linear.maps import Projection
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, chunks
+from ..numerics.blas import matrix_product
 
 _ITERATIONS = 15
+_VALUES_AT_ONCE = 1 << 21
 # Each band is taken to have noise of 1% of its deviation. Else two copies would differ endlessly.
 _LEAST_VARIANCE = 1e-4
 
@@ -49,16 +51,23 @@ class Alteration:
         centre = pixels.mean(axis=1, dtype=float)
         deviations = pixels.std(axis=1, dtype=float)
         scale = np.where(deviations > 0, deviations, 1)
-        scaled = (pixels - centre[:, None]) / scale[:, None]
-        weights = np.ones(pixels.shape[1])
+        # With hundreds of bands the sample is large, so it is kept once and worked on in parts.
+        scaled = pixels - centre[:, None]
+        scaled /= scale[:, None]
+        parts = [
+            scaled[:, part] for part in chunks(pixels.shape[1], _VALUES_AT_ONCE // len(pixels))
+        ]
+        weights = [np.ones(part.shape[1]) for part in parts]
         for iteration in range(_ITERATIONS):
             check_cancelled()
-            mean = scaled @ weights / weights.sum()
-            centred = scaled - mean[:, None]
-            covariance = (centred * weights) @ centred.T / weights.sum()
+            total = sum(each.sum() for each in weights)
+            mean = np.sum([part @ each for part, each in zip(parts, weights)], axis=0) / total
+            centred = (part - mean[:, None] for part in parts)
+            covariance = sum(matrix_product(c * w, c.T) for c, w in zip(centred, weights)) / total
             axes = _mad_axes(covariance + _LEAST_VARIANCE * np.eye(2 * count))
             axes *= np.sqrt(_shrinkage(count)) if iteration else 1
-            weights = chdtrc(count, np.square(axes @ centred).sum(axis=0))
+            variates = (matrix_product(axes, part - mean[:, None]) for part in parts)
+            weights = [chdtrc(count, np.square(each).sum(axis=0)) for each in variates]
         return cls(Projection(centre + mean * scale, scale, axes))
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...run import check_cancelled
 from ..numerics.arrays import Array, relabel_sequential
+from ..numerics.blas import matrix_product
 
 _STARTS = 4
 _MOST_ROUNDS = 50
@@ -49,13 +50,16 @@ def _initial_centres(
     return points[:, chosen]
 
 
+def nearest_centres(points: Array, centres: Array) -> Array:
+    """Return the nearest of (feature, centre) to each of (feature, point)."""
+    return ((centres**2).sum(axis=0) - 2 * matrix_product(points.T, centres)).argmin(axis=1)
+
+
 def _lloyd(points: Array, weights: Array, centres: Array) -> tuple[float, Array]:
     clusters = np.full(len(weights), -1, np.int64)
     for _ in range(_MOST_ROUNDS):
         check_cancelled()
-        nearest = relabel_sequential(
-            ((centres**2).sum(axis=0) - 2 * points.T @ centres).argmin(axis=1)
-        )
+        nearest = relabel_sequential(nearest_centres(points, centres))
         if np.array_equal(nearest, clusters):
             break
         clusters = nearest

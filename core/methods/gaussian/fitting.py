@@ -9,9 +9,10 @@ import numpy as np
 
 from ...run import check_cancelled
 from ..numerics.arrays import Array, int_range
+from ..numerics.blas import matrix_product
 from ..sampling.systematic import systematic_sample
 from .classes import GaussianClasses
-from .clustering import k_means
+from .clustering import k_means, nearest_centres
 from .whitening import whitening_matrices
 
 # A sample covariance is trusted from this many pixels per band.
@@ -42,7 +43,7 @@ class Moments:
             members = pixels[:, groups == group].astype(float)
             means[group] = members.mean(axis=1)
             members -= means[group][:, None]
-            covariances[group] = members @ members.T / max(size - 1, 1)
+            covariances[group] = matrix_product(members, members.T) / max(size - 1, 1)
         return cls(sizes, means, covariances)
 
     def toward_diagonal(self, weight: float) -> Moments:
@@ -110,7 +111,8 @@ def informative_bands(pixels: Array) -> Array:
     # So few pixels make bands look dependent that are not.
     if len(varying) < 2 or pixels.shape[1] < PIXELS_PER_BAND * len(varying):
         return varying
-    residual = np.corrcoef(pixels[varying])
+    (residual,) = Moments.of(pixels[varying], np.zeros(pixels.shape[1], np.int64)).covariances
+    residual /= np.sqrt(np.outer(residual.diagonal(), residual.diagonal()))
     kept = []
     for position, band in enumerate(varying):
         column = residual[:, position]
@@ -142,7 +144,7 @@ def _clusters(pixels: Array, most: int) -> Array:
     sample = points[:, systematic_sample(int_range(points.shape[1]), _MOST_CLUSTERED)]
     for count in range(min(most, points.shape[1] // fewest), 1, -1):
         centres = Moments.of(sample, k_means(sample, np.ones(sample.shape[1]), count, 0)).means
-        clusters = ((centres**2).sum(axis=1) - 2 * points.T @ centres.T).argmin(axis=1)
+        clusters = nearest_centres(points, centres.T)
         if np.bincount(clusters).min() >= fewest:
             return clusters
     return np.zeros(points.shape[1], np.int64)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..labels.run_length import expand_ranges
-from ..numerics.arrays import Array, int_range
+from ..numerics.arrays import Array, chunks, int_range
 from ..tiling.windows import Window
 
 _PIXELS_AT_ONCE = 1 << 21
@@ -37,6 +37,16 @@ class ParcelClasses(NamedTuple):
         >>> [each.tolist() for each in found]
         [[2, -1], [0, -1], [0.625, 0.0]]
         """
+        parts = (
+            cls._of_some(
+                counts[part], None if probabilities is None else probabilities[part], leaders
+            )
+            for part in chunks(len(counts), _PIXELS_AT_ONCE // max(len(leaders), 1))
+        )
+        return cls(*map(np.concatenate, zip(*parts)))
+
+    @classmethod
+    def _of_some(cls, counts: Array, probabilities: Array | None, leaders: Array) -> ParcelClasses:
         by_class = _pooled(counts, leaders)
         scores = by_class.copy() if probabilities is None else _pooled(probabilities, leaders)
         parcels = int_range(len(counts))

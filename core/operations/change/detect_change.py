@@ -92,7 +92,7 @@ def detect_change(
             f"No pixel has data in both '{pair.before.name}' and '{pair.after.name}'. Choose "
             "dates with clear ground in common."
         )
-        pixels, _ = sample_pixels(pair, fitting, _FITTING_PIXELS, problem)
+        pixels, _ = sample_pixels(pair, pair.limited(fitting), _FITTING_PIXELS, problem)
         pair.warn_of_shift(job)
         difference = _log_ratio(pair, pixels, job) if radar else Alteration.fit(pixels)
         del pixels
@@ -129,7 +129,7 @@ def _magnitude_raster(
     path = path or outputs.scratch() / "magnitude.tif"
     direct = pair.layout.grid == pair.before.grid
     measured = path if direct else outputs.scratch() / "coarse.tif"
-    measuring, repeating = job.stages(4, not direct)
+    measuring, repeating = pair.limited(job).stages(4, not direct)
     with writing(measured, pair.layout.grid, form) as writer:
         measure = partial(_magnitudes, difference)
         write_tiles(

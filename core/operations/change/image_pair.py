@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +23,10 @@ from ..common.opening import open_image
 from ..common.shared_bands import with_shared_bands
 
 _CHIP_SIDE = 256
-_MOST_CHIP_VALUES = 1 << 24
+_MOST_CHIP_VALUES = 1 << 23
+_MANY_BANDS = 50
+# The values in a block of both files, summed over the threads.
+_MOST_VALUES_READ = 1 << 24
 # In pixels. Products of one tile are commonly half a pixel apart, which averaging absorbs.
 _NOTABLE_SHIFT = 0.8
 # Pixels that differ in size by less than this, as those of two CRSs do, are not averaged.
@@ -64,12 +68,13 @@ class ImagePair:
         return replace(self.sources[0].layout, bounds=grid.window, depth=2 * len(self.before.bands))
 
     def read(self, window: Window) -> tuple[Array, Array]:
-        values, valid = zip(*(source.read(window) for source in self.sources))
-        for scene in (self.before, self.after):
-            # With their margins, a row of tiles would leave three rows of blocks in the cache.
-            if scene.layout.block[1] < scene.grid.columns:
-                scene.flush_cache()
+        values, valid = zip(*map(partial(_read, window), self.sources, (self.before, self.after)))
         return np.concatenate(values), valid[0] & valid[1]
+
+    def limited(self, job: Job) -> Job:
+        """Return a job with no more threads than keep it under 1 GB."""
+        block = max(math.prod(each.layout.block) for each in (self.before, self.after))
+        return job.with_max_threads(_MOST_VALUES_READ // (self.layout.depth * max(block, 1 << 14)))
 
     def chips(self) -> Iterator[tuple[Array, Array]]:
         """Read a few squares from all over the images."""
@@ -91,3 +96,11 @@ class ImagePair:
                 f"{np.hypot(*shift):.1f} pixels ({shift[1]:+.1f} columns, {shift[0]:+.1f} rows), "
                 "so edges will show as change. Align the images first, with the Georeferencer."
             )
+
+
+def _read(window: Window, source: Source, scene: Scene) -> tuple[Array, Array]:
+    found = source.read(window)
+    # With their margins, a row of tiles would leave three rows of blocks in the cache.
+    if scene.layout.block[1] < scene.grid.columns or len(scene.bands) > _MANY_BANDS:
+        scene.flush_cache()
+    return found

@@ -76,8 +76,9 @@ def _as_wkb(polygons: Polygons, grid: Grid) -> Iterator[bytes]:
     offsets = ((starts + int_range(len(starts))) * _BYTES_IN_POINT).tolist()
     bounds = first_rings.tolist()
     for first, end in zip(bounds, bounds[1:]):
-        parts: list[bytes | memoryview] = [struct.pack("<BII", 1, ogr.wkbPolygon, end - first)]
+        wkb = bytearray(struct.pack("<BII", 1, ogr.wkbPolygon, end - first))
         for ring in range(first, end):
             coordinates = data[offsets[ring] : offsets[ring + 1]]
-            parts += struct.pack("<I", len(coordinates) // _BYTES_IN_POINT), coordinates
-        yield b"".join(parts)
+            wkb += struct.pack("<I", len(coordinates) // _BYTES_IN_POINT)
+            wkb += coordinates
+        yield bytes(wkb)

@@ -16,6 +16,7 @@ from .inputs import files_of_all, require_not_among, resolved, same_file
 from .moving import Move, move_all, new_folder, require_movable
 from .side_files import is_raster, namesakes, side_files
 from .style_files import long_style, may_take_short_style, short_style
+from .working_folder import SET_ASIDE, WorkingFolder
 
 RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".img": "HFA", "": "GTiff"}
 VECTOR_DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON", "": "GPKG"}
@@ -28,7 +29,7 @@ class Outputs:
     def __init__(self, inputs: Iterable[PathLike], warn: Callable[[str], object]) -> None:
         self._inputs = files_of_all(inputs)
         self._warn = warn
-        self._folders: dict[Path, Path] = {}
+        self._folders: dict[Path, WorkingFolder] = {}
         self._styles: dict[Path, Path] = {}
         self._kept: set[Path] = set()
 
@@ -66,7 +67,7 @@ class Outputs:
 
     def scratch(self) -> Path:
         """Make a folder for working files. It is on the output's disk, as /tmp may be memory."""
-        return new_folder(next(iter(self._folders.values())), "work-")
+        return new_folder(next(iter(self._folders.values())).path, "work-")
 
     def __enter__(self) -> Outputs:
         return self
@@ -82,8 +83,8 @@ class Outputs:
         except OSError as failure:
             error = failure
         finally:
-            for folder in set(self._folders.values()) - self._kept:
-                shutil.rmtree(folder, ignore_errors=True)
+            for folder in self._folders.values():
+                folder.close(keep=folder.path in self._kept)
         if isinstance(error, OSError):
             raise FieldwiseError(
                 f"Cannot write {self._names}: {error.strerror or error}. Check that the disk has "
@@ -100,14 +101,14 @@ class Outputs:
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
             require_movable(target, [*_parts_of(target), *self._older_files(target)])
-            folder = new_folder(target.parent, ".fieldwise-")
+            folder = WorkingFolder(target.parent)
         except OSError as error:
             raise FieldwiseError(
                 f"Cannot write in the folder '{target.parent}': {error.strerror}. Choose another."
             ) from error
         self._folders[target] = folder
-        (folder / "new").mkdir()
-        return folder / "new" / target.name
+        (folder.path / "new").mkdir()
+        return folder.path / "new" / target.name
 
     def _stage_styled(self, target: Path, raster: bool) -> Path:
         short = may_take_short_style(target, raster, self._styles)
@@ -160,9 +161,9 @@ class Outputs:
         aside = []
         arriving = []
         for target, folder in self._folders.items():
-            new = self._arriving(target, folder)
+            new = self._arriving(target, folder.path)
             older = self._older_files(target) | {destination for _, destination in new}
-            aside += [(file, folder / f"old-{file.name}") for file in older]
+            aside += [(file, folder.path / f"{SET_ASIDE}{file.name}") for file in older]
             arriving += new
         try:
             move_all(aside + arriving)

@@ -6,22 +6,24 @@ import functools
 import hashlib
 import http.client
 import os
-import tempfile
+import socket
 import threading
 import urllib.request
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from ...choices import DOWNLOAD_TIMEOUT_SECONDS
 from ...errors import FieldwiseError
 from ...methods.numerics.kernel_cache import cache_folder
 from ...methods.pretrained.transformer import VisionTransformer
 from ...redaction import without_secrets
 from ...run import Job
 from ..gdal_calls import PathLike
+from ..outputs.working_folder import WorkingFolder
 from .safetensors import read_tensors
 
-_TIMEOUT_SECONDS = 20
 _PART_BYTES = 1 << 18
 _loading = threading.Lock()
 
@@ -30,14 +32,19 @@ class Published(NamedTuple):
     """A file of weights on Hugging Face."""
 
     repository: str
+    revision: str
     size: int
     sha256: str
 
     @property
-    def url(self) -> str:
-        """Its address. HF_ENDPOINT names a mirror, as it does for Hugging Face's own programs."""
-        hub = os.environ.get("HF_ENDPOINT") or "https://huggingface.co"
-        return f"{hub.rstrip('/')}/{self.repository}/resolve/main/model.safetensors"
+    def urls(self) -> list[str]:
+        """Its address at its revision, and then on the main branch, as some mirrors keep no other.
+
+        HF_ENDPOINT names a mirror, as it does for Hugging Face's own programs.
+        """
+        hub = (os.environ.get("HF_ENDPOINT") or "https://huggingface.co").rstrip("/")
+        revisions = self.revision, "main"
+        return [f"{hub}/{self.repository}/resolve/{each}/model.safetensors" for each in revisions]
 
     def is_in(self, path: Path) -> bool:
         status = path.stat()
@@ -46,8 +53,9 @@ class Published(NamedTuple):
 
 DINOV2_SMALL = Published(
     "facebook/dinov2-small",
+    "ed25f3a31f01632728cabb09d1542f84ab7b0056",  # pragma: allowlist secret
     88_249_960,
-    "ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1",
+    "ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1",  # pragma: allowlist secret
 )
 
 
@@ -89,7 +97,7 @@ def _checked(path: Path, wanted: Published) -> Path:
         raise FieldwiseError(f"Cannot read the weights '{path}': {_cause(error)}.") from error
     raise FieldwiseError(
         f"'{path.name}' is damaged, or is not the weights of {wanted.repository}: its SHA-256 "
-        f"differs. Leave WEIGHTS empty, or get {without_secrets(wanted.url)} again."
+        f"differs. Leave WEIGHTS empty, or get {without_secrets(wanted.urls[0])} again."
     )
 
 
@@ -106,8 +114,8 @@ def _download(wanted: Published, path: Path, job: Job) -> None:
         f"'{path.parent}'. This is done once."
     )
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        partial = Path(folder) / path.name
+    with closing(WorkingFolder(path.parent)) as folder:
+        partial = folder.path / path.name
         with partial.open("wb") as file:
             _receive(wanted, file, job)
         if not wanted.is_in(partial):
@@ -129,18 +137,23 @@ def _receive(wanted: Published, file: IO[bytes], job: Job) -> None:
             raise
         job.progress(file.tell() / wanted.size)
 
-    try:
-        (job.run.download or _with_urllib)(wanted.url, write)
-    except (OSError, http.client.HTTPException) as error:
-        if disk_errors:
-            raise
-        raise _failure(wanted, _cause(error)) from error
+    for url in wanted.urls:
+        try:
+            (job.run.download or _with_urllib)(url, write)
+            return
+        except (OSError, http.client.HTTPException) as error:
+            if disk_errors:
+                raise
+            # Another address helps only if this one was refused, and not if the line has failed.
+            timed_out = isinstance(getattr(error, "reason", error), (TimeoutError, socket.timeout))
+            if file.tell() or timed_out or url == wanted.urls[-1]:
+                raise _failure(wanted, _cause(error)) from error
 
 
 def _with_urllib(url: str, receive: Callable[[bytes], None]) -> None:
     if not url.startswith(("https://", "http://")):
         raise OSError("HF_ENDPOINT is no web address")
-    with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:  # nosec B310
+    with urllib.request.urlopen(url, timeout=DOWNLOAD_TIMEOUT_SECONDS) as response:  # nosec B310
         while part := response.read1(_PART_BYTES):
             receive(part)
 
@@ -149,7 +162,8 @@ def _failure(wanted: Published, cause: str) -> FieldwiseError:
     return FieldwiseError(
         without_secrets(
             f"The download of the network's weights failed: {cause}. Check the connection and any "
-            f"proxy, or get {wanted.url} in another way, and give it as WEIGHTS."
+            "proxy. A firewall must allow huggingface.co and the subdomains of hf.co. Or get "
+            f"{wanted.urls[0]} in another way, and give it as WEIGHTS."
         )
     )
 
