@@ -19,7 +19,12 @@ class _Handler(BaseHTTPRequestHandler):
         hub = self.server
         if not self.path.startswith("/store"):
             hub.asked.append(self.path)
-            self._start(302, 0, Location=f"http://127.0.0.1:{hub.server_port}/store")
+            if hub.fault == "silent":
+                time.sleep(3)
+            elif hub.fault == "only main" and "/main/" not in self.path:
+                self.send_error(404)
+            else:
+                self._start(302, 0, Location=f"http://127.0.0.1:{hub.server_port}/store")
         elif hub.fault == "missing":
             self.send_error(404)
         else:

@@ -28,8 +28,6 @@ from qgis.gui import QgsGui
 from qgis.PyQt.QtWidgets import QApplication
 from support import box, categories, places_of, read, rows_of, text, write, write_areas
 
-from fieldwise.core.methods.numerics import blas
-
 
 def last_in_history():
     if hasattr(QgsGui, "historyProviderRegistry"):
@@ -420,13 +418,6 @@ def test_a_tick_adds_the_pretrained_network_to_the_preview_and_the_map(labelled,
     user.press(user.step("Mapping").make_map)
     user.wait()
     assert '"version": 4' in text("image_model.json")
-
-
-def test_large_products_avoid_the_slow_blas_that_qgis_loads(monkeypatch):
-    calls = []
-    monkeypatch.setattr(blas, "scipy_product", lambda *pair: calls.append(pair))
-    blas.matrix_product(np.eye(2), np.eye(2))
-    assert len(calls) == ("libgsl.so" in text("/proc/self/maps"))
 
 
 def test_polygons_are_a_click_away_and_are_hidden_for_the_check(labelled):

@@ -1,11 +1,16 @@
 """The network's weights come through QGIS's own network manager."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from hub import FAULTS, kept_in, serving
 from jobs import prepare
 from qgis.core import QgsNetworkAccessManager, QgsProcessingException, QgsProcessingFeedback
 from support import read
+
+from fieldwise.algorithms.common import download
+from fieldwise.core.storage.weights.published import DINOV2_SMALL
 
 pytestmark = pytest.mark.once
 
@@ -51,6 +56,20 @@ def test_a_download_that_has_stalled_can_be_cancelled(run, hub, tmp_path):
     with pytest.raises(QgsProcessingException, match="Cancelled"):
         classify(run, feedback=feedback)
     assert kept_in(tmp_path / "cache") == []
+
+
+@pytest.mark.parametrize("fault", ["silent", "stalled"])
+def test_on_a_thread_of_pythons_a_download_that_stalls_ends(hub, monkeypatch, fault):
+    hub.fault = fault
+    monkeypatch.setattr(download, "DOWNLOAD_TIMEOUT_SECONDS", 0.5)
+    with ThreadPoolExecutor(1) as pool, pytest.raises(TimeoutError):
+        pool.submit(download.download, DINOV2_SMALL.urls[0], len).result()
+
+
+def test_a_mirror_without_the_revision_gives_its_main_branch(run, hub, tmp_path):
+    hub.fault = "only main"
+    classify(run)
+    assert len(hub.asked) == 2 and len(kept_in(tmp_path / "cache")) == 1
 
 
 def test_a_file_of_them_needs_no_download(run, hub, weights):

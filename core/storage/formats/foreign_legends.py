@@ -135,7 +135,7 @@ def _arcgis_table(raster: Raster) -> list[_TableColumn]:
 
 def _entries(columns: list[_TableColumn], scene: Scene) -> list[_Entry]:
     """Read the code, name and colour in each row of an attribute table."""
-    if not columns:
+    if not (columns and columns[0].cells):
         return []
     count = len(columns[0].cells)
     texts = [c for c in columns if c.is_text and not re.fullmatch(_NOT_NAMES, c.heading, re.I)]
@@ -174,6 +174,8 @@ def _codes_that_fit(numbers: list[_TableColumn], count: int, scene: Scene) -> li
         if not re.fullmatch(_NOT_CODES, column.heading, re.I)
     ]
     candidates = [codes for codes in candidates if len(set(codes)) == count]
+    # A column that counts the rows fits many a map by chance, so any other comes first.
+    candidates.sort(key=lambda codes: np.ptp(codes) == count - 1)
     if (pixels < count).all():
         candidates.append(list(range(count)))
     best = max(candidates, key=lambda codes: _share_among(pixels, codes), default=[])

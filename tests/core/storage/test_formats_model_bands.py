@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from osgeo import gdal
-from support import Listener, band_names, farm, read, write
+from support import Listener, areas, band_names, box, farm, measured, read, write
 
 from fieldwise import core
 from fieldwise.core.methods.bands.sensors import MSI, OLI, TM, level_named, sensor_named
@@ -129,3 +129,45 @@ def test_another_processing_level_is_named():
 )
 def test_what_a_name_tells(name, sensor, level):
     assert (sensor_named([name]), level_named([name])) == (sensor, level)
+
+
+def marked(path, values, colours):
+    dataset = gdal.Open(write(path, values), gdal.GA_Update)
+    for number, colour in enumerate(colours.split(), 1):
+        dataset.GetRasterBand(number).SetColorInterpretation(getattr(gdal, f"GCI_{colour}"))
+    return path
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_bands_without_names_are_matched_by_their_colour_interpretation(named):
+    image, _, labels = farm()
+    image = np.concatenate([image, farm(1)[0][:1]])
+    if named:
+        write("image.tif", image, names=["red", "green", "blue", "nir"])
+    else:
+        marked("image.tif", image, "RedBand GreenBand BlueBand Undefined")
+    core.class_statistics("image.tif", write("labels.tif", labels), "model.json")
+    core.classify("image.tif", "model.json", "expected.tif")
+    marked("other.tif", image[::-1], "Undefined BlueBand GreenBand RedBand")
+    core.mask_image("other.tif", "masked.tif", areas=areas((box(0, 0, 40, 47), None)))
+    listener = Listener()
+    for other in ("other.tif", "masked.tif"):
+        core.classify(other, "model.json", "out.tif", run=listener.run)
+        np.testing.assert_array_equal(read("out.tif")[:40], read("expected.tif")[:40])
+    core.composite(["image.tif", "other.tif"], "both.tif", run=listener.run)
+    np.testing.assert_array_equal(measured("both.tif"), image)
+    assert listener.warnings == []
+
+
+def test_bands_are_matched_however_they_are_spelt():
+    image, _, labels = farm()
+    write("image.tif", image, names=["Red edge 1", "Red edge 2", "Near infrared"])
+    write("other.tif", image[::-1], names=["NIR", "RedEdge2", "red_edge-1"])
+    listener = Listener()
+    core.class_statistics("image.tif", write("labels.tif", labels), "model.json")
+    for name in ("image", "other"):
+        core.classify(f"{name}.tif", "model.json", f"{name}_map.tif", run=listener.run)
+    np.testing.assert_array_equal(read("other_map.tif"), read("image_map.tif"))
+    core.composite(["image.tif", "other.tif"], "both.tif", run=listener.run)
+    np.testing.assert_array_equal(measured("both.tif"), image)
+    assert listener.warnings == []

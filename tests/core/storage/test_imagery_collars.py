@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from jobs import ON_IMAGES, output_of, perform, prepare
 from osgeo import gdal
 from scipy import ndimage
-from support import RUNS, Listener, farm, measured, read, scene, text, write
+from support import RUNS, Listener, farm, measured, patchwork, read, scene, text, write
 
 from fieldwise import core
 from fieldwise.core.methods.labels.run_length import decode_mask, encode_mask, label_runs
@@ -143,3 +143,45 @@ def test_runs_make_the_regions_that_scipy_finds(mask, cut):
         labels, count = ndimage.label(mask)
         pairs = set(zip(label_runs(runs), labels[runs[:, 0], runs[:, 1]]))
         assert len(pairs) == len(dict(pairs)) == count
+
+
+def through_jpeg(values, *options):
+    options = ["COMPRESS=JPEG", *options]
+    gdal.Translate("jpeg.tif", write("photo.tif", np.uint8(values)), creationOptions=options)
+    return "jpeg.tif"
+
+
+def nodata_in(image, run):
+    core.convolve(image, "out.tif", width=1, height=1, run=run)
+    return np.isnan(read("out.tif")[0])
+
+
+PHOTOGRAPH = patchwork((150, 170), 20, noise=8)[0]
+WEDGE = np.indices(PHOTOGRAPH.shape[1:]).sum(axis=0) < 75
+
+
+@pytest.mark.parametrize("fill", [0, 255])
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_a_collar_that_jpeg_has_blurred(fill, saved_again):
+    image = through_jpeg(np.where(WEDGE, fill, PHOTOGRAPH), "PHOTOMETRIC=YCBCR")
+    image = write("again.tif", read(image)) if saved_again else image
+    listener = Listener()
+    found = nodata_in(image, listener.run)
+    assert found[WEDGE].mean() > 0.995 and listener.heard("FIND_COLLAR")
+    assert not found[~ndimage.binary_dilation(WEDGE, iterations=3)].any()
+    np.testing.assert_array_equal(nodata_in(image, core.Run(listener, tile_size=32)), found)
+
+
+def test_dark_water_in_the_corner_of_a_jpeg_is_no_collar():
+    water = np.random.default_rng(0).normal(4, 4, PHOTOGRAPH.shape[1:]).clip(0)
+    water[0, 0] = 0
+    image = through_jpeg(np.where(WEDGE, water, PHOTOGRAPH), "PHOTOMETRIC=YCBCR")
+    assert not nodata_in(image, Listener().run).any()
+
+
+def test_an_alpha_band_that_jpeg_has_blurred():
+    image = through_jpeg([*PHOTOGRAPH, 255 * ~WEDGE], "PHOTOMETRIC=RGB", "ALPHA=YES")
+    assert (read(image)[3][WEDGE] > 0).any()
+    listener = Listener()
+    np.testing.assert_array_equal(nodata_in(image, listener.run), WEDGE)
+    assert len(read("out.tif")) == 3 and not listener.warnings

@@ -11,11 +11,12 @@ from support import Canceller, Listener
 
 from fieldwise import core
 from fieldwise.core.run import Job
+from fieldwise.core.storage.weights import published
 from fieldwise.core.storage.weights.published import Published, weights_file
 from fieldwise.core.storage.weights.safetensors import read_tensors
 
 CONTENT = np.random.default_rng(0).bytes(700_000)
-SMALL = Published("owner/network", len(CONTENT), hashlib.sha256(CONTENT).hexdigest())
+SMALL = Published("owner/network", "abc", len(CONTENT), hashlib.sha256(CONTENT).hexdigest())
 
 
 @pytest.fixture
@@ -31,9 +32,23 @@ def fetch(given=None, listener=None):
 def test_weights_are_downloaded_once_with_progress(hub, tmp_path):
     listener = Listener()
     assert fetch(listener=listener).read_bytes() == fetch().read_bytes() == CONTENT
-    assert hub.asked == ["/owner/network/resolve/main/model.safetensors"]
+    assert hub.asked == ["/owner/network/resolve/abc/model.safetensors"]
     assert 0 < listener.fractions[0] < listener.fractions[-1] == 1
     assert kept_in(tmp_path) == [f"{SMALL.sha256}.safetensors"]
+
+
+def test_a_mirror_without_the_revision_is_asked_for_its_main_branch(hub):
+    hub.fault = "only main"
+    assert fetch().read_bytes() == CONTENT
+    assert [path.split("/")[-2] for path in hub.asked] == ["abc", "main"]
+
+
+def test_a_server_that_says_nothing_is_waited_for_once(hub, monkeypatch):
+    hub.fault = "silent"
+    monkeypatch.setattr(published, "DOWNLOAD_TIMEOUT_SECONDS", 0.3)
+    with pytest.raises(core.FieldwiseError, match=r"timed out.*subdomains of hf\.co"):
+        fetch()
+    assert len(hub.asked) == 1
 
 
 def test_damaged_weights_in_the_cache_are_downloaded_again(hub):
@@ -59,7 +74,11 @@ def test_a_full_disk_is_named_and_leaves_nothing(hub, tmp_path, monkeypatch):
     if not Path("/dev/full").exists():
         pytest.skip("This system has no device that is always full.")
     opened = Path.open
-    monkeypatch.setattr(Path, "open", lambda _, mode: opened(Path("/dev/full"), mode))
+
+    def on_full_disk(path, *arguments, **options):
+        return opened(Path("/dev/full") if path.suffix else path, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", on_full_disk)
     with pytest.raises(core.FieldwiseError, match=r"cache: No space left.*Make room"):
         fetch()
     assert kept_in(tmp_path) == []

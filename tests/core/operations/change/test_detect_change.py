@@ -3,13 +3,18 @@
 import numpy as np
 import pytest
 from checkout import SCENES
+from osgeo import gdal
 from scipy import linalg, ndimage
 from skimage.filters import threshold_otsu
-from support import Listener, patchwork, read, same_for_every_run, smallest_patch, write
+from support import UTM, Listener, patchwork, read, same_for_every_run, smallest_patch, write
 
 from fieldwise import core
 from fieldwise.core.methods.change import differences
 from fieldwise.core.methods.change.magnitude import otsu_threshold
+from fieldwise.core.operations.change.image_pair import ImagePair
+from fieldwise.core.run import Job
+from fieldwise.core.storage.imagery.regridding import Regridded
+from fieldwise.core.storage.imagery.scene import Scene
 
 GROUND = patchwork((110, 120), 14, noise=6)[0]
 CHANGED = np.zeros(GROUND.shape[1:], bool)
@@ -61,6 +66,79 @@ def test_radar_as_amplitude_power_or_decibels(scale):
     speckle = np.random.default_rng(0).gamma(4, 1e-4, (2, *GROUND.shape[1:]))
     before, after = scale(GROUND[0] * speckle * [np.ones(CHANGED.shape), 2 - 1.75 * CHANGED])
     assert (detected(before, after, radar=True)[0] == 1 + CHANGED).mean() > 0.985
+
+
+RADAR_UNITS = {
+    "amplitude": lambda decibels: 10 ** (decibels / 20),
+    "power": lambda decibels: 10 ** (decibels / 10),
+    "decibels": lambda decibels: decibels,
+    "positive decibels": lambda decibels: decibels + 50,
+    "decibels from 0": lambda decibels: decibels + 24,
+}
+
+
+def radar_dates():
+    """The decibels of fields with speckle, of which some turn bright or dark."""
+    random = np.random.default_rng(0)
+    fields = np.kron(random.choice([-19.0, -13, -9, -5], (11, 12)), np.ones((10, 10)))
+    later = np.where(CHANGED, np.where(fields < -15, -7, -22), fields)
+    return [fields, later] + 10 * np.log10(random.gamma(8, 1 / 8, (2, *CHANGED.shape)))
+
+
+@pytest.mark.parametrize("earlier", RADAR_UNITS)
+@pytest.mark.parametrize("later", RADAR_UNITS)
+def test_each_radar_date_may_have_its_own_units(earlier, later):
+    before, after = (RADAR_UNITS[n](each) for n, each in zip((earlier, later), radar_dates()))
+    found, warnings = detected(before, after, radar=True)
+    assert (found == 1 + CHANGED).mean() > 0.98 and not warnings
+
+
+def test_radar_in_units_that_are_not_known_draws_a_warning():
+    before, after = radar_dates()
+    assert "other units" in detected(before, 100 * after, radar=True)[1][-1]
+
+
+@pytest.mark.parametrize("finer", [0, 1])
+@pytest.mark.parametrize("crs", [UTM, "EPSG:4326"])
+def test_detail_that_only_the_finer_date_shows_is_no_change(finer, crs):
+    village = np.random.default_rng(0).normal(0, 25, (3, 330, 360))
+    village[:, :180] = 0
+    detailed = [np.kron(each, np.ones((3, 3))) + village for each in dates()]
+    paths = [write(f"{n}.tif", each) for n, each in enumerate(detailed)]
+    coarse = paths[1 - finer]
+    gdal.Warp(
+        "coarse.tif",
+        coarse,
+        width=120,
+        height=110,
+        dstSRS=crs,
+        resampleAlg="average",
+        dstNodata=np.nan,
+    )
+    paths[1 - finer] = "coarse.tif"
+    listener = Listener()
+    found = core.detect_change(*paths, "out.tif", magnitude="size.tif", run=listener.run)
+    assert found.changed_percent == pytest.approx(100 * CHANGED.mean(), abs=1.5)
+    assert read("out.tif").shape == read("size.tif").shape == read(paths[0]).shape[1:]
+    assert not listener.warnings
+
+
+def test_the_average_is_that_of_the_fine_pixels_with_data():
+    fine = np.random.default_rng(0).integers(1, 200, (2, 12, 9)).astype(np.uint8)
+    fine[:, 0, 0] = fine[:, 3:6, :2] = 0
+    scene = Scene.open(write("fine.tif", fine, nodata=0))
+    grid = scene.grid.resampled(scene.grid.window, 3)
+    means, valid = Regridded.of(scene, grid).read(grid.window)
+    blocks = np.ma.masked_equal(fine, 0).reshape(2, 4, 3, 3, 3)
+    np.testing.assert_allclose(means, blocks.mean(axis=(2, 4)), rtol=1e-6)
+    assert np.argwhere(~valid).tolist() == [[1, 0]]
+
+
+def test_hundreds_of_bands_in_large_blocks_are_read_by_one_thread():
+    for bands, threads in ((4, Job(core.Run()).threads), (200, 1)):
+        write("image.tif", np.ones((bands, 2, 2), np.uint16), options=["TILED=YES"])
+        job = Job(Listener().run)
+        assert ImagePair.open("image.tif", "image.tif", job).limited(job).threads == threads
 
 
 def test_cloud_on_either_date_is_left_out_and_makes_no_change_beside_it():

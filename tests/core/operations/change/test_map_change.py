@@ -1,6 +1,7 @@
 """Change between two maps."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -107,3 +108,23 @@ def test_warnings_and_refusals():
     write_map("after.tif", [[1]], {1: "forest"}, transform=(0, 10, 0, 0, 0, -10))
     with pytest.raises(core.FieldwiseError, match="does not overlap"):
         changes()
+
+
+def test_maps_of_one_file_name_are_told_apart():
+    for year in ("2019", "2023"):
+        Path(year).mkdir()
+    write_map("2019/map.tif", [[1, 2]], {1: "forest", 2: "crop"})
+    write("2023/map.tif", np.uint8([[1, 2]]))
+    listener = Listener()
+    core.map_change("2019/map.tif", "2023/map.tif", "out.tif", report="out.html", run=listener.run)
+    assert listener.heard("'2023/map.tif' has no class names, so it is matched with '2019/map.tif'")
+    assert "From 2019/map.tif to 2023/map.tif" in text("out.html")
+    layers = [
+        core.Raster(write(f"{y}/map.tif", np.uint8([[0, 1]])), label="a") for y in (2019, 2023)
+    ]
+    Path("2019/map.tif.aux.xml").unlink(missing_ok=True)
+    core.mosaic_maps(layers, "out.tif", run=listener.run)
+    assert [each[:18] for each in listener.heard("value 0")] == [
+        "'a (2019/map.tif)'",
+        "'a (2023/map.tif)'",
+    ]

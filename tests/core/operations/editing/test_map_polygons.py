@@ -1,13 +1,14 @@
 """Polygons from a class map."""
 
 import importlib
+from pathlib import Path
 
 import numpy as np
 import pytest
 from osgeo import ogr
 from scipy import ndimage
 from skimage.measure import label
-from support import Listener, patchwork, pixels_in, rows_of, text, write, write_map
+from support import Listener, areas, patchwork, pixels_in, rows_of, text, write, write_map
 
 from fieldwise import core
 
@@ -98,3 +99,29 @@ def test_hectares_are_of_the_ground_or_else_empty():
     core.map_polygons(write("bare.tif", codes, transform=None), "out.gpkg", run=listener.run)
     assert {row["hectares"] for row in rows_of("out.gpkg")} == {None}
     assert listener.heard("the hectares are left empty")
+
+
+def windings(path):
+    """Whether each ring runs clockwise in a shapefile's first record, as it is stored."""
+    data = Path(path).read_bytes()
+    rings, count = np.frombuffer(data, "<i4", 2, 144)
+    starts = np.frombuffer(data, "<i4", rings, 152)
+    points = np.frombuffer(data, "<f8", 2 * count, 152 + 4 * rings).reshape(-1, 2)
+    return [
+        bool((np.diff(x) * (y[1:] + y[:-1] - 2 * y[0])).sum() > 0)
+        for x, y in map(np.transpose, np.split(points, starts[1:]))
+    ]
+
+
+@pytest.mark.parametrize("height", [-10, 10])
+def test_rings_are_wound_for_a_shapefile_so_that_gdal_need_not_search_them(height):
+    holes = np.ones((41, 41), np.uint8)
+    holes[1::2, 1::2] = 0
+    write("map.tif", holes, nodata=0, transform=(500000, 10, 0, 4000000, 0, height))
+    core.map_polygons("map.tif", "out.shp")
+    assert windings("out.shp") == [True] + [False] * 400
+    (row,) = rows_of("out.shp")
+    rings = [ring.GetPoints()[::-1] for ring in row["geometry"]]
+    backward = ",".join(f"({','.join(f'{x} {y}' for x, y in ring)})" for ring in rings)
+    core.classify_parcels("map.tif", areas((f"POLYGON({backward})", None)), "parcels.shp")
+    assert windings("parcels.shp") == windings("out.shp")

@@ -179,3 +179,23 @@ def test_other_images_that_do_not_suit_are_named():
     assert listener.heard("No training pixel was taken from 'far.tif'")
     assert listener.heard("the values of 'scaled.tif'")
     assert json.loads(text("model.json"))["version"] == 3
+
+
+@pytest.mark.parametrize("as_raster", [False, True])
+def test_areas_under_a_mask_are_unused_and_do_not_touch(as_raster):
+    image, truth, _ = farm()
+    image[:, :12, :16] = 0
+    corners = [(top, left) for left in (2, 20, 36) for top in (1, 7, 20, 30)]
+    training = areas(*((box(r, c, r + 4, c + 6), int(truth[r, c])) for r, c in corners))
+    if as_raster:
+        labels = np.zeros_like(truth)
+        for r, c in corners:
+            labels[r : r + 4, c : c + 6] = truth[r, c]
+        training = write("labels.tif", labels)
+    listener = Listener()
+    write("image.tif", image, nodata=0)
+    core.autoclassify("image.tif", training, "out.tif", report="out.html", run=listener.run)
+    table = next(each for each in tables_in("out.html") if "Areas" in each[0])
+    assert [row[table[0].index("Areas")] for row in table[1:]] == ["2", "4", "4"]
+    assert "areas touch and count" not in text("out.html")
+    assert as_raster or listener.heard("2 of the 12 areas of 'areas' lie wholly on nodata")
