@@ -25,6 +25,7 @@ from benchmark_inputs import (
     mirrored_sentinel2,
     write_parcels,
 )
+from benchmark_limits import limits
 from benchmark_timing import Timer, best_in_turns, in_new_process, print_ratios, ratio_text, seconds
 from checkout import ROOT, SAMPLE, SCENES, core, print_table, shell
 from osgeo import gdal
@@ -423,7 +424,7 @@ def main() -> None:
     gdal.UseExceptions()
     warnings.simplefilter("ignore", core.FieldwiseWarning)
     beside_peers = speed, fields, whole_job, maps, products
-    alone = pretrained, suggestions, live, dock, phases, numba, dates, scale
+    alone = pretrained, suggestions, live, dock, phases, numba, dates, scale, limits
     parts = {part.__name__: part for part in (*beside_peers, *alone)}
     (ROOT / "build").mkdir(exist_ok=True)
     for name in sys.argv[1:] or parts:

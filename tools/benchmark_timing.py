@@ -21,7 +21,7 @@ name, arguments, keywords = json.loads(sys.argv[1])
 arguments = [core.Areas.read(*each.values()) if type(each) is dict else each for each in arguments]
 operation = getattr(core, name)
 start = time.perf_counter()
-operation(*arguments, **keywords, run=core.Run(threads=2))
+operation(*arguments, run=core.Run(threads=keywords.pop("threads", 2)), **keywords)
 seconds = time.perf_counter() - start
 print(seconds, int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024)
 """

@@ -8,7 +8,14 @@ from functools import partial
 from itertools import compress
 from pathlib import Path
 
-from qgis.core import QgsFeature, QgsFeatureSink, QgsProcessing, QgsProcessingParameterFeatureSink
+from qgis.core import (
+    QgsFeature,
+    QgsFeatureSink,
+    QgsField,
+    QgsFields,
+    QgsProcessing,
+    QgsProcessingParameterFeatureSink,
+)
 
 from ... import core
 from ...core.run import Job
@@ -78,8 +85,10 @@ class SplitTraining(Algorithm):
         features: Iterable[QgsFeature],
     ) -> str:
         values = call.values if path is None else {name: str(path)}
+        target = str(p.destination_of(values.get(name), call.context))
+        fields = _without_false_key(source, call) if target.startswith("ogr:") else source.fields
         sink, destination = self.parameterAsSink(
-            values, name, call.context, source.fields, source.wkb_type, source.crs
+            values, name, call.context, fields, source.wkb_type, source.crs
         )
         if sink is None or not (
             sink.addFeatures(list(features), QgsFeatureSink.Flag.FastInsert) and sink.flushBuffer()
@@ -99,6 +108,20 @@ def _write_whole(call: Call, path: Path, source: FeatureSnapshot, kept: list[boo
     relay.during(
         partial(write_areas, path, path.stem, areas, Job(core.Run(relay)).without_progress())
     )
+
+
+def _without_false_key(source: FeatureSnapshot, call: Call) -> QgsFields:
+    """Rename an attribute `fid` that is no key, which QGIS would drop from a GeoPackage's table."""
+    column = source.fields.lookupField("fid")
+    repeats = column == 0 and len({str(each[0]) for each in source.features}) < len(source.features)
+    if column < 1 and not repeats:
+        return source.fields
+    call.feedback.pushWarning(f"The field fid of '{source.name}' is written as fid_.")
+    fields = QgsFields()
+    for index, field in enumerate(map(QgsField, source.fields)):
+        field.setName("fid_" if index == column else field.name())
+        fields.append(field)
+    return fields
 
 
 def _file_of(call: Call, name: str) -> str | None:

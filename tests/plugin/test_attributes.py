@@ -155,6 +155,16 @@ def test_repeated_fids_lists_and_names_that_differ_in_case(copied):
     )
 
 
+def test_repeated_fids_go_to_a_named_table_too(run):
+    write_geojson(lambda n: {"fid": n % 2})
+    table = f"ogr:dbname='{Path('out.gpkg').absolute()}' table=\"areas\" (geom)"
+    outputs = {"TRAIN_OUTPUT": table, "TEST_OUTPUT": "memory:"}
+    test = run("splittraining", TRAINING="in.geojson", FIELD="cover", **outputs)["TEST_OUTPUT"]
+    assert {row["cover"] for row in rows_of("out.gpkg")} == {*NAMES}
+    fids = [row["fid_"] for row in rows_of("out.gpkg")] + [row["fid"] for row in test.getFeatures()]
+    assert sorted(fids) == [0] * 5 + [1] * 4
+
+
 @pytest.mark.parametrize("key", ["fid", "FID", "OBJECTID"])
 @pytest.mark.parametrize("output", ["out.gpkg", "out.geojson"])
 def test_a_geopackages_key_keeps_its_name_and_values(run, key, output):
