@@ -16,7 +16,7 @@ from ...run import Job
 from ..gdal_calls import ogr
 from ..imagery.grid import Grid
 from ..outputs.style_files import write_style
-from ..outputs.vector import new_table
+from ..outputs.vector_files import new_table
 from ..outputs.vector_styles import class_style_document
 
 _ATTRIBUTES = {"code": "Integer64", "class": "String", "hectares": "Real"}

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,13 +72,7 @@ def _names_in_metadata(scene: Scene, band: Any) -> dict[int, str]:
     """
     own = {decoded(key): decoded(item) for key, item in band.GetMetadata().items()}
     items = {key.lower(): item for key, item in (scene.metadata | own).items()}
-    # A code is followed by a name, up to the next line or the next code.
-    pair = r"""(?<![^\s,;{"'])([0-9]+)["']?[\s:=-]+["']?([^\W\d].*?)["']?"""
-    listing = items.get("legend") or items.get("classes") or ""
-    end = (
-        r"[,;]?\s*$" if "\n" in listing.strip() else r"""(?=[,;\s]+["']?[0-9]+["']?[\s:=]|}?\s*$)"""
-    )
-    pairs = re.findall(pair + end, listing, re.M)
+    pairs = _listed(items.get("legend") or items.get("classes") or "")
     pairs += [(key[6:], item) for key, item in items.items() if re.fullmatch(r"class_[0-9]+", key)]
     for codes_key, names_key in _LISTING_KEYS:
         codes = re.findall(r"-?[0-9.]+", items.get(codes_key, ""))
@@ -89,6 +85,19 @@ def _names_in_metadata(scene: Scene, band: Any) -> dict[int, str]:
     is_byte = scene.stored_dtype == np.uint8
     names = {code % 256 if is_byte else code: name for code, name in numbered if code is not None}
     return names if names and _share_among(_some_pixels(scene), list(names)) > 0.5 else {}
+
+
+def _listed(text: str) -> list[tuple[str, str]]:
+    """Read codes and their names from JSON, from a line for each, or from one line.
+
+    >>> _listed("10  Tree cover 20: Shrubland, 100 Moss")
+    [('10', 'Tree cover'), ('20', 'Shrubland'), ('100', 'Moss')]
+    """
+    with suppress(ValueError, AttributeError):
+        return [(code, name) for code, name in json.loads(text).items() if isinstance(name, str)]
+    start = r"^\s*" if "\n" in text.strip() else r"(?:^|[\s,;]+)"
+    _, *parts = re.split(start + r"([0-9]+)[ \t:=-]+(?=[^\W\d])", text, flags=re.M)
+    return [(code, name.strip(" ,;\r\n")) for code, name in zip(parts[::2], parts[1::2])]
 
 
 def _some_pixels(scene: Scene) -> Array:

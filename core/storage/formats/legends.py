@@ -70,7 +70,7 @@ class StoredLegend(NamedTuple):
         return {
             code
             for code, name in self.names.items()
-            if any(_NODATA_NAMES.fullmatch(_letters(part)) for part in name.split("/"))
+            if any(_NODATA_NAMES.fullmatch(_letters(part)) for part in re.split("[/(]", name))
         }
 
     @property
@@ -79,7 +79,11 @@ class StoredLegend(NamedTuple):
         if self.reserved is not None:
             return {self.reserved}
         names = self.names.items()
-        return {code for code, name in names if _UNCLASSIFIED_NAMES.fullmatch(_letters(name))}
+        return {
+            code
+            for code, name in names
+            if _UNCLASSIFIED_NAMES.fullmatch(_letters(name.split("(")[0]))
+        }
 
     @property
     def explains_zero(self) -> bool:
@@ -144,9 +148,8 @@ def holds_classes(scene: Scene) -> bool:
 
 
 def _letters(name: str) -> str:
-    """Return the letters of a name, without its numbering, accents or any remark in brackets."""
-    plain = unicodedata.normalize("NFKD", re.sub(r"\(.*", "", name.casefold()))
-    return "".join(filter(str.isalpha, plain))
+    """Return the letters of a name, without its numbering, spaces or accents."""
+    return "".join(filter(str.isalpha, unicodedata.normalize("NFKD", name.casefold())))
 
 
 def _own_legend(scene: Scene) -> tuple[dict[int, str], dict[int, str], int] | None:

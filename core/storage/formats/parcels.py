@@ -11,7 +11,8 @@ from ...methods.postclassification.parcels import ParcelClasses
 from ...run import Job
 from ..labels.areas import Areas
 from ..outputs.style_files import write_style
-from ..outputs.vector import Column, unused_name, write_areas
+from ..outputs.vector import write_areas
+from ..outputs.vector_files import Column, unused_name
 from ..outputs.vector_styles import class_style_document
 
 

@@ -9,7 +9,7 @@ from ...methods.numerics.arrays import Array
 from ...run import Job
 from ..gdal_calls import failing_as, gdal, ogr, open_raster
 from ..imagery.scene import Scene
-from ..outputs.vector import created
+from ..outputs.vector_files import created
 from .records import FieldRecords
 
 

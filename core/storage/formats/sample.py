@@ -15,7 +15,8 @@ from ...methods.numerics.arrays import Array
 from ..imagery.grid import Grid, reproject
 from ..imagery.ground import GroundAreas
 from ..labels.class_map import ClassMap
-from ..outputs.vector import Column, Layer
+from ..outputs.vector import Layer
+from ..outputs.vector_files import Column
 from ..outputs.vector_styles import DropDown, Style
 from .tables import write_csv
 

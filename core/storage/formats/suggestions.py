@@ -14,7 +14,8 @@ from ..imagery.grid import Grid
 from ..labels.areas import Areas
 from ..labels.shapes import Shape
 from ..labels.tracing import polygons_of
-from ..outputs.vector import Column, Layer, unused_name
+from ..outputs.vector import Layer
+from ..outputs.vector_files import Column, unused_name
 from ..outputs.vector_styles import DropDown, Style
 from .qgis_styles import ClassStyle, class_key
 

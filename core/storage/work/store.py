@@ -26,7 +26,7 @@ from ..labels.areas import means_no_class
 from ..outputs.contents import WORK_KEY
 from ..outputs.staging import Outputs
 from ..outputs.style_files import has_users_style, write_style
-from ..outputs.vector import OGR_KINDS, new_table
+from ..outputs.vector_files import OGR_KINDS, new_table
 from ..outputs.vector_styles import label_style_document, style_document
 from ..text import attribute_values
 from .contents import CORRECTIONS, SAMPLE, TRAINING, Contents, LabelClass, Row
