@@ -234,6 +234,13 @@ def test_a_kml_with_a_folder_for_each_class(run, field):
     assert_trains_all(run, write_kml(), **field)
 
 
+def test_folders_of_one_name_are_one_class_and_loose_placemarks_have_none():
+    mark = f"<Placemark>{in_degrees(BOXES[0]).ExportToKML()}</Placemark>"
+    site = f"<Folder><name>site</name><Folder><name>wood</name>{mark}</Folder></Folder>"
+    Path("t.kml").write_text(f"<kml><Document><name>t.kml</name>{mark}{2 * site}</Document></kml>")
+    assert sorted(map(str, core.Areas.read("t.kml").classes())) == ["None", "wood", "wood"]
+
+
 def test_a_kml_is_split_whole_but_one_loaded_folder_stays_one(run):
     run("splittraining", TRAINING=write_kml(), TRAIN_OUTPUT="a.gpkg", TEST_OUTPUT="b.gpkg")
     assert sorted(row["class"] for row in rows_of("a.gpkg") + rows_of("b.gpkg")) == sorted(NAMES)

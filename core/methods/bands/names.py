@@ -150,6 +150,7 @@ def _readings(names: Sequence[str]) -> list[list[str]]:
 
 def _respelt(key: str) -> str:
     """Spell a key in one way, as "Red edge 1", "RedEdge1" and "red_edge_1" are one band."""
+    key = {"r": "red", "g": "green", "b": "blue"}.get(key, re.sub(r"(?<=\w) [0-9]+ ?nm$", "", key))
     joined = re.sub(r"(?<![0-9]) | (?![0-9])", "", key)
     return re.sub("shortwave(infrared|ir)", "swir", re.sub("near(infrared|ir)", "nir", joined))
 

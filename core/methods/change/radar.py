@@ -106,6 +106,9 @@ def radar_units(pixels: Array, chips: Sequence[tuple[Array, Array]]) -> RadarUni
             reconciled = f"{_UNIT_NAMES[first]} and {_UNIT_NAMES[second]}"
         low, high = sorted([_speckle(readings[0][first]), _speckle(readings[1][second])])
         unlike |= high > _MOST_SPECKLE_RATIO * low > 0
+        # Beside true decibels, other values with even speckle are decibels that were rescaled.
+        if (first == _DECIBELS) != (second == _DECIBELS):
+            unlike |= _has_even_speckle(by_band[pair[first == _DECIBELS]])
     return RadarUnits(exponents, reconciled, unlike)
 
 
@@ -116,17 +119,17 @@ def _own_units(pixels: Array, chips: Sequence[tuple[Array, Array]]) -> int:
         return _DECIBELS
     if not (brightest < _HIGHEST_DECIBELS and 3 < brightest - darkest < _WIDEST_DECIBELS):
         return _INTENSITY
-    if brightest < _LEAST_CONTRAST * darkest:
-        return _DECIBELS
+    is_decibels = brightest < _LEAST_CONTRAST * darkest or _has_even_speckle(chips)
+    return _DECIBELS if is_decibels else _INTENSITY
+
+
+def _has_even_speckle(chips: Sequence[tuple[Array, Array]]) -> bool:
+    """Say whether speckle grows by less than the cube root of the brightness."""
     squares = _squares(chips)
     if len(squares) < _FEWEST_SQUARES:
-        return _INTENSITY
+        return False
     dark, bright = np.array_split(squares[np.argsort(squares.mean(axis=1))], 2)
-    levels = [np.median(each) for each in (dark, bright)]
-    speckle = [_speckle(each) for each in (dark, bright)]
-    # It is even if it grows by less than the cube root of the brightness.
-    is_even = speckle[1] ** 3 * levels[0] < speckle[0] ** 3 * levels[1]
-    return _DECIBELS if is_even else _INTENSITY
+    return bool(_speckle(bright) ** 3 * np.median(dark) < _speckle(dark) ** 3 * np.median(bright))
 
 
 def _readings(pixels: Array, chips: Sequence[tuple[Array, Array]], own: int) -> dict[int, Array]:

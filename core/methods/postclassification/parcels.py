@@ -71,11 +71,13 @@ def _pooled(sums: Array, leaders: Array) -> Array:
 def agreeing_with(decisions: Array, probabilities: Array) -> Array:
     """Make a map's class certain wherever (class, row, column) probabilities favour another.
 
-    The map was then corrected or cleaned after they were made, and that is to hold.
+    The map was then corrected or cleaned after they were made, and that is to hold. The others
+    are scaled to add up to 1, in case they are percentages.
 
-    >>> agreeing_with(np.array([[0, 1]]), np.array([[[0.7, 0.7]], [[0.3, 0.3]]])).tolist()
-    [[[0.7, 0.0]], [[0.3, 1.0]]]
+    >>> agreeing_with(np.array([[0, 1]]), np.array([[[75.0, 75]], [[25, 25]]])).tolist()
+    [[[0.75, 0.0]], [[0.25, 1.0]]]
     """
+    probabilities /= np.maximum(probabilities.sum(axis=0), np.finfo(np.float32).tiny)
     own = np.take_along_axis(probabilities, np.maximum(decisions, 0)[None], axis=0)[0]
     rows, columns = np.nonzero((decisions >= 0) & ((own <= 0) | (own < probabilities.max(axis=0))))
     probabilities[:, rows, columns] = 0

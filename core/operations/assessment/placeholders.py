@@ -3,45 +3,47 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from ...errors import FieldwiseError
-from ...methods.labels.legend import Legend, whole_number
 from ...methods.labels.run_length import UNLABELLED
 from ...methods.numerics.arrays import Array, int_range
 from ...methods.tiling.windows import Tile
 from ...run import Job
+from ...storage.formats.qgis_styles import class_key
 from ...storage.imagery.tiles import map_tiles
 from ...storage.labels.areas import Areas
 from ...storage.labels.class_map import ClassMap
 from ...storage.labels.labelling import Labels
 
+_Value = TypeVar("_Value", bound=Hashable)
 _PLACEHOLDERS = frozenset((0, -1, -9, -99, -999, -9999, -32768, 255, 9999, 65535))
 
 
 def areas_without_placeholders(reference: Areas, mapped: ClassMap, job: Job) -> Areas:
     """Empty the class of the features that hold a placeholder which is no class of the map."""
-    codes = [whole_number(value) for value in reference.classes()]
-    named = {code for code, area in zip(codes, reference.features) if area.name}
-    found = _placeholders(set(codes) - named, mapped.legend)
+    values = [None if each is None else class_key(each) for each in reference.classes()]
+    named = {value for value, area in zip(values, reference.features) if area.name}
+    found = _placeholders(set(values) - named, mapped)
     if not found:
         return reference
-    counts = Counter(code for code in codes if code in found)
+    counts = Counter(value for value in values if value in found)
     _warn(counts, "features", reference.name, mapped, job)
     features = tuple(
-        area._replace(value=None) if code in found else area
-        for code, area in zip(codes, reference.features)
+        area._replace(value=None) if value in found else area
+        for value, area in zip(values, reference.features)
     )
     return replace(reference, features=features)
 
 
 def raster_without_placeholders(labels: Labels, mapped: ClassMap, job: Job) -> Labels:
     """Unlabel the pixels that hold a placeholder which is no class of the map."""
-    found = _placeholders((entry.code for entry in labels.legend if not entry.name), mapped.legend)
+    found = _placeholders((entry.code for entry in labels.legend if not entry.name), mapped)
     if not found:
         return labels
     kept = np.array([code not in found for code in labels.legend.codes])
@@ -59,8 +61,14 @@ def raster_without_placeholders(labels: Labels, mapped: ClassMap, job: Job) -> L
     return labels.relabelled(labels.legend.subset(np.flatnonzero(kept)), positions)
 
 
-def _placeholders(codes: Iterable[int | None], legend: Legend) -> set[int]:
-    return {code for code in _PLACEHOLDERS.intersection(codes) if legend.find(str(code)) is None}
+def _placeholders(values: Iterable[_Value | None], mapped: ClassMap) -> set[_Value]:
+    return {
+        each
+        for each in values
+        if each is not None
+        and (each in _PLACEHOLDERS or mapped.calls_no_class(each))
+        and mapped.legend.find(str(each)) is None
+    }
 
 
 def _class_counts(labels: Labels, tile: Tile) -> Array:
@@ -68,7 +76,7 @@ def _class_counts(labels: Labels, tile: Tile) -> Array:
     return np.bincount(painted[painted >= 0], minlength=len(labels.legend))
 
 
-def _warn(counts: Counter[int], things: str, name: str, mapped: ClassMap, job: Job) -> None:
+def _warn(counts: Counter[_Value], things: str, name: str, mapped: ClassMap, job: Job) -> None:
     job.warn(
         f"{sum(counts.values()):,} {things} of '{name}' hold {_listing(counts)}, which is no class "
         f"of '{mapped.name}', so they are taken as unlabelled. If it is a class that the map "
@@ -76,5 +84,5 @@ def _warn(counts: Counter[int], things: str, name: str, mapped: ClassMap, job: J
     )
 
 
-def _listing(codes: Iterable[int]) -> str:
-    return " or ".join(map(str, sorted(codes)))
+def _listing(values: Iterable[object]) -> str:
+    return " or ".join(sorted(map(str, values)))

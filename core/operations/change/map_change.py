@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,6 +12,7 @@ from ...choices import MAX_FIELD_SIZE
 from ...errors import FieldwiseError, require_between
 from ...methods.accuracy.confusion import class_totals
 from ...methods.change.transitions import ClassChange, transition_legend, transitions
+from ...methods.labels.legend import Legend, caseless
 from ...methods.numerics.arrays import DECISION_DTYPE, NODATA, UNCLASSIFIED, Array, decision_table
 from ...methods.tiling.windows import Tile, Window
 from ...reports.change import write_change_report, write_change_table
@@ -28,6 +30,9 @@ from ..common.starting import started
 
 # A smaller share is the rounding of two grids' edges, and needs no warning.
 _NOTABLE_GAP = 0.01
+_UNCHANGED_NAMES = re.compile(
+    r"\b((un|not?|non)[ _-]?change|stable|s(in|em|ans) (cambio|mudan|change))"
+)
 
 
 @dataclass(frozen=True)
@@ -148,29 +153,44 @@ def _warn_of_mismatch(earlier: ClassMap, later: ClassMap, job: Job) -> None:
 
 
 def _confirmation(path: PathLike, target: ClassMap, job: Job) -> ClassMap:
-    """Open a map of change as 1 where it shows some, 0 where none, and less where it cannot tell.
-
-    Another tool's may hold 0 and one other value.
-    """
+    """Open a map of change as 1 where it shows some, 0 where none, and less where it is blind."""
     mapped = ClassMap.open(path, job, zero_is_class=True)
-    codes = mapped.legend.codes
-    if not ({*codes} <= {0, 1, 2} or (len(codes) == 2 and codes[0] == 0)):
-        raise FieldwiseError(
-            f"CHANGED must be the map of Detect change, which holds 1 and 2, or else hold 0 and 1. "
-            f"But '{mapped.name}' has the classes {mapped.legend.listing(range(len(codes)))}."
-        )
-    if codes == [1]:
+    verdicts = _by_their_names(mapped.legend) or _by_their_codes(mapped)
+    positions = np.array([verdicts.get(code, UNCLASSIFIED) for code in mapped.legend.codes])
+    if 0 not in verdicts.values():
         job.warn(
-            f"CHANGED, '{mapped.name}', holds only ones, which are taken as change. So it shows no "
-            "ground to be unchanged. If its nodata means that, untick the nodata value under "
-            "Transparency in the layer's properties."
+            f"CHANGED, '{mapped.name}', holds only one value, which is taken as change. So it "
+            "shows no ground to be unchanged. If its nodata means that, untick the nodata value "
+            "under Transparency in the layer's properties."
         )
-    verdicts = [0] if codes == [0] else [UNCLASSIFIED, 0, 1][3 - len(codes) :]
-    return _laid_on(mapped.relabelled(mapped.legend, np.array(verdicts, np.int64)), target)
+    return _laid_on(mapped.relabelled(mapped.legend, positions), target)
+
+
+def _by_their_names(legend: Legend) -> dict[int, int]:
+    """Go by the names, if one is for unchanged ground. Any other is change, unless it is cloud."""
+    names = {entry.code: caseless(entry.name) for entry in legend if entry.name}
+    verdicts = {
+        code: int(not _UNCHANGED_NAMES.search(name))
+        for code, name in names.items()
+        if not re.search("cloud|shadow", name)
+    }
+    return verdicts if len(set(verdicts.values())) == 2 else {}
+
+
+def _by_their_codes(mapped: ClassMap) -> dict[int, int]:
+    """Take the higher of two codes as change. Beside 1 and 2, a 0 is a collar."""
+    listed = mapped.legend.codes
+    codes = listed if listed == [1, 2] else [code for code in listed if code in mapped.present]
+    if not ({*codes} <= {0, 1, 2} or len({*codes} - {0}) == 1):
+        raise FieldwiseError(
+            "CHANGED must be the map of Detect change, which holds 1 and 2, or else hold 0 and 1. "
+            f"But '{mapped.name}' has the classes {mapped.legend.listing(range(len(listed)))}."
+        )
+    return {0: 0} if codes == [0] else dict(zip(codes[::-1], (1, 0)))
 
 
 def _warn_of_gaps(confirmation: ClassMap, unseen: float, change: ClassChange, job: Job) -> None:
-    if confirmation.legend.codes != [1]:
+    if 0 in confirmation.decisions.values():  # Else it has had its warning.
         share = unseen / change.sizes.sum()
         (job.warn if share >= _NOTABLE_GAP else job.info)(
             f"CHANGED, '{confirmation.name}', has no data on {share:.1%} of the ground in both "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -19,13 +19,16 @@ from ...storage.labels.class_map import ClassMap
 from ...storage.outputs.writer import writing
 
 
-def open_class_map(class_map: PathLike, job: Job) -> ClassMap:
-    """Open a class map that has some data.
+def open_class_map(
+    class_map: PathLike, job: Job, wanted: Collection[str] = (), may_be_empty: bool = False
+) -> ClassMap:
+    """Open a class map as `ClassMap.open` does, and refuse one with no data unless told.
 
     Another tool's unnamed 0 is a class here, since leaving it out could lose half a map.
     """
-    mapped = ClassMap.open(class_map, job, zero_is_class=True)
-    mapped.scene.require_data(job)
+    mapped = ClassMap.open(class_map, job, zero_is_class=True, wanted=wanted)
+    if not may_be_empty:
+        mapped.scene.require_data(job)
     if mapped.unnamed_zero:
         name = mapped.legend[mapped.decisions[0]].name
         said = f"calls its value 0 {name}" if name else "does not name its value 0"
@@ -36,13 +39,17 @@ def open_class_map(class_map: PathLike, job: Job) -> ClassMap:
     return mapped
 
 
-def absent_codes(listed: Iterable[str], legend: Legend, setting: str, job: Job) -> set[str]:
+def absent_codes(
+    listed: Iterable[str], legend: Legend, setting: str, job: Job, known: Collection[str] = ()
+) -> set[str]:
     """Return the codes in a setting that a map lacks, as one tile lacks some of its product's.
 
-    A list of nothing else is more likely a mistake, and is refused.
+    A list of nothing else is more likely a mistake, and is refused. What is `known` counts as
+    found.
     """
     texts = list(dict.fromkeys(listed))
     absent = [t for t in texts if whole_number(t) is not None and legend.find(t) is None]
+    absent = [text for text in absent if text not in known]
     if absent and absent == texts:
         legend.index(absent[0], setting)
     if absent:
@@ -91,7 +98,11 @@ def why_no_hectares(mapped: ClassMap, result: str = "areas are in pixels") -> st
 
 def with_one_legend(maps: Sequence[ClassMap], job: Job) -> list[ClassMap]:
     """Return several maps under one legend, with their classes matched by name, or else by code."""
-    by_naming = {any(entry.name for entry in each.legend): each.name for each in reversed(maps)}
+    by_naming = {
+        any(entry.name for entry in each.legend): each.name
+        for each in reversed(maps)
+        if each.present
+    }
     if len(by_naming) > 1:
         job.warn(
             f"'{by_naming[False]}' has no class names, so it is matched with '{by_naming[True]}' "

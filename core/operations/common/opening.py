@@ -9,7 +9,7 @@ import numpy as np
 from ...methods.bands.units import band_percentiles, difference_in_units
 from ...methods.models.estimator import Estimator
 from ...run import Job
-from ...storage.formats.legends import holds_classes, read_legend, without_named_nodata
+from ...storage.formats.legends import holds_classes, read_legend, without_codes
 from ...storage.formats.models import Model
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.grid import Extent
@@ -75,7 +75,7 @@ def open_whole(image: PathLike, job: Job) -> Scene:
             f"'{scene.name}' is a class map or another raster of codes, not imagery. Check that "
             "the right layer is chosen: QGIS offers the newest one first."
         )
-        scene = without_named_nodata(scene, read_legend(scene))
+        scene = without_codes(scene, read_legend(scene).nodata)
     if scene.alphas:
         job.info(
             f"Band {scene.alphas[0]} of '{scene.name}' is transparency (alpha), and is used as a "

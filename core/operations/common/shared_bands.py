@@ -9,7 +9,7 @@ from ...errors import FieldwiseError
 from ...methods.bands.names import band_key, differing, positions_by_name
 from ...methods.bands.sensors import by_colour, numbered_differently
 from ...run import Job
-from ...storage.formats.imagery import colour_keys, sensor_of
+from ...storage.formats.imagery import colour_keys, only_numbered, sensor_of
 from ...storage.imagery.bands import Band
 from ...storage.imagery.scene import Scene
 
@@ -52,6 +52,11 @@ def _by_colour_if_need_be(scenes: list[Scene]) -> list[Scene]:
 def _numbers_like(first: Scene, other: Scene, job: Job) -> Sequence[int | None]:
     """Find the other scene's number for each of the first's bands, by name, colour or number."""
     ours, theirs = ([band.name for band in scene.bands] for scene in (first, other))
+    bare = only_numbered(ours, first.numbers), only_numbered(theirs, other.numbers)
+    if any(bare) and first.band_count == other.band_count:
+        our_keys, their_keys = map(colour_keys, (first, other))
+        if our_keys and their_keys:
+            return list(map(dict(zip(their_keys, other.numbers)).get, our_keys))
     named = [any(map(band_key, names)) for names in (ours, theirs)]
     if all(named):
         found = positions_by_name(ours, theirs)
@@ -63,10 +68,6 @@ def _numbers_like(first: Scene, other: Scene, job: Job) -> Sequence[int | None]:
             f"'{first.name}' has {first.band_count} bands and '{other.name}' {other.band_count}, "
             "without names to match them by. Use layers with the same bands, or name them."
         )
-    our_keys, their_keys = map(colour_keys, (first, other))
-    if our_keys and their_keys:
-        numbers = dict(zip(their_keys, other.numbers))
-        return [numbers.get(key) for key in our_keys]
     if any(named):
         job.warn(
             f"Only one of '{first.name}' and '{other.name}' has band names, so their bands are "

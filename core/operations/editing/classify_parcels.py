@@ -143,7 +143,8 @@ def _open_probabilities(path: PathLike, mapped: ClassMap) -> _Probabilities:
             raise FieldwiseError(
                 f"PROBABILITIES must have one band for each class of '{mapped.name}', which are "
                 f"{mapped.legend.listing(range(len(order)))}. The bands of '{scene.name}' are "
-                f"{', '.join(band.label for band in scene.bands)}."
+                f"{', '.join(band.label for band in scene.bands)}. If its classes were merged, "
+                "leave PROBABILITIES empty."
             )
         order = list(range(len(names)))
     aligned = Aligned.of(scene, mapped.layout)
@@ -221,7 +222,8 @@ def _mapped_shares(counts: Array, polygons: _Parts, grid: Grid) -> Array:
     )
     crossing = polygons.take(sticks_out & (sizes > 0)[polygons.parcels])
     for part, parcel in zip(crossing.parts, crossing.parcels):
-        sizes[parcel] += polygon_area(part) - polygon_area([clip_ring(r, *corners) for r in part])
+        on_map = polygon_area([clip_ring(ring, *corners) for ring in part])
+        sizes[parcel] += abs(polygon_area(part) - on_map)  # A ring may cross itself.
     return counts[:, :NODATA].sum(axis=1) / np.where(sizes > 0, sizes, 1)
 
 
@@ -237,7 +239,7 @@ def _counted(
     if count < len(found.classes):
         job.warn(
             f"{len(found.classes) - count:,} of the {len(found.classes):,} parcels lie off the map "
-            "or on its nodata, and get no class."
+            "or on its nodata or reserved pixels, and get no class."
         )
     if doubtful := np.count_nonzero((found.classes >= 0) & (shares < _LEAST_MAPPED)):
         job.warn(

@@ -8,10 +8,11 @@ import numpy as np
 
 from ...methods.accuracy.matching import match_classes, with_colours
 from ...methods.labels.legend import Legend
-from ...methods.numerics.arrays import NODATA, Array
+from ...methods.numerics.arrays import NODATA, UNCLASSIFIED, Array
 from ...methods.tiling.windows import Tile
 from ...parsing import parse_classes
 from ...run import DEFAULT_RUN, Job, Run
+from ...storage.formats.legends import means_unclassified
 from ...storage.gdal_calls import PathLike
 from ...storage.labels.areas import Areas
 from ...storage.labels.class_map import ClassMap
@@ -32,7 +33,8 @@ def correct_map(
         areas: polygons, lines or points. Their classes are matched with the map's by name, or else
             by code. One that the map lacks is added to it, with a warning.
         output: receives the corrected map.
-        only: the classes that may be overwritten, such as "water, 4"; by default all.
+        only: the classes that may be overwritten, such as "water, 4" or "unclassified"; by default
+            all.
         run: progress, cancelling and workers.
     """
     with started(run, class_map, areas) as (job, outputs):
@@ -45,7 +47,7 @@ def correct_map(
         mapped = mapped.relabelled(legend, of_map)
         if labels.codes_are_arbitrary:
             of_labels = mapped.leaders[of_labels]
-        overwritable = _overwritable(only, legend, job)
+        overwritable = _overwritable(only, mapped, job)
         paint = partial(_painted, mapped, overwritable, labels.relabelled(legend, of_labels))
         write_class_map(path, mapped, paint, legend, job.stage(0.3, 1), mapped.scene)
 
@@ -67,14 +69,21 @@ def _matched(mapped: ClassMap, labels: Labels, job: Job) -> tuple[Legend, Array,
     return with_colours(legend, offered, mapped.legend.codes), of_map, of_labels
 
 
-def _overwritable(only: str, legend: Legend, job: Job) -> Array:
+def _overwritable(only: str, mapped: ClassMap, job: Job) -> Array:
     """Return a table whose `take` says which decisions may be overwritten."""
+    legend = mapped.legend
     listed = parse_classes(only)
-    absent = absent_codes(listed, legend, "ONLY", job)
+    undecided = {
+        each
+        for each in listed
+        if legend.find(each) is None and (mapped.calls_no_class(each) or means_unclassified(each))
+    }
+    skipped = undecided | absent_codes(listed, legend, "ONLY", job, known=undecided)
     allowed = np.full(len(legend) + 2, not listed)
-    allowed[[n for each in listed if each not in absent for n in legend.indices(each, "ONLY")]] = (
+    allowed[[n for each in listed if each not in skipped for n in legend.indices(each, "ONLY")]] = (
         True
     )
+    allowed[UNCLASSIFIED] |= bool(undecided)
     allowed[NODATA] = False
     return allowed
 

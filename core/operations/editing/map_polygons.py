@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Generator
 from contextlib import closing
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...choices import MAX_FIELD_SIZE, MAX_SIMPLIFY
 from ...errors import require_between
-from ...methods.numerics.arrays import DECISION_DTYPE, NODATA
+from ...methods.numerics.arrays import DECISION_DTYPE, NODATA, Array
 from ...methods.polygons.patches import OpenPatches, TracedStrip
 from ...methods.polygons.rings import Polygons
 from ...methods.tiling.windows import Window
@@ -18,7 +19,8 @@ from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.class_polygons import ClassPolygons, write_class_polygons
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.ground import GroundAreas
-from ...storage.imagery.tiles import Source, map_tasks, power_of_two
+from ...storage.imagery.tiles import Layout, Source, map_tasks, power_of_two
+from ...storage.labels.class_map import ClassMap
 from ..common.class_maps import open_class_map, why_no_hectares
 from ..common.sieving import sieved_map
 from ..common.starting import started
@@ -27,6 +29,21 @@ from ..common.starting import started
 _PIXELS_IN_STRIP = 1 << 20
 _FEWEST_ROWS = 64
 _MOST_THREADS = 2
+
+
+class _Sieved(NamedTuple):
+    """A map that was sieved by its classes, with their own codes for the pixels that stayed."""
+
+    mapped: ClassMap
+    sieved: Source
+
+    @property
+    def layout(self) -> Layout:
+        return self.sieved.layout
+
+    def read(self, window: Window) -> tuple[Array, Array]:
+        (decisions,), valid = self.sieved.read(window)
+        return self.mapped.keeping_codes(decisions, window)[None], valid
 
 
 def map_polygons(
@@ -62,7 +79,10 @@ def map_polygons(
             job.warn(why_no_hectares(mapped, "the hectares are left empty"))
         source: Source = mapped
         if minimum_size > 1:
-            source = sieved_map(mapped, int(minimum_size), outputs.scratch(), sieving)
+            by_class = mapped.relabelled(mapped.legend, mapped.leaders)
+            source = _Sieved(
+                mapped, sieved_map(by_class, int(minimum_size), outputs.scratch(), sieving)
+            )
             tracing = tracing.without_executor()
         classes = [*mapped.legend, mapped.legend.reserved_class]
         with closing(_polygons(source, ground, simplify, tracing)) as batches:

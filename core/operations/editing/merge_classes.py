@@ -38,8 +38,8 @@ def merge_classes(
         raise FieldwiseError("GROUPS is empty. Give groups such as forest = pine, oak; lake = 4.")
     with started(run, class_map) as (job, outputs):
         path = outputs.raster(output)
-        mapped = open_class_map(class_map, job.stage(0, 0.3))
-        members = (each for _, group in listed for each in group)
+        members = [each for _, group in listed for each in group]
+        mapped = open_class_map(class_map, job.stage(0, 0.3), wanted=members)
         mapped = _with_codes(mapped, absent_codes(members, mapped.legend, "GROUPS", job))
         merged = mapped.relabelled(*_regrouped(mapped.legend, listed))
         write_class_map(path, merged, as_they_are, merged.legend, job.stage(0.3, 1), mapped.scene)

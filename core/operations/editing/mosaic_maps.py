@@ -53,7 +53,10 @@ def mosaic_maps(layers: Sequence[PathLike], output: PathLike, *, run: Run = DEFA
         scenes = [Scene.open(each) for each in layers]
         grid, places = covering_grid(scenes, sparse=True)
         stages = job.stage(0, 0.3).stages(*[1] * len(layers))
-        maps = with_one_legend([open_class_map(*each) for each in zip(layers, stages)], job)
+        maps = [open_class_map(*each, may_be_empty=True) for each in zip(layers, stages)]
+        if not any(each.present for each in maps):
+            maps[0].scene.require_data(job)
+        maps = with_one_legend(maps, job)
         layout = replace(scenes[0].layout, grid=grid, bounds=grid.window, block=(FILE_BLOCK,) * 2)
         parts = [
             _MosaicPart(each.on(layout), place, _strength(each, job))

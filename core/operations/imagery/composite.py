@@ -64,7 +64,9 @@ def composite(
         windows = dates.grid.window.split((job.run.tile_size,) * 2 if job.run.tile_size else shape)
         rows = min(shape[0], FILE_BLOCK)
         metadata = shared_acquisition(dates.scenes) | zero_tag(dates.scenes, job)
-        form = RasterFormat(names, metadata=metadata, block_rows=rows)
+        marks = [band.interpretation for band in dates.scenes[0].bands]
+        colours = marks if len(marks) == len(names) else []
+        form = RasterFormat(names, metadata=metadata, colours=colours, block_rows=rows)
         count_form = RasterFormat(["Clear dates"], np.dtype(np.uint8), 255, block_rows=rows)
         joining = job.stage(0.05, 1).with_max_threads(_MOST_THREADS)
         with (

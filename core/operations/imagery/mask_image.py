@@ -117,7 +117,8 @@ class _Original:
         if has_format(scene.metadata, FIELDS_KIND, scene.name):
             return cls(scene, scene)
         if holds_classes(scene):
-            return cls(scene, scene, ClassMap.open(path, job, zero_is_class=True))
+            classes = ClassMap.open(path, job, zero_is_class=True)
+            return cls(classes.scene, classes.scene, classes)
         usable = without_fill(usable_bands(scene, job.without_warnings()), scene, job)
         return cls(replace(scene, collars=usable.collars, fill=usable.fill), usable)
 
@@ -146,6 +147,7 @@ class _Original:
             decorate=partial(copy_band_metadata, scene),
             scalings=[(band.scale, band.offset) for band in scene.bands],
             measurements=True,
+            colours=[band.interpretation for band in scene.bands],
         )
 
     def _type_and_nodata(

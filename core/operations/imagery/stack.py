@@ -47,7 +47,9 @@ def stack(layers: Sequence[PathLike], output: PathLike, *, run: Run = DEFAULT_RU
         ]
         layer_of_band = [n for group in groups for n in group for _ in scenes[n].bands]
         names = _band_names(scenes)
-        form = RasterFormat(names, metadata=shared_acquisition(scenes) | zero_tag(scenes, job))
+        metadata = shared_acquisition(scenes) | zero_tag(scenes, job)
+        colours = [band.interpretation for scene in scenes for band in scene.bands]
+        form = RasterFormat(names, metadata=metadata, colours=colours)
         read = partial(_stack_window, images, np.argsort(layer_of_band, kind="stable"))
         with writing_image(path, layout.grid, form) as writer:
             write_all(map_tasks(read, tiling(layout, job, depth=2 * len(names)), job), [writer])

@@ -24,6 +24,8 @@ _NOT_CODES = (
 )
 _NAME_HEADINGS = (r"class[ _]?names?", r".*(name|class|label|cover|legend|categ|desc|type).*", ".*")
 _NOT_NAMES = r".*colou?r.*|rgb|hex"
+# A column with fewer names than this share of another's holds groups of classes.
+_LEAST_VARIETY = 0.75
 # Metadata items that list the codes and their names. The first are those of the CF conventions.
 _LISTING_KEYS = (("flag_values", "flag_meanings"), ("class_values", "class_names"))
 
@@ -90,12 +92,13 @@ def _names_in_metadata(scene: Scene, band: Any) -> dict[int, str]:
 def _listed(text: str) -> list[tuple[str, str]]:
     """Read codes and their names from JSON, from a line for each, or from one line.
 
-    >>> _listed("10  Tree cover 20: Shrubland, 100 Moss")
-    [('10', 'Tree cover'), ('20', 'Shrubland'), ('100', 'Moss')]
+    >>> _listed("10  Tree cover 100 Moss"), _listed("1: Over 5 m, 2: Under")
+    ([('10', 'Tree cover'), ('100', 'Moss')], [('1', 'Over 5 m'), ('2', 'Under')])
     """
     with suppress(ValueError, AttributeError):
         return [(code, name) for code, name in json.loads(text).items() if isinstance(name, str)]
-    start = r"^\s*" if "\n" in text.strip() else r"(?:^|[\s,;]+)"
+    parted_by = r"[,;]\s*" if re.search(r"[,;]\s*[0-9]", text) else r"\s+"
+    start = r"^\s*" if "\n" in text.strip() else f"(?:^|{parted_by})"
     _, *parts = re.split(start + r"([0-9]+)[ \t:=-]+(?=[^\W\d])", text, flags=re.M)
     return [(code, name.strip(" ,;\r\n")) for code, name in zip(parts[::2], parts[1::2])]
 
@@ -147,9 +150,6 @@ def _entries(columns: list[_TableColumn], scene: Scene) -> list[_Entry]:
     if not (columns and columns[0].cells):
         return []
     count = len(columns[0].cells)
-    texts = [c for c in columns if c.is_text and not re.fullmatch(_NOT_NAMES, c.heading, re.I)]
-    # A legend of several levels has a column for each, and the finest has the most names.
-    texts.sort(key=lambda column: -len(set(column.cells)))
     numbers = [column for column in columns if not column.is_text]
     codes = (
         _marked(columns, gdal.GFU_MinMax)
@@ -157,7 +157,7 @@ def _entries(columns: list[_TableColumn], scene: Scene) -> list[_Entry]:
         or _marked(columns, gdal.GFU_Min)
         or _codes_that_fit(numbers, count, scene)
     )
-    names = _marked(texts, gdal.GFU_Name) or _headed(texts, *_NAME_HEADINGS)
+    names = _marked(columns, gdal.GFU_Name) or _finest_names(columns)
     rgb = [
         _marked(columns, usage) or _headed(numbers, heading)
         for usage, heading in zip(
@@ -170,6 +170,26 @@ def _entries(columns: list[_TableColumn], scene: Scene) -> list[_Entry]:
     ]
 
 
+def _finest_names(columns: list[_TableColumn]) -> list[Any]:
+    """Choose the column of names by its heading, unless that only groups finer classes."""
+
+    def variety(cells: list[Any]) -> int:
+        return len(set(filter(None, cells)))
+
+    texts = [
+        each
+        for each in columns
+        if each.is_text
+        and not re.fullmatch(_NOT_NAMES, each.heading, re.I)
+        and not all(str(cell).startswith("#") for cell in filter(None, each.cells))
+        and (variety(each.cells) > 1 or len([*filter(None, each.cells)]) <= 2)
+    ]
+    texts.sort(key=lambda column: -variety(column.cells))
+    names = _headed(texts, *_NAME_HEADINGS)
+    is_coarse = texts and variety(names) < _LEAST_VARIETY * variety(texts[0].cells)
+    return texts[0].cells if is_coarse else names
+
+
 def _codes_that_fit(numbers: list[_TableColumn], count: int, scene: Scene) -> list[int]:
     """Find the column of codes by the map's pixels, where no heading tells.
 
@@ -177,6 +197,7 @@ def _codes_that_fit(numbers: list[_TableColumn], count: int, scene: Scene) -> li
     """
     pixels = _some_pixels(scene)
     generic = [each for each in numbers if each.usage == gdal.GFU_Generic]
+    generic.sort(key=lambda column: not re.search("code|value|class", column.heading, re.I))
     candidates = [
         [code for code in map(whole_number, column.cells) if code is not None]
         for column in generic

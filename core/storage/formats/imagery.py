@@ -16,6 +16,7 @@ from ...methods.bands.names import band_key, band_word, date_in
 from ...methods.bands.sensors import level_named, sensor_named
 from ...methods.numerics.arrays import Array
 from ...methods.tiling.windows import Window
+from ..imagery.bands import PRIMARIES
 from ..imagery.grid import Grid
 from ..imagery.scene import Scene
 from ..outputs.style_files import write_style
@@ -26,7 +27,6 @@ SENSOR_KEY = "SENSOR"
 LEVEL_KEY = "PROCESSING_LEVEL"
 DATE_KEY = "ACQUISITION_DATE"
 PRODUCT_KEY = "PRODUCT_ID"
-_PRIMARIES = ("red", "green", "blue")
 # Where Landsat, Sentinel-2, HLS, STAC and NetCDF keep the date.
 _DATE_KEYS = (
     *(DATE_KEY, "DATE_ACQUIRED", "PRODUCT_START_TIME", "SENSING_TIME", "DATETIME", "DATE"),
@@ -103,7 +103,7 @@ def _descriptions(scene: Scene, keys: Sequence[str]) -> list[str]:
 
 
 def copy_band_metadata(scene: Scene, dataset: Any, path: Path) -> None:
-    """Give a copy of a scene's bands their wavelengths and colours, but not their statistics."""
+    """Give a copy of a scene's bands their wavelengths and the like, but not their statistics."""
     original = scene.raster.dataset()
     for number, band in enumerate(scene.bands, 1):
         items = original.GetRasterBand(band.number).GetMetadata().items()
@@ -111,9 +111,6 @@ def copy_band_metadata(scene: Scene, dataset: Any, path: Path) -> None:
         dataset.GetRasterBand(number).SetMetadata(
             kept | ({"bbl": "0"} if band.listed_as_bad else {})
         )
-        if band.interpretation in _PRIMARIES:
-            colour = original.GetRasterBand(band.number).GetColorInterpretation()
-            dataset.GetRasterBand(number).SetColorInterpretation(colour)
 
 
 def natural_stretch(ranges: Array) -> Array:
@@ -180,11 +177,17 @@ def colour_keys(scene: Scene) -> list[str]:
     """
     whole = Scene.open(scene.raster).bands
     for words in ([band_word(b.name) for b in whole], [b.interpretation for b in whole]):
-        if all(words.count(colour) == 1 for colour in _PRIMARIES):
+        if all(words.count(colour) == 1 for colour in PRIMARIES):
             others = count(1)
             keys = {
-                b.number: w if w in _PRIMARIES else f"other {next(others)}"
+                b.number: w if w in PRIMARIES else f"other {next(others)}"
                 for b, w in zip(whole, words)
             }
             return [keys[number] for number in scene.numbers]
     return []
+
+
+def only_numbered(names: Iterable[str], numbers: Iterable[int]) -> bool:
+    """Say whether bands have no names, or ones that only repeat their numbers, as Layer_1 does."""
+    keys = zip(map(band_key, names), numbers)
+    return all(key in ("", f"b{number}", f"layer {number}") for key, number in keys)

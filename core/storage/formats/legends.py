@@ -6,7 +6,7 @@ import html
 import json
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import FieldwiseError
-from ...methods.labels.legend import Legend, MapClass, tidy
+from ...methods.labels.legend import UNCLASSIFIED_LABEL, Legend, MapClass, caseless, tidy
 from ..gdal_calls import gdal
 from ..imagery.bands import stored_range
 from ..imagery.scene import Scene
@@ -40,13 +40,14 @@ _STYLE = """<qgis version="3.22" styleCategories="Symbology">
 
 # What legends call a code that is no class, in plain letters and without spaces.
 _NODATA_NAMES = re.compile(
-    "no(input|valid)?data(available|value)?|(non?|not|un)observ(ed|ations?|ado|e)|missingdata"
-    "|fillvalue|outside(the)?(study)?area|naoobservado|semdados|sin(datos|informacion)"
-    "|keinedaten|(pasde|sans)donnees?|nessundato"
+    "no(input|valid)?data(available|value)?|missing(data)?|fillvalue|outside(the)?(study)?area"
+    "|(non?|not|un|nao)o[bs]serv(ed|ations?|ado|ato|e)|s(em|in)(dados?|datos?|informac(ao|ion))"
+    "|keinedaten|(pasde|sans|aucune)donnees?|nessundato|datimancanti"
 )
 _UNCLASSIFIED_NAMES = re.compile(
     "(un|not)(classified|classifiable|labell?ed|assigned|defined|known)|no(class|label)|ignored?"
-    "|reserved|naoclassificado|(no|sin)clasifica(do|r)|nonclasse|(un|nicht)klassifiziert"
+    "|(nao|non?|sin)class?(ifica[dt]o|ificar|ifie|e)|(un|nicht)klassifiziert"
+    "|descon(ocido|hecido)|inconnu|unbekannt|sconosciuto"
 )
 
 CONFIDENCE_FORMAT = RasterFormat(["Confidence"])
@@ -66,24 +67,15 @@ class StoredLegend(NamedTuple):
 
     @property
     def nodata(self) -> set[int]:
-        """The codes with a name such as NODATA, "0 - Non Observed" or "Clouds/No Data"."""
-        return {
-            code
-            for code, name in self.names.items()
-            if any(_NODATA_NAMES.fullmatch(_letters(part)) for part in re.split("[/(]", name))
-        }
+        """The codes of ground that was not seen."""
+        return {code for code, name in self.names.items() if _means_nodata(name)}
 
     @property
     def unclassified(self) -> set[int]:
         """The codes of pixels that were seen, but given no class."""
         if self.reserved is not None:
             return {self.reserved}
-        names = self.names.items()
-        return {
-            code
-            for code, name in names
-            if _UNCLASSIFIED_NAMES.fullmatch(_letters(name.split("(")[0]))
-        }
+        return {code for code, name in self.names.items() if means_unclassified(name)}
 
     @property
     def explains_zero(self) -> bool:
@@ -127,10 +119,10 @@ def read_legend(scene: Scene) -> StoredLegend:
     return StoredLegend(names, colours, reserved, former)
 
 
-def without_named_nodata(scene: Scene, legend: StoredLegend) -> Scene:
-    """Make nodata of the codes that a raster's legend calls so."""
+def without_codes(scene: Scene, codes: Collection[int]) -> Scene:
+    """Make nodata of some codes of a class map."""
     (band,) = scene.bands
-    more = (stored_range((c, c), band.dtype, band.scale, band.offset) for c in legend.nodata)
+    more = (stored_range((c, c), band.dtype, band.scale, band.offset) for c in codes)
     return replace(scene, bands=(replace(band, nodata_ranges=(*band.nodata_ranges, *more)),))
 
 
@@ -145,6 +137,18 @@ def holds_classes(scene: Scene) -> bool:
     # Panchromatic images often come with a palette of greys.
     coloured = any(colour[1:] != 3 * colour[1:3] for colour in legend.colours.values())
     return bool(legend.names) or (coloured and whole_numbers)
+
+
+def means_unclassified(name: str) -> bool:
+    """Say whether a name is one such as Unclassified or "Unknown (cloud)", or is ours for that."""
+    ours = caseless(name) == caseless(UNCLASSIFIED_LABEL)
+    return ours or bool(_UNCLASSIFIED_NAMES.fullmatch(_letters(name.split("(")[0])))
+
+
+def _means_nodata(name: str) -> bool:
+    """Say whether a name is one such as NODATA, "0 - Non Observed" or "Clouds/No Data"."""
+    parts = map(_letters, re.split("[/(]", name))
+    return caseless(name) == "n/a" or any(map(_NODATA_NAMES.fullmatch, parts))
 
 
 def _letters(name: str) -> str:

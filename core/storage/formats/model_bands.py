@@ -14,9 +14,10 @@ from ...methods.bands.units import PERCENTILES, band_percentiles
 from ...methods.models.stored import Key
 from ...methods.numerics.arrays import Floats, expect
 from ...run import Job
+from ..imagery.bands import PRIMARIES
 from ..imagery.sampling import sparse_sample
 from ..imagery.scene import Scene
-from .imagery import colour_keys, level_of, sensor_of
+from .imagery import colour_keys, level_of, only_numbered, sensor_of
 
 # Dates that are further apart in the year than so many days show other states of the vegetation.
 _LONGEST_SEASON = 45
@@ -70,6 +71,8 @@ class ModelBands:
         self._warn_of_other_level(scene, job)
         # A model may be from a release that took NAIP's infrared for transparency.
         same_count = self.count in (scene.band_count, scene.band_count - len(scene.false_alphas))
+        if same_count and (numbers := self._by_colour(scene, job)):
+            return scene.select(numbers)
         sensors = self.sensor or sensor_named(self.names[:1], self.names), sensor_of(scene)
         readings = comparable_names(self.names, [band.name for band in scene.bands], *sensors)
         for wanted, offered in readings:
@@ -83,15 +86,6 @@ class ModelBands:
                 return scene.select(numbers)
 
         wanted, offered = readings[0]
-        both_named = all(any(map(band_key, names)) for names in (wanted, offered))
-        keys = colour_keys(scene) if self.colours and same_count and not both_named else []
-        if keys and {*self.colours} <= {*keys}:
-            numbers = [scene.numbers[keys.index(each)] for each in self.colours]
-            if tuple(numbers) != self.numbers:
-                listing = ", ".join(map(str, numbers))
-                job.info(f"By their colours, the model's bands are {listing} of '{scene.name}'.")
-            return scene.select(numbers)
-
         positions = positions_by_name(wanted, offered)
         moved = any(
             each is not None and scene.numbers[each] != number
@@ -109,6 +103,27 @@ class ModelBands:
         scene = scene.select(self.numbers)
         self._warn_of_other_bands(scene, sensors, job)
         return scene
+
+    def _by_colour(self, scene: Scene, job: Job) -> list[int]:
+        """Find the bands by their `colour_keys`, if both images have those and one has no names."""
+        ours_bare = only_numbered(self.names, self.numbers)
+        theirs_bare = only_numbered((band.name for band in scene.bands), scene.numbers)
+        keys = colour_keys(scene) if self.colours and (ours_bare or theirs_bare) else []
+        if not (keys and {*self.colours} <= {*keys}):
+            return []
+        numbers = [scene.numbers[keys.index(each)] for each in self.colours]
+        if tuple(numbers) != self.numbers:
+            listing = ", ".join(map(str, numbers))
+            found = f"By their colours, the model's bands are {listing} of '{scene.name}'."
+            marks = self.colours if ours_bare else keys
+            if ours_bare != theirs_bare and tuple(marks[:3]) == PRIMARIES:
+                job.warn(
+                    f"{found} Check that the image with no band names is truly red, green and "
+                    "blue, since GDAL marks any three bands of bytes so."
+                )
+            else:
+                job.info(found)
+        return numbers
 
     def _positions(
         self, wanted: list[str], offered: list[str], scene: Scene, job: Job

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,10 +15,11 @@ from ...errors import FieldwiseError
 from ...methods.labels.legend import tidy
 from ...methods.numerics.arrays import Array
 from ...methods.tiling.windows import Window
-from ..gdal_calls import gdal
+from ..gdal_calls import gdal, open_raster
 from ..text import decoded
 from .raster import Raster
 
+PRIMARIES = ("red", "green", "blue")
 GDAL_TYPE_NAMES = {
     np.dtype(name.replace("Byte", "uint8").lower()): name
     for name in ("Byte", "UInt16", "Int16", "UInt32", "Int32", "Float32", "Float64")
@@ -95,6 +97,11 @@ def alpha_bands(dataset: Any) -> tuple[tuple[int, ...], tuple[int, ...]]:
 
 def is_lossy(dataset: Any) -> bool:
     """Say whether a file is of bytes that JPEG, or a method like it, may have blurred."""
+    if dataset.GetDriver().ShortName == "VRT":
+        files = dataset.GetFileList() or ()
+        sources = [path for path in files if not re.search(r"\.vrt(\.\w+)*$", path, re.I)]
+        with suppress(FieldwiseError):
+            return bool(sources) and is_lossy(open_raster(sources[-1]))
     method = dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE") or ""
     named = re.search("JPEG|JP2|WEBP|JXL|ECW|MrSID", f"{method} {dataset.GetDriver().ShortName}")
     return bool(named) and dataset.GetRasterBand(1).DataType == gdal.GDT_Byte

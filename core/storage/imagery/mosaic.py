@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ...errors import FieldwiseError
 from ...methods.tiling.windows import Window
@@ -40,6 +41,7 @@ def covering_grid(scenes: Sequence[Scene], sparse: bool = False) -> tuple[Grid, 
                     "georeferenced. Georeference them, or give them the same size."
                 )
         return first, [first.window] * len(scenes)
+    first = replace(first, crs=next(filter(None, (scene.grid.crs for scene in scenes)), ""))
     places = [_place(scene, first) for scene in scenes]
     whole = Window.enclosing(places)
     _require_feasible(scenes, places, whole, sparse)

@@ -6,6 +6,7 @@ import dataclasses
 import html
 import math
 import os
+import re
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -18,7 +19,7 @@ import numpy as np
 
 from ...attributes import Attributes, AttributeValue, class_attribute
 from ...errors import FieldwiseError, release_frames
-from ...methods.labels.legend import caseless, tidy, whole_number
+from ...methods.labels.legend import UNCLASSIFIED_LABEL, caseless, tidy, whole_number
 from ...methods.numerics.arrays import Array
 from ...redaction import without_secrets
 from ..formats.qgis_styles import Categories, class_key, saved_style, vector_categories
@@ -29,7 +30,7 @@ from .coordinates import geometries_of_table
 # What R, pandas, databases and spreadsheets write where there is no value.
 _MISSING = {
     *("na", "n/a", "#n/a", "<na>", "nan", "null", "<null>", "nodata", "-", "?", "."),
-    *("unlabelled", "unlabeled"),
+    *("unlabelled", "unlabeled", caseless(UNCLASSIFIED_LABEL)),
 }
 # Among names this can be a class, as of damage or burn severity.
 _MISSING_AMONG_CODES = {"none", *_MISSING}
@@ -200,10 +201,12 @@ def union_of_folders(path: str) -> str:
         has_class = any(layer.GetLayerDefn().GetFieldIndex("class") >= 0 for layer in layers)
     if len(layers) < 2:
         return ""
+    # OGR numbers a name that repeats. Placemarks in no folder come under the file's name.
+    labels = (re.sub(r"(?i)^.*\.km[lz]$", "NA", re.sub(r" \(#[0-9]+\)$", "", n)) for n in folders)
     parts = (
-        f'<OGRVRTLayer name="{html.escape(name)}"><SrcDataSource shared="1">{html.escape(path)}'
-        "</SrcDataSource></OGRVRTLayer>"
-        for name in folders
+        f'<OGRVRTLayer name="{html.escape(label)}"><SrcDataSource shared="1">{html.escape(path)}'
+        f"</SrcDataSource><SrcLayer>{html.escape(name)}</SrcLayer></OGRVRTLayer>"
+        for name, label in zip(folders, labels)
     )
     return (
         '<OGRVRTDataSource><OGRVRTUnionLayer name="folders"><SourceLayerFieldName>'

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ...choices import MAX_CLASSES
 from ...errors import FieldwiseError
-from ...methods.labels.legend import Legend
+from ...methods.labels.legend import UNCLASSIFIED_LABEL, Legend, caseless, whole_number
 from ...methods.numerics.arrays import (
     DECISION_DTYPE,
     NODATA,
@@ -23,7 +23,7 @@ from ...methods.numerics.arrays import (
 )
 from ...methods.tiling.windows import Tile, Window
 from ...run import Job
-from ..formats.legends import read_legend, without_named_nodata
+from ..formats.legends import read_legend, without_codes
 from ..formats.zero import zero_is_data
 from ..gdal_calls import PathLike
 from ..imagery.aligned import Aligned
@@ -46,6 +46,7 @@ class ClassMap:
 
     decisions: the decision for each code that is not nodata.
     present: the codes that its pixels hold.
+    no_class: the name of each code that its legend calls nodata or unclassified.
     foreign: it is another tool's.
     unnamed_zero: it holds zeros, and does not say what they mean.
     renamed: the new name of each class that the user has renamed in its style.
@@ -56,13 +57,19 @@ class ClassMap:
     legend: Legend
     decisions: Mapping[int, int]
     present: Collection[int]
+    no_class: Mapping[int, str] = field(default_factory=dict)
     foreign: bool = False
     unnamed_zero: bool = False
     renamed: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def open(cls, path: PathLike, job: Job, zero_is_class: bool = False) -> ClassMap:
-        """Open a class map. A 0 that it does not explain is unclassified, unless told."""
+    def open(
+        cls, path: PathLike, job: Job, zero_is_class: bool = False, wanted: Collection[str] = ()
+    ) -> ClassMap:
+        """Open a class map. A 0 that it does not explain is unclassified, unless told.
+
+        A code that is `wanted`, by its number or its name, is a class whatever the legend calls it.
+        """
         scene = Scene.open(path)
         if scene.band_count > 1:
             raise FieldwiseError(
@@ -70,9 +77,13 @@ class ClassMap:
                 "Check that it is the right layer."
             )
         stored = read_legend(scene)
-        scene = without_named_nodata(scene, stored)
+        no_class = {
+            c: stored.names.get(c, UNCLASSIFIED_LABEL) for c in stored.nodata | stored.unclassified
+        }
+        no_class = {c: name for c, name in no_class.items() if not _is_among(c, name, wanted)}
+        scene = without_codes(scene, stored.nodata & no_class.keys())
         present = _codes_in(scene, job)
-        unclassified = stored.unclassified
+        unclassified = stored.unclassified & no_class.keys()
         if not (stored.explains_zero or (zero_is_class and 0 in present)):
             unclassified |= {0}
         names = stored.names
@@ -86,6 +97,7 @@ class ClassMap:
             legend,
             _decisions(legend, unclassified),
             present,
+            no_class,
             foreign=stored.reserved is None,
             unnamed_zero=0 in present and not stored.explains_zero,
             renamed=stored.renamed,
@@ -101,9 +113,12 @@ class ClassMap:
     def open_labels(cls, path: PathLike, job: Job, zero_is_class: bool = False) -> ClassMap:
         """Open training or reference labels. 0 is unlabelled, unless the raster says otherwise."""
         labels = cls.open(path, job, zero_is_class or zero_is_data(Scene.open(path), job))
-        if not labels.legend.classes:
+        # A product's legend may list hundreds of classes that these labels lack.
+        held = np.isin(labels.legend.codes, list(labels.present))
+        if not held.any():
             raise FieldwiseError(f"'{labels.name}' holds no labels: every pixel is 0 or nodata.")
-        return labels
+        positions = np.where(held, np.cumsum(held, dtype=np.int64) - 1, UNCLASSIFIED)
+        return labels.relabelled(labels.legend.subset(np.flatnonzero(held)), positions)
 
     @property
     def name(self) -> str:
@@ -127,6 +142,10 @@ class ClassMap:
     def leaders(self) -> Array:
         """For each entry of the legend, the position of the one that stands for its name."""
         return self.legend.leaders(self.present)
+
+    def calls_no_class(self, value: object) -> bool:
+        """Say whether a code or a name is one that the legend has for nodata or unclassified."""
+        return any(_is_among(code, name, [value]) for code, name in self.no_class.items())
 
     def on(self, target: Layout) -> ClassMap:
         """Return this map as seen from another grid."""
@@ -166,6 +185,12 @@ class ClassMap:
         codes = sorted(self.decisions)
         table = np.array([*(self.decisions[code] for code in codes), NODATA], DECISION_DTYPE)
         return table.take(np.searchsorted(np.array(codes, np.int64), values))
+
+
+def _is_among(code: int, name: str, values: Iterable[object]) -> bool:
+    return any(
+        whole_number(each) == code or caseless(str(each)) == caseless(name) for each in values
+    )
 
 
 def _decisions(legend: Legend, unclassified: Collection[int]) -> dict[int, int]:

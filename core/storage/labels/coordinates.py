@@ -29,6 +29,7 @@ _HEADINGS = (
         "(point|coord|utm|pos)_?y|y_?(coord|coordinate|utm)",
     ),
 )
+_NO_COORDINATE = (-9999, -999, 9999)
 # Earth Engine's `.geo`, and what GeoPandas, R and PostGIS call a column of shapes.
 _SHAPE_HEADINGS = r"\.?geo(m|metry|json)?|(the|wkt|wkb)_geom(etry)?|wkt|shape"
 
@@ -76,7 +77,7 @@ def _points(columns: Mapping[str, Sequence[AttributeValue]], name: str) -> tuple
             f"and latitude. Its columns are: {', '.join(columns) or 'none'}."
         )
     points = np.array([list(map(_number, columns[keys[0]])) for keys in found], float).T
-    known = np.isfinite(points).all(axis=1)
+    known = np.isfinite(points).all(axis=1) & ~np.isin(points, _NO_COORDINATE).all(axis=1)
     if not known.any():
         raise FieldwiseError(
             f"The columns {found[0][0]} and {found[1][0]} of '{name}' hold no coordinates that can "

@@ -14,7 +14,7 @@ from ...errors import FieldwiseError
 from ...methods.numerics.arrays import Array, chunks, values_among
 from ...methods.tiling.windows import Window
 from ..gdal_calls import failing_as, gdal
-from ..imagery.bands import gdal_type
+from ..imagery.bands import PRIMARIES, gdal_type
 from ..imagery.collar import FILL_DECLARED, FILL_KEY
 from ..imagery.grid import Grid
 from ..imagery.tiles import FILE_BLOCK
@@ -34,6 +34,7 @@ class RasterFormat:
 
     scalings: each band's scale and offset, if they have any.
     measurements: whole numbers that are measurements, and so compress no better than floats.
+    colours: each band's colour interpretation. It is kept if red, green and blue come once each.
     listed: the values that a legend may list. `write_legend` gets those that were written.
     """
 
@@ -44,6 +45,7 @@ class RasterFormat:
     decorate: Callable[[Any, Path], None] | None = None
     scalings: Sequence[tuple[float, float]] = ()
     measurements: bool = False
+    colours: Sequence[str] = ()
     block_rows: int = FILE_BLOCK
     listed: Collection[int] = ()
     write_legend: Callable[[Path, set[int]], None] | None = None
@@ -202,6 +204,11 @@ def _create(path: Path, grid: Grid, form: RasterFormat) -> Any:
         if (scale, offset) != (1, 0):
             band.SetScale(scale)
             band.SetOffset(offset)
+    if all(form.colours.count(colour) == 1 for colour in PRIMARIES):
+        for colour, mark in zip(
+            PRIMARIES, (gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand)
+        ):
+            dataset.GetRasterBand(form.colours.index(colour) + 1).SetColorInterpretation(mark)
     if form.decorate:
         form.decorate(dataset, path)
     return dataset

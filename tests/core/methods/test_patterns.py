@@ -154,6 +154,7 @@ def test_folds_keep_areas_whole_and_cut_only_a_lone_one():
         values=rows[None],
         classes=classes,
         images=0 * rows,
+        masked_parts=rows[:0],
         rows=rows,
         columns=columns,
         legend=core.Legend.of(dict.fromkeys(range(3), "")),

@@ -65,7 +65,9 @@ def test_a_stored_model_is_written_again_under_the_keys_that_it_had(name):
         before["rule"].setdefault("distributions", [])
         before["rule"] |= dict.fromkeys(["pixel_member", "applicability", "training_images"])
         before["rule"]["tally"] |= {"ranks": [], "separabilities": []}
-    before["bands"] = {"levels": [], "sensor": "", "processing_level": 0} | before["bands"]
+    before["bands"] = {"levels": [], "sensor": "", "processing_level": 0, "colours": []} | before[
+        "bands"
+    ]
     assert after == before
 
 

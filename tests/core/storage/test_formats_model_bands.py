@@ -151,7 +151,9 @@ def test_bands_without_names_are_matched_by_their_colour_interpretation(named):
     marked("other.tif", image[::-1], "Undefined BlueBand GreenBand RedBand")
     core.mask_image("other.tif", "masked.tif", areas=areas((box(0, 0, 40, 47), None)))
     listener = Listener()
-    for other in ("other.tif", "masked.tif"):
+    core.stack(["other.tif"], "stacked.tif")
+    core.composite(["other.tif"], "median.tif")
+    for other in ("other.tif", "masked.tif", "stacked.tif", "median.tif"):
         core.classify(other, "model.json", "out.tif", run=listener.run)
         np.testing.assert_array_equal(read("out.tif")[:40], read("expected.tif")[:40])
     core.composite(["image.tif", "other.tif"], "both.tif", run=listener.run)
@@ -159,9 +161,19 @@ def test_bands_without_names_are_matched_by_their_colour_interpretation(named):
     assert listener.warnings == []
 
 
+def test_marks_that_gdal_may_have_given_by_default_draw_a_warning_if_they_reorder_named_bands():
+    image, _, labels = farm()
+    write("image.tif", image, names=["blue", "green", "red"])
+    core.class_statistics("image.tif", write("labels.tif", labels), "model.json")
+    listener = Listener()
+    other = marked("other.tif", image, "RedBand GreenBand BlueBand")
+    core.classify(other, "model.json", "out.tif", run=listener.run)
+    assert listener.heard("the model's bands are 3, 2, 1 of 'other.tif'. Check")
+
+
 def test_bands_are_matched_however_they_are_spelt():
     image, _, labels = farm()
-    write("image.tif", image, names=["Red edge 1", "Red edge 2", "Near infrared"])
+    write("image.tif", image, names=["Red edge 1", "Red edge 2", "Near infrared (842 nm)"])
     write("other.tif", image[::-1], names=["NIR", "RedEdge2", "red_edge-1"])
     listener = Listener()
     core.class_statistics("image.tif", write("labels.tif", labels), "model.json")

@@ -179,8 +179,11 @@ def test_dark_water_in_the_corner_of_a_jpeg_is_no_collar():
     assert not nodata_in(image, Listener().run).any()
 
 
-def test_an_alpha_band_that_jpeg_has_blurred():
+@pytest.mark.parametrize("virtual", [False, True])
+def test_an_alpha_band_that_jpeg_has_blurred(virtual):
     image = through_jpeg([*PHOTOGRAPH, 255 * ~WEDGE], "PHOTOMETRIC=RGB", "ALPHA=YES")
+    if virtual:
+        gdal.Translate(image := "jpeg.vrt", "jpeg.tif")
     assert (read(image)[3][WEDGE] > 0).any()
     listener = Listener()
     np.testing.assert_array_equal(nodata_in(image, listener.run), WEDGE)

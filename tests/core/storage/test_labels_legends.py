@@ -108,6 +108,17 @@ PRODUCTS = {
     "Erdas, with a row for each value": Product(
         (1, 2, 3, 4), COVERS, table(Histogram=[0, 4, 3, 2, 1], Class_Names=["", *COVERS])
     ),
+    "finer classes beside their groups": Product(
+        (1, 2, 3, 4),
+        COVERS,
+        table(
+            ID=[1, 2, 3, 4],
+            Code=[4, 3, 2, 1],
+            Hex_code=["#aa0000", "#ab0000", "#ac0000", "#ad0000"],
+            Class_Name=["land", "land", "land", "sea"],
+            Crop=COVERS[::-1],
+        ),
+    ),
     "WorldCover": Product(
         (80, 50, 10, 100),
         ("water", "built-up", "tree cover", "moss and lichen"),
@@ -292,9 +303,9 @@ def test_nothing_has_changed_under_other_codes_or_without_the_legend(product, or
     assert change.pixels.sum() == len(product.classes) * SIDE**2
 
 
-def test_training(product):
+def test_training(product, run):
     write("image.tif", np.random.default_rng(0).normal(size=(2, SIDE, 4 * SIDE)))
-    core.class_statistics("image.tif", "map.tif", "model.json", run=Listener().run)
+    core.class_statistics("image.tif", "map.tif", "model.json", run=run)
     model = json.loads(text("model.json"))
     found = zip(model["classes"], model["settings"]["pixels"])
     assert {each["name"] or "0": pixels / SIDE**2 for each, pixels in found} == Counter(
@@ -302,9 +313,13 @@ def test_training(product):
     )
 
 
-def test_a_table_that_does_not_describe_the_map_gives_no_names():
+@pytest.mark.parametrize(
+    "columns",
+    [{"Count": [5, 6, 7, 8], "Name": COVERS}, {"Value": [1, 2, 41, 82], "Source": ["Landsat"] * 4}],
+)
+def test_a_table_that_does_not_describe_the_map_gives_no_names(columns):
     dataset = gdal.Open(write("map.tif", stripes(np.uint8([1, 2, 41, 82]))), gdal.GA_Update)
-    table(Count=[5, 6, 7, 8], Name=COVERS)(dataset)
+    table(**columns)(dataset)
     del dataset
     assert [entry.name for entry in core.class_areas("map.tif").legend] == [""] * 4
 
@@ -329,8 +344,42 @@ def test_codes_of_one_name_do_not_shrink_each_other_and_vote_together():
     assert (row["code"], row["share"], row["runner_up"]) == (152, 0.556, "corn")
     core.correct_map("map.tif", areas((box(0, 0, 1, 9), "corn")), "out.tif", only="shrub")
     assert (read("out.tif") == 1).all()
+    core.map_polygons("map.tif", "out.gpkg", minimum_size=4)
+    assert sorted(row["code"] for row in rows_of("out.gpkg")) == [1, 64, 64, 152, 152]
     core.merge_classes("map.tif", "out.tif", groups="heath = 64")
     assert names_in("out.tif")[0][:2] == ["heath", "shrub"]
+
+
+@pytest.mark.parametrize(
+    ("meaning", "names"),
+    [
+        (
+            NODATA,
+            "No_Data;Clouds (no data);N/A;Aucune donnée;Sin dato;Sem informação;Non osservato",
+        ),
+        (RESERVED, "Non classifié;Non classificato;Sin clasificar;Não classificado;Unknown (haze)"),
+        (None, "Reserved (forest);Nonag/Undefined;Landfill;Unclassified water bodies;Na"),
+    ],
+)
+def test_the_names_that_are_no_class(meaning, names):
+    for name in names.split(";"):
+        core.mosaic_maps([write_map("map.tif", [[1, 9]], {1: "a", 9: name})], "out.tif")
+        assert names_in("out.tif") == [["a", name if meaning is None else meaning]]
+
+
+def test_what_is_no_class_can_be_named_in_settings_and_is_no_reference(run):
+    write_map("map.tif", [[1, 2, 3, 3, 4]], {1: "Unclassified", 2: "NODATA", 3: "wood", 4: "crop"})
+    core.merge_classes("map.tif", "out.tif", groups="wood = 1; sea = nodata", run=run)
+    assert names_in("out.tif") == [["wood", "sea", "wood", "wood", "crop"]]
+    for only in ("1", "unclassified", "Reserved (undecided), 9"):
+        core.correct_map("map.tif", areas((box(0, 0, 1, 5), "crop")), "out.tif", only=only, run=run)
+        assert names_in("out.tif") == [["crop", NODATA, "wood", "wood", "crop"]]
+    core.mask_image("map.tif", "out.tif", grow=1, run=run)
+    assert names_in("out.tif") == [[NODATA, NODATA, NODATA, "wood", "crop"]]
+    for labels in ((2, 3), ("Unclassified", "wood"), (RESERVED, "wood")):
+        reference = areas(*zip((box(0, 2, 1, 3), box(0, 3, 1, 4)), labels))
+        result = core.accuracy("map.tif", reference, run=Listener().run)
+        assert (result.overall_accuracy, result.unlabelled) == (100, 1)
 
 
 def test_a_background_is_a_class_with_a_warning():

@@ -95,7 +95,8 @@ def test_each_radar_date_may_have_its_own_units(earlier, later):
 
 def test_radar_in_units_that_are_not_known_draws_a_warning():
     before, after = radar_dates()
-    assert "other units" in detected(before, 100 * after, radar=True)[1][-1]
+    for rescaled in (100 * after, 8 * (after + 32)):
+        assert "other units" in detected(before, rescaled, radar=True)[1][-1]
 
 
 @pytest.mark.parametrize("finer", [0, 1])

@@ -82,11 +82,26 @@ def test_ground_that_the_images_did_not_see_is_not_called_stable(verdicts):
     assert re.search(r"0\.0300\D+ha not seen in the images", text("out.html"))
 
 
+@pytest.mark.parametrize(
+    ("no", "yes", "names"),
+    [
+        (2, 1, {1: "Change", 2: "No change"}),
+        (1, 0, {0: "Changed", 1: "Stable"}),
+        (0, 1, {0: "No change", 1: "Loss", 2: "Gain"}),
+        (0, 1, {1: "Flood", 2: "Cloud"}),
+    ],
+)
+def test_another_tools_mask_goes_by_its_names_and_the_codes_that_it_holds(no, yes, names):
+    listener = Listener()
+    write_map("changed.tif", [[yes, yes, no, no, no, no, no, no]], names)
+    assert changes(changed="changed.tif", run=listener.run) == [1] and not listener.warnings
+
+
 def test_a_mask_of_ones_confirms_them_and_denies_nothing():
     listener = Listener()
     write("changed.tif", np.uint8([[0, 1, 1, 0, 0, 0, 0, 0]]), nodata=0)
     assert changes(changed="changed.tif", run=listener.run) == [1, 2, 4]
-    assert len(listener.warnings) == len(listener.heard("holds only ones")) == 1
+    assert len(listener.warnings) == len(listener.heard("holds only one value")) == 1
     assert changes(changed=core.Raster("changed.tif", ignore_nodata=[1])) == [1, 2]
 
 

@@ -85,10 +85,10 @@ def test_the_overlaps_of_slivers_are_those_of_geos(seed):
     np.testing.assert_allclose(found.ravel(), expected, atol=2e-4)
 
 
-@pytest.mark.parametrize("name", ["wood", "bog"])
-def test_corrections_hold_against_the_first_maps_probabilities(class_map, name):
+@pytest.mark.parametrize(("name", "scale"), [("wood", 1), ("bog", 100)])
+def test_corrections_hold_against_the_first_maps_probabilities(class_map, name, scale):
     crop = np.float32([[0.9, 0.9, 0.9, 0.4, 0.4, 0]])
-    write("p.tif", [crop, 1 - crop, 0 * crop], names=["crop", "grass", "wood"])
+    write("p.tif", scale * np.array([crop, 1 - crop, 0 * crop]), names=["crop", "grass", "wood"])
     core.correct_map(class_map, areas((box(0, 0, 1, 2), name)), "new.tif", run=Listener().run)
     parcels = areas((box(0, 0, 1, 3), None), (box(0, 2, 1, 5), None))
     core.classify_parcels("new.tif", parcels, "out.gpkg", probabilities="p.tif")

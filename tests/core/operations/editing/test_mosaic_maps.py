@@ -92,3 +92,14 @@ def test_a_far_map_with_no_crs_is_refused():
     write_map("local.tif", [[1]], {1: "a"}, transform=(400_000, 10, 0, 3_900_000, 0, -10), crs="")
     with pytest.raises(core.FieldwiseError, match=r"'local\.tif' lies so far"):
         core.mosaic_maps(["west.tif", "local.tif"], "out.tif")
+
+
+def test_a_tile_may_be_empty_or_lack_its_crs():
+    write_map("west.tif", [[1]], {1: "a"}, crs="")
+    write("sea.tif", np.uint8([[255]]), nodata=255, **east(1))
+    listener = Listener()
+    core.mosaic_maps(["west.tif", "sea.tif"], "out.tif", run=listener.run)
+    assert names_in("out.tif") == [["a", ""]] and not listener.warnings
+    assert "UTM zone 33N" in gdal.Open("out.tif").GetProjection()
+    with pytest.raises(core.FieldwiseError, match="holds only nodata"):
+        core.mosaic_maps(["sea.tif"], "out.tif")
