@@ -29,8 +29,8 @@ class CorrectMap(Algorithm):
         yield p.text(
             "ONLY",
             "Overwrite only these classes",
-            "Names or codes, such as water, 4. Leave empty for all. With it, a rough outline will "
-            "do.",
+            "Names or codes, such as water, 4, or unclassified for undecided pixels. Leave empty "
+            "for all. With it, a rough outline will do.",
         )
         yield o.raster_output(
             "OUTPUT", "Corrected map", "The map, with its class names and colours."

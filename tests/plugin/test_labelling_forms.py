@@ -113,7 +113,7 @@ def test_the_combined_layer_takes_codes_under_the_users_field(run, mine):
     outputs = {"OUTPUT": "TEMPORARY_OUTPUT", "COMBINED": "round 1.gpkg"}
     (layer,) = loaded("suggestareas", **SUGGEST, **training, **outputs)
     assert layer.name() == "round 1"
-    assert [row["seen"] for row in rows_of("round 1.gpkg")[2:4]] == [None, "2024-05-01"]
+    assert [row["seen"] for row in rows_of("round 1.gpkg")[2:4]] == [None, "2024/05/01"]
     form, box = form_of(layer, "code")
     assert items(box) == ["", *(f"{10 * n} {name}" for n, name in enumerate(NAMES, 1))]
     for typed, stored in (("40", "40"), ("bog", NULL), ("20 it's", "20")):

@@ -35,7 +35,7 @@ from qgis.PyQt.QtXml import QDomDocument
 from support import TRANSFORM, box, write, write_areas
 
 from fieldwise import core
-from fieldwise.core.storage.outputs import moving, staging
+from fieldwise.core.storage.outputs import moving, working_folder
 from fieldwise.core.storage.work import store
 
 AREAS = [(box(*around(middle)), name) for middle, name in zip(MIDDLES, NAMES)]
@@ -246,7 +246,7 @@ def test_an_image_on_a_share_that_only_seems_writable(analyst, monkeypatch):
 
     Path("share").mkdir()
     assert os.access("share", os.W_OK)
-    monkeypatch.setattr(staging, "new_folder", read_only_share)
+    monkeypatch.setattr(working_folder, "new_folder", read_only_share)
     documents = Path("documents").resolve()
     monkeypatch.setattr(
         "qgis.PyQt.QtCore.QStandardPaths.writableLocation", lambda _: str(documents)

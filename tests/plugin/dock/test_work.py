@@ -274,7 +274,7 @@ class Hub:
         monkeypatch.setattr(cache, lambda: Path("cache").resolve())
 
     def download(self, url, receive):
-        self.downloads += 1
+        self.downloads += "/main/" not in url  # That is only its second try.
         self.begun.set()
         assert self.may_end.wait(60)
         raise OSError("The line is down")
