@@ -33,8 +33,11 @@ from ..imagery.tiles import Layout, Source, map_tiles
 
 LIKELY_FILL = -999
 _RESAMPLE_AGAIN = "If it was resampled or reprojected, do that again by nearest neighbour."
-# So many codes that lie between others show resampling, in a map with this share of even ground.
+# Resampling shows if so many of the unnamed codes lie between others. In eleven maps that was none
+# by nearest neighbour, and at least a third by bilinear resampling.
 _FEWEST_INTERPOLATED = 3
+_LEAST_INTERPOLATED_SHARE = 0.2
+# In a map with less even ground than this, the middle codes lie between others by chance.
 _LEAST_EVEN = 0.2
 
 
@@ -245,7 +248,7 @@ def _check_unnamed(scene: Scene, unnamed: set[int], has_legend: bool, job: Job) 
     (values,), valid = sample_chips(scene, job.without_progress())
     seen = unnamed.intersection(np.unique(values[valid]).tolist())
     blends = sorted(seen & _interpolated(values, valid))
-    if len(blends) >= max(_FEWEST_INTERPOLATED, len(seen) / 2):
+    if len(blends) >= max(_FEWEST_INTERPOLATED, _LEAST_INTERPOLATED_SHARE * len(seen)):
         problem = (
             f"'{scene.name}' holds values such as {', '.join(map(str, blends[:3]))} only on the "
             "borders of its classes, as bilinear or cubic resampling leaves them. "
@@ -268,7 +271,6 @@ def _interpolated(values: Array, valid: Array) -> set[int]:
         (shifted(levels, *step, np.nan) - levels) * (levels - shifted(levels, *back, np.nan))
         for step, back in (((0, 1), (0, -1)), ((1, 0), (-1, 0)))
     ]
-    # In noise, the middle codes lie between others by chance.
     if np.mean(levels[:, 1:] == levels[:, :-1]) < _LEAST_EVEN * valid.mean():
         return set()
     codes, numbers = np.unique(values[valid], return_inverse=True)

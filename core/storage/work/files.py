@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import re
-import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import count, product
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +19,7 @@ from ..imagery.scene import Scene
 from ..outputs.moving import move_all, new_folder
 from ..outputs.side_files import side_files
 from ..outputs.style_files import has_users_style
+from ..outputs.working_folder import WorkingFolder
 
 # What the dock makes from the labels.
 RAW_MAP = "uncorrected"
@@ -77,13 +77,11 @@ def unused_path(folder: Path, image_name: str, kind: str, ending: str) -> Path:
 def scratch_folder(parent: Path) -> Iterator[Path]:
     """Make a hidden folder for a while, from which a file can be moved into its parent."""
     try:
-        folder = new_folder(parent, ".fieldwise-")
+        folder = WorkingFolder(parent)
     except OSError as error:
         raise FieldwiseError(f"Cannot write in the folder '{parent}': {error.strerror}.") from error
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    with closing(folder):
+        yield new_folder(folder.path, "work-")
 
 
 def move_map(source: Path, target: Path) -> None:
