@@ -100,7 +100,7 @@ class FeatureSnapshot:
         self._reader = AttributeReader(layer)
         self._style = symbology_of(layer) if layer is not None else ""
         self._table = _table_of(layer)
-        self._is_file = layer is not None and layer.providerType() == "ogr" and folders is None
+        self._has_files_ids = folders is None and _has_files_ids(layer)
         edits = layer.editBuffer() if layer is not None else None
         self._edited = set(edits.changedAttributeValues()) if edits else set()
         self._keeps_crs = image is None
@@ -138,9 +138,7 @@ class FeatureSnapshot:
         )
         cells = {names[n]: tuple(reader.plain(each, n) for each in self.features) for n in kept}
         ids = [feature.id() for feature in self.features]
-        kinds = {
-            each.name(): _OGR_TYPES.get(_number(each.type()), "String") for each in self.fields
-        }
+        kinds = {each.name(): _kind_of(each) for each in self.fields}
         if all_attributes:
             cells |= self._as_stored(
                 {n: cells[n] for n in names if kinds[n] in _READ_BETTER_BY_OGR}
@@ -158,7 +156,7 @@ class FeatureSnapshot:
 
     def _as_stored(self, cells: _Cells) -> _Cells:
         """Read some attributes again from the layer's file, but for those of edited features."""
-        if not (cells and self._is_file):
+        if not (cells and self._has_files_ids):
             return {}
         try:
             stored = core.Areas.read(self._files[0], layer=self._table or None)
@@ -219,6 +217,12 @@ def holds_classes(field: QgsField) -> bool:
     return _OGR_TYPES.get(_number(field.type())) in ("String", "Integer", "Integer64")
 
 
+def _kind_of(field: QgsField) -> str:
+    # From its first value, newer QGIS may take a JSON attribute for text or a number.
+    is_json = field.typeName().upper() in ("JSON", "JSONB")
+    return "JSON" if is_json else _OGR_TYPES.get(_number(field.type()), "String")
+
+
 def column_of(layer_name: str, fields: QgsFields, field: str) -> int:
     index = fields.lookupField(field)
     if index < 0:
@@ -248,6 +252,13 @@ def _all_folders(layer: QgsVectorLayer | None) -> QgsVectorLayer | None:
     job = Job(core.Run()).without_warnings()
     write_areas(Path(path), "folders", core.Areas.read(layer.source()), job)
     return QgsVectorLayer(path, "", "ogr")
+
+
+def _has_files_ids(layer: QgsVectorLayer | None) -> bool:
+    """Say whether a layer's features have the ids that OGR gives them. Those of a query may not."""
+    if layer is None or layer.providerType() != "ogr":
+        return False
+    return not layer.subsetString().lstrip().lower().startswith("select")
 
 
 def _table_of(layer: QgsVectorLayer | None) -> str:
