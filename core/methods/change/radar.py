@@ -42,7 +42,7 @@ class RadarUnits(NamedTuple):
 
     exponents: for each band, the exponent that makes it power; 0 if it is in decibels already.
     reconciled: words for the units, unless both are plainly alike.
-    unlike: no units that are known make the images alike.
+    unlike: no units that are known make the images plainly alike.
     """
 
     exponents: Array
@@ -104,12 +104,27 @@ def radar_units(pixels: Array, chips: Sequence[tuple[Array, Array]]) -> RadarUni
         first, second = exponents[pair].tolist()
         if first != second or (first == _DECIBELS and pixels[pair].min() >= 0):
             reconciled = f"{_UNIT_NAMES[first]} and {_UNIT_NAMES[second]}"
-        low, high = sorted([_speckle(readings[0][first]), _speckle(readings[1][second])])
-        unlike |= high > _MOST_SPECKLE_RATIO * low > 0
+        unlike |= _are_unlike(readings[0][first], readings[1][second], misfits, (first, second))
         # Beside true decibels, other values with even speckle are decibels that were rescaled.
         if (first == _DECIBELS) != (second == _DECIBELS):
             unlike |= _has_even_speckle(by_band[pair[first == _DECIBELS]])
     return RadarUnits(exponents, reconciled, unlike)
+
+
+def _are_unlike(
+    before: Array, after: Array, misfits: dict[tuple[int, int], float], chosen: tuple[int, int]
+) -> bool:
+    """Say whether two dates' (square, pixel) decibels leave the units that were chosen in doubt."""
+    low, high = sorted([_speckle(before), _speckle(after)])
+    if high > _MOST_SPECKLE_RATIO * low > 0:
+        return True
+    # Far apart in level, they are not both calibrated, and only their contrast tells the units.
+    offset = abs(np.median(after) - np.median(before))
+    other = {_INTENSITY: _AMPLITUDE, _AMPLITUDE: _INTENSITY}
+    first, second = chosen
+    swapped = {(other.get(first, first), second), (first, other.get(second, second))} - {chosen}
+    rivals = [misfits[each] for each in swapped]
+    return offset > 2 * _LARGE_OFFSET and any(_CLEARLY_BETTER * m < misfits[chosen] for m in rivals)
 
 
 def _own_units(pixels: Array, chips: Sequence[tuple[Array, Array]]) -> int:
@@ -124,12 +139,12 @@ def _own_units(pixels: Array, chips: Sequence[tuple[Array, Array]]) -> int:
 
 
 def _has_even_speckle(chips: Sequence[tuple[Array, Array]]) -> bool:
-    """Say whether speckle grows by less than the cube root of the brightness."""
+    """Say whether speckle grows by less than the tenth root of the brightness."""
     squares = _squares(chips)
     if len(squares) < _FEWEST_SQUARES:
         return False
     dark, bright = np.array_split(squares[np.argsort(squares.mean(axis=1))], 2)
-    return bool(_speckle(bright) ** 3 * np.median(dark) < _speckle(dark) ** 3 * np.median(bright))
+    return bool(_speckle(bright) ** 10 * np.median(dark) < _speckle(dark) ** 10 * np.median(bright))
 
 
 def _readings(pixels: Array, chips: Sequence[tuple[Array, Array]], own: int) -> dict[int, Array]:

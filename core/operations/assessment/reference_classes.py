@@ -11,6 +11,7 @@ from ...methods.accuracy.matching import match_classes
 from ...methods.labels.legend import Legend, caseless, whole_number
 from ...methods.numerics.arrays import Array, decision_table
 from ...run import Job
+from ...storage.formats.legends import means_unclassified
 from ...storage.formats.sample import STRATUM
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.scene import Scene
@@ -43,7 +44,10 @@ def open_matched(
     areas = None
     if isinstance(reference, Areas):
         has_zero = 0 in map(whole_number, reference.classes())
-        mapped = ClassMap.open(class_map, job.stage(0, 0.5), has_zero)
+        # Where the reference has a class such as Unknown or Background, so has the map.
+        names = {each for each in reference.classes() if isinstance(each, str)}
+        wanted = {n for n in names if means_unclassified(n) or caseless(n) == "background"}
+        mapped = ClassMap.open(class_map, job.stage(0, 0.5), has_zero, wanted)
         areas = areas_without_placeholders(reference, mapped, job)
         labels = Labels.open(_answered(areas), mapped.layout, job.stage(0.5, 1))
     else:

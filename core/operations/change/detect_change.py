@@ -115,7 +115,7 @@ def _log_ratio(pair: ImagePair, pixels: Array, job: Job) -> Difference:
         job.info(f"The units of {names} are taken to be {units.reconciled}.")
     if units.unlike:
         job.warn(
-            f"The values of {names} seem to be in other units, such as rescaled decibels. "
+            f"The values of {names} seem to be in other units, which cannot be told for sure. "
             "Convert both to decibels, or both to power."
         )
     return LogRatio.fit(pixels, units.exponents)

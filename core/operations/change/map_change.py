@@ -31,7 +31,8 @@ from ..common.starting import started
 # A smaller share is the rounding of two grids' edges, and needs no warning.
 _NOTABLE_GAP = 0.01
 _UNCHANGED_NAMES = re.compile(
-    r"\b((un|not?|non)[ _-]?change|stable|s(in|em|ans) (cambio|mudan|change))"
+    r"\b((un|in|(not?|non)[ _-]?|not? \w+ )chang|stable|s(in|em|ans) (cambio|mudan|change)"
+    r"|unverändert|keine \w*änderung|invariato)"
 )
 
 
@@ -155,7 +156,7 @@ def _warn_of_mismatch(earlier: ClassMap, later: ClassMap, job: Job) -> None:
 def _confirmation(path: PathLike, target: ClassMap, job: Job) -> ClassMap:
     """Open a map of change as 1 where it shows some, 0 where none, and less where it is blind."""
     mapped = ClassMap.open(path, job, zero_is_class=True)
-    verdicts = _by_their_names(mapped.legend) or _by_their_codes(mapped)
+    verdicts = _by_their_names(mapped.legend) or _by_their_codes(mapped, job)
     positions = np.array([verdicts.get(code, UNCLASSIFIED) for code in mapped.legend.codes])
     if 0 not in verdicts.values():
         job.warn(
@@ -177,7 +178,7 @@ def _by_their_names(legend: Legend) -> dict[int, int]:
     return verdicts if len(set(verdicts.values())) == 2 else {}
 
 
-def _by_their_codes(mapped: ClassMap) -> dict[int, int]:
+def _by_their_codes(mapped: ClassMap, job: Job) -> dict[int, int]:
     """Take the higher of two codes as change. Beside 1 and 2, a 0 is a collar."""
     listed = mapped.legend.codes
     codes = listed if listed == [1, 2] else [code for code in listed if code in mapped.present]
@@ -185,6 +186,11 @@ def _by_their_codes(mapped: ClassMap) -> dict[int, int]:
         raise FieldwiseError(
             "CHANGED must be the map of Detect change, which holds 1 and 2, or else hold 0 and 1. "
             f"But '{mapped.name}' has the classes {mapped.legend.listing(range(len(listed)))}."
+        )
+    if len(codes) > 1 and (name := mapped.legend[mapped.decisions[codes[-2]]].name):
+        job.warn(
+            f"In CHANGED, '{mapped.name}', {name} is taken as no change, since {codes[-1]} is the "
+            "higher code. If that is wrong, name the right class unchanged in the layer's style."
         )
     return {0: 0} if codes == [0] else dict(zip(codes[::-1], (1, 0)))
 

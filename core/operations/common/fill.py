@@ -29,7 +29,7 @@ def without_fill(scene: Scene, whole: Scene, job: Job) -> Scene:
     used = [number for number in scene.numbers if number in good.numbers] or good.numbers
     subject = f"'{scene.name}'"
     collars = find_collars([good], used, whole.layout, job)
-    warn_of_collars(collars, subject, scene.grid.window.size, job)
+    warn_of_collars(collars, subject, scene.grid.window.size, job, whole.lossy)
     stored = replace(good, collars=tuple(collars.values())).unscaled()
 
     def read_bands(window: Window) -> tuple[Array, Array]:
@@ -49,13 +49,18 @@ def without_fill(scene: Scene, whole: Scene, job: Job) -> Scene:
 
 
 def warn_of_collars(
-    collars: dict[float, RunLengthEncoding], subject: str, size: int, job: Job
+    collars: dict[float, RunLengthEncoding],
+    subject: str,
+    size: int,
+    job: Job,
+    blurred: bool = False,
 ) -> None:
     for fill, collar in collars.items():
         job.warn(
             f"{collar.pixel_count:,} pixels ({collar.pixel_count / size:.1%}) at the edge of "
-            f"{subject} are {fill:.0f} in every band. They are taken as nodata, though that is not "
-            "declared. If they are data, turn off FIND_COLLAR, under the advanced parameters."
+            f"{subject} are {'about ' * blurred}{fill:.0f} in every band. They are taken as "
+            "nodata, though that is not declared. If they are data, turn off FIND_COLLAR, under "
+            "the advanced parameters."
         )
 
 

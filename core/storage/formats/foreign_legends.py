@@ -22,8 +22,9 @@ _CODE_HEADINGS = ("value", r"(pixel|raster|cell|grid|class)[ _]?(value|val)|grid
 _NOT_CODES = (
     r".*(count|hist|area|pixels).*|r(ed)?|g(reen)?|b(lue)?|alpha|opacity|(o|f|object|row)id_?"
 )
-_NAME_HEADINGS = (r"class[ _]?names?", r".*(name|class|label|cover|legend|categ|desc|type).*", ".*")
+_NAME_HEADINGS = (r"class[ _]?names?", r".*(name|class|label|cover|legend|categ|type).*", ".*")
 _NOT_NAMES = r".*colou?r.*|rgb|hex"
+_REMARKS = r".*(source|note|remark|comment|desc|area|date|author|url).*"
 # A column with fewer names than this share of another's holds groups of classes.
 _LEAST_VARIETY = 0.75
 # Metadata items that list the codes and their names. The first are those of the CF conventions.
@@ -182,12 +183,15 @@ def _finest_names(columns: list[_TableColumn]) -> list[Any]:
         if each.is_text
         and not re.fullmatch(_NOT_NAMES, each.heading, re.I)
         and not all(str(cell).startswith("#") for cell in filter(None, each.cells))
-        and (variety(each.cells) > 1 or len([*filter(None, each.cells)]) <= 2)
     ]
     texts.sort(key=lambda column: -variety(column.cells))
-    names = _headed(texts, *_NAME_HEADINGS)
-    is_coarse = texts and variety(names) < _LEAST_VARIETY * variety(texts[0].cells)
-    return texts[0].cells if is_coarse else names
+    rivals = [each for each in texts if not re.fullmatch(_REMARKS, each.heading, re.I)]
+    # Remarks serve as names only if there is nothing else, and they tell the rows apart.
+    names = _headed(rivals, *_NAME_HEADINGS) or next(
+        (c.cells for c in texts if variety(c.cells) > 1), []
+    )
+    is_coarse = rivals and variety(names) < _LEAST_VARIETY * variety(rivals[0].cells)
+    return rivals[0].cells if is_coarse else names
 
 
 def _codes_that_fit(numbers: list[_TableColumn], count: int, scene: Scene) -> list[int]:

@@ -40,9 +40,10 @@ _STYLE = """<qgis version="3.22" styleCategories="Symbology">
 
 # What legends call a code that is no class, in plain letters and without spaces.
 _NODATA_NAMES = re.compile(
-    "no(input|valid)?data(available|value)?|missing(data)?|fillvalue|outside(the)?(study)?area"
+    "no(input|valid)?data(available|value)?|missingdata|fillvalue|outside(the)?(study)?area"
     "|(non?|not|un|nao)o[bs]serv(ed|ations?|ado|ato|e)|s(em|in)(dados?|datos?|informac(ao|ion))"
-    "|keinedaten|(pasde|sans|aucune)donnees?|nessundato|datimancanti"
+    "|(keine|fehlende)daten|keinwert|nichtbeobachtet|(pasde|sans|aucune)donnees?|donneesmanquantes"
+    "|nessundato|senzadati|datimancanti"
 )
 _UNCLASSIFIED_NAMES = re.compile(
     "(un|not)(classified|classifiable|labell?ed|assigned|defined|known)|no(class|label)|ignored?"
@@ -67,7 +68,9 @@ class StoredLegend(NamedTuple):
 
     @property
     def nodata(self) -> set[int]:
-        """The codes of ground that was not seen."""
+        """The codes of ground that was not seen. What a map of ours lists is always a class."""
+        if self.reserved is not None:
+            return set()
         return {code for code, name in self.names.items() if _means_nodata(name)}
 
     @property
@@ -148,7 +151,7 @@ def means_unclassified(name: str) -> bool:
 def _means_nodata(name: str) -> bool:
     """Say whether a name is one such as NODATA, "0 - Non Observed" or "Clouds/No Data"."""
     parts = map(_letters, re.split("[/(]", name))
-    return caseless(name) == "n/a" or any(map(_NODATA_NAMES.fullmatch, parts))
+    return caseless(name) in ("n/a", "missing") or any(map(_NODATA_NAMES.fullmatch, parts))
 
 
 def _letters(name: str) -> str:

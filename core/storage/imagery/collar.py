@@ -46,17 +46,29 @@ def find_collars(
     lossy = any(scene.lossy for scene in scenes)
     # A photograph may have been through JPEG before it was saved in another way.
     could_blur = lossy or (scenes[0].stored_dtype == np.uint8 and len(scenes[0].bands) > 2)
+
+    def search(fill: float, blurred: bool) -> Array:
+        windows = tiling(layout, job, margin=1 + blurred * BLUR_MARGIN, depth=4)
+        look = partial(_statistics_in, first, sources, fill, blurred)
+        by_tile = [each for _, each in map_tasks(look, windows, job.without_progress())]
+        return collar_of(by_tile, fill, layout.grid.shape)
+
     collars = {}
     for fill in _fills_at_edge(first, in_use, sources, BLUR_INSIDE * could_blur, job):
-        attempts = (lossy, not lossy) if could_blur and fill in _BLACK_AND_WHITE else (False,)
-        for blurred in attempts:
-            windows = tiling(layout, job, margin=1 + blurred * BLUR_MARGIN, depth=4)
-            look = partial(_statistics_in, first, sources, fill, blurred)
-            by_tile = [each for _, each in map_tasks(look, windows, job.without_progress())]
-            runs = collar_of(by_tile, fill, layout.grid.shape)
-            if len(runs):
-                collars[fill] = RunLengthEncoding.of(runs)
-                break
+        can_blur = could_blur and fill in _BLACK_AND_WHITE
+        runs = search(fill, blurred=lossy and can_blur)
+        if can_blur and not len(runs):
+            runs = search(fill, blurred=not lossy)
+            # In a file that has lost nothing, shadows that were stretched to black look the same.
+            if len(runs) and not lossy:
+                job.warn(
+                    f"The edge of '{scenes[0].name}' is nearly {fill:.0f} in every band, and is "
+                    "taken as data. If it is a collar that JPEG has blurred, make nodata of it "
+                    "with Mask image and an outline of the picture."
+                )
+                continue
+        if len(runs):
+            collars[fill] = RunLengthEncoding.of(runs)
     return collars
 
 

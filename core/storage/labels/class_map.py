@@ -39,6 +39,7 @@ _FEWEST_INTERPOLATED = 3
 _LEAST_INTERPOLATED_SHARE = 0.2
 # In a map with less even ground than this, the middle codes lie between others by chance.
 _LEAST_EVEN = 0.2
+_EVEN_IN_FEW = 0.95
 
 
 @dataclass(frozen=True)
@@ -87,10 +88,11 @@ class ClassMap:
         scene = without_codes(scene, stored.nodata & no_class.keys())
         present = _codes_in(scene, job)
         unclassified = stored.unclassified & no_class.keys()
+        zero_is_class |= 0 in stored.names and _is_among(0, stored.names[0], wanted)
         if not (stored.explains_zero or (zero_is_class and 0 in present)):
             unclassified |= {0}
         names = stored.names
-        _check_unnamed(scene, present - {*names, *unclassified, 0}, bool(names), job)
+        _check_unnamed(scene, present - {*names, *unclassified, 0}, names, job)
         listed = set(names) if len(names) + len(present) <= MAX_CLASSES else set()
         classes = (present | _not_nodata(listed, scene)) - unclassified
         legend = Legend.of({code: names.get(code, "") for code in classes}, stored.colours)
@@ -120,6 +122,10 @@ class ClassMap:
         held = np.isin(labels.legend.codes, list(labels.present))
         if not held.any():
             raise FieldwiseError(f"'{labels.name}' holds no labels: every pixel is 0 or nodata.")
+        if left := [
+            name for code, name in labels.no_class.items() if code and code in labels.present
+        ]:
+            job.info(f"In '{labels.name}', {' and '.join(left)} is taken as unlabelled.")
         positions = np.where(held, np.cumsum(held, dtype=np.int64) - 1, UNCLASSIFIED)
         return labels.relabelled(labels.legend.subset(np.flatnonzero(held)), positions)
 
@@ -236,7 +242,7 @@ def _distinct(name: str, tile: Tile) -> list[int]:
     return [int(code) for code in found[: MAX_CLASSES + 2]]
 
 
-def _check_unnamed(scene: Scene, unnamed: set[int], has_legend: bool, job: Job) -> None:
+def _check_unnamed(scene: Scene, unnamed: set[int], named: Collection[int], job: Job) -> None:
     """Look among the codes that no legend lists for fill, and for the marks of resampling."""
     if min(unnamed, default=0) <= LIKELY_FILL:
         job.warn(
@@ -246,7 +252,8 @@ def _check_unnamed(scene: Scene, unnamed: set[int], has_legend: bool, job: Job) 
     if len(unnamed) < _FEWEST_INTERPOLATED:
         return
     (values,), valid = sample_chips(scene, job.without_progress())
-    seen = unnamed.intersection(np.unique(values[valid]).tolist())
+    pixels = values[valid]
+    seen = unnamed.intersection(np.unique(pixels).tolist())
     blends = sorted(seen & _interpolated(values, valid))
     if len(blends) >= max(_FEWEST_INTERPOLATED, _LEAST_INTERPOLATED_SHARE * len(seen)):
         problem = (
@@ -254,7 +261,8 @@ def _check_unnamed(scene: Scene, unnamed: set[int], has_legend: bool, job: Job) 
             "borders of its classes, as bilinear or cubic resampling leaves them. "
             + _RESAMPLE_AGAIN
         )
-        if has_legend:
+        # A scale such as tree cover looks the same, but has names for its ends at most.
+        if len(named) > 2 and np.isin(pixels, list(named)).mean() > 0.5:
             raise FieldwiseError(problem)
         job.warn(problem)
 
@@ -262,8 +270,8 @@ def _check_unnamed(scene: Scene, unnamed: set[int], has_legend: bool, job: Job) 
 def _interpolated(values: Array, valid: Array) -> set[int]:
     """Find the codes that mostly lie between a lower and a higher neighbour.
 
-    >>> row = np.array([[10, 10, 10, 14, 20, 20, 5, 20]])
-    >>> _interpolated(row, row > 0)
+    >>> rows = np.array([[10, 10, 10, 14, 20, 20, 5, 20]] * 3)
+    >>> _interpolated(rows, rows > 0)
     {14}
     """
     levels = np.where(valid, values, np.nan)
@@ -271,8 +279,12 @@ def _interpolated(values: Array, valid: Array) -> set[int]:
         (shifted(levels, *step, np.nan) - levels) * (levels - shifted(levels, *back, np.nan))
         for step, back in (((0, 1), (0, -1)), ((1, 0), (-1, 0)))
     ]
-    if np.mean(levels[:, 1:] == levels[:, :-1]) < _LEAST_EVEN * valid.mean():
-        return set()
+    is_even = (levels == shifted(levels, 0, 1, np.nan)) & (levels == shifted(levels, 1, 0, np.nan))
     codes, numbers = np.unique(values[valid], return_inverse=True)
+    even = np.sort(np.bincount(numbers, is_even[valid]))
+    # Resampling leaves the even ground to a few codes, where a scale of values has some in each.
+    in_few = even[-max(len(codes) // 4, 2) :].sum() >= _EVEN_IN_FEW * even.sum()
+    if even.sum() < _LEAST_EVEN * len(numbers) or not in_few:
+        return set()
     shares = np.bincount(numbers, (np.fmax(*slopes) > 0)[valid]) / np.bincount(numbers)
     return set(codes[shares > 2 / 3].astype(np.int64).tolist())

@@ -161,15 +161,15 @@ WEDGE = np.indices(PHOTOGRAPH.shape[1:]).sum(axis=0) < 75
 
 
 @pytest.mark.parametrize("fill", [0, 255])
-@pytest.mark.parametrize("saved_again", [False, True])
-def test_a_collar_that_jpeg_has_blurred(fill, saved_again):
+def test_a_collar_that_jpeg_has_blurred(fill):
     image = through_jpeg(np.where(WEDGE, fill, PHOTOGRAPH), "PHOTOMETRIC=YCBCR")
-    image = write("again.tif", read(image)) if saved_again else image
     listener = Listener()
     found = nodata_in(image, listener.run)
     assert found[WEDGE].mean() > 0.995 and listener.heard("FIND_COLLAR")
     assert not found[~ndimage.binary_dilation(WEDGE, iterations=3)].any()
     np.testing.assert_array_equal(nodata_in(image, core.Run(listener, tile_size=32)), found)
+    assert not nodata_in(write("saved again.tif", read(image)), listener.run).any()
+    assert listener.heard(f"The edge of 'saved again.tif' is nearly {fill} in every band")
 
 
 def test_dark_water_in_the_corner_of_a_jpeg_is_no_collar():

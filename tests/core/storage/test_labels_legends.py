@@ -164,6 +164,11 @@ PRODUCTS = {
         ("shrubland", "corn", "soy", "corn"),
         categories({1: "corn", 5: "soy", 64: "shrubland", 152: "shrubland"}),
     ),
+    "one name from several sources": Product(
+        (1, 2, 3, 4),
+        ("water", "forest", "forest", "forest"),
+        table(Value=[1, 2, 3, 4], Class_Name=["water", *["forest"] * 3], Source=[*"abcd"]),
+    ),
     "Dynamic World": Product((0, 6, 1, 4), COVERS, style(dict(zip((0, 6, 1, 4), COVERS)))),
     "unclassified at both ends": Product(
         (0, 1, 254, 2),
@@ -358,7 +363,7 @@ def test_codes_of_one_name_do_not_shrink_each_other_and_vote_together():
             "No_Data;Clouds (no data);N/A;Aucune donnée;Sin dato;Sem informação;Non osservato",
         ),
         (RESERVED, "Non classifié;Non classificato;Sin clasificar;Não classificado;Unknown (haze)"),
-        (None, "Reserved (forest);Nonag/Undefined;Landfill;Unclassified water bodies;Na"),
+        (None, "Reserved (forest);Nonag/Undefined;Unclassified water bodies;Na;Forest (missing)"),
     ],
 )
 def test_the_names_that_are_no_class(meaning, names):
@@ -376,10 +381,30 @@ def test_what_is_no_class_can_be_named_in_settings_and_is_no_reference(run):
         assert names_in("out.tif") == [["crop", NODATA, "wood", "wood", "crop"]]
     core.mask_image("map.tif", "out.tif", grow=1, run=run)
     assert names_in("out.tif") == [[NODATA, NODATA, NODATA, "wood", "crop"]]
-    for labels in ((2, 3), ("Unclassified", "wood"), (RESERVED, "wood")):
+    for labels in ((2, 3), ("NoData ", "wood"), (RESERVED, "wood")):
         reference = areas(*zip((box(0, 2, 1, 3), box(0, 3, 1, 4)), labels))
         result = core.accuracy("map.tif", reference, run=Listener().run)
         assert (result.overall_accuracy, result.unlabelled) == (100, 1)
+
+
+def test_a_class_of_the_users_own_stays_one_whatever_its_name(run):
+    names = {1: "wood", 2: "No data", 3: "unknown"}
+    ours(names, 0)(gdal.Open(write("map.tif", np.uint8([[1, 2, 3]])), gdal.GA_Update))
+    assert core.class_areas("map.tif", run=run).pixels.tolist() == [1, 1, 1, 0]
+
+
+def test_unknown_and_background_are_classes_where_the_reference_has_them():
+    names = {0: "Background", 1: "wood", 2: "Unknown"}
+    reference = areas(*((box(0, code, 1, code + 1), name) for code, name in names.items()))
+    result = core.accuracy(write_map("map.tif", [[0, 1, 2]], names), reference, run=Listener().run)
+    assert (result.overall_accuracy, len(result.legend)) == (100, 3)
+
+
+def test_a_scale_of_values_is_not_taken_for_a_resampled_map(run):
+    write_map("map.tif", np.indices((90, 90)).sum(axis=0) // 2 * 2 % 60 // 2 + 1, {1: "lowest"})
+    write_map("steep.tif", np.indices((90, 90))[1].clip(30, 60), {30: "bare", 60: "closed"})
+    assert len(core.class_areas("map.tif", run=run).legend) == 30
+    assert len(core.class_areas("steep.tif", run=Listener().run).legend) == 31
 
 
 def test_a_background_is_a_class_with_a_warning():

@@ -86,6 +86,7 @@ def test_ground_that_the_images_did_not_see_is_not_called_stable(verdicts):
     ("no", "yes", "names"),
     [
         (2, 1, {1: "Change", 2: "No change"}),
+        (2, 1, {1: "Significant change", 2: "No significant change"}),
         (1, 0, {0: "Changed", 1: "Stable"}),
         (0, 1, {0: "No change", 1: "Loss", 2: "Gain"}),
         (0, 1, {1: "Flood", 2: "Cloud"}),
@@ -95,6 +96,13 @@ def test_another_tools_mask_goes_by_its_names_and_the_codes_that_it_holds(no, ye
     listener = Listener()
     write_map("changed.tif", [[yes, yes, no, no, no, no, no, no]], names)
     assert changes(changed="changed.tif", run=listener.run) == [1] and not listener.warnings
+
+
+def test_names_that_do_not_tell_draw_a_warning():
+    listener = Listener()
+    write_map("changed.tif", [[1, 1, 2, 2, 2, 2, 2, 2]], {1: "Zmiana", 2: "Bez zmian"})
+    changes(changed="changed.tif", run=listener.run)
+    assert listener.heard("Zmiana is taken as no change")
 
 
 def test_a_mask_of_ones_confirms_them_and_denies_nothing():
