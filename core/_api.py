@@ -39,8 +39,7 @@ from .operations.lookup.table_lookup import table_lookup
 from .operations.lookup.train_lookup import train_lookup
 from .operations.mapping.autoclassify import AutoResult, autoclassify
 from .operations.mapping.classify import Classified, classify
-from .operations.mapping.live_map import ContradictedArea, LiveMap, SuggestedField
-from .operations.mapping.previewing import Preview
+from .operations.mapping.live_map import ContradictedArea, LiveMap, Preview, SuggestedField
 from .operations.patterns.search_spacing import search_spacing
 from .operations.patterns.train_classifier import train_classifier
 from .operations.texture.convolve import convolve

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from fieldwise.core.methods.numerics.kernels import compiled
+from fieldwise.core.methods.pretrained.backbones import DINOV2_SMALL
 from fieldwise.core.run import Job, Run
-from fieldwise.core.storage.weights.published import weights_file
+from fieldwise.core.storage.weights import weights_file
 
 # Where numba is missing, every run would warn of it, and tests check that no warning comes. This
 # turns it off knowingly instead. test_run.py tests that warning itself.
@@ -37,4 +38,4 @@ def weights():
     """The network's real weights, which are downloaded as they are for a user."""
     if "WINEPREFIX" in os.environ:
         pytest.skip("The run under Wine has no network settings.")
-    return weights_file(None, Job(Run()))
+    return weights_file(DINOV2_SMALL.weights, None, Job(Run()))

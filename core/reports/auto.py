@@ -38,9 +38,9 @@ def describe(ensemble: EnsembleClassifier) -> str:
         "Decision trees and neural networks classify each pixel and the nested fields around it, "
         f"at a detail of {ensemble.fusion.detail:g} (0 is smooth, and 1 is per pixel)."
     )
-    if ensemble.probe:
-        weight = ensemble.fusion.pretrained
-        text += f" A pretrained network, DINOv2, has {weight / (1 + weight):.0%} of the weight."
+    if backbone := ensemble.probe and ensemble.probe.backbone:
+        share = ensemble.fusion.pretrained / (1 + ensemble.fusion.pretrained)
+        text += f" A pretrained network, {backbone.name}, has {share:.0%} of the weight."
     if ensemble.minimum_size > 1:
         text += f" Patches have at least {ensemble.minimum_size} pixels."
     return text

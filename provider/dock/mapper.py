@@ -19,11 +19,12 @@ from qgis.PyQt.QtGui import QDesktopServices
 from ... import core
 from ...algorithms.common.download import download
 from ...algorithms.common.layers import raster_of
+from ...core.methods.pretrained.backbones import BACKBONES
 from ...core.operations.assessment.strata import measure_classes
 from ...core.operations.editing.derived_map import derive_map, open_own_map
 from ...core.run import Downloader, Job
 from ...core.storage.formats.sample import LABEL
-from ...core.storage.weights.published import weights_file
+from ...core.storage.weights import weights_file
 from ...core.storage.work.contents import CORRECTIONS, TRAINING, Contents, LabelClass
 from ...core.storage.work.files import (
     ACCURACY,
@@ -195,7 +196,9 @@ class Mapper(QObject):
         try:
             if self.work.settings.pretrained:  # It may have been turned off while this waited.
                 self.weights = await background(
-                    lambda run: weights_file(None, Job(replace(run, download=fetch)))
+                    lambda run: weights_file(
+                        BACKBONES[0].weights, None, Job(replace(run, download=fetch))
+                    )
                 )
         finally:
             if self.weights is None:

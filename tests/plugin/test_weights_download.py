@@ -1,5 +1,6 @@
 """The network's weights come through QGIS's own network manager."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,7 +11,6 @@ from qgis.core import QgsNetworkAccessManager, QgsProcessingException, QgsProces
 from support import read
 
 from fieldwise.algorithms.common import download
-from fieldwise.core.storage.weights.published import DINOV2_SMALL
 
 pytestmark = pytest.mark.once
 
@@ -63,7 +63,11 @@ def test_on_a_thread_of_pythons_a_download_that_stalls_ends(hub, monkeypatch, fa
     hub.fault = fault
     monkeypatch.setattr(download, "DOWNLOAD_TIMEOUT_SECONDS", 0.5)
     with ThreadPoolExecutor(1) as pool, pytest.raises(TimeoutError):
-        pool.submit(download.download, DINOV2_SMALL.urls[0], len).result()
+        pool.submit(
+            download.download,
+            f"{os.environ['HF_ENDPOINT']}/a/b/resolve/main/model.safetensors",
+            len,
+        ).result()
 
 
 def test_a_mirror_without_the_revision_gives_its_main_branch(run, hub, tmp_path):

@@ -12,7 +12,7 @@ from typing import Annotated
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..models.stored import Key
+from ..models.estimator import Key
 from ..numerics.arrays import Array, Floats, chunks, expect
 
 _PROTOTYPES = 128
@@ -30,6 +30,11 @@ _POINTS_BY_SHIFT = {0.0: 25, 1 / 3: 3}
 # A part of an image has at most this percentage of pixels beyond the whole's prototypes.
 _MOST_BEYOND = 15
 _CHUNK = 1 << 12
+# The side of the chips by which images are compared. They are small, so that there are many.
+CHIP_SIDE = 24
+
+# The (band, row, column) values of an image's chips, and their validity.
+Chips = tuple[Array, Array]
 
 
 @dataclass(frozen=True)

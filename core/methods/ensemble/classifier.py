@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Annotated, Optional
 
@@ -11,15 +11,15 @@ import numpy as np
 from ...choices import MAX_FIELD_SIZE
 from ..gaussian.classes import GaussianClasses
 from ..models.classifier import Classifier
-from ..models.prediction import Prediction, Probabilities
-from ..models.stored import Key
-from ..numerics.arrays import DECISION_DTYPE, NODATA, Array, as_pixels, chunks, expect
+from ..models.estimator import Key
+from ..models.prediction import Prediction
+from ..numerics.arrays import DECISION_DTYPE, Array, as_pixels, chunks, expect
 from ..numerics.probabilities import fast_argmax
 from ..pretrained.probe import Probe
+from ..sampling.systematic import systematic_sample
 from ..superpixels.borders import NO_FIELD
-from ..superpixels.merging import relabel
-from ..tiling.blocks import BLOCK_MARGIN
-from .applicability import AreaOfApplicability, TrainingImages
+from ..tiling.windows import BLOCK_MARGIN
+from .applicability import AreaOfApplicability, Chips, Prototypes, TrainingImages
 from .context import NARROW, WIDE, MultiscaleContext
 from .fusion import Fusion
 from .members import Members
@@ -27,6 +27,7 @@ from .pixel_member import PixelMember
 from .spectral_transform import SpectralTransform
 
 _CHUNK = 1 << 15
+_MOST_PIXELS_COMPARED = 20_000
 
 
 @dataclass(frozen=True)
@@ -34,24 +35,21 @@ class EnsembleClassifier(Classifier):
     """Classifiers of an image's pixels and of its nested fields, and their fusion.
 
     minimum_size: the smallest patch, in pixels, of the map that it was trained for.
-    distributions: the classes' spectra as normal distributions, which play no part in the map but
-        measure novelty. Empty in a model that was saved without them.
-    pixel_member: None in a model of version 2, which decides only for whole superpixels.
-    applicability: None in a model of version 2.
-    training_images: None there too, and until the model is saved.
+    distributions: one set of normal distributions of the classes' spectra. They play no part in
+        the map, but measure novelty.
+    applicability: None where unfamiliar ground is not wanted, as in a preview.
+    training_images: None until the model is saved.
     probe: the classifier on a pretrained network's features, if that was asked for.
     """
 
     spectral_transform: Annotated[SpectralTransform, Key("spectra")]
     members: Annotated[Members, Key("voters")]
     fusion: Annotated[Fusion, Key("tally")]
+    pixel_member: Annotated[PixelMember, Key("pixel_member")]
+    distributions: Annotated[tuple[GaussianClasses, ...], Key("distributions")]
+    applicability: Annotated[Optional[AreaOfApplicability], Key("applicability")]
     minimum_size: Annotated[int, Key("minimum_size")] = 1
-    distributions: Annotated[
-        tuple[GaussianClasses, ...], Key("distributions", default=[], optional=True)
-    ] = ()
-    pixel_member: Annotated[Optional[PixelMember], Key("pixel_member", since=3)] = None
-    applicability: Annotated[Optional[AreaOfApplicability], Key("applicability", since=3)] = None
-    training_images: Annotated[Optional[TrainingImages], Key("training_images", since=3)] = None
+    training_images: Annotated[Optional[TrainingImages], Key("training_images")] = None
     probe: Annotated[Optional[Probe], Key("probe", since=4)] = None
 
     has_probabilities = True
@@ -59,26 +57,23 @@ class EnsembleClassifier(Classifier):
 
     def __post_init__(self) -> None:
         expect(0 <= self.minimum_size <= MAX_FIELD_SIZE, "a usable minimum size")
-        of_version_3 = {bool(self.pixel_member), bool(self.fusion.ranks), not self.members.spectral}
-        expect(len(of_version_3) == 1, "members of one version")
+        expect(len(self.distributions) == 1, "one set of distributions")
         expect(self.probe or not self.fusion.pretrained, "a probe to weigh")
-        expect(self.pixel_member or not self.probe, "a pixel member beside the probe")
 
     def accepts(self, band_count: int, class_count: int) -> bool:
         discriminants = len(self.spectral_transform.discrimination.axes)
         return (
             self.spectral_transform.reduction.accepts(band_count, class_count)
             and self.members.accepts(self.spectral_transform, class_count)
-            and (not self.pixel_member or self.pixel_member.accepts(band_count, class_count))
+            and self.pixel_member.accepts(band_count, class_count)
             and (not self.probe or self.probe.accepts(band_count, class_count))
             and len(self.fusion.priors) == class_count
             and (not self.applicability or self.applicability.accepts(discriminants, class_count))
             and (
                 not self.training_images or self.training_images.accepts(discriminants, class_count)
             )
-            and all(
-                d.accepts(len(self.spectral_transform.reduction.axes), class_count)
-                for d in self.distributions
+            and self.distributions[0].accepts(
+                len(self.spectral_transform.reduction.axes), class_count
             )
         )
 
@@ -89,6 +84,10 @@ class EnsembleClassifier(Classifier):
     def margin(self) -> int:
         return BLOCK_MARGIN
 
+    @property
+    def marks_unfamiliar(self) -> bool:
+        return self.applicability is not None
+
     def with_detail(self, detail: float) -> EnsembleClassifier:
         return replace(self, fusion=replace(self.fusion, detail=float(detail)))
 
@@ -97,8 +96,6 @@ class EnsembleClassifier(Classifier):
 
     def preprocess(self, values: Array) -> Array:
         """Return the spectrum, followed by the pixel member's probabilities."""
-        if not self.pixel_member:
-            return self.spectral_transform(values)
         bands = self.spectral_transform.asinh(values)
         of_pixels = self.pixel_member(bands)
         return np.concatenate([self.spectral_transform.reduced(bands), of_pixels])
@@ -122,16 +119,14 @@ class EnsembleClassifier(Classifier):
             pooled = narrow.pooled(context.means(of_network))
             scores += fusion.pretrained_scores(pooled.T).take(narrow.parents, axis=1)
         superpixels = context.superpixels
-        fields = relabel(superpixels, context.enclosing(WIDE.scale))
+        fields = context.numbered(WIDE.scale)
         unfamiliar = self._unfamiliar(context, outputs.mean_logs)
         del context, outputs  # This makes room for the pixels' probabilities.
         if weights.pixel and valid.any():
             prediction = _by_pixel(fusion, scores, superpixels, of_pixels, with_probabilities)
         else:
             table = fusion.probabilities(scores)
-            decisions = np.append(fast_argmax(table), DECISION_DTYPE(NODATA)).take(superpixels)
-            probabilities = Probabilities(table, superpixels) if with_probabilities else None
-            prediction = Prediction(decisions, probabilities)
+            prediction = Prediction.by_field(table, superpixels, with_probabilities)
         return prediction._replace(fields=fields, unfamiliar=unfamiliar)
 
     def _unfamiliar(self, context: MultiscaleContext, mean_logs: Array) -> Array | None:
@@ -150,12 +145,46 @@ class EnsembleClassifier(Classifier):
         class_count = len(self.fusion.priors)
         table = class_count if with_probabilities else 0
         of_network = 3 * class_count if self.probe else 0
-        return block_workspace(self.spectral_transform, class_count) + table + of_network
+        return (
+            MultiscaleContext.workspace(self.spectral_transform, class_count) + table + of_network
+        )
 
     def novelty(self, pixels: Array) -> Array:
-        if not self.distributions:
-            return super().novelty(pixels)
         return self.distributions[0].novelty(self.spectral_transform(pixels[:, None])[:, 0])
+
+    def with_training_images(self, chips: Chips, pixel_count: int) -> EnsembleClassifier:
+        """Remember how much of its own images is unfamiliar, and what they hold."""
+        ground = Prototypes.fit(self._discriminants(*chips))
+        images = TrainingImages(*self._summary(*chips), pixel_count, ground)
+        return replace(self, training_images=images)
+
+    def is_far_from_training(
+        self, unfamiliar_count: int, unfamiliar_percent: float, read_chips: Callable[[], Chips]
+    ) -> bool:
+        own = self.training_images
+        # Most images pass at any shift, which saves reading them again.
+        if not own or not own.is_far_exceeded_by(unfamiliar_percent, shift=1):
+            return False
+        chips = read_chips()
+        shift = own.shift_to(self._summary(*chips)[1])
+        return own.is_far_exceeded_by(unfamiliar_percent, shift) and not own.may_contain(
+            unfamiliar_count, self._discriminants(*chips)
+        )
+
+    def _summary(self, values: Array, valid: Array) -> tuple[float, Array]:
+        """Map an image, and return its percentage of unfamiliar ground and each class's share."""
+        decisions, _, _, unfamiliar = self.predict(self.preprocess(values), valid, (0, 0), False)
+        counts = np.bincount(decisions[valid], minlength=len(self.fusion.priors))
+        total = max(counts.sum(), 1)
+        marked = 0 if unfamiliar is None else np.count_nonzero(unfamiliar)
+        return float(100 * marked / total), counts / total
+
+    def _discriminants(self, values: Array, valid: Array) -> Array:
+        """Return the (pixel, discriminant) of some of the valid pixels of an image."""
+        chosen = systematic_sample(np.flatnonzero(valid), _MOST_PIXELS_COMPARED)
+        transform = self.spectral_transform
+        spectra = transform(values.reshape(len(values), 1, -1)[..., chosen])[:, 0]
+        return transform.discrimination(spectra).T
 
 
 def _by_pixel(
@@ -173,8 +202,3 @@ def _by_pixel(
         if table is not None:
             table[:, part] = fusion.probabilities(own)
     return Prediction.by_pixel(decisions, superpixels != NO_FIELD, table)
-
-
-def block_workspace(transform: SpectralTransform, class_count: int) -> int:
-    """Return the working memory per pixel of a block, in Float32 values, as measured."""
-    return math.ceil((90 + 4.5 * len(transform.reduction.axes) + 7.5 * class_count) / 4)

@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ...choices import Objective
-from ..models.stored import Key
+from ..models.estimator import Key
 from ..numerics.arrays import Array, Floats, expect
 from ..numerics.probabilities import softmax
 from .members import PROBABILITY_FLOOR, MemberOutputs
@@ -63,23 +63,22 @@ class Fusion:
     draw the outline of a class that they tell from all others, as they mostly do water.
 
     priors: in the legend's order.
-    ranks: the members' number for each class of the legend. Empty in a model of version 2, whose
-        members keep the legend's order, and whose detail is just the spectral weight.
+    ranks: the members' number for each class of the legend.
     separabilities: from 0 to 1, in the legend's order. Empty until cross-validation finds them.
     pretrained: the weight of the pretrained network, where all the other members have 1.
     """
 
     priors: Annotated[Floats, Key("priors")]
-    detail: Annotated[float, Key("detail")] = 0.0
-    ranks: Annotated[tuple[int, ...], Key("ranks", since=3, default=[])] = ()
-    separabilities: Annotated[tuple[float, ...], Key("separabilities", since=3, default=[])] = ()
+    detail: Annotated[float, Key("detail")]
+    ranks: Annotated[tuple[int, ...], Key("ranks")]
+    separabilities: Annotated[tuple[float, ...], Key("separabilities")] = ()
     pretrained: Annotated[float, Key("pretrained", since=4, default=0)] = 0.0
 
     def __post_init__(self) -> None:
         expect(0 <= self.pretrained < math.inf, "a weight of at least 0")
         expect(self.priors.ndim == 1 and (self.priors > 0).all(), "positive priors")
         expect(0 <= self.detail <= 1, "a detail from 0 to 1")
-        expect(sorted(self.ranks) in ([], list(range(len(self.priors)))), "a rank per class")
+        expect(sorted(self.ranks) == list(range(len(self.priors))), "a rank per class")
         expect(len(self.separabilities) in (0, len(self.ranks)), "a separability per class")
         expect(all(0 <= each <= 1 for each in self.separabilities), "separabilities from 0 to 1")
 
@@ -97,12 +96,10 @@ class Fusion:
             Objective.PER_CLASS: (1.0, 0.0),
         }[objective]
         priors = (counts / counts.sum() + even / len(counts)) ** power
-        return cls(priors / math.fsum(priors), ranks=tuple(ranks.tolist()))
+        return cls(priors / math.fsum(priors), 0.0, tuple(ranks.tolist()))
 
     @property
     def weights(self) -> Weights:
-        if not self.ranks:
-            return Weights(0.0, self.detail, 0.0, 0.0)
         columns = zip(*_WEIGHTS.values())
         return Weights(*(float(np.interp(self.detail, list(_WEIGHTS), each)) for each in columns))
 
@@ -117,9 +114,8 @@ class Fusion:
             scores += np.float32(weights.spectral) * (spectral_logs - scores)
         alone = np.flatnonzero(outputs.singular)
         scores[:, alone] = np.log(outputs.spectral[:, alone] + PROBABILITY_FLOOR)
-        if self.ranks:
-            scores -= _THIRD_CLASS_PENALTY * outputs.third_classes
-            scores = np.float32(1 - weights.pixel) * scores.take(self.ranks, axis=0)
+        scores -= _THIRD_CLASS_PENALTY * outputs.third_classes
+        scores = np.float32(1 - weights.pixel) * scores.take(self.ranks, axis=0)
         scores += np.log(self.priors).astype(np.float32)[:, None]
         return scores
 

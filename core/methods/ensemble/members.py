@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import reduce
-from typing import Annotated, NamedTuple, Optional
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..models.stored import Key
+from ..models.estimator import Key
 from ..network.perceptron import MultilayerPerceptron
 from ..network.training import TrainingSettings, fit_network
 from ..numerics.arrays import Array, chunks
@@ -59,17 +59,16 @@ class Members:
 
     narrow: classifies the field of about 15 pixels that holds it.
     wide: classifies the field of about 80 pixels that holds it.
-    spectral: classifies the superpixel by its mean spectrum. Only a model of version 2 has it.
-        Later ones take the mean of the pixel member's probabilities instead.
+    retired: always None. Release 1.2 reads today's models too, and expects the key.
 
-    The first two see their field's spectrum, and around it the texture and those spectral
-    probabilities, as far out as NARROW and WIDE say. Giving one classifier's probabilities to the
-    next as context is auto-context (Tu and Bai, 2009).
+    They see their field's spectrum, and around it the texture and the pixel member's probabilities,
+    as far out as NARROW and WIDE say. Giving one classifier's probabilities to the next as context
+    is auto-context (Tu and Bai, 2009).
     """
 
     narrow: Annotated[MultilayerPerceptron, Key("narrow")]
     wide: Annotated[MultilayerPerceptron, Key("wide")]
-    spectral: Annotated[Optional[MultilayerPerceptron], Key("spectrum")] = None
+    retired: Annotated[None, Key("spectrum")] = None
 
     @classmethod
     def fit(
@@ -87,11 +86,8 @@ class Members:
         )
 
     def accepts(self, transform: SpectralTransform, class_count: int) -> bool:
-        return (
-            (not self.spectral or self.spectral.accepts(len(transform.reduction.axes), class_count))
-            and self.narrow.accepts(NARROW.feature_count(transform, class_count), class_count)
-            and self.wide.accepts(WIDE.feature_count(transform, class_count), class_count)
-        )
+        networks = zip((NARROW, WIDE), (self.narrow, self.wide))
+        return all(view.suits(network, transform, class_count) for view, network in networks)
 
     def evaluate(
         self, context: MultiscaleContext, of_pixels: Array, regional: bool = True
@@ -99,25 +95,14 @@ class Members:
         """Classify every superpixel of a block, given the pixel member's (class, row, column).
 
         `mean_logs` is the logarithm of the members' geometric mean, averaged with that of similar
-        neighbours. A model of version 2 averages each member's probabilities first, which takes
-        longer and maps no better.
-
-        A superpixel that mixes two classes, along their edge, copies its most alike neighbour.
+        neighbours. A superpixel that mixes two classes, along their edge, copies its most alike
+        neighbour.
         """
-        if self.spectral:
-            spectral = _probabilities(self.spectral, context.spectra_by_scale[0].T)
-        else:
-            spectral = context.means(of_pixels)
-        narrow, wide = map(_probabilities, (self.narrow, self.wide), context.views(spectral))
-        floored = [
-            spectral + PROBABILITY_FLOOR,
-            (narrow + PROBABILITY_FLOOR).take(context.enclosing(NARROW.scale), axis=0),
-            (wide + PROBABILITY_FLOOR).take(context.enclosing(WIDE.scale), axis=0),
-        ]
-        if not self.spectral:
-            floored = [_geometric_mean(floored)]
+        spectral = context.means(of_pixels)
+        mean = _geometric_mean(of_members(context, spectral, self.narrow, self.wide))
         superpixels = context.scales[0].fields
-        mean_logs = _smoothed_logarithms(superpixels, floored)
+        smoothed = among_alike(superpixels)(mean, _SMOOTHING_STEPS)
+        mean_logs = np.log(np.ascontiguousarray(smoothed.T))
         classes = fast_argmax(mean_logs)
         copying, copied = find_mixed(superpixels, classes)
         mean_logs[:, copying] = mean_logs[:, copied]
@@ -139,7 +124,21 @@ def views_of(context: MultiscaleContext, superpixels: Array, of_pixels: Array) -
     ]
 
 
-def _probabilities(network: MultilayerPerceptron, features: Array) -> Array:
+def of_members(
+    context: MultiscaleContext,
+    spectral: Array,
+    narrow: MultilayerPerceptron,
+    wide: MultilayerPerceptron,
+) -> list[Array]:
+    """Return the three members' (superpixel, class) probabilities, each with the floor added."""
+    found = [spectral + PROBABILITY_FLOOR]
+    for network, view, features in zip((narrow, wide), (NARROW, WIDE), context.views(spectral)):
+        floored = field_probabilities(network, features) + PROBABILITY_FLOOR
+        found.append(floored.take(context.enclosing(view.scale), axis=0))
+    return found
+
+
+def field_probabilities(network: MultilayerPerceptron, features: Array) -> Array:
     """Return a network's (field, class) probabilities for (feature, field)."""
     found = np.empty((features.shape[1], len(network.output_biases)), np.float32)
     for part in chunks(len(found), _CHUNK):
@@ -153,22 +152,15 @@ def _geometric_mean(factors: list[Array]) -> Array:
     return np.exp(logs, out=logs)
 
 
-def _among_alike(fields: RegionAdjacencyGraph) -> Diffusion:
+def among_alike(fields: RegionAdjacencyGraph) -> Diffusion:
     """Return the diffusion that spreads within regions, and little across their edges."""
     likeness = fields.borders.lengths / (1 + fields.differences)
     return Diffusion(fields.borders, _OWN_WEIGHT * np.sqrt(fields.sizes), likeness)
-
-
-def _smoothed_logarithms(superpixels: RegionAdjacencyGraph, probabilities: list[Array]) -> Array:
-    """Smooth each of some (superpixel, class) probabilities, and average their logarithms."""
-    diffusion = _among_alike(superpixels)
-    product = reduce(np.multiply, (diffusion(each, _SMOOTHING_STEPS) for each in probabilities))
-    return np.log(np.ascontiguousarray(product.T)) / np.float32(len(probabilities))
 
 
 def _regional_logarithms(context: MultiscaleContext, mean_logs: Array) -> Array:
     """Smooth the members' joint probabilities among the narrow fields, over about ten pixels."""
     narrow = context.scales[NARROW.scale]
     pooled = narrow.pooled(np.ascontiguousarray(softmax(mean_logs).T))
-    smoothed = _among_alike(narrow.fields)(pooled + PROBABILITY_FLOOR, _REGIONAL_STEPS)
+    smoothed = among_alike(narrow.fields)(pooled + PROBABILITY_FLOOR, _REGIONAL_STEPS)
     return np.log(np.ascontiguousarray(smoothed.T)).take(narrow.parents, axis=1)

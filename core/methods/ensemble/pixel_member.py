@@ -9,7 +9,7 @@ import numpy as np
 
 from ..forest.training import fit_forest
 from ..forest.trees import Forest
-from ..models.stored import Key
+from ..models.estimator import Key
 from ..network.perceptron import MultilayerPerceptron
 from ..network.training import TrainingSettings, fit_network
 from ..numerics.arrays import Array, as_pixels, chunks

@@ -13,7 +13,7 @@ from ..labels.samples import Samples
 from ..linear.asinh import AsinhTransform
 from ..linear.maps import Projection
 from ..linear.noise import maximum_noise_fraction, noise_level
-from ..models.stored import Key
+from ..models.estimator import Key
 from ..numerics.arrays import Array, clamp, expect
 
 _MOST_FEATURES = 16

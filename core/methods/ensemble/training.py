@@ -24,19 +24,19 @@ from ...run import Job
 from ..cross_validation.folds import Folds, cross_val_predict
 from ..cross_validation.scoring import CrossValidationResult, CrossValidationScorer
 from ..gaussian.fitting import Moments
+from ..labels.legend import Legend
 from ..labels.samples import GroupedSamples, Samples
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, as_pixels, int_range
 from ..pretrained.probe import Probe
-from ..tiling.blocks import BLOCK_MARGIN
+from ..tiling.windows import BLOCK_MARGIN
 from .applicability import AreaOfApplicability
 from .classifier import EnsembleClassifier
 from .context import MultiscaleContext
-from .detail import choose_detail, separabilities
 from .fusion import Fusion
 from .members import MemberOutputs, Members, views_of
 from .pixel_member import PixelMember
-from .probe_weight import choose_weight
 from .spectral_transform import SpectralTransform
+from .tuning import USUAL_DETAIL, choose_detail, choose_weight, separabilities
 
 _SEED = 0
 # For the progress bar: fitting the members once takes about as long as mapping this many pixels.
@@ -131,11 +131,9 @@ def fit_ensemble(
         transform,
         members,
         Fusion.for_objective(objective, samples.counts, ranks),
-        distributions=(Moments.of(spectra, samples.classes).gaussians(),),
-        pixel_member=pixel_member,
-        applicability=AreaOfApplicability.fit(
-            transform.discrimination(narrow[: len(spectra)]).T, classes
-        ),
+        pixel_member,
+        (Moments.of(spectra, samples.classes).gaussians(),),
+        AreaOfApplicability.fit(transform.discrimination(narrow[: len(spectra)]).T, classes),
     )
     return FittedEnsemble(classifier, [narrow, wide])
 
@@ -206,6 +204,37 @@ def training_costs(samples: Samples) -> tuple[float, float]:
     return _FITTING_COST + reading, _FOLDS_COST + 2 * reading
 
 
+def compile_kernels(band_count: int, dtype: np.dtype, job: Job) -> None:
+    """Fit and apply an ensemble to noise of an image's type, which readies numba's kernels."""
+    noise = np.random.default_rng(0).integers(1, 100, (band_count, 32, 32)).astype(dtype)
+    valid = np.ones(noise.shape[1:], bool)
+    rows, columns = np.indices(valid.shape, np.int64).reshape(2, -1)
+    classes = rows % 2
+    legend = Legend.of({1: "", 2: ""})
+    samples = Samples(
+        as_pixels(noise), classes, 0 * rows, rows, columns, legend, np.bincount(classes), rows[:0]
+    )
+    image = _WholeImage(SpectralTransform.fit(samples, noise, valid), noise, valid)
+    fitted = fit_ensemble(image, samples, Objective.COMPROMISE, job, speed=50)
+    ensemble = fitted.classifier.with_detail(USUAL_DETAIL)
+    ensemble.predict(ensemble.preprocess(noise), valid, (0, 0), True)
+
+
+class _WholeImage(NamedTuple):
+    """A small image in memory, as the one neighbourhood of all its samples."""
+
+    transform: SpectralTransform
+    values: Array
+    valid: Array
+
+    def gather(self, positions: Array, function: NeighbourhoodFunction, job: Job) -> list[Array]:
+        context = MultiscaleContext(self.transform, self.transform(self.values), self.valid, (0, 0))
+        bands = self.transform.asinh(self.values)
+        _, rows, columns = positions
+        around = Neighbourhood(context, int_range(len(rows)), (rows, columns), lambda m: m(bands))
+        return list(function(around))
+
+
 def _reading_cost(samples: Samples) -> float:
     """Count the pixels of a window around each cluster of samples, with its margin."""
     side = 2 * BLOCK_MARGIN
@@ -264,8 +293,6 @@ def _out_of_fold(
 
 def _predict(ensemble: EnsembleClassifier, around: Neighbourhood) -> list[Array]:
     """Return the samples' `MemberOutputs`, their own probabilities, and which have data."""
-    if ensemble.pixel_member is None:
-        raise TypeError("Only an ensemble that has just been fitted is evaluated at samples.")
     of_pixels = around.classify(ensemble.pixel_member)
     superpixels = around.context.superpixels[around.pixels]
     outputs = ensemble.members.evaluate(around.context, of_pixels).at(superpixels)

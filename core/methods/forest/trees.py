@@ -14,7 +14,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..models.stored import Key
+from ..models.estimator import Key
 from ..numerics.arrays import (
     Array,
     Floats,

@@ -12,9 +12,9 @@ from scipy.special import chdtri
 
 from ..linear.maps import USUAL_DEVIATIONS, MahalanobisDistances
 from ..models.classifier import Classifier
+from ..models.estimator import Key
 from ..models.novelty import novelty_of
 from ..models.prediction import Prediction
-from ..models.stored import Key
 from ..numerics.arrays import (
     DECISION_DTYPE,
     UNCLASSIFIED,

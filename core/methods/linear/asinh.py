@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ..models.stored import Key
+from ..models.estimator import Key
 from ..numerics.arrays import Array, Floats, Integers, clamp, expect
 
 # How much better, in nats per pixel, classes must fit a band after asinh for it to be applied.

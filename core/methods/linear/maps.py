@@ -8,8 +8,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ..models.estimator import Estimator
-from ..models.stored import Key
+from ..models.estimator import Estimator, Key
 from ..numerics.arrays import Array, Floats, as_pixels, clamp, expect, int_range
 from ..numerics.kernels import compiled
 from . import with_numba, with_numpy

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...choices import MAX_BAND_PAIRS, MAX_CLASSES, LookupRule
 from ..models.classifier import Classifier
+from ..models.estimator import Key
 from ..models.prediction import Prediction
-from ..models.stored import Key
 from ..numerics.arrays import (
     DECISION_DTYPE,
     UNCLASSIFIED,

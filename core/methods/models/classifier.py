@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import ClassVar
 
+from ..ensemble.applicability import Chips, TrainingImages
 from ..numerics.arrays import Array
+from ..pretrained.probe import Probe
 from ..tiling.windows import Tile, Window
 from .estimator import Estimator
 from .novelty import novelty_in_ranges
@@ -31,6 +34,25 @@ class Classifier(Estimator):
     def margin(self) -> int:
         """How many pixels around a pixel its decision depends on."""
         return 0
+
+    @property
+    def probe(self) -> Probe | None:
+        """Its classifier on a pretrained network, whose probabilities then follow the features."""
+        return None
+
+    @property
+    def training_images(self) -> TrainingImages | None:
+        """What it knows of the images that it was trained on."""
+        return None
+
+    @property
+    def marks_unfamiliar(self) -> bool:
+        """Whether its predictions say which ground is unlike the training."""
+        return False
+
+    def with_detail(self, detail: float) -> Classifier | None:
+        """Return it with another detail, from 0 to 1; None if it has no such setting."""
+        return None
 
     @abstractmethod
     def predict(
@@ -63,6 +85,12 @@ class Classifier(Estimator):
         `expected_ranges`.
         """
         return novelty_in_ranges(pixels, self.expected_ranges())
+
+    def is_far_from_training(
+        self, unfamiliar_count: int, unfamiliar_percent: float, read_chips: Callable[[], Chips]
+    ) -> bool:
+        """Say whether an image is far more unfamiliar than its own, and no part of them."""
+        return False
 
 
 def predict_tile(

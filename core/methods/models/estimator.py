@@ -1,8 +1,9 @@
-"""The base of everything that a model file can hold."""
+"""What a model file can hold: an estimator, whose attributes are stored under keys."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 from ..numerics.arrays import Array
 
@@ -21,3 +22,20 @@ class Estimator(ABC):
     @abstractmethod
     def expected_ranges(self) -> Array:
         """Return the (band, 2) least and greatest values that its training makes plausible."""
+
+
+@dataclass(frozen=True)
+class Key:
+    """The name of an attribute in a model file, as in `gain: Annotated[float, Key("gain")]`.
+
+    Users keep their files, so a key never changes. The attribute can be renamed freely.
+
+    since: the format version that added the key. Older files imply `default`.
+    default: the JSON value that stands in for a missing key.
+    optional: whether a file of any version may lack the key.
+    """
+
+    name: str
+    since: int = 1
+    default: object = None
+    optional: bool = False

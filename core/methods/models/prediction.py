@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import DECISION_DTYPE, NODATA, Array, as_image
+from ..numerics.probabilities import fast_argmax
 
 
 class Probabilities(NamedTuple):
@@ -60,6 +61,12 @@ class Prediction(NamedTuple):
         """Take (pixel,) decisions and any (class, pixel) probabilities, both in reading order."""
         image = as_image(decisions, valid, NODATA)
         return cls(image, None if table is None else Probabilities.by_pixel(table, valid))
+
+    @classmethod
+    def by_field(cls, table: Array, fields: Array, with_probabilities: bool) -> Prediction:
+        """Take (class, field) probabilities, and each pixel's field, which is -1 at nodata."""
+        decisions = np.append(fast_argmax(table), DECISION_DTYPE(NODATA)).take(fields)
+        return cls(decisions, Probabilities(table, fields) if with_probabilities else None)
 
     @classmethod
     def of_nodata(cls, shape: tuple[int, int], class_count: int) -> Prediction:

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from ..linear.maps import Projection
-from ..models.stored import Key
+from ..models.estimator import Key
 from ..numerics.arrays import Array, Floats, at_least, expect
 
 

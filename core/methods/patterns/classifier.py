@@ -19,8 +19,8 @@ from ...choices import (
 from ..gaussian.classes import GaussianClasses
 from ..linear.maps import Projection
 from ..models.classifier import Classifier
+from ..models.estimator import Key
 from ..models.prediction import Prediction
-from ..models.stored import Key
 from ..numerics.arrays import (
     DECISION_DTYPE,
     UNCLASSIFIED,

@@ -1,4 +1,4 @@
-"""The linear probe: a logistic regression on the frozen network's features."""
+"""The linear probe: a logistic regression on a frozen network's features of stretched colours."""
 
 from __future__ import annotations
 
@@ -11,22 +11,60 @@ from scipy.special import log_softmax
 
 from ...run import check_cancelled
 from ..cross_validation.folds import Folds
-from ..models.stored import Key
+from ..models.estimator import Key
 from ..numerics.arrays import Array, Floats, chunks, expect, int_range
 from ..numerics.blas import matrix_product
 from ..numerics.probabilities import softmax
 from ..sampling.systematic import systematic_sample
-from .colour import ColourStretch
-from .transformer import FEATURE_COUNT
+from .backbones import BACKBONES, Backbone
 
+_PERCENTILES = (1, 99)
+# Those of ImageNet's red, green and blue.
+_MEANS = np.array([0.485, 0.456, 0.406])[:, None, None]
+_DEVIATIONS = np.array([0.229, 0.224, 0.225])[:, None, None]
 # The L2 penalty on standardised features. It is strong, since the separate examples are few.
 _PENALTY = 0.3
 _MOST_STEPS = 40
+# No feature of a flat image is blown up by more than this allows. Most deviate by about 0.5.
+_LEAST_DEVIATION = 0.02
 _MOST_PER_CLASS = 600
 _MOST_SAMPLES = 6000
 # More would only lengthen the model's file.
 _DECIMALS = 6
 _CHUNK = 2000
+
+
+@dataclass(frozen=True)
+class ColourStretch:
+    """Which of a model's bands a network is shown as red, green and blue, and the range of each."""
+
+    positions: Annotated[tuple[int, ...], Key("positions")]
+    lows: Annotated[tuple[float, ...], Key("lows")]
+    highs: Annotated[tuple[float, ...], Key("highs")]
+
+    def __post_init__(self) -> None:
+        expect(len(self.positions) == len(self.lows) == len(self.highs) == 3, "three colours")
+        spans = np.subtract(self.highs, self.lows)
+        expect(min(self.positions) >= 0 and (np.isfinite(spans) & (spans > 0)).all(), "a stretch")
+
+    @classmethod
+    def fit(cls, positions: list[int], pixels: Array) -> ColourStretch:
+        """Stretch some bands of a (band, pixel) sample between their 1st and 99th percentiles."""
+        lows, highs = np.percentile(pixels[positions].astype(float), _PERCENTILES, axis=1)
+        highs = np.where(highs > lows, highs, lows + np.maximum(np.abs(lows), 1))
+        return cls(tuple(positions), tuple(lows.tolist()), tuple(highs.tolist()))
+
+    def __call__(self, colours: Array, valid: Array, backbone: Backbone) -> Array:
+        """Turn (3, row, column) colours into a network's input, in whole patches.
+
+        Nodata becomes the mean colour, which says least.
+        """
+        lows, highs = np.array([self.lows, self.highs])[..., None, None]
+        shown = (np.clip((colours - lows) / (highs - lows), 0, 1) - _MEANS) / _DEVIATIONS
+        zoom = backbone.zoom
+        padding = [(0, 0), *((0, -side % (backbone.patch // zoom)) for side in valid.shape)]
+        whole = np.pad((shown * valid).astype(np.float32), padding, "symmetric")
+        return whole.repeat(zoom, axis=1).repeat(zoom, axis=2)
 
 
 class SampleFeatures(NamedTuple):
@@ -35,6 +73,19 @@ class SampleFeatures(NamedTuple):
     values: Array
     means: Array
     deviations: Array
+
+    @staticmethod
+    def moments_of(features: Array) -> list[Array]:
+        """Return the mean and the mean square of a tile's (row, column, feature)."""
+        # Neighbouring patches are so alike that every second row and column will do.
+        some = features[::2, ::2].astype(np.float32).reshape(-1, features.shape[-1])
+        return [some.mean(axis=0), np.square(some).mean(axis=0)]
+
+    @classmethod
+    def among(cls, values: Array, moments: list[list[Array]]) -> SampleFeatures:
+        """Take the samples' features, and the `moments_of` the tiles that they lie in."""
+        means, squares = np.mean(moments, axis=0)
+        return cls(values, means, np.sqrt(np.maximum(squares - means**2, _LEAST_DEVIATION**2)))
 
 
 @dataclass(frozen=True)
@@ -50,8 +101,23 @@ class Probe:
     coefficients: Annotated[Floats, Key("coefficients")]
 
     def __post_init__(self) -> None:
-        shape = self.coefficients.shape
-        expect(len(shape) == 2 and shape[0] == FEATURE_COUNT + 1, "a coefficient per feature")
+        expect(self.coefficients.ndim == 2, "coefficients per class")
+        if backbone := self.backbone:
+            expect(len(self.coefficients) == backbone.width + 1, "a coefficient per feature")
+
+    @classmethod
+    def fit(
+        cls, backbone: Backbone, stretch: ColourStretch, features: SampleFeatures, classes: Array
+    ) -> Probe:
+        coefficients = _fit_coefficients(features, classes, np.ones(len(classes), bool))
+        return cls(backbone.weights.sha256, stretch, coefficients)
+
+    @property
+    def backbone(self) -> Backbone | None:
+        """The network whose features it scores; None if this release does not know it."""
+        return next(
+            (each for each in BACKBONES if each.weights.sha256 == self.weights_sha256), None
+        )
 
     def accepts(self, band_count: int, class_count: int) -> bool:
         has_colours = max(self.stretch.positions) < band_count
@@ -62,7 +128,7 @@ class Probe:
         return _logits(self.coefficients, features)
 
 
-def fit_coefficients(features: SampleFeatures, classes: Array, usable: Array) -> Array:
+def _fit_coefficients(features: SampleFeatures, classes: Array, usable: Array) -> Array:
     """Fit a probe's coefficients on some of the usable samples, weighing the classes equally."""
     class_count = classes.max() + 1
     most = min(_MOST_PER_CLASS, _MOST_SAMPLES // class_count)
@@ -81,7 +147,7 @@ def out_of_fold(features: SampleFeatures, classes: Array, folds: Folds) -> Array
     """Return each sample's (class, sample) probabilities by a probe that never saw its fold."""
     logits = np.zeros((len(classes), classes.max() + 1), np.float32)
     for training, held_out in folds.splits():
-        coefficients = fit_coefficients(features, classes, training)
+        coefficients = _fit_coefficients(features, classes, training)
         members = np.flatnonzero(held_out)
         for part in chunks(len(members), _CHUNK):
             logits[members[part]] = _logits(coefficients, features.values[members[part]])

@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 
 from ...choices import MAX_LEVELS
-from ..models.stored import Key
+from ..models.estimator import Key
 from ..numerics.arrays import Array, Floats, chunks, expect, int_range
 from ..numerics.kernels import kernel, lanes
 

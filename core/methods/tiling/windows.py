@@ -10,6 +10,11 @@ import numpy as np
 
 from ..numerics.arrays import Array
 
+# The blocks that nested fields are made in. Such fields depend on where the image is cut, and a
+# stored model's map depends on them, so neither number may change.
+BLOCK_SIDE = 768
+BLOCK_MARGIN = 32
+
 
 @dataclass(frozen=True)
 class Window:

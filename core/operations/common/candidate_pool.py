@@ -14,8 +14,7 @@ from ...methods.models.classifier import Classifier, predict_tile
 from ...methods.numerics.arrays import Array, chunks, int_range
 from ...methods.superpixels.borders import NO_FIELD
 from ...methods.superpixels.segmenter import Segmenter
-from ...methods.tiling.blocks import BLOCK_MARGIN, BLOCK_SIDE
-from ...methods.tiling.windows import Window
+from ...methods.tiling.windows import BLOCK_MARGIN, BLOCK_SIDE, Window
 from ...run import Job
 from ...storage.imagery.blocks import Blocks, within_memory
 from ...storage.imagery.sampling import sample_chips

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ...methods.numerics.arrays import Array
 from ...methods.postclassification.sieve import open_sides, sieve
 from ...methods.tiling.windows import Tile, Window
 from ...run import Job
@@ -25,37 +24,26 @@ def sieve_margin(smallest: int) -> int:
     return int(np.clip(2 * smallest, *_MARGINS))
 
 
-def sieved_map(
-    source: Source, smallest: int, folder: Path, job: Job, bounds: Window | None = None
-) -> ScratchMap:
-    """Sieve a source of decisions, into a working file in a folder.
-
-    `bounds` is the whole image, if the map is a part of one. It fixes the windows. Patches only
-    ever grow, so no window can undo the ones before it.
-    """
-    whole = source.layout.grid.window
-    bounds = bounds or whole
+def sieved_map(source: Source, smallest: int, folder: Path, job: Job) -> ScratchMap:
+    """Sieve a source of decisions, into a working file in a folder."""
     decisions = ScratchMap(folder, source.layout.grid)
     write_tiles(_first_band, source, [decisions], job.without_executor().stage(0, 0.1))
-    windows = _sieve_windows(whole, smallest, bounds)
-    for done, window in enumerate(windows, 1):
-        spared = open_sides(window, bounds)
-        decisions.write(window, sieve(decisions.read(window)[0][0], smallest, spared))
-        job.progress(0.1 + 0.9 * done / len(windows))
+    sieve_in_place(decisions, smallest, decisions.layout.bounds, job.stage(0.1, 1))
     return decisions
 
 
-def sieve_in_place(decisions: Array, smallest: int, bounds: Window) -> None:
-    """Sieve (row, column) decisions in memory, with the result of `sieved_map`."""
-    whole = Window(0, 0, *decisions.shape)
-    for window in _sieve_windows(whole, smallest, bounds):
-        part = window.within(whole)
-        decisions[part] = sieve(decisions[part], smallest, open_sides(window, bounds))
+def sieve_in_place(decisions: ScratchMap, smallest: int, bounds: Window, job: Job) -> None:
+    """Sieve a map, in windows that are fixed by the `bounds` of the whole image.
 
-
-def _sieve_windows(whole: Window, smallest: int, bounds: Window) -> list[Window]:
+    Patches only ever grow, so no window can undo the ones before it.
+    """
+    whole = decisions.layout.grid.window
     cores = bounds.split((_SIDE, _SIDE), touching=whole)
-    return [core.expanded_by(sieve_margin(smallest)).clipped(whole) for core in cores]
+    for done, core in enumerate(cores, 1):
+        window = core.expanded_by(sieve_margin(smallest)).clipped(whole)
+        spared = open_sides(window, bounds)
+        decisions.write(window, sieve(decisions.read(window)[0][0], smallest, spared))
+        job.progress(done / len(cores))
 
 
 def _first_band(tile: Tile) -> TileOutputs:

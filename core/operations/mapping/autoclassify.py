@@ -9,6 +9,7 @@ from functools import partial
 from ...choices import MAX_FIELD_SIZE, Objective
 from ...errors import require_between
 from ...methods.cross_validation.scoring import CrossValidationResult
+from ...methods.ensemble.applicability import CHIP_SIDE
 from ...methods.ensemble.classifier import EnsembleClassifier
 from ...methods.ensemble.training import probabilities_at
 from ...methods.labels.legend import Legend
@@ -20,18 +21,19 @@ from ...storage.formats.models import Model, save_model
 from ...storage.formats.suggestions import review_layer
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.grid import Extent
+from ...storage.imagery.sampling import sample_chips_of_each
 from ...storage.labels.areas import Areas
 from ...storage.labels.labelling import LabelSource
 from ...storage.outputs.vector import write_layer
-from ...storage.weights.published import weights_file
+from ...storage.weights import backbone_for
 from ..common.colour_bands import has_fine_colour
 from ..common.starting import raster_list, started
-from .full_training import NETWORK_COST, full_training_costs, train_in_full
-from .map_writing import MapPaths, apply_model
-from .network_features import FeatureExtractor
+from .fitting import full_training_costs, train_in_full
+from .map_writing import MapPaths, write_map
+from .network import NETWORK_COST, FeatureExtractor
+from .prediction import Predictor
 from .training_review import review_training, training_as_areas
 from .training_set import LabelledImages, TrainingSet
-from .unfamiliar import with_training_images
 
 
 @dataclass(frozen=True)
@@ -117,12 +119,12 @@ def autoclassify(
         scenes, labellings, samples, _ = training_set
         scene = scenes[0]
         downloaded = 0.2 if pretrained else 0.08
-        network = (
-            FeatureExtractor(weights_file(weights, job.stage(0.08, downloaded)))
-            if pretrained
-            else None
-        )
-        if weights and not pretrained:
+        network = None
+        if pretrained:
+            network = FeatureExtractor.open(
+                backbone_for(weights), weights, job.stage(0.08, downloaded)
+            )
+        elif weights:
             job.warn("WEIGHTS is not used, since PRETRAINED is off.")
         costs = full_training_costs(training_set, network)
         # The tiles that the training has seen are mostly still in the cache.
@@ -135,20 +137,16 @@ def autoclassify(
         )
         ensemble = replace(ensemble, minimum_size=int(minimum_size))
         if model_path:
-            ensemble = with_training_images(ensemble, scenes, job.without_progress())
+            chips = sample_chips_of_each(scenes, job.without_progress(), side=CHIP_SIDE)
+            largest = max(each.grid.window.size for each in scenes)
+            ensemble = ensemble.with_training_images(chips, largest)
         result = _result(ensemble, validation, samples.legend, job)
         settings = {"objective": objective, "recipe": result.recipe, "score": result.score}
         trained = Model(ModelBands.of(scene, job), samples.legend, settings, ensemble)
         save_model(trained, model_path)
-        counts = apply_model(
-            part.select(scene.numbers),
-            trained,
-            paths,
-            minimum_size=minimum_size,
-            outputs=outputs,
-            job=mapping,
-            network=network,
-        )
+        predictor = Predictor(ensemble, len(samples.legend), ensemble.minimum_size, network)
+        part = part.select(scene.numbers)
+        counts = write_map(part, predictor, samples.legend, paths, outputs, mapping)
         job.info(f"{counts.unfamiliar_percent:.1f}% of the map is unlike the training.")
         reviewed = None
         if review_path or (report_path and isinstance(training, Areas)):

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ...choices import MAX_FIELD_SIZE
 from ...errors import FieldwiseError, require_between
-from ...methods.ensemble.classifier import EnsembleClassifier
-from ...run import DEFAULT_RUN, Run
+from ...methods.ensemble.applicability import CHIP_SIDE
+from ...methods.models.classifier import Classifier
+from ...methods.pretrained.backbones import Backbone
+from ...methods.pretrained.probe import Probe
+from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.models import load_classifier, require_probabilities
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.grid import Extent
-from ...storage.weights.published import DINOV2_SMALL, weights_file
+from ...storage.imagery.sampling import sample_chips
+from ...storage.imagery.scene import Scene
 from ..common.opening import open_for_model
 from ..common.starting import started
-from .map_writing import MapPaths, apply_model
-from .network_features import FeatureExtractor
-from .unfamiliar import warn_if_unfamiliar
+from .map_writing import MapPaths, PixelCounts, write_map
+from .network import FeatureExtractor
+from .prediction import Predictor, Wanted
 
 
 @dataclass(frozen=True)
@@ -73,40 +78,50 @@ def classify(
     with started(run, image, model, weights) as (job, outputs):
         paths = MapPaths.staged(outputs, output, confidence, probabilities, unfamiliar)
         loaded = load_classifier(model)
-        if paths.need_probabilities:
+        if paths.wanted is not Wanted.DECISIONS:
             require_probabilities(loaded, model, "Skip CONFIDENCE and PROBABILITIES, or use")
-        ensemble = loaded.estimator if isinstance(loaded.estimator, EnsembleClassifier) else None
-        if detail is not None:
-            if not ensemble:
-                raise _lacking("DETAIL", model)
-            loaded = replace(loaded, estimator=ensemble.with_detail(detail))
-        if unfamiliar and not (ensemble and ensemble.applicability):
+        classifier = loaded.estimator if detail is None else loaded.estimator.with_detail(detail)
+        if classifier is None:
+            raise _lacking("DETAIL", model)
+        if unfamiliar and not classifier.marks_unfamiliar:
             raise _lacking("UNFAMILIAR", model)
-        if minimum_size is None:
-            minimum_size = loaded.estimator.minimum_size
         scene = open_for_model(image, loaded, extent, job)
+        downloading, mapping = job.stages(bool(classifier.probe), 9)
         network = None
-        if ensemble and ensemble.probe:
-            if ensemble.probe.weights_sha256 != DINOV2_SMALL.sha256:
-                raise FieldwiseError(
-                    f"The model '{Path(model).name}' names a network that this Fieldwise does not "
-                    "know. Upgrade the plugin, or train it again."
-                )
-            network = FeatureExtractor(weights_file(weights, job.stage(0, 0.1)))
-        counts = apply_model(
-            scene,
-            loaded,
-            paths,
-            minimum_size=minimum_size,
-            outputs=outputs,
-            job=job.stage(0.1, 1) if network else job,
-            network=network,
-        )
-        if not (ensemble and ensemble.applicability):
+        if classifier.probe:
+            backbone = _backbone_of(classifier.probe, model)
+            network = FeatureExtractor.open(backbone, weights, downloading)
+        smallest = classifier.minimum_size if minimum_size is None else minimum_size
+        predictor = Predictor(classifier, len(loaded.legend), int(smallest), network)
+        counts = write_map(scene, predictor, loaded.legend, paths, outputs, mapping)
+        if not classifier.marks_unfamiliar:
             return Classified()
         job.info(f"{counts.unfamiliar_percent:.1f}% of the map is unlike the training.")
-        warn_if_unfamiliar(ensemble, scene, counts, job)
+        _warn_if_unfamiliar(classifier, scene, counts, job)
         return Classified(counts.unfamiliar_percent)
+
+
+def _backbone_of(probe: Probe, model: PathLike) -> Backbone:
+    if probe.backbone is None:
+        raise FieldwiseError(
+            f"The model '{Path(model).name}' names a network that this Fieldwise does not know. "
+            "Upgrade the plugin, or train it again."
+        )
+    return probe.backbone
+
+
+def _warn_if_unfamiliar(
+    classifier: Classifier, scene: Scene, counts: PixelCounts, job: Job
+) -> None:
+    own = classifier.training_images
+    chips = partial(sample_chips, scene, job.without_progress(), side=CHIP_SIDE)
+    if own and classifier.is_far_from_training(counts.unfamiliar, counts.unfamiliar_percent, chips):
+        job.warn(
+            f"{counts.unfamiliar_percent:.0f}% of '{scene.name}' is unlike the model's training, "
+            f"against {own.unfamiliar_percent:.0f}% of the image that it was trained on, so the "
+            "map may be far worse than the model's score. UNFAMILIAR shows where. Add training "
+            "areas there and train again, on this image, or on both with MORE_IMAGES."
+        )
 
 
 def _lacking(parameter: str, model: PathLike) -> FieldwiseError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -22,36 +23,80 @@ from ...errors import FieldwiseError, require_between
 from ...methods.active_learning.candidates import Candidates
 from ...methods.active_learning.query import QuerySettings, select_batch
 from ...methods.ensemble.classifier import EnsembleClassifier
-from ...methods.ensemble.detail import USUAL_DETAIL
-from ...methods.ensemble.probe_weight import choose_weight
-from ...methods.ensemble.training import OutOfFold
+from ...methods.ensemble.training import OutOfFold, compile_kernels
+from ...methods.ensemble.tuning import USUAL_DETAIL, choose_weight
 from ...methods.labels.legend import Legend, MapClass
-from ...methods.numerics.arrays import Array
+from ...methods.numerics.arrays import DECISION_DTYPE, Array
+from ...methods.numerics.kernels import compiled
+from ...methods.superpixels.borders import NO_FIELD
+from ...methods.superpixels.segmenter import Segmenter
+from ...methods.tiling.windows import Window
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.gdal_calls import PathLike
-from ...storage.imagery.cache import CACHE_TILE, PixelCache
+from ...storage.imagery.cache import CACHE_TILE, ArrayCache, PixelCache
 from ...storage.imagery.grid import Extent
+from ...storage.imagery.sampling import sample_chips
 from ...storage.imagery.scene import Scene
 from ...storage.labels.areas import Areas
 from ...storage.labels.footprint import Footprint
 from ...storage.labels.labelling import LabelSource
-from ...storage.labels.shapes import wkt_of
-from ...storage.weights.published import weights_file
+from ...storage.labels.shapes import Shape, wkt_of
+from ...storage.labels.tracing import outline_of
+from ...storage.weights import backbone_for
 from ..common.candidate_pool import candidate_pool, outlines_of
 from ..common.colour_bands import ColourComposite, colour_composites, is_photograph
 from ..common.opening import open_image, open_whole
 from ..common.starting import raster_list
-from .field_finder import FieldFinder
-from .full_training import train_in_full
-from .network_features import FeatureExtractor, feature_cache
-from .previewing import Preview, preview_of
-from .probe_training import fit_probe
-from .quick_training import compile_kernels, fit_quickly
+from .fitting import train_in_full, train_quickly
+from .network import CACHED_FEATURE_BYTES, FeatureExtractor
+from .prediction import Predictor, Wanted
 from .training_review import review_training
 from .training_set import LabelledImages, TrainingSet
 
 _CACHED_BYTES = 128 << 20
-_QUICK_SAMPLES = 6000
+# Below the first confidence the model counts as wholly unsure, and above the second as sure. A
+# model of few areas is too sure everywhere, so they rise to these percentiles, up to the limits.
+_UNSURE = (0.5, 0.8)
+_UNSURE_PERCENTILES = (5, 15)
+_UNSURE_LIMITS = (0.98, 0.995)
+_TILE_SIDE = 96
+# The margin is a multiple of this, and at least so many times the side of a typical field.
+_MARGIN_STEP = 64
+_FIELDS_IN_MARGIN = 3
+# Over a hundred tiles, for fields of the usual size.
+_CACHED_FIELD_BYTES = 24 << 20
+
+
+@dataclass(frozen=True)
+class Preview:
+    """A part of a map, in memory.
+
+    codes: (row, column) class codes, and the legend's `nodata` where the image has none.
+    confidence: the probability of each pixel's class; None if it was not asked for.
+    transform: GDAL's geotransform of those rows and columns.
+    settled: whether it is the map that `autoclassify` would make.
+    """
+
+    codes: Array
+    confidence: Array | None
+    legend: Legend
+    transform: tuple[float, ...]
+    settled: bool
+
+    def rgba(self, unsure_only: bool = False) -> Array:
+        """Return the map as (row, column, 4) bytes of red, green, blue and opacity.
+
+        With `unsure_only`, it is clear where the model is sure.
+        """
+        colours = [[*bytes.fromhex(each.colour[1:]), 255] for each in self.legend]
+        # Nodata is larger than every code, and so comes last.
+        positions = np.searchsorted(self.legend.codes, self.codes)
+        picture = np.array([*colours, [0, 0, 0, 0]], np.uint8).take(positions, axis=0)
+        if unsure_only and self.confidence is not None:
+            confidence = np.nan_to_num(self.confidence, nan=1)
+            ends = np.percentile(confidence[::4, ::4], _UNSURE_PERCENTILES)
+            picture[..., 3] = np.interp(confidence, ends.clip(_UNSURE, _UNSURE_LIMITS), (255, 0))
+        return picture
 
 
 class SuggestedField(NamedTuple):
@@ -116,9 +161,9 @@ class LiveMap:
         self._bands = bands
         self._run = run
         self._cache = PixelCache(_CACHED_BYTES)
-        self._features = feature_cache()
+        self._features = ArrayCache(CACHED_FEATURE_BYTES)
         self._training: _Training | None = None
-        self._finder: FieldFinder | None = None
+        self._finder: _FieldFinder | None = None
         self._finding = threading.Lock()
         self._detail: float | None = None
         self._minimum_size = 1
@@ -167,7 +212,7 @@ class LiveMap:
             return wkt_of([], grid)
         with self._job(run) as job, self._finding:
             scene = self._scene.cached(self._cache)
-            self._finder = self._finder or FieldFinder(scene, job)
+            self._finder = self._finder or _FieldFinder(scene, job)
             return wkt_of(self._finder.outline(scene, int(row), int(column), int(size)), grid)
 
     def colour_composites(self, *, run: Run | None = None) -> dict[str, ColourComposite]:
@@ -182,7 +227,8 @@ class LiveMap:
     def prepare(self, *, run: Run | None = None) -> None:
         """Compile or load numba's kernels now, so that the first `train` need not wait for them."""
         with self._job(run) as job:
-            compile_kernels(self._scene.cached(self._cache), job)
+            if compiled():
+                compile_kernels(len(self._scene.bands), self._scene.dtype, job)
 
     def train(
         self,
@@ -205,14 +251,16 @@ class LiveMap:
             others = [open_whole(image, job) for image in more_images]
             first = self._scene.cached(self._cache)
             images = LabelledImages.of(first, others, training, self._bands, job.stage(0, 0.1))
-            scenes, samples = images.sample(job.stage(0.1, 0.3), _QUICK_SAMPLES)
+            scenes, samples = images.sample(job.stage(0.1, 0.3))
             fitting, downloading, probing = job.stage(0.3, 1).stages(1, pretrained, pretrained)
-            ensemble = fit_quickly(scenes, samples, objective, fitting)
+            ensemble = train_quickly(scenes, samples, objective, fitting)
             ensemble = self._as_last_settled(ensemble, samples.legend)
             network = None
             if pretrained:
-                network = FeatureExtractor(weights_file(weights, downloading), self._features)
-                probe = fit_probe(network, scenes, samples, probing)
+                network = FeatureExtractor.open(
+                    backbone_for(weights), weights, downloading, self._features
+                )
+                probe, _ = network.fit_probe(scenes, samples, probing)
                 fusion = replace(ensemble.fusion, pretrained=self._last_weight(scenes[0]))
                 ensemble = replace(ensemble, probe=probe, fusion=fusion)
         self._training = _Training(
@@ -259,16 +307,26 @@ class LiveMap:
         ensemble = training.ensemble
         if self._detail is not None:
             ensemble = ensemble.with_detail(self._detail)
+        settled = training.score is not None
+        predictor = Predictor(
+            replace(ensemble, applicability=None),
+            len(training.legend),
+            self._minimum_size,
+            training.network,
+            exact=settled,
+        )
+        wanted = Wanted.CONFIDENCE if confidence else Wanted.DECISIONS
         with self._job(run) as job:
-            return preview_of(
-                training.scene.cached(self._cache).crop(extent),
-                replace(ensemble, minimum_size=self._minimum_size, applicability=None),
-                training.legend,
-                exact=training.score is not None,
-                with_confidence=confidence,
-                network=training.network,
-                job=job,
-            )
+            scene = training.scene.cached(self._cache).crop(extent)
+            decisions = np.empty(scene.grid.shape, DECISION_DTYPE)
+            sureness = np.empty(scene.grid.shape, np.float32) if confidence else None
+            for window, prediction in predictor(scene, wanted, job):
+                place = window.within(scene.grid.window)
+                decisions[place] = prediction.decisions
+                if sureness is not None and prediction.probabilities:
+                    sureness[place] = prediction.probabilities.confidence(prediction.decisions)
+        legend = training.legend
+        return Preview(legend.encode(decisions), sureness, legend, scene.grid.placement, settled)
 
     def suggest(
         self, count: int = 20, size: int = 100, seed: int = 0, *, run: Run | None = None
@@ -336,3 +394,38 @@ def _contradicted(
         )
         for each in review.errors
     )
+
+
+class _FieldFinder:
+    """Finds the nested field at one pixel, by segmenting only the ground around it.
+
+    It gives the fields that `nested_fields` would, unless one is too long for a tile's margin.
+    """
+
+    def __init__(self, scene: Scene, job: Job) -> None:
+        self._chips = sample_chips(scene, job.without_progress())
+        self._all_rounds = Segmenter.unstopped(*self._chips)
+        self._segmenters: dict[int, Segmenter] = {}
+        self._tiles = ArrayCache(_CACHED_FIELD_BYTES)
+
+    def outline(self, scene: Scene, row: int, column: int, size: int) -> Shape:
+        """Return the outline of the field of about `size` pixels at a pixel; none at nodata."""
+        top = row - row % _TILE_SIDE
+        left = column - column % _TILE_SIDE
+        margin = _MARGIN_STEP * math.ceil(_FIELDS_IN_MARGIN * math.sqrt(size) / _MARGIN_STEP)
+        core = Window(top, left, top + _TILE_SIDE, left + _TILE_SIDE)
+        window = core.expanded_by(margin).clipped(scene.grid.window)
+        numbers = self._tiles.held(size, [window]).get(window)
+        if numbers is None:
+            numbers = self._segment(scene, window, size)
+            self._tiles.keep(size, {window: numbers})
+        number = numbers[row - window.top, column - window.left]
+        return [] if number == NO_FIELD else outline_of(numbers == number, window.top, window.left)
+
+    def _segment(self, scene: Scene, window: Window, size: int) -> Array:
+        if size not in self._segmenters:
+            stopped = self._all_rounds.stopped_at(size, *self._chips)
+            self._segmenters[size] = stopped or self._all_rounds
+        segmenter = self._segmenters[size]
+        values, valid = scene.read(window)
+        return segmenter.fields(segmenter.guide_transform(values), valid, (window.top, window.left))

@@ -1,31 +1,37 @@
-"""Running a classifier of any kind over a whole image, in tiles or in fixed blocks."""
+"""Running a classifier of any kind over an image, for a map in a file or in memory."""
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable
+import math
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
-from ...methods.ensemble.classifier import EnsembleClassifier
 from ...methods.models.classifier import Classifier, predict_tile
-from ...methods.models.prediction import Prediction
+from ...methods.models.prediction import Prediction, Probabilities
 from ...methods.tiling.seams import OVERHANG, Overhang, SeamRemover
-from ...methods.tiling.windows import Window
+from ...methods.tiling.windows import BLOCK_SIDE, Window
 from ...run import Job
 from ...storage.imagery.blocks import Blocks, within_memory
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import map_tasks, map_tiles
-from .network_features import FeatureExtractor
-from .probe_mapping import Block, with_logits
+from ...storage.outputs.scratch import ScratchMap
+from ..common.sieving import sieve_in_place, sieve_margin
+from .network import FeatureExtractor, PatchLogits
 
 Predictions = Generator[tuple[Window, Prediction], None, None]
 
 # About how many finished blocks wait to be written, for each thread.
 _BLOCKS_WAITING = 2
+# Up to so many probabilities are held while a map is sieved. More take a second pass.
+_MOST_HELD = 1 << 24
+# A smaller part is not worth cutting in two.
+_LEAST_SIDE = 256
 
 
 class Wanted(Enum):
@@ -36,90 +42,127 @@ class Wanted(Enum):
     PROBABILITIES = auto()
 
 
-def predictions(
-    scene: Scene,
-    classifier: Classifier,
-    class_count: int,
-    wanted: Wanted,
-    job: Job,
-    network: FeatureExtractor | None = None,
-) -> Predictions:
-    """Yield windows that cover the scene in reading order, each with its prediction.
+@dataclass(frozen=True)
+class Predictor:
+    """A classifier, and all else that decides its map.
 
-    An ensemble that has a probe needs the `network`.
+    minimum_size: a patch of fewer pixels takes a neighbour's class.
+    network: the source of features for the classifier's probe, if it has one.
+    exact: whether a part of an image gets just the map that the whole would. If not, the part is
+        classified alone, which is quicker.
     """
-    with_probabilities = wanted is not Wanted.DECISIONS
-    workspace = classifier.workspace(with_probabilities)
-    if classifier.needs_blocks:
-        if wanted is Wanted.PROBABILITIES:
-            workspace += _BLOCKS_WAITING * class_count
-        workers = within_memory(job, 4 * workspace)
-        return _by_blocks(scene, classifier, class_count, wanted, workers, network)
-    predict = partial(predict_tile, classifier, scene.layout.bounds, with_probabilities)
-    return map_tiles(predict, scene, job, margin=classifier.margin, depth=workspace)
+
+    classifier: Classifier
+    class_count: int
+    minimum_size: int = 1
+    network: FeatureExtractor | None = None
+    exact: bool = True
+
+    def __call__(
+        self, scene: Scene, wanted: Wanted, job: Job, scratch: Callable[[], Path] | None = None
+    ) -> Predictions:
+        """Yield windows that cover the scene in reading order, each with its prediction.
+
+        `scratch` makes folders for the map while it is sieved. Without it, that is done in memory.
+        """
+        if self.minimum_size <= 1:
+            return self._unsieved(scene, wanted, job)
+        return self._sieved(scene, wanted, job, scratch)
+
+    def _sieved(
+        self, scene: Scene, wanted: Wanted, job: Job, scratch: Callable[[], Path] | None
+    ) -> Predictions:
+        """Sieve the finished map. The confidence is that of the new class, so all are needed."""
+        margin = sieve_margin(self.minimum_size)
+        around = scene.grid.window.expanded_by(margin).clipped(scene.layout.bounds)
+        wider = scene.part(around)
+        needed = wanted is not Wanted.DECISIONS
+        hold = needed and around.size * self.class_count <= _MOST_HELD
+        again = needed and not hold
+        mapping, sieving, last = job.stages(5, 1, 5 if again else 0.5)
+        decisions, unfamiliar = (ScratchMap(scratch and scratch(), wider.grid) for _ in range(2))
+        held: dict[Window, Probabilities | None] = {}
+        first = self._unsieved(wider, Wanted.PROBABILITIES if hold else Wanted.DECISIONS, mapping)
+        for window, prediction in first:
+            decisions.write(window, prediction.decisions)
+            if prediction.unfamiliar is not None:
+                unfamiliar.write(window, prediction.unfamiliar)
+            held[window] = prediction.probabilities if hold else None
+        sieve_in_place(decisions, self.minimum_size, wider.layout.bounds, sieving)
+
+        found: Iterable[tuple[Window, Probabilities | None]] = held.items()
+        if again:
+            second = self._unsieved(wider, Wanted.PROBABILITIES, last)
+            found = ((window, prediction.probabilities) for window, prediction in second)
+        for done, (window, probabilities) in enumerate(found, 1):
+            marked = unfamiliar.read(window)[0][0] == 1
+            sieved = Prediction(decisions.read(window)[0][0], probabilities, unfamiliar=marked)
+            in_scene = window.moved(around.top, around.left)
+            part = in_scene.clipped(scene.grid.window)
+            if part.size:
+                yield part, sieved.cropped(part.within(in_scene))
+            if not again:
+                last.progress(done / len(held))
+
+    def _unsieved(self, scene: Scene, wanted: Wanted, job: Job) -> Predictions:
+        classifier = self.classifier
+        with_probabilities = wanted is not Wanted.DECISIONS
+        workspace = classifier.workspace(with_probabilities)
+        if classifier.needs_blocks:
+            if wanted is Wanted.PROBABILITIES:
+                workspace += _BLOCKS_WAITING * self.class_count
+            return self._by_blocks(scene, wanted, within_memory(job, 4 * workspace))
+        predict = partial(predict_tile, classifier, scene.layout.bounds, with_probabilities)
+        return map_tiles(predict, scene, job, margin=classifier.margin, depth=workspace)
+
+    def _by_blocks(self, scene: Scene, wanted: Wanted, job: Job) -> Predictions:
+        """Yield the blocks' predictions. A block beside the scene counts if it may overhang it."""
+        blocks = Blocks(scene)
+        part = scene.grid.window
+        reached = replace(part, top=part.top - OVERHANG, left=part.left - OVERHANG)
+        cores = blocks.touching(reached) if self.exact else _equal_windows(part)
+        batches: Iterable[tuple[Sequence[tuple[Window, PatchLogits | None]], Job]]
+        if self.network and self.classifier.probe:
+            batches = self.network.logits_by_row(self.classifier.probe, scene, cores, job)
+        else:
+            batches = [([(core, None) for core in cores], job)]
+        predict = partial(self._predict_block, blocks, wanted)
+        seams = SeamRemover()
+        for batch, stage in batches:
+            with closing(map_tasks(predict, batch, stage)) as results:
+                for (core, _), (prediction, overhang) in results:
+                    window = core.clipped(part)
+                    joined = seams.add(core, window, prediction, overhang)
+                    if window.size:
+                        yield window, joined
+
+    def _predict_block(
+        self, blocks: Blocks, wanted: Wanted, block: tuple[Window, PatchLogits | None]
+    ) -> tuple[Prediction, Overhang | None]:
+        classifier = self.classifier
+        core, logits = block
+        tile = blocks.read(core, classifier.preprocess, classifier.margin)
+        part = core.clipped(blocks.scene.grid.window)
+        if not tile.trim(tile.valid).any():
+            return Prediction.of_nodata(part.shape, self.class_count), None
+        window = tile.window
+        corner = window.corner_in(blocks.bounds)
+        features = tile.values
+        if logits:
+            in_image = window.moved(-blocks.bounds.top, -blocks.bounds.left)
+            features = np.concatenate([features, logits.probabilities(in_image)])
+        prediction = classifier.predict(
+            features, tile.valid, corner, wanted is not Wanted.DECISIONS
+        )
+        if prediction.probabilities and wanted is Wanted.CONFIDENCE:
+            kept = prediction.probabilities.only_of(prediction.decisions)
+            prediction = prediction._replace(probabilities=kept)
+        return prediction.cropped(part.within(window)), Overhang.of(prediction, window, core)
 
 
-def _by_blocks(
-    scene: Scene,
-    classifier: Classifier,
-    class_count: int,
-    wanted: Wanted,
-    job: Job,
-    network: FeatureExtractor | None,
-) -> Predictions:
-    """Yield the blocks' predictions. A block beside the scene counts if it may overhang it."""
-    blocks = Blocks(scene)
-    part = scene.grid.window
-    reached = replace(part, top=part.top - OVERHANG, left=part.left - OVERHANG)
-    cores = blocks.touching(reached)
-    results = predict_windows(blocks, classifier, class_count, wanted, cores, job, network)
-    seams = SeamRemover()
-    with closing(results):
-        for core, (prediction, overhang) in results:
-            window = core.clipped(part)
-            prediction = seams.add(core, window, prediction, overhang)
-            if window.size:
-                yield window, prediction
-
-
-def predict_windows(
-    blocks: Blocks,
-    classifier: Classifier,
-    class_count: int,
-    wanted: Wanted,
-    cores: list[Window],
-    job: Job,
-    network: FeatureExtractor | None,
-) -> Generator[tuple[Window, tuple[Prediction, Overhang | None]], None, None]:
-    """Classify each window as a block, and give also what overhangs the next blocks."""
-    predict = partial(_predict_block, blocks, classifier, class_count, wanted)
-    batches: Iterable[tuple[list[Block], Job]] = [([(core, None) for core in cores], job)]
-    if isinstance(classifier, EnsembleClassifier) and classifier.probe:
-        if network is None:
-            raise TypeError("An ensemble that has a probe is mapped with its network.")
-        batches = with_logits(network, classifier.probe, blocks.scene, cores, job)
-    for batch, stage in batches:
-        with closing(map_tasks(predict, batch, stage)) as results:
-            for (core, _), result in results:
-                yield core, result
-
-
-def _predict_block(
-    blocks: Blocks, classifier: Classifier, class_count: int, wanted: Wanted, block: Block
-) -> tuple[Prediction, Overhang | None]:
-    core, logits = block
-    tile = blocks.read(core, classifier.preprocess, classifier.margin)
-    part = core.clipped(blocks.scene.grid.window)
-    if not tile.trim(tile.valid).any():
-        return Prediction.of_nodata(part.shape, class_count), None
-    window = tile.window
-    corner = window.corner_in(blocks.bounds)
-    features = tile.values
-    if logits:
-        in_image = window.moved(-blocks.bounds.top, -blocks.bounds.left)
-        features = np.concatenate([features, logits.probabilities(in_image)])
-    prediction = classifier.predict(features, tile.valid, corner, wanted is not Wanted.DECISIONS)
-    if prediction.probabilities and wanted is Wanted.CONFIDENCE:
-        kept = prediction.probabilities.only_of(prediction.decisions)
-        prediction = prediction._replace(probabilities=kept)
-    return prediction.cropped(part.within(window)), Overhang.of(prediction, window, core)
+def _equal_windows(whole: Window) -> list[Window]:
+    """Cut a window into equal ones, no larger than blocks, and into two at the least."""
+    counts = [math.ceil(side / BLOCK_SIDE) for side in whole.shape]
+    if counts == [1, 1] and max(whole.shape) > _LEAST_SIDE:
+        counts[int(np.argmax(whole.shape))] = 2
+    return whole.split([math.ceil(side / count) for side, count in zip(whole.shape, counts)])

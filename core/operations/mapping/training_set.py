@@ -66,10 +66,10 @@ class LabelledImages(NamedTuple):
         first = with_bands_under_labels(first, labellings[0], job, bands)
         return cls([first, *_matched(others, first, job)], labellings)
 
-    def sample(self, job: Job, most: int = _MOST_SAMPLES) -> tuple[list[Scene], Samples]:
+    def sample(self, job: Job) -> tuple[list[Scene], Samples]:
         """Sample the labelled pixels, and return the images in the bands that these support."""
         scenes, labellings = self
-        per_class = min(most // len(labellings[0].legend), _MOST_PER_CLASS)
+        per_class = min(_MOST_SAMPLES // len(labellings[0].legend), _MOST_PER_CLASS)
         size = sum(scene.grid.window.size for scene in scenes)
         cluster_side = 1 if size <= _MOST_PIXELS_UNCLUSTERED else _CLUSTER_SIDE
         pixels = sample_images(scenes, labellings, job, per_class, cluster_side)

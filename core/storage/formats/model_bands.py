@@ -11,7 +11,7 @@ from ...methods.bands.names import band_key, differing, positions_by_name
 from ...methods.bands.seasons import match_by_season
 from ...methods.bands.sensors import comparable_names, numbered_differently, sensor_named
 from ...methods.bands.units import PERCENTILES, band_percentiles
-from ...methods.models.stored import Key
+from ...methods.models.estimator import Key
 from ...methods.numerics.arrays import Floats, expect
 from ...run import Job
 from ..imagery.bands import PRIMARIES

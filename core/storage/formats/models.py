@@ -6,30 +6,32 @@ and version, which must keep opening.
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import re
-from collections.abc import Callable, Mapping
+import typing
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar, Union
 
 import numpy as np
 
 from ...errors import FieldwiseError
 from ...methods.ensemble.classifier import EnsembleClassifier
 from ...methods.gaussian.classes import GaussianClasses
-from ...methods.labels.legend import Legend, MapClass
+from ...methods.labels.legend import Legend, MapClass, tidy
+from ...methods.legacy.superpixel_ensemble import SuperpixelEnsemble
+from ...methods.legacy.window_ensemble import WindowEnsemble
 from ...methods.linear.maps import Projection
 from ...methods.lookup.tables import LookupTables
 from ...methods.models.classifier import Classifier
-from ...methods.models.estimator import Estimator
-from ...methods.numerics.arrays import expect
+from ...methods.models.estimator import Estimator, Key
+from ...methods.numerics.arrays import Array, expect
 from ...methods.patterns.classifier import PatternClassifier
-from ...methods.window_ensemble.classifier import WindowEnsemble
 from ..gdal_calls import PathLike
 from .model_bands import ModelBands
-from .serialization import from_json, to_json
 
 _FORMAT = "fieldwise-model"
 
@@ -37,7 +39,7 @@ _FORMAT = "fieldwise-model"
 class _Kind(NamedTuple):
     """A kind of model: its name in the file, its format versions, and the algorithm that makes it.
 
-    The last version is the one that is written, unless `_version_of` says otherwise.
+    One name can stand for several classes, in different versions.
     """
 
     name: str
@@ -52,7 +54,8 @@ _KINDS: dict[type, _Kind] = {
     Projection: _Kind("features", (1,), "discriminantfeatures"),
     PatternClassifier: _Kind("pattern", (1, 2), "trainclassifier"),
     WindowEnsemble: _Kind("recipe", (1,), "autoclassify"),
-    EnsembleClassifier: _Kind("panel", (2, 3, 4), "autoclassify"),
+    SuperpixelEnsemble: _Kind("panel", (2,), "autoclassify"),
+    EnsembleClassifier: _Kind("panel", (3, 4), "autoclassify"),
 }
 
 
@@ -81,7 +84,7 @@ def save_model(model: Model[Any], path: Path | None) -> None:
         return
     kind = _KINDS[type(model.estimator)]
     version = _version_of(model.estimator)
-    encode = partial(to_json, version=version)
+    encode = partial(_to_json, version=version)
     document = {
         "format": _FORMAT,
         "version": version,
@@ -103,8 +106,8 @@ def load_model(path: PathLike, wanted: type[AnyEstimator]) -> Model[AnyEstimator
     """Read a model whose estimator is of the wanted type, or of a subclass of it."""
     name = Path(path).name
     document = _read_document(Path(path))
-    estimator_type = _estimator_type(document.get("kind"), wanted, name)
-    read = partial(from_json, version=document["version"])
+    estimator_type = _estimator_type(document.get("kind"), document["version"], wanted, name)
+    read = partial(_from_json, version=document["version"])
     try:
         with np.errstate(all="raise", under="ignore"):
             return Model(
@@ -139,10 +142,13 @@ def require_probabilities(model: Model[Classifier], path: PathLike, remedy: str 
 
 
 def _version_of(estimator: Estimator) -> int:
-    """Return the version to write. Releases that know no probe can use an ensemble without one."""
-    versions = _KINDS[type(estimator)].versions
-    plain = isinstance(estimator, EnsembleClassifier) and not estimator.probe
-    return 3 if plain else versions[-1]
+    """Return the lowest version that holds all of it, so that the most releases can read it."""
+    needed = [
+        key.since
+        for name, key, _ in _attributes(type(estimator))
+        if getattr(estimator, name) is not None
+    ]
+    return max(_KINDS[type(estimator)].versions[0], *needed)
 
 
 def _legend_from(classes: Any, read: Callable[[type, Any], Any]) -> Legend:
@@ -193,10 +199,11 @@ def _read_document(path: Path) -> dict[str, Any]:
     return document
 
 
-def _estimator_type(kind: object, wanted: type, name: str) -> type:
+def _estimator_type(kind: object, version: int, wanted: type, name: str) -> type:
     if not kind:
         raise FieldwiseError(f"The model '{name}' is damaged ('kind' is missing). Train it again.")
-    estimator_type = next((each for each in _KINDS if _KINDS[each].name == kind), None)
+    named = (each for each, its in _KINDS.items() if its.name == kind and version in its.versions)
+    estimator_type = next(named, None)
     if estimator_type is None:
         raise FieldwiseError(
             f"'{name}' is a model of the unknown kind '{kind}'. It may need a newer Fieldwise."
@@ -208,3 +215,65 @@ def _estimator_type(kind: object, wanted: type, name: str) -> type:
             f"algorithm needs one from {' or '.join(makers)}."
         )
     return estimator_type
+
+
+def _to_json(value: Any, version: int) -> object:
+    """Return what stands for a dataclass or an array in the JSON of some format version."""
+    if dataclasses.is_dataclass(value):
+        attributes = _attributes(type(value))
+        return {
+            key.name: getattr(value, name) for name, key, _ in attributes if key.since <= version
+        }
+    return value.tolist()
+
+
+def _from_json(hint: Any, value: Any, version: int) -> Any:
+    """Make a value of the hinted type from its JSON in a file of some format version.
+
+    Raises:
+        KeyError, TypeError or ValueError: if the JSON is not of that type.
+    """
+    arguments = typing.get_args(hint)
+    if typing.get_origin(hint) is Annotated:
+        if arguments[0] is np.ndarray:
+            return _array(value, dtype=arguments[1])
+        return _from_json(arguments[0], value, version)
+    if typing.get_origin(hint) is Union:  # Optional, the only union that is stored.
+        return None if value is None else _from_json(arguments[0], value, version)
+    if typing.get_origin(hint) is tuple:
+        expect(isinstance(value, list), "a list")
+        return tuple(_from_json(arguments[0], item, version) for item in value)
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        attributes = {
+            name: _from_json(its_hint, _stored_value(value, key, version), version)
+            for name, key, its_hint in _attributes(hint)
+        }
+        return hint(**attributes)
+    if hint is type(None):
+        return expect(value is None, "null")
+    expect(hint(value) == value, f"{hint.__name__} in place of {value!r:.40}")
+    return tidy(value) if hint is str else hint(value)
+
+
+def _attributes(owner: type) -> Iterator[tuple[str, Key, Any]]:
+    """Yield the name, key and type hint of each attribute of a dataclass."""
+    hints = typing.get_type_hints(owner, include_extras=True)
+    for attribute in dataclasses.fields(owner):
+        hint = hints[attribute.name]
+        keys = [each for each in typing.get_args(hint) if isinstance(each, Key)]
+        if not keys:
+            raise NotImplementedError(
+                f"{owner.__name__}.{attribute.name} needs a Key to be stored."
+            )
+        yield attribute.name, keys[0], hint
+
+
+def _stored_value(stored: Any, key: Key, version: int) -> Any:
+    implied = version < key.since or (key.optional and key.name not in stored)
+    return key.default if implied else stored[key.name]
+
+
+def _array(value: Any, dtype: type) -> Array:
+    numbers = np.array(value, float)
+    expect(np.isfinite(numbers).all() and (numbers == numbers.astype(dtype)).all(), "numbers")
+    return numbers.astype(dtype)

@@ -14,8 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ...methods.numerics.arrays import Array, chunks
-from ...methods.tiling.blocks import BLOCK_MARGIN, BLOCK_SIDE
-from ...methods.tiling.windows import Tile, Window
+from ...methods.tiling.windows import BLOCK_MARGIN, BLOCK_SIDE, Tile, Window
 from ...run import Job
 from .scene import Scene
 

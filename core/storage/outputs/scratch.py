@@ -45,12 +45,18 @@ class Spool:
 
 
 class ScratchMap:
-    """A map of decisions on disk: a sink and a source of tiles, and one array for the whole."""
+    """A map of decisions on disk: a sink and a source of tiles, and one array for the whole.
 
-    def __init__(self, folder: Path, grid: Grid) -> None:
+    Without a folder, it is held in memory.
+    """
+
+    def __init__(self, folder: Path | None, grid: Grid) -> None:
         self.layout = Layout(grid, grid.window, (FILE_BLOCK, FILE_BLOCK), 1)
-        self._path = folder / "map"
         self._frame = grid.window.expanded_by(1)
+        self._path = folder / "map" if folder else None
+        if self._path is None:
+            self._held = np.full(self._frame.shape, OUTSIDE, DECISION_DTYPE)
+            return
         # Written in full now, because a full disk under a memory map would end the process.
         blank = np.full(1 << 20, OUTSIDE, DECISION_DTYPE)
         with self._path.open("wb") as file:
@@ -62,6 +68,8 @@ class ScratchMap:
 
         Only the pages that are touched are brought into memory.
         """
+        if self._path is None:
+            return self._held
         return np.asarray(np.memmap(self._path, DECISION_DTYPE, "r+", shape=self._frame.shape))
 
     def write(self, window: Window, values: Array) -> None:

@@ -61,10 +61,7 @@ def test_a_stored_model_is_written_again_under_the_keys_that_it_had(name):
         before["version"] = 2
         before["rule"] |= {"own_range": False, "sharpen": False, "chosen": []}
     if before["kind"] == "panel" and before["version"] == 2:
-        before["version"] = 3
         before["rule"].setdefault("distributions", [])
-        before["rule"] |= dict.fromkeys(["pixel_member", "applicability", "training_images"])
-        before["rule"]["tally"] |= {"ranks": [], "separabilities": []}
     before["bands"] = {"levels": [], "sensor": "", "processing_level": 0, "colours": []} | before[
         "bands"
     ]

@@ -5,7 +5,7 @@ import pytest
 from support import write
 
 from fieldwise import core
-from fieldwise.core.methods.tiling.blocks import BLOCK_SIDE
+from fieldwise.core.methods.tiling.windows import BLOCK_SIDE
 from fieldwise.core.run import Job
 from fieldwise.core.storage.imagery import blocks
 from fieldwise.core.storage.imagery.sampling import sample_chips

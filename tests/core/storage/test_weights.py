@@ -10,13 +10,12 @@ from hub import FAULTS, kept_in, serving
 from support import Canceller, Listener
 
 from fieldwise import core
+from fieldwise.core.methods.pretrained.backbones import PublishedWeights
 from fieldwise.core.run import Job
-from fieldwise.core.storage.weights import published
-from fieldwise.core.storage.weights.published import Published, weights_file
-from fieldwise.core.storage.weights.safetensors import read_tensors
+from fieldwise.core.storage.weights import read_tensors, weights_file
 
 CONTENT = np.random.default_rng(0).bytes(700_000)
-SMALL = Published("owner/network", "abc", len(CONTENT), hashlib.sha256(CONTENT).hexdigest())
+SMALL = PublishedWeights("owner/network", "abc", len(CONTENT), hashlib.sha256(CONTENT).hexdigest())
 
 
 @pytest.fixture
@@ -26,7 +25,7 @@ def hub(monkeypatch, tmp_path):
 
 
 def fetch(given=None, listener=None):
-    return weights_file(given, Job((listener or Listener()).run), SMALL)
+    return weights_file(SMALL, given, Job((listener or Listener()).run))
 
 
 def test_weights_are_downloaded_once_with_progress(hub, tmp_path):
@@ -45,7 +44,7 @@ def test_a_mirror_without_the_revision_is_asked_for_its_main_branch(hub):
 
 def test_a_server_that_says_nothing_is_waited_for_once(hub, monkeypatch):
     hub.fault = "silent"
-    monkeypatch.setattr(published, "DOWNLOAD_TIMEOUT_SECONDS", 0.3)
+    monkeypatch.setattr("fieldwise.core.storage.weights.DOWNLOAD_TIMEOUT_SECONDS", 0.3)
     with pytest.raises(core.FieldwiseError, match=r"timed out.*subdomains of hf\.co"):
         fetch()
     assert len(hub.asked) == 1

@@ -270,7 +270,7 @@ class Hub:
         self.begun = threading.Event()
         self.may_end = threading.Event()
         monkeypatch.setattr(mapper, "download", self.download)
-        cache = "fieldwise.core.storage.weights.published.cache_folder"
+        cache = "fieldwise.core.storage.weights.cache_folder"
         monkeypatch.setattr(cache, lambda: Path("cache").resolve())
 
     def download(self, url, receive):

@@ -6,7 +6,7 @@ from skimage.measure import label
 from support import band_names, farm, patchwork, read, same_for_every_run, write, write_farm
 
 from fieldwise import core
-from fieldwise.core.methods.tiling.blocks import BLOCK_SIDE
+from fieldwise.core.methods.tiling.windows import BLOCK_SIDE
 
 NODATA = 2**32 - 1
 

@@ -22,7 +22,7 @@ from support import (
 )
 
 from fieldwise import core
-from fieldwise.core.methods.tiling.blocks import BLOCK_SIDE
+from fieldwise.core.methods.tiling.windows import BLOCK_SIDE
 from fieldwise.core.storage.imagery.scene import Scene
 
 WATER, FOREST, CROP, BUILT, MARSH = range(1, 6)

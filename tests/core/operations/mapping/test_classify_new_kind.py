@@ -12,8 +12,8 @@ from support import read, rows_of, same_for_every_run, smallest_patch, text, wri
 
 from fieldwise import core
 from fieldwise.core.methods.models.classifier import Classifier
+from fieldwise.core.methods.models.estimator import Key
 from fieldwise.core.methods.models.prediction import Prediction
-from fieldwise.core.methods.models.stored import Key
 from fieldwise.core.methods.numerics.arrays import Floats, as_pixels
 from fieldwise.core.methods.numerics.box_filters import window_mean
 from fieldwise.core.methods.numerics.probabilities import fast_argmax, softmax

@@ -41,12 +41,28 @@ def test_the_quick_map_is_near_and_the_settled_map_is_the_final_one(live, option
     live.train(areas(*FEATURES), **options)
     assert not live.settled and (live.classify() == TRUTH + 1).mean() > 0.85
     live.settle()
-    made = core.autoclassify("image.tif", areas(*FEATURES), "map.tif", **options)
+    made = core.autoclassify(
+        "image.tif", areas(*FEATURES), "map.tif", confidence="sure.tif", **options
+    )
     np.testing.assert_array_equal(live.classify(), read("map.tif"))
     part = live.preview(extent_of(33, 21, 101, 165))
     np.testing.assert_array_equal(part.codes, read("map.tif")[33:101, 21:165])
+    np.testing.assert_array_equal(part.confidence, read("sure.tif")[33:101, 21:165])
     assert part.transform[0::3] == extent_of(33, 21, 101, 165)[0::3]
     assert live.detail == made.detail and (options or live.score == made.score)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("most_held", [0, 1 << 24], ids=["in two passes", "in one"])
+def test_a_sieved_pixel_has_the_confidence_of_its_new_class(live, monkeypatch, most_held):
+    monkeypatch.setattr("fieldwise.core.operations.mapping.prediction._MOST_HELD", most_held)
+    core.autoclassify("image.tif", areas(*FEATURES), "raw.tif", detail=1, probabilities="all.tif")
+    live.train(areas(*FEATURES), detail=1, minimum_size=30)
+    live.settle()
+    part = live.preview(extent_of(10, 20, 130, 150))
+    assert (part.codes != read("raw.tif")[10:130, 20:150]).sum() > 50
+    expected = np.take_along_axis(read("all.tif")[:, 10:130, 20:150], part.codes[None] - 1, 0)
+    np.testing.assert_array_equal(part.confidence, expected[0])
 
 
 def test_fields_hold_their_point_and_are_nested(live):

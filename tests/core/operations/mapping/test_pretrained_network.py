@@ -1,5 +1,6 @@
 """The automatic map with the real pretrained network."""
 
+import hashlib
 import json
 import shutil
 from concurrent.futures import ProcessPoolExecutor
@@ -16,9 +17,10 @@ from scipy import ndimage
 from support import Canceller, Listener, areas, box, extent_of, read, text, write, write_farm
 
 from fieldwise import core
-from fieldwise.core.methods.pretrained.transformer import VisionTransformer
+from fieldwise.core.methods.pretrained.backbones import BACKBONES, Backbone, PublishedWeights
+from fieldwise.core.methods.pretrained.dinov2 import Dinov2
 from fieldwise.core.operations.common.colour_bands import colour_bands
-from fieldwise.core.operations.mapping import probe_mapping
+from fieldwise.core.operations.mapping import network
 from fieldwise.core.storage.imagery.scene import Scene
 
 pytestmark = pytest.mark.usefixtures("weights")
@@ -61,9 +63,9 @@ def mapped(made):
 def passes(monkeypatch):
     """The shape of each image that goes through the network."""
     seen = []
-    forward = VisionTransformer.__call__
+    forward = Dinov2.__call__
     monkeypatch.setattr(
-        VisionTransformer, "__call__", lambda self, x: seen.append(x.shape) or forward(self, x)
+        Dinov2, "__call__", lambda self, x: seen.append(x.shape) or forward(self, x)
     )
     return seen
 
@@ -146,7 +148,7 @@ def test_a_cancel_stops_the_network_and_leaves_no_map(mapped, passes):
 @pytest.mark.once
 def test_the_time_left_is_told(mapped, monkeypatch):
     clock = SimpleNamespace(monotonic=count(0, 60).__next__)
-    monkeypatch.setattr(probe_mapping, "time", clock)
+    monkeypatch.setattr(network, "time", clock)
     listener = Listener()
     core.classify("image.tif", "model.json", "new.tif", run=listener.run)
     assert "The network has seen 1 of 5 tiles. About 4 minutes are left." in listener.remarks
@@ -161,6 +163,44 @@ def test_imagery_that_does_not_suit_it_gets_little_weight_and_a_warning():
     assert listener.heard("adds little on this image")
     assert (read("map.tif") == read("plain.tif"))[valid].mean() > 0.99
     assert json.loads(text("plain.json"))["version"] == 3
+
+
+class Gradients:
+    """A source of two features: how much a patch of 6 x 6 pixels changes down, and across."""
+
+    def __init__(self, tensors):
+        self.gains = tensors["gains"]
+
+    def __call__(self, image):
+        patches = image[0].reshape(len(image[0]) // 6, 6, -1, 6)
+        changes = [np.abs(np.diff(patches, axis=axis)).mean(axis=(1, 3)) for axis in (1, 3)]
+        return np.stack(changes, axis=-1) * self.gains
+
+
+@pytest.mark.slow
+def test_another_source_of_features_needs_only_its_code_and_a_line_of_data():
+    header = json.dumps({"gains": {"dtype": "F32", "shape": [2], "data_offsets": [0, 8]}}).encode()
+    content = len(header).to_bytes(8, "little") + header + np.array([2, 2], "<f4").tobytes()
+    Path("toy.safetensors").write_bytes(content)
+    published = PublishedWeights("a/toy", "abc", len(content), hashlib.sha256(content).hexdigest())
+    image, truth = photograph()
+    write("image.tif", image, transform=FINE)
+    write(
+        "labels.tif",
+        (truth * (np.arange(SHAPE[1]) % 60 // 20 == 1)).astype(np.uint8),
+        transform=FINE,
+    )
+    BACKBONES.append(Backbone("Toy", published, Gradients, patch=6, width=2, tile_side=12))
+    try:
+        options = {"pretrained": True, "weights": "toy.safetensors", "model": "model.json"}
+        result = core.autoclassify("image.tif", "labels.tif", "map.tif", **options)
+        core.classify(
+            "image.tif", network_alone("model.json"), "toy.tif", weights="toy.safetensors"
+        )
+    finally:
+        BACKBONES.pop()
+    assert "A pretrained network, Toy," in result.recipe
+    assert (read("toy.tif") == truth).mean() > 0.9
 
 
 def test_a_stored_model_with_a_probe_gives_what_it_gave():

@@ -1,4 +1,4 @@
-"""Choosing how fine the map's detail is, from the results of cross-validation."""
+"""Choosing the map's detail and the pretrained network's weight, from cross-validation's scores."""
 
 from __future__ import annotations
 
@@ -18,6 +18,14 @@ _NOISE = 3
 _TRUSTED = (35, 55)
 # A class is not separable at all up to this F1 score of single pixels, and wholly at 1.
 _INSEPARABLE = 0.95
+# The network's share of all the members' weight.
+_SHARES = np.linspace(0, 0.8, 9)
+# The prior over the share is normal. On photographs the network earns more than it shows on areas
+# held out, which the other members often get right too. On other imagery it has to prove itself.
+_ON_PHOTOGRAPHS = (0.65, 0.2)
+_ON_OTHERS = (0.0, 0.12)
+# A share that scores this many points less than another counts e times less.
+_SCORE_NOISE = 1.5
 
 
 def choose_detail(score_at: Callable[[float], float]) -> float:
@@ -48,3 +56,18 @@ def separabilities(table: Array) -> tuple[float, ...]:
     """
     f1 = 2 * np.diag(table) / np.maximum(table.sum(axis=0) + table.sum(axis=1), 1)
     return tuple(np.maximum((f1 - _INSEPARABLE) / (1 - _INSEPARABLE), 0).round(2).tolist())
+
+
+def choose_weight(score_at: Callable[[float], float], photograph: bool) -> float:
+    """Average the candidates, weighed by their scores in percent and by the prior.
+
+    >>> [choose_weight(lambda weight: 90, photograph) for photograph in (True, False)]
+    [1.46, 0.07]
+    >>> choose_weight(lambda weight: 90 - 60 * weight / (1 + weight), photograph=True)
+    0.01
+    """
+    usual, deviation = _ON_PHOTOGRAPHS if photograph else _ON_OTHERS
+    scores = np.array([score_at(share / (1 - share)) for share in _SHARES])
+    logs = (scores - scores.max()) / _SCORE_NOISE - ((_SHARES - usual) / deviation) ** 2 / 2
+    share = float(np.average(_SHARES, weights=np.exp(logs)))
+    return round(share / (1 - share), 2)

@@ -1,1 +1,0 @@
-"""The weights of the pretrained network: downloading, keeping, checking and reading them."""
