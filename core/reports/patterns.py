@@ -14,8 +14,8 @@ from ..methods.labels.legend import Legend
 from ..methods.numerics.arrays import Array
 from ..methods.patterns.classifier import PairRule
 from ..methods.patterns.comparison import MethodComparison
+from ..methods.patterns.features import STEPS_BY_ANGLE
 from ..methods.patterns.plane import PairView, view_pair, weight_vector
-from ..methods.patterns.spacings import STEPS_BY_ANGLE
 from ..methods.patterns.training import FittedRule, Patterns
 from .page import Marked, Page, Report, number
 from .spacing import MOST_PAIRS_SHOWN, hardest_pairs, show_search

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..choices import PatternFeatures
 from ..methods.labels.legend import Legend
-from ..methods.patterns.spacings import Spacing, uniform
+from ..methods.patterns.features import Spacing, uniform
 from ..methods.patterns.training import Patterns
 from ..storage.formats.tables import write_csv
 from .page import Marked, Page, Report

@@ -1,10 +1,10 @@
-"""The confusion matrix, also called the error matrix or contingency table, and its totals."""
+"""The confusion (or error) matrix and its totals, and the labels that enter it by field centres."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..numerics.arrays import NODATA, Array
+from ..numerics.arrays import NODATA, Array, shifted
 
 
 def confusion_matrix(
@@ -47,3 +47,29 @@ def neighbour_changes(decisions: Array, neighbours: Array) -> Array:
     return np.array(
         [np.count_nonzero(paired & (decisions != neighbours)), np.count_nonzero(paired)], np.int64
     )
+
+
+def erode_labels(reference: Array) -> Array:
+    """Unlabel the pixels that touch another label or none, which leaves the field centres."""
+    for step in ((0, 1), (1, 0)):
+        before = shifted(reference, -step[0], -step[1], -1)
+        after = shifted(reference, *step, -1)
+        reference = np.where((before == reference) & (after == reference), reference, -1)
+    return reference
+
+
+def dilate_labels(centres: Array) -> Array:
+    """Grow each class of (row, column) labels by one pixel into the unlabelled ones, the -1s.
+
+    A pixel that two classes reach stays unlabelled.
+
+    >>> dilate_labels(np.array([[-1, 0, -1, 1, -1, -1]])).tolist()
+    [[0, 0, -1, 1, 1, -1]]
+    """
+    beyond = np.iinfo(centres.dtype).max
+    highest = centres
+    lowest = np.where(centres < 0, beyond, centres)
+    for step in ((0, 1), (1, 0), (0, -1), (-1, 0)):
+        highest = np.maximum(highest, shifted(highest, *step, -1))
+        lowest = np.minimum(lowest, shifted(lowest, *step, beyond))
+    return np.where((centres < 0) & (highest == lowest), highest, centres)

@@ -35,8 +35,8 @@ class EnsembleClassifier(Classifier):
     """Classifiers of an image's pixels and of its nested fields, and their fusion.
 
     minimum_size: the smallest patch, in pixels, of the map that it was trained for.
-    distributions: one set of normal distributions of the classes' spectra. They play no part in
-        the map, but measure novelty.
+    distributions: the classes' spectra as normal distributions, which play no part in the map but
+        measure novelty. A model may lack them.
     applicability: None where unfamiliar ground is not wanted, as in a preview.
     training_images: None until the model is saved.
     probe: the classifier on a pretrained network's features, if that was asked for.
@@ -46,7 +46,9 @@ class EnsembleClassifier(Classifier):
     members: Annotated[Members, Key("voters")]
     fusion: Annotated[Fusion, Key("tally")]
     pixel_member: Annotated[PixelMember, Key("pixel_member")]
-    distributions: Annotated[tuple[GaussianClasses, ...], Key("distributions")]
+    distributions: Annotated[
+        tuple[GaussianClasses, ...], Key("distributions", default=[], optional=True)
+    ]
     applicability: Annotated[Optional[AreaOfApplicability], Key("applicability")]
     minimum_size: Annotated[int, Key("minimum_size")] = 1
     training_images: Annotated[Optional[TrainingImages], Key("training_images")] = None
@@ -57,11 +59,10 @@ class EnsembleClassifier(Classifier):
 
     def __post_init__(self) -> None:
         expect(0 <= self.minimum_size <= MAX_FIELD_SIZE, "a usable minimum size")
-        expect(len(self.distributions) == 1, "one set of distributions")
         expect(self.probe or not self.fusion.pretrained, "a probe to weigh")
 
     def accepts(self, band_count: int, class_count: int) -> bool:
-        discriminants = len(self.spectral_transform.discrimination.axes)
+        discriminants, features = self.spectral_transform.discrimination.axes.shape
         return (
             self.spectral_transform.reduction.accepts(band_count, class_count)
             and self.members.accepts(self.spectral_transform, class_count)
@@ -72,9 +73,7 @@ class EnsembleClassifier(Classifier):
             and (
                 not self.training_images or self.training_images.accepts(discriminants, class_count)
             )
-            and self.distributions[0].accepts(
-                len(self.spectral_transform.reduction.axes), class_count
-            )
+            and all(each.accepts(features, class_count) for each in self.distributions)
         )
 
     def expected_ranges(self) -> Array:
@@ -150,6 +149,8 @@ class EnsembleClassifier(Classifier):
         )
 
     def novelty(self, pixels: Array) -> Array:
+        if not self.distributions:
+            return super().novelty(pixels)
         return self.distributions[0].novelty(self.spectral_transform(pixels[:, None])[:, 0])
 
     def with_training_images(self, chips: Chips, pixel_count: int) -> EnsembleClassifier:

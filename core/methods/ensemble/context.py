@@ -1,4 +1,4 @@
-"""The features of a block that the members see: its superpixels, and what lies around each."""
+"""The features of a block that the members see: nested fields, their texture and surroundings."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_matrix
 
-from ..network.perceptron import MultilayerPerceptron
-from ..numerics.arrays import Array, int_range
+from ..numerics.arrays import Array, as_pixels, chunks, int_range, shifted
+from ..numerics.kernels import kernel, lanes
 from ..superpixels.merging import (
     MergeRound,
     RegionAdjacencyGraph,
@@ -22,14 +22,20 @@ from ..superpixels.merging import (
 )
 from ..superpixels.seeds import seed_fields
 from .diffusion import Diffusion
+from .perceptron import MultilayerPerceptron
 from .spectral_transform import SpectralTransform
-from .texture import pixel_measures, texture_count, texture_from_means
 
 # With more classes than this, several share a feature.
 _MOST_CLASS_FEATURES = 16
 # The limits of the rounds that lead to each scale, whose fields have about 5, 15, 80 and 500
 # pixels.
 _LIMITS = ((60,), (1600,), (25_600, 4e5), (6e6, 2e8))
+# How many of the leading discriminants have their texture measured.
+_TEXTURED = 3
+_CHUNK = 1 << 15
+# These keep the logarithms of a flat area in bounds. They count in deviations within classes.
+_VARIANCE_FLOOR = np.float32(0.01)
+_GRADIENT_FLOOR = np.float32(0.05)
 
 
 class View(NamedTuple):
@@ -47,7 +53,7 @@ class View(NamedTuple):
         self, network: MultilayerPerceptron, transform: SpectralTransform, class_count: int
     ) -> bool:
         """Say whether a network takes the features of this view."""
-        each = texture_count(len(transform.discrimination.axes))
+        each = _texture_count(len(transform.discrimination.axes))
         each += min(class_count, _MOST_CLASS_FEATURES)
         count = len(transform.reduction.axes) + each * len(self.neighbourhoods)
         return network.accepts(count, class_count)
@@ -74,13 +80,13 @@ class MultiscaleContext:
         self.superpixels, self.scales = _nested_scales(guide, valid, corner)
         superpixels = self.scales[0].fields
         self.spectra_by_scale = self._pooled(self.means(spectrum))
-        measures = self.means(pixel_measures(guide, valid, noise))
+        measures = self.means(_pixel_measures(guide, valid, noise))
         measures_by_scale = self._pooled(np.hstack([superpixels.means * noise, measures]))
         self._imagery = {
             view: [
                 self.spectra_by_scale[view.scale].T,
                 *self._neighbourhood_features(
-                    view, measures_by_scale, partial(texture_from_means, len(guide))
+                    view, measures_by_scale, partial(_texture_from_means, len(guide))
                 ),
             ]
             for view in (NARROW, WIDE)
@@ -193,3 +199,79 @@ def _nested_scales(
         fields, parents = fields.after([MergeRound(limit, chains=True) for limit in limits])
         scales.append(_Scale(fields, parents, sizes))
     return relabel(seeds, scales[0].parents), scales
+
+
+def _texture_count(discriminants: int) -> int:
+    """Return how many features `_texture_from_means` gives."""
+    return discriminants + 2 * min(discriminants, _TEXTURED) + 2
+
+
+def _pixel_measures(guide: Array, valid: Array, noise: np.float32) -> Array:
+    """Return (measure, row, column) of the guide, which times `noise` is the discriminants.
+
+    With z a leading discriminant, and h and v its differences across and down, they are each z^2,
+    each |h| + |v|, and then the structure tensor of all together, divided by the root of its
+    trace: sum(h^2 - v^2), sum(2 h v) and sum(h^2 + v^2). A difference from nodata counts as 0.
+    """
+    leading = as_pixels(guide[:_TEXTURED])
+    width = valid.shape[1]
+    measures = np.empty((2 * len(leading) + 3, valid.size), np.float32)
+    squares, roughness, tensor = np.split(measures, [len(leading), 2 * len(leading)])
+    to_right, to_below = (shifted(valid, *step, False).ravel() for step in ((0, 1), (1, 0)))
+    for part in chunks(valid.size, _CHUNK):
+        tensor[:, part] = 0
+        right_gain = to_right[part] * noise
+        down_gain = to_below[part] * noise
+        for feature, square, rough in zip(leading, squares, roughness):
+            across = (_ahead(feature, part, 1) - feature[part]) * right_gain
+            down = (_ahead(feature, part, width) - feature[part]) * down_gain
+            np.square(feature[part] * noise, out=square[part])
+            np.add(np.abs(across), np.abs(down), out=rough[part])
+            _add_to_tensor(across, down, *tensor[:, part])
+        tensor[:, part] /= np.sqrt(tensor[2, part] + np.float32(1e-6))
+    return measures.reshape(-1, *valid.shape)
+
+
+def _texture_from_means(discriminants: int, means: Array) -> Array:
+    """Turn fields' mean `_pixel_measures` into texture features.
+
+    Args:
+        discriminants: how many there are.
+        means: (value, field), first of the discriminants and then of the measures.
+
+    Returns:
+        (feature, field): the discriminants' means, the logarithms of the leading ones' deviations
+        and roughness, the logarithm of the gradient, and the share of it that has one direction.
+    """
+    count = min(discriminants, _TEXTURED)
+    own, squares, roughness, (stretch, shear, gradient) = np.split(
+        means, discriminants + count * int_range(3)
+    )
+    variances = np.maximum(squares - np.square(own[:count]), 0)
+    gradient = gradient + _GRADIENT_FLOOR
+    return np.vstack(
+        [
+            own,
+            np.log(variances + _VARIANCE_FLOOR) / 2,
+            np.log(roughness + _GRADIENT_FLOOR),
+            np.log(gradient),
+            np.sqrt(stretch * stretch + shear * shear) / gradient,
+        ]
+    )
+
+
+def _ahead(values: Array, part: slice, step: int) -> Array:
+    """Return the values `step` further on than a part, and zeros past the end."""
+    found = values[part.start + step : part.stop + step]
+    missing = part.stop - part.start - len(found)
+    return np.pad(found, (0, missing)) if missing else found
+
+
+@kernel
+def _add_to_tensor(across: Array, down: Array, stretch: Array, shear: Array, trace: Array) -> None:
+    for p in lanes(len(across)):
+        h = across[p]
+        v = down[p]
+        stretch[p] += h * h - v * v
+        shear[p] += (h + h) * v
+        trace[p] += h * h + v * v

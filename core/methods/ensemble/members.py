@@ -9,13 +9,12 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ..models.estimator import Key
-from ..network.perceptron import MultilayerPerceptron
-from ..network.training import TrainingSettings, fit_network
 from ..numerics.arrays import Array, chunks
 from ..numerics.probabilities import fast_argmax, softmax
 from ..superpixels.merging import RegionAdjacencyGraph
 from .context import NARROW, WIDE, MultiscaleContext
 from .diffusion import Diffusion
+from .perceptron import MultilayerPerceptron, TrainingSettings, fit_network
 from .singular_and_mixed import find_mixed, find_singular, find_third_classes
 from .spectral_transform import SpectralTransform
 

@@ -10,10 +10,9 @@ import numpy as np
 from ..forest.training import fit_forest
 from ..forest.trees import Forest
 from ..models.estimator import Key
-from ..network.perceptron import MultilayerPerceptron
-from ..network.training import TrainingSettings, fit_network
 from ..numerics.arrays import Array, as_pixels, chunks
 from ..numerics.probabilities import softmax
+from .perceptron import MultilayerPerceptron, TrainingSettings, fit_network
 
 _NETWORK = TrainingSettings(hidden=15, steps=500, mixup=0.25)
 _NETWORK_WEIGHT = np.float32(0.4)

@@ -11,13 +11,13 @@ import numpy as np
 from ...choices import MAX_FIELD_SIZE
 from ..ensemble.context import NARROW, WIDE, MultiscaleContext
 from ..ensemble.members import PROBABILITY_FLOOR, among_alike, field_probabilities, of_members
+from ..ensemble.perceptron import MultilayerPerceptron
 from ..ensemble.singular_and_mixed import find_mixed, find_singular
 from ..ensemble.spectral_transform import SpectralTransform
 from ..gaussian.classes import GaussianClasses
 from ..models.classifier import Classifier
 from ..models.estimator import Key
 from ..models.prediction import Prediction
-from ..network.perceptron import MultilayerPerceptron
 from ..numerics.arrays import Array, Floats, expect
 from ..numerics.probabilities import fast_argmax, softmax
 from ..tiling.windows import BLOCK_MARGIN

@@ -7,12 +7,12 @@ from typing import Annotated
 
 import numpy as np
 
+from ..ensemble.perceptron import MultilayerPerceptron
 from ..gaussian.classes import GaussianClasses
 from ..linear.maps import Projection
 from ..models.classifier import Classifier
 from ..models.estimator import Key
 from ..models.prediction import Prediction
-from ..network.perceptron import MultilayerPerceptron
 from ..numerics.arrays import DECISION_DTYPE, Array, Floats, as_pixels, chunks, expect, int_range
 from ..numerics.box_filters import valid_counts, window_sum
 from ..numerics.kernels import block_width, chunk_width, kernel, lanes

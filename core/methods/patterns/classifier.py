@@ -34,9 +34,8 @@ from ..numerics.arrays import (
 from ..texture.cooccurrence import span_of
 from ..texture.measuring import TextureMeasure, sharpened
 from ..texture.quantizer import Quantizer
-from .features import measure_of, texture_features, usual_features
+from .features import measure_of, offsets_of, texture_features, usual_features
 from .rules import RULES, hermite_terms, linear_terms
-from .spacings import offsets_of
 from .windows import LevelWindows
 
 

@@ -11,8 +11,8 @@ from ...choices import PatternMethod
 from ..accuracy.measures import defined_mean, percent
 from ..cross_validation.folds import Folds, cross_val_predict
 from ..numerics.arrays import Array
+from .features import STEPS_BY_ANGLE
 from .rules import RULES
-from .spacings import STEPS_BY_ANGLE
 from .training import DEFAULT_DISTANCE, DistanceSettings, Patterns, fit_rule
 
 

@@ -15,9 +15,8 @@ from ..gaussian.fitting import Moments
 from ..linear.maps import Projection
 from ..numerics.arrays import Array, int_range
 from .classifier import DecisionRule, PairRule, terms_of
-from .features import usual_features
+from .features import Spacing, usual_features
 from .rules import DECORRELATION, RULES
-from .spacings import Spacing
 
 
 @dataclass(frozen=True)

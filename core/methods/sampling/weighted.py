@@ -1,4 +1,4 @@
-"""Stratified random sampling without replacement, with chances in proportion to ground area.
+"""Stratified random sampling: the points of each stratum, and chances that follow ground area.
 
 A pixel's key is a random number divided by its weight, and each stratum keeps its lowest keys. That
 is priority sampling (Duffield, Lund and Thorup, 2005).
@@ -17,6 +17,9 @@ from .random import HASH_RANGE, PixelSample, position_hash
 
 # A pass keeps about twice the pixels that it needs, and this many more, so that one is enough.
 _SPARE = 50
+# Olofsson and others (2014) give a rare class 50 to 100 points. Two are needed for a variance.
+_USUAL_MINIMUM = 50
+_LEAST_MINIMUM = 2
 
 
 @dataclass(frozen=True)
@@ -68,3 +71,27 @@ def draw_stratified(
     sample = sample.lowest(sizes)
     order = np.lexsort((sample.columns, sample.rows, sample.keys, sample.classes))
     return sample.take(generator.permutation(order))
+
+
+def default_minimum(count: int, strata: int) -> int:
+    """Return the points that a rare class gets by default, leaving half to go by area."""
+    return max(min(_USUAL_MINIMUM, count // (2 * strata)), _LEAST_MINIMUM)
+
+
+def allocate(count: int, weights: Array, minimum: int, pixels: Array) -> Array:
+    """Share points among strata by weight, each getting from `minimum` up to its pixels.
+
+    They add up to `count`, unless the limits forbid that.
+
+    >>> allocate(100, np.array([0.6, 0.3, 0.09, 0.01]), 10, np.array([600, 300, 90, 4])).tolist()
+    [57, 29, 10, 4]
+    """
+    least = np.minimum(minimum, pixels)
+    count = int(np.clip(count, least.sum(), pixels.sum()))
+    # The total is piecewise linear in the points per weight, with a bend at each limit.
+    bends = np.sort(np.concatenate([least / weights, pixels / weights]))
+    totals = np.clip(np.outer(bends, weights), least, pixels).sum(axis=1)
+    exact = np.clip(np.interp(count, totals, bends) * weights, least, pixels)
+    sizes = np.floor(exact).astype(np.int64)
+    sizes[np.argsort(sizes - exact, kind="stable")[: count - sizes.sum()]] += 1
+    return sizes

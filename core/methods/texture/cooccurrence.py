@@ -1,7 +1,7 @@
 """What the texture features ask of a set of windows: sums over their tuples of grey levels.
 
 Every sum is of integers, so it is the same however it is found: by sliding over an image
-(sliding.py), or by counting windows one by one (separate.py).
+(measuring.py), or by counting windows one by one (separate.py).
 """
 
 from __future__ import annotations

@@ -10,8 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import FieldwiseError
-from ...methods.accuracy.confusion import class_totals, confusion_matrix, neighbour_changes
-from ...methods.accuracy.field_centres import dilate_labels, erode_labels
+from ...methods.accuracy.confusion import (
+    class_totals,
+    confusion_matrix,
+    dilate_labels,
+    erode_labels,
+    neighbour_changes,
+)
 from ...methods.accuracy.measures import Accuracy, percent
 from ...methods.accuracy.stratified import Design, Stratified
 from ...methods.labels.legend import Legend

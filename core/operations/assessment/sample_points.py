@@ -9,10 +9,10 @@ import numpy as np
 
 from ...choices import EXPORT_ENDINGS, MAX_POINTS, Allocation
 from ...errors import require_between
-from ...methods.accuracy.allocation import allocate, default_minimum
 from ...methods.accuracy.areas import ClassAreas
 from ...methods.accuracy.stratified import expected_margin
 from ...methods.numerics.arrays import Array
+from ...methods.sampling.weighted import allocate, default_minimum
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.sample import export_sample, sample_layer
 from ...storage.gdal_calls import PathLike

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import FieldwiseError, require_between
-from ...methods.cross_validation.holdout import stratified_holdout
+from ...methods.cross_validation.folds import stratified_holdout
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.labels.areas import Areas
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,29 +13,47 @@ import numpy as np
 
 from ...choices import MAX_FIELD_SIZE
 from ...errors import require_between
-from ...methods.change.differences import Alteration, Difference
-from ...methods.change.magnitude import MAGNITUDE_MARGIN, change_threshold, magnitude_of
+from ...methods.change.differences import (
+    MAGNITUDE_MARGIN,
+    Alteration,
+    Difference,
+    change_threshold,
+    magnitude_of,
+)
 from ...methods.change.radar import LogRatio, radar_units
+from ...methods.change.registration import shift_between
 from ...methods.labels.legend import Legend, MapClass
 from ...methods.numerics.arrays import DECISION_DTYPE, NODATA, Array, masked
-from ...methods.tiling.windows import Tile
+from ...methods.tiling.windows import Tile, Window
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.legends import class_map_format
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.aligned import Aligned
+from ...storage.imagery.grid import outline_window, pixel_ratios
+from ...storage.imagery.regridding import Regridded
 from ...storage.imagery.sampling import sample_pixels
 from ...storage.imagery.scene import Scene
-from ...storage.imagery.tiles import Derived, Source, TileOutputs, map_tiles, write_tiles
+from ...storage.imagery.tiles import Derived, Layout, Source, TileOutputs, map_tiles, write_tiles
 from ...storage.outputs.staging import Outputs
 from ...storage.outputs.writer import RasterFormat, writing
 from ..common.class_maps import as_they_are
+from ..common.opening import open_image
+from ..common.shared_bands import with_shared_bands
 from ..common.sieving import sieved_map
 from ..common.starting import started
-from .image_pair import ImagePair
 
 _LEGEND = Legend((MapClass(1, "unchanged", "#e8e8e8"), MapClass(2, "changed", "#c8453c")))
 _FITTING_PIXELS = 100_000
 _THRESHOLD_PIXELS = 500_000
+_CHIP_SIDE = 256
+_MOST_CHIP_VALUES = 1 << 23
+_MANY_BANDS = 50
+# The values in a block of both files, summed over the threads.
+_MOST_VALUES_READ = 1 << 24
+# In pixels. Products of one tile are commonly half a pixel apart, which averaging absorbs.
+_NOTABLE_SHIFT = 0.8
+# Pixels that differ in size by less than this, as those of two CRSs do, are not averaged.
+_NOTABLY_FINER = 1.2
 
 
 @dataclass(frozen=True)
@@ -166,3 +185,76 @@ def _write_decisions(path: Path, decisions: Source, job: Job) -> float:
             changed += int(np.count_nonzero(tile > 0))
             known += int(np.count_nonzero(tile >= 0))
     return 100 * changed / known
+
+
+@dataclass(frozen=True)
+class ImagePair:
+    """A source of the earlier image's bands and then the later one's. Both must have data.
+
+    It has the earlier one's pixels, unless the later one's are larger. The finer is averaged, since
+    detail that only one of them shows would look like change.
+    """
+
+    before: Scene
+    after: Scene
+    sources: tuple[Source, Source]
+
+    @classmethod
+    def open(cls, before: PathLike, after: PathLike, job: Job) -> ImagePair:
+        (first, second), _ = with_shared_bands([open_image(p, job) for p in (before, after)], job)
+        aligned = Aligned.of(second, first.layout)
+        aligned.require_overlap()
+        placed = first.grid.transform and second.grid.transform
+        ratio = np.sqrt(pixel_ratios(first.grid, second.grid).prod()) if placed else 1
+        if ratio > _NOTABLY_FINER:
+            job.info(f"'{second.name}' is averaged to the larger pixels of '{first.name}'.")
+            return cls(first, second, (first, Regridded.of(second, first.grid)))
+        if ratio < 1 / _NOTABLY_FINER:
+            job.info(f"'{first.name}' is averaged to the larger pixels of '{second.name}'.")
+            whole = second.grid.window
+            part = second.part((outline_window(first.grid, second.grid) or whole).clipped(whole))
+            return cls(first, second, (Regridded.of(first, part.grid), part))
+        return cls(first, second, (first, aligned))
+
+    @property
+    def layout(self) -> Layout:
+        grid = self.sources[0].layout.grid
+        return replace(self.sources[0].layout, bounds=grid.window, depth=2 * len(self.before.bands))
+
+    def read(self, window: Window) -> tuple[Array, Array]:
+        values, valid = zip(*map(partial(_read, window), self.sources, (self.before, self.after)))
+        return np.concatenate(values), valid[0] & valid[1]
+
+    def limited(self, job: Job) -> Job:
+        """Return a job with no more threads than keep it under 1 GB."""
+        block = max(math.prod(each.layout.block) for each in (self.before, self.after))
+        return job.with_max_threads(_MOST_VALUES_READ // (self.layout.depth * max(block, 1 << 14)))
+
+    def chips(self) -> Iterator[tuple[Array, Array]]:
+        """Read a few squares from all over the images."""
+        whole = self.layout.grid.window
+        side = min(_CHIP_SIDE, math.isqrt(_MOST_CHIP_VALUES // self.layout.depth))
+        shape = [min(each, side) for each in whole.shape]
+        windows = [each for each in whole.split(shape) if list(each.shape) == shape]
+        most = int(np.clip(_MOST_CHIP_VALUES // (self.layout.depth * windows[0].size), 1, 12))
+        # The step of the golden ratio spreads them over rows and columns alike.
+        chosen = np.unique((np.arange(most, dtype=float) * 0.618 + 0.5) % 1 * len(windows) // 1)
+        return (self.read(windows[int(index)]) for index in chosen)
+
+    def warn_of_shift(self, job: Job) -> None:
+        """Warn if the images do not lie on each other, since every edge then looks like change."""
+        shift = shift_between(self.chips())
+        if shift is not None and np.hypot(*shift) >= _NOTABLE_SHIFT:
+            job.warn(
+                f"'{self.after.name}' is shifted against '{self.before.name}' by about "
+                f"{np.hypot(*shift):.1f} pixels ({shift[1]:+.1f} columns, {shift[0]:+.1f} rows), "
+                "so edges will show as change. Align the images first, with the Georeferencer."
+            )
+
+
+def _read(window: Window, source: Source, scene: Scene) -> tuple[Array, Array]:
+    found = source.read(window)
+    # With their margins, a row of tiles would leave three rows of blocks in the cache.
+    if scene.layout.block[1] < scene.grid.columns or len(scene.bands) > _MANY_BANDS:
+        scene.flush_cache()
+    return found

@@ -7,9 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...methods.active_learning.candidates import Candidates, free_fields
+from ...methods.active_learning.candidates import (
+    Candidates,
+    free_fields,
+    rank_tiles,
+    tile_budget,
+    tile_statistics,
+)
 from ...methods.active_learning.query import QuerySettings, Suggestion
-from ...methods.active_learning.tiles import rank_tiles, tile_budget, tile_statistics
 from ...methods.models.classifier import Classifier, predict_tile
 from ...methods.numerics.arrays import Array, chunks, int_range
 from ...methods.superpixels.borders import NO_FIELD

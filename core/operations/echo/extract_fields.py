@@ -14,7 +14,7 @@ from ...errors import FieldwiseError, require_between
 from ...methods.echo import nonsupervised
 from ...methods.echo.cells import whole_cells
 from ...methods.echo.census import FieldCensus, scan_warnings
-from ...methods.echo.moment_rule import MomentRule
+from ...methods.echo.nonsupervised import MomentRule
 from ...methods.numerics.arrays import Array, masked
 from ...methods.tiling.windows import Tile, Window
 from ...parsing import parse_numbers
@@ -22,8 +22,7 @@ from ...reports.fields import write_fields_report
 from ...reports.page import Report
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.field_statistics import create_statistics
-from ...storage.formats.fields import FIELDS_FORMAT
-from ...storage.formats.polygons import write_polygons
+from ...storage.formats.fields import FIELDS_FORMAT, write_polygons
 from ...storage.formats.records import FieldRecords
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.grid import Extent, Grid

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...choices import Priors
 from ...methods.gaussian.classes import GaussianClasses
-from ...methods.gaussian.pooling import pooled_classes
+from ...methods.gaussian.fitting import pooled_classes
 from ...methods.labels.legend import Legend
 from ...methods.numerics.arrays import Array
 from ...parsing import parse_classes, parse_pools

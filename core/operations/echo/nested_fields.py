@@ -2,27 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ...choices import MAX_FIELD_SIZE, MIN_FIELD_SIZE
 from ...errors import require_between
+from ...methods.numerics.arrays import Array
+from ...methods.superpixels.label_merging import BlockLabels, LabelMerger
 from ...methods.superpixels.merging import relabel
+from ...methods.superpixels.segmenter import GuideTransform, Segmenter, planned_rounds, rounds_until
+from ...methods.tiling.windows import Window
 from ...run import DEFAULT_RUN, Job, Run
-from ...storage.formats.fields import FIELDS_FORMAT
-from ...storage.formats.polygons import write_polygons
+from ...storage.formats.fields import FIELDS_FORMAT, write_polygons
 from ...storage.formats.records import FieldRecords
 from ...storage.gdal_calls import PathLike
-from ...storage.imagery.blocks import Blocks
+from ...storage.imagery.blocks import Blocks, within_memory
 from ...storage.imagery.grid import Extent
+from ...storage.imagery.sampling import sample_chips
 from ...storage.imagery.scene import Scene
+from ...storage.imagery.tiles import map_tasks
+from ...storage.outputs.scratch import Spool
 from ...storage.outputs.staging import VECTOR_DRIVERS
 from ...storage.outputs.writer import RasterFormat, writing
 from ..common.opening import open_image
 from ..common.starting import started
-from .nested_blocks import BlockSegmentation, segment_image
+
+_BYTES_PER_PIXEL = 100
 
 
 def nested_fields(
@@ -64,7 +73,7 @@ def nested_fields(
         segmenting, writing_out, averaging, painting, tracing = job.stages(
             8, 1, bool(means_path or polygons_path), bool(means_path), 20 if polygons_path else 0
         )
-        segmentation = segment_image(
+        segmentation = _segment_image(
             blocks, size, max(minimum_size, 1), outputs.scratch(), segmenting
         )
         _write_numbers(fields_path, blocks.scene, segmentation, writing_out)
@@ -77,7 +86,7 @@ def nested_fields(
         return segmentation.count
 
 
-def _write_numbers(path: Path, scene: Scene, segmentation: BlockSegmentation, job: Job) -> None:
+def _write_numbers(path: Path, scene: Scene, segmentation: _BlockSegmentation, job: Job) -> None:
     with writing(path, scene.grid, FIELDS_FORMAT) as writer:
         for window, components, fields in segmentation.blocks(job):
             numbers = np.append(fields + 1, FIELDS_FORMAT.nodata).astype(FIELDS_FORMAT.dtype)
@@ -85,7 +94,7 @@ def _write_numbers(path: Path, scene: Scene, segmentation: BlockSegmentation, jo
 
 
 def _averaged(
-    blocks: Blocks, segmentation: BlockSegmentation, folder: Path, job: Job
+    blocks: Blocks, segmentation: _BlockSegmentation, folder: Path, job: Job
 ) -> FieldRecords:
     records = FieldRecords(folder / "records", len(blocks.scene.bands))
     for window, components, fields in segmentation.blocks(job):
@@ -100,8 +109,68 @@ def _averaged(
 
 
 def _write_means(
-    path: Path, scene: Scene, segmentation: BlockSegmentation, records: FieldRecords, job: Job
+    path: Path, scene: Scene, segmentation: _BlockSegmentation, records: FieldRecords, job: Job
 ) -> None:
     with writing(path, scene.grid, RasterFormat([band.label for band in scene.bands])) as writer:
         for window, components, fields in segmentation.blocks(job):
             writer.paint(window, components, records.table()[fields + 1, 1:].T)
+
+
+@dataclass(frozen=True)
+class _BlockSegmentation:
+    """The fields of a whole image.
+
+    Each block's components wait on disk, and `fields_of_components` has a table for each block.
+    """
+
+    windows: list[Window]
+    components: Spool
+    fields_of_components: list[Array]
+    count: int
+
+    def blocks(self, job: Job) -> Iterator[tuple[Window, Array, Array]]:
+        """Yield each block's window, its (row, column) components, and the field of each."""
+        for index, (window, fields) in enumerate(zip(self.windows, self.fields_of_components)):
+            yield window, self.components.read(index)[0], fields
+            job.progress((index + 1) / len(self.windows))
+
+
+def _segment_image(
+    blocks: Blocks, size: int, smallest: int, scratch: Path, job: Job
+) -> _BlockSegmentation:
+    """Segment an image into fields of a mean `size`, and of at least `smallest` pixels.
+
+    A sample shows where the blocks' rounds should stop. If they would end too soon, the fields
+    are by then few enough to go on merging as one graph.
+    """
+    values, valid = sample_chips(blocks.scene, job.stage(0, 0.05))
+    in_blocks, in_whole = planned_rounds(smallest)
+    segmenter = Segmenter(GuideTransform.fit(values, valid), in_blocks)
+    stopped = None
+    if not any(each.smallest for each in in_whole):
+        stopped = segmenter.stopped_at(size, values, valid)
+
+    merger = LabelMerger()
+    spool = Spool(scratch / "components")
+    ranges = []
+    segment = partial(_segment_block, blocks, stopped or segmenter, stopped is None)
+    workers = within_memory(job.stage(0.05, 0.95), _BYTES_PER_PIXEL)
+    for window, components in map_tasks(segment, blocks.cores, workers):
+        ranges.append(merger.add(window.top, window.left, components))
+        spool.push([components.numbers])
+    fields = merger.fields_of_components()
+    if stopped is None:
+        graph = merger.graph().merged(fields)
+        rounds = rounds_until(graph, in_whole, size)
+        fields = graph.after(in_whole if rounds is None else rounds)[1].take(fields)
+    return _BlockSegmentation(
+        blocks.cores, spool, [fields[each] for each in ranges], int(fields.max()) + 1
+    )
+
+
+def _segment_block(
+    blocks: Blocks, segmenter: Segmenter, with_graph: bool, core: Window
+) -> BlockLabels:
+    tile = blocks.read(core, segmenter.guide_transform)
+    numbers = segmenter.fields(tile.values, tile.valid, tile.window.corner_in(blocks.bounds))
+    return BlockLabels.cut(numbers, tile.inner, tile.values if with_graph else None)

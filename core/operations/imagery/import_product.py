@@ -26,8 +26,7 @@ from ...storage.imagery.regridding import Regridded
 from ...storage.imagery.tiles import map_tasks
 from ...storage.outputs.writer import RasterFormat
 from ...storage.products.finding import open_product
-from ...storage.products.masks import read_masks
-from ...storage.products.product import Product, ProductBand, reading_product
+from ...storage.products.product import Product, ProductBand, read_masks, reading_product
 from ..common.starting import started
 
 _NODATA = 0

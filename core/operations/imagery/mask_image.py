@@ -5,12 +5,13 @@ from __future__ import annotations
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...choices import MAX_GROWTH, Keep
 from ...errors import FieldwiseError, require_between
-from ...methods.masks.flags import Flags
+from ...methods.masks.flags import Flags, dilate
 from ...methods.numerics.arrays import Array, masked
 from ...methods.tiling.windows import Window
 from ...parsing import parse_bits, parse_ranges
@@ -20,16 +21,20 @@ from ...storage.formats.imagery import copy_band_metadata, shared_acquisition, w
 from ...storage.formats.legends import class_map_format, foreign_map_format, holds_classes
 from ...storage.formats.zero import zero_tag
 from ...storage.gdal_calls import PathLike
-from ...storage.imagery.bands import storable
+from ...storage.imagery.aligned import Aligned
+from ...storage.imagery.bands import storable, stored_range
+from ...storage.imagery.grid import Grid
+from ...storage.imagery.raster import Raster
+from ...storage.imagery.run_length import RunLengthEncoding
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import map_tasks, tiling
 from ...storage.labels.areas import Areas
 from ...storage.labels.class_map import ClassMap
+from ...storage.labels.shapes import runs_of_shape, shapes_on
 from ...storage.outputs.writer import RasterFormat, has_format
 from ..common.fill import without_fill
 from ..common.opening import usable_bands
 from ..common.starting import started
-from .masks import Mask, areas_mask, fill_flags, quality_mask
 
 # By the bytes of a whole number: a type that holds all its values, and a nodata that is none.
 _WIDER_TYPES = {1: ("uint16", 2**16 - 1), 2: ("int32", 2**31 - 1), 4: ("float64", np.nan)}
@@ -79,11 +84,11 @@ def mask_image(
         opening, choosing, copying = job.stages(1, 2, 7)
         original = _Original.open(image, opening)
         scene = original.scene
-        mask = Mask(
+        mask = _Mask(
             original.usable.unscaled(),
-            None if areas is None else areas_mask(areas, scene.grid, keep, job),
-            None if quality is None else quality_mask(quality, quality_band, flags, scene, job),
-            None if nodata_value is None else fill_flags(nodata_value, original.usable),
+            None if areas is None else _areas_mask(areas, scene.grid, keep, job),
+            None if quality is None else _quality_mask(quality, quality_band, flags, scene, job),
+            None if nodata_value is None else _fill_flags(nodata_value, original.usable),
             int(grow),
         )
         windows = tiling(scene.layout, job, margin=mask.growth, depth=len(scene.bands))
@@ -130,7 +135,7 @@ class _Original:
         return self.classes.legend.encode(decisions), valid[None]
 
     def format(
-        self, mask: Mask, fill: float | None, windows: list[Window], job: Job
+        self, mask: _Mask, fill: float | None, windows: list[Window], job: Job
     ) -> RasterFormat:
         scene = self.scene
         if self.classes is not None:
@@ -151,7 +156,7 @@ class _Original:
         )
 
     def _type_and_nodata(
-        self, mask: Mask, fill: float | None, windows: list[Window], job: Job
+        self, mask: _Mask, fill: float | None, windows: list[Window], job: Job
     ) -> tuple[np.dtype, float]:
         """Choose the copy's data type and nodata value.
 
@@ -175,7 +180,7 @@ class _Original:
 
 
 def _in_use(
-    original: _Original, mask: Mask, offered: tuple[float, ...], window: Window
+    original: _Original, mask: _Mask, offered: tuple[float, ...], window: Window
 ) -> set[float]:
     values, valid = original.read(window)
     valid &= ~mask.read(window)
@@ -183,7 +188,7 @@ def _in_use(
 
 
 def _copy(
-    original: _Original, mask: Mask, form: RasterFormat, window: Window
+    original: _Original, mask: _Mask, form: RasterFormat, window: Window
 ) -> tuple[Array, int, int]:
     """Return the new values, and how many pixels have data before and after."""
     values, valid = original.read(window)
@@ -200,3 +205,94 @@ def _tell_of_result(scene: Scene, before: int, after: int, job: Job) -> None:
         job.warn(f"The mask takes no further pixel of '{scene.name}'. {advice}")
     else:
         job.info(f"Masked {before - after:,} pixels, {1 - after / before:.1%} of those with data.")
+
+
+class _PolygonMask(NamedTuple):
+    """The pixels inside some polygons, and which side of them stays."""
+
+    inside: RunLengthEncoding
+    keep: Keep
+
+
+@dataclass(frozen=True)
+class _Mask:
+    """The pixels that `mask_image` sets to nodata.
+
+    With no part but `growth`, the mask is the image's own nodata.
+
+    image: with its values as they are stored.
+    fill: for each of its bands.
+    """
+
+    image: Scene
+    polygons: _PolygonMask | None
+    quality: tuple[Aligned, Flags] | None
+    fill: list[Flags] | None
+    growth: int
+
+    def read(self, core: Window) -> Array:
+        window = core.expanded_by(self.growth).clipped(self.image.grid.window)
+        parts = []
+        if self.polygons:
+            parts.append(
+                self.polygons.inside.covered(window) != (self.polygons.keep is Keep.INSIDE)
+            )
+        if self.quality:
+            (values,), covered = self.quality[0].read(window)
+            parts.append(self.quality[1](values) & covered)
+        if self.fill:
+            bands, valid = self.image.read_bands(window)
+            equal = np.array([flags(band) for flags, band in zip(self.fill, bands)]) & valid
+            parts.append((equal | ~valid).all(axis=0) & equal.any(axis=0))
+        mask = np.any(parts, axis=0) if parts else ~self.image.read(window)[1]
+        return dilate(mask, self.growth)[core.within(window)]
+
+
+def _areas_mask(areas: Areas, grid: Grid, keep: Keep, job: Job) -> _PolygonMask:
+    """Rasterize polygons as a mask, and refuse one that would keep nothing."""
+    job.check_cancelled()
+    parts = [part for shape in shapes_on(areas, grid) for part in shape]
+    inside = RunLengthEncoding.of(runs_of_shape(parts, grid))
+    if keep is Keep.INSIDE and not inside.pixel_count:
+        raise FieldwiseError(
+            f"No polygon of '{areas.name}' covers a pixel of the image, so nothing would be kept. "
+            "Check its CRS, and any filter or selection."
+        )
+    return _PolygonMask(inside, keep)
+
+
+def _quality_mask(
+    path: PathLike, band: int | None, shown: Flags, image: Scene, job: Job
+) -> tuple[Aligned, Flags]:
+    """Open a quality band on the image's grid, with the flags in terms of its stored values.
+
+    Its declared nodata is a value like any other: Landsat's is its flag for fill.
+    """
+    scene = Scene.open(replace(Raster.of(path), ignore_nodata=(band or 1,)))
+    if scene.band_count > 1 and not band:
+        listing = ", ".join(f"{each.number} {each.name}".strip() for each in scene.bands[:20])
+        raise FieldwiseError(
+            f"'{scene.name}' has {scene.band_count} bands: {listing}. Choose the one with the "
+            "flags as QUALITY_BAND."
+        )
+    scene = scene.select([band or 1])
+    (chosen,) = scene.bands
+    ranges = [stored_range(r, chosen.dtype, chosen.scale, chosen.offset) for r in shown.ranges]
+    source = Aligned.of(scene.unscaled(), image.layout)
+    source.require_overlap()
+    if not source.covers_all():
+        job.warn(f"'{scene.name}' covers only a part of the image. It masks nothing beyond that.")
+    return source, replace(shown, ranges=ranges)
+
+
+def _fill_flags(value: float, scene: Scene) -> list[Flags]:
+    """Flag a value in each band, as it is stored or as QGIS shows it after scale and offset."""
+    return [
+        Flags(
+            [
+                stored_range((value, value), band.dtype, *scaling)
+                for scaling in {(1.0, 0.0), (band.scale, band.offset)}
+            ]
+        )
+        for band in scene.bands
+    ]

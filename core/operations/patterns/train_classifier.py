@@ -10,8 +10,7 @@ from ...methods.cross_validation.folds import spatial_folds
 from ...methods.labels.samples import Samples
 from ...methods.patterns.classifier import PatternClassifier
 from ...methods.patterns.comparison import compare_methods
-from ...methods.patterns.features import names_of, texture_features
-from ...methods.patterns.spacings import NO_SPACING, uniform
+from ...methods.patterns.features import NO_SPACING, names_of, texture_features, uniform
 from ...methods.patterns.training import DistanceSettings, FittedRule, Patterns, fit_rule
 from ...methods.texture.quantizer import Quantizer
 from ...parsing import parse_classes

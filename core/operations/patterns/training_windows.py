@@ -17,8 +17,7 @@ from ...choices import (
 )
 from ...errors import FieldwiseError, require_between
 from ...methods.labels.samples import Samples
-from ...methods.patterns.features import measure_samples
-from ...methods.patterns.spacings import Spacing, candidate_spacings, offsets_of
+from ...methods.patterns.features import Spacing, candidate_spacings, measure_samples, offsets_of
 from ...methods.patterns.training import Patterns
 from ...methods.patterns.windows import LEVELS, LevelWindows
 from ...methods.texture.quantizer import Quantizer

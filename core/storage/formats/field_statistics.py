@@ -14,7 +14,7 @@ import numpy as np
 
 from ...choices import MAX_STATISTICS_BANDS
 from ...errors import FieldwiseError
-from ...methods.echo.field_moments import FieldMoments, moment_count
+from ...methods.echo.field_classes import FieldMoments, moment_count
 from ...methods.numerics.arrays import Array, chunks
 from ..gdal_calls import PathLike
 from .records import RECORD_TYPE, FieldRecords

@@ -12,8 +12,7 @@ from ...errors import FieldwiseError
 from ...methods.labels.samples import Samples
 from ...methods.numerics.arrays import Array
 from ...methods.patterns.windows import LevelWindows
-from ...methods.sampling.random import PixelSample, position_hash
-from ...methods.sampling.windows import pixels_in_own_class, window_keys
+from ...methods.sampling.random import PixelSample, pixels_in_own_class, position_hash, window_keys
 from ...methods.tiling.windows import Window
 from ...run import Job
 from ..imagery.run_length import RunLengthEncoding

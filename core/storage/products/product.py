@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -15,9 +16,16 @@ from ...errors import Cancelled, FieldwiseError
 from ...methods.bands.names import date_in
 from ...methods.masks.flags import Flags
 from ...methods.numerics.arrays import Array
+from ...methods.tiling.windows import Window
+from ...run import Job
+from ..imagery.bitmap import Bitmap
 from ..imagery.grid import Grid
 from ..imagery.raster import Raster
+from ..imagery.regridding import Regridded
+from ..imagery.run_length import RunLengthEncoding
 from ..imagery.scene import Scene
+from ..imagery.tiles import map_tasks
+from ..labels.shapes import runs_of_shape
 from .download import AGAIN, Download
 
 # What catalogues call some bands. The USGS's has nir08 for Landsat's near infrared.
@@ -30,6 +38,7 @@ _SYNONYMS = {
     "nir08": "nir",
     "b6": "b6vcid1",
 }
+_PAINTED_SHAPE = (2048, 2048)
 
 
 @dataclass(frozen=True)
@@ -180,3 +189,28 @@ def stated_date(text: str | None, item: str, metadata: str) -> datetime.date:
 def _plain(name: str) -> str:
     """Normalise a band's name, so that B04, b4, SR_B4, band 4 and 4 are all one."""
     return re.sub(r"^(s[rt])?(band|b)?0*(?=[0-9])", "b", re.sub(r"[\s_-]", "", name.lower()))
+
+
+def read_masks(product: Product, grid: Grid, job: Job) -> tuple[Bitmap, Bitmap]:
+    """Read what the product's mask flags as fill, and as cloud, cirrus or shadow."""
+    fill = Bitmap(grid)
+    cloudy = Bitmap(grid)
+    mask = product.mask
+    if isinstance(mask, QualityMask):
+        scene = Scene.open(mask.raster).unscaled()
+        source = Regridded.of(scene.select(scene.numbers[: mask.band_count]), grid)
+        for window, flags in map_tasks(partial(_flags, mask, source), source.windows(job), job):
+            fill.mark(window, flags[0])
+            cloudy.mark(window, flags[1])
+    elif isinstance(mask, CloudOutlines):
+        placed = [[grid.to_pixels(ring) for ring in polygon] for polygon in mask.polygons]
+        runs = RunLengthEncoding.of(runs_of_shape(placed, grid))
+        for window in grid.window.split(_PAINTED_SHAPE):
+            job.check_cancelled()
+            cloudy.mark(window, runs.covered(window))
+    return fill, cloudy
+
+
+def _flags(mask: QualityMask, source: Regridded, window: Window) -> list[Array]:
+    values, inside = source.samples(window)
+    return [source.any(np.any(flags(values), axis=0) & inside) for flags in (mask.fill, mask.cloud)]

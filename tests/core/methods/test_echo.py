@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fieldwise.core.methods.echo import field_classes, moment_rule
+from fieldwise.core.methods.echo import field_classes, nonsupervised
 
 
 def squares(sample):
@@ -12,13 +12,13 @@ def squares(sample):
 @pytest.mark.parametrize(("r", "s"), [(4, 4), (40, 4), (900, 9)])
 def test_the_statistics_agree_with_scipy_and_reject_at_their_levels(r, s):
     random, rejected = np.random.default_rng(r), []
-    critical = moment_rule.MomentRule(s, np.ones(1), 0.05, 0.1)._critical_values[:, r // s]
+    critical = nonsupervised.MomentRule(s, np.ones(1), 0.05, 0.1)._critical_values[:, r // s]
     for trial in range(4000):
         field, cell = random.normal(size=r), random.normal(size=s)
-        means = moment_rule.means_statistic(
+        means = nonsupervised.means_statistic(
             float(r), float(s), field.mean() - cell.mean(), squares(field) + squares(cell)
         )
-        variances = moment_rule.variances_statistic(
+        variances = nonsupervised.variances_statistic(
             float(r), float(s), squares(field), squares(cell)
         )
         rejected.append([means, variances] > critical)
@@ -32,8 +32,8 @@ def test_the_statistics_agree_with_scipy_and_reject_at_their_levels(r, s):
 
 
 def test_critical_values_beyond_the_table():
-    table = moment_rule.MomentRule(4, np.ones(1), 0.01, 0.01)._critical_values[0]
-    assert moment_rule._look_up(table, 10_000.0) == pytest.approx(
+    table = nonsupervised.MomentRule(4, np.ones(1), 0.01, 0.01)._critical_values[0]
+    assert nonsupervised._look_up(table, 10_000.0) == pytest.approx(
         stats.f.isf(0.01, 1, 40_002), rel=1e-6
     )
 

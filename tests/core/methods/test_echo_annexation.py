@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from fieldwise import core
 from fieldwise.core.methods.echo import nonsupervised
-from fieldwise.core.methods.echo.moment_rule import MomentRule
+from fieldwise.core.methods.echo.nonsupervised import MomentRule
 from fieldwise.core.methods.echo.scan import FieldScan
 from fieldwise.core.methods.echo.supervised import LikelihoodRule
 from fieldwise.core.methods.numerics.kernels import compiled

@@ -7,13 +7,12 @@ from support import farm
 
 from fieldwise import core
 from fieldwise.core.methods.cross_validation.scoring import CrossValidationScorer
-from fieldwise.core.methods.ensemble import texture
+from fieldwise.core.methods.ensemble import context, perceptron
 from fieldwise.core.methods.ensemble.applicability import Prototypes, TrainingImages
 from fieldwise.core.methods.ensemble.diffusion import Diffusion
 from fieldwise.core.methods.ensemble.singular_and_mixed import find_mixed, find_singular
 from fieldwise.core.methods.linear.asinh import AsinhTransform
 from fieldwise.core.methods.linear.noise import maximum_noise_fraction
-from fieldwise.core.methods.network import training
 from fieldwise.core.methods.numerics.patches import label_patches
 from fieldwise.core.methods.numerics.probabilities import fast_argmax, softmax
 from fieldwise.core.methods.superpixels.merging import RegionAdjacencyGraph
@@ -47,7 +46,7 @@ def test_the_least_noisy_axis_finds_a_faint_signal_under_loud_noise():
 def test_texture_equals_its_definition():
     random = np.random.default_rng(0)
     guide, valid = random.normal(size=(4, 9, 11)).astype(np.float32), random.random((9, 11)) > 0.2
-    measures = texture.pixel_measures(guide, valid, np.float32(2))
+    measures = context._pixel_measures(guide, valid, np.float32(2))
     z, rows = 2 * guide.astype(float), []
     for row, column in np.argwhere(valid):
         h, v = (
@@ -69,8 +68,8 @@ def test_texture_equals_its_definition():
         np.hypot(stretch, shear) / (gradient + 0.05),
     ]
     means = np.vstack([z[:, valid], measures[:, valid]]).mean(axis=1, keepdims=True)
-    np.testing.assert_allclose(texture.texture_from_means(4, means)[:, 0], expected, atol=1e-5)
-    assert texture.texture_count(4) == len(expected)
+    np.testing.assert_allclose(context._texture_from_means(4, means)[:, 0], expected, atol=1e-5)
+    assert context._texture_count(4) == len(expected)
 
 
 @pytest.mark.parametrize("width", [1, 8, 19])
@@ -113,7 +112,7 @@ def test_the_networks_gradients_equal_finite_differences():
 
     direction = [random.normal(size=each.shape) for each in weights]
     slope = sum(
-        (g * d).sum() for g, d in zip(training.gradients(weights, inputs, targets), direction)
+        (g * d).sum() for g, d in zip(perceptron.gradients(weights, inputs, targets), direction)
     )
     assert (
         loss([w + 1e-7 * d for w, d in zip(weights, direction)]) - loss(weights)
@@ -124,8 +123,10 @@ def test_a_network_finds_the_posterior_of_equally_common_classes():
     """For normal classes at -1 and 1, that is the logistic function of 2 x."""
     classes = np.repeat([0, 1], [9000, 1000])
     random = np.random.default_rng(0)
-    settings = training.TrainingSettings(hidden=16, steps=600)
-    network = training.fit_network(random.normal(2 * classes - 1)[None], classes, settings, random)
+    settings = perceptron.TrainingSettings(hidden=16, steps=600)
+    network = perceptron.fit_network(
+        random.normal(2 * classes - 1)[None], classes, settings, random
+    )
     places = np.float32([[-1, -0.3, 0.3, 1]])
     scores = network.log_likelihoods(places)
     np.testing.assert_allclose(softmax(scores)[1], 1 / (1 + np.exp(-2 * places[0])), atol=0.05)

@@ -9,9 +9,13 @@ from fieldwise import core
 from fieldwise.core import PatternFeatures, PatternMethod
 from fieldwise.core.methods.cross_validation.folds import Folds
 from fieldwise.core.methods.patterns.comparison import compare_methods, held_out_decisions
-from fieldwise.core.methods.patterns.features import measure_samples
+from fieldwise.core.methods.patterns.features import (
+    NO_SPACING,
+    candidate_spacings,
+    measure_samples,
+    offsets_of,
+)
 from fieldwise.core.methods.patterns.plane import view_pair
-from fieldwise.core.methods.patterns.spacings import NO_SPACING, candidate_spacings, offsets_of
 from fieldwise.core.methods.patterns.training import (
     DEFAULT_DISTANCE,
     DistanceSettings,
@@ -19,8 +23,8 @@ from fieldwise.core.methods.patterns.training import (
     fit_rule,
 )
 from fieldwise.core.methods.texture.features import SecondOrder, ThirdOrder
+from fieldwise.core.methods.texture.measuring import SlidingWindows
 from fieldwise.core.methods.texture.separate import SeparateWindows
-from fieldwise.core.methods.texture.sliding import SlidingWindows
 
 SECOND, THIRD, VALUES = PatternFeatures
 BAYES, NEAREST = PatternMethod.BAYES, PatternMethod.MINIMUM_DISTANCE

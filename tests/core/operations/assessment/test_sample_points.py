@@ -10,8 +10,8 @@ from scipy import stats
 from support import RUNS, Listener, patchwork, places_of, rows_of, text, write
 
 from fieldwise import core
-from fieldwise.core.methods.accuracy.allocation import allocate
 from fieldwise.core.methods.sampling import weighted
+from fieldwise.core.methods.sampling.weighted import allocate
 
 
 def striped_map(widths=(70, 25, 4, 1), rows=100, **options):

@@ -10,8 +10,8 @@ from support import UTM, Listener, patchwork, read, same_for_every_run, smallest
 
 from fieldwise import core
 from fieldwise.core.methods.change import differences
-from fieldwise.core.methods.change.magnitude import otsu_threshold
-from fieldwise.core.operations.change.image_pair import ImagePair
+from fieldwise.core.methods.change.differences import otsu_threshold
+from fieldwise.core.operations.change.detect_change import ImagePair
 from fieldwise.core.run import Job
 from fieldwise.core.storage.imagery.regridding import Regridded
 from fieldwise.core.storage.imagery.scene import Scene

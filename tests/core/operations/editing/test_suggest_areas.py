@@ -23,7 +23,7 @@ from support import (
 )
 
 from fieldwise import core
-from fieldwise.core.methods.active_learning import candidates, tiles
+from fieldwise.core.methods.active_learning import candidates
 from fieldwise.core.methods.active_learning.candidates import Candidates
 from fieldwise.core.methods.active_learning.query import QuerySettings, select_batch
 from fieldwise.core.operations.common import candidate_pool
@@ -93,7 +93,7 @@ def test_ground_unlike_every_class_comes_first(trained, model):
 
 def test_a_large_image_is_examined_in_tiles_that_include_the_novel(trained, monkeypatch):
     monkeypatch.setattr(candidate_pool, "_TILE_SIDE", 32)
-    monkeypatch.setattr(tiles, "_PER_PIXEL_BUDGET", (0, 8))
+    monkeypatch.setattr(candidates, "_PER_PIXEL_BUDGET", (0, 8))
     for seed in range(3):
         arguments = trained / "image.tif", trained / "gaussian.json", "out.geojson"
         core.suggest_areas(*arguments, count=5, size=30, seed=seed)
@@ -106,7 +106,7 @@ def test_a_large_image_is_examined_in_tiles_that_include_the_novel(trained, monk
 
 def test_more_tiles_are_examined_if_the_first_are_full_of_training(trained, monkeypatch):
     monkeypatch.setattr(candidate_pool, "_TILE_SIDE", 32)
-    monkeypatch.setattr(tiles, "_PER_PIXEL_BUDGET", (0, 2))
+    monkeypatch.setattr(candidates, "_PER_PIXEL_BUDGET", (0, 2))
     arguments = trained / "image.tif", trained / "gaussian.json", "out.gpkg"
     training = areas((box(0, 0, 150, 127), 1), (box(33, 0, 150, 170), 2))
     assert core.suggest_areas(*arguments, training=training, count=9, size=20) == 9

@@ -1,16 +1,17 @@
-"""Training a network by Adam (Kingma and Ba, 2014)."""
+"""The members' small neural networks, and their training by Adam (Kingma and Ba, 2014)."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dgemm, sgemm
 
 from ...run import check_cancelled
 from ..linear.maps import Projection
-from ..numerics.arrays import Array
-from .perceptron import MultilayerPerceptron
+from ..models.estimator import Key
+from ..numerics.arrays import Array, Floats, at_least, expect
 
 _BATCH = 128
 _WEIGHT_DECAY = 0.0015
@@ -18,6 +19,37 @@ _NOISE_ROWS = 4096
 # A class is tiny if it has less than this share of the mean number of samples.
 _TINY = 0.025
 _MOST_UNTHREADED = 1 << 18  # Multiplications, in OpenBLAS.
+
+
+@dataclass(frozen=True)
+class MultilayerPerceptron:
+    """A neural network with one hidden layer: output(max(0, hidden(x) + biases)) + biases.
+
+    Its outputs are the classes' log-likelihoods. `fit_network` makes one.
+    """
+
+    hidden: Annotated[Projection, Key("hidden")]
+    hidden_biases: Annotated[Floats, Key("hidden_offsets")]
+    output: Annotated[Projection, Key("output")]
+    output_biases: Annotated[Floats, Key("output_offsets")]
+
+    def __post_init__(self) -> None:
+        expect(
+            self.hidden_biases.shape == self.output.centre.shape == self.hidden.axes.shape[:1],
+            "matching layers",
+        )
+        expect(self.output_biases.shape == self.output.axes.shape[:1], "an offset per class")
+
+    def accepts(self, band_count: int, class_count: int) -> bool:
+        return (len(self.hidden.centre), len(self.output_biases)) == (band_count, class_count)
+
+    def log_likelihoods(self, features: Array) -> Array:
+        """Return the Float32 (class, sample) log-likelihoods, up to a constant for each sample."""
+        hidden = self.hidden(features)
+        hidden += self.hidden_biases.astype(np.float32)[:, None]
+        scores = self.output(at_least(hidden, 0))
+        scores += self.output_biases.astype(np.float32)[:, None]
+        return scores
 
 
 class TrainingSettings(NamedTuple):

@@ -1,1 +1,0 @@
-"""Small neural networks (multilayer perceptrons), for classes that are far from normal."""
