@@ -46,6 +46,10 @@ def describe(ensemble: EnsembleClassifier) -> str:
     return text
 
 
+def held_out(validation: CrossValidationResult) -> str:
+    return "blocks held out" if validation.wall_to_wall else "areas held out"
+
+
 def shortage_notice(validation: CrossValidationResult, legend: Legend) -> str:
     """Name the classes that have too few areas, and how many more each needs. It may be empty."""
     more = validation.areas_to_add()
@@ -95,7 +99,7 @@ def write_auto_report(
     page = Page("Automatic classification", report)
     page.headline(
         {
-            "score on areas held out": number(score.value, unit="%"),
+            f"score on {held_out(validation)}": number(score.value, unit="%"),
             "its 95% interval": f"{score.low:.0f} to {score.high:.0f}%",
             "for per-pixel maximum likelihood": number(validation.baseline.value, unit="%"),
             "training areas": f"{validation.area_counts.sum():,}",
@@ -115,30 +119,48 @@ def write_auto_report(
     _classes(page, model.legend, validation)
     if review:
         _review(page, model.legend, review)
-    page.section(
-        "What the score means",
-        f"It is {_SCORES[validation.objective]} on training areas that were held out whole, a "
-        "quarter at a time. The interval counts areas and not pixels, because the pixels of one "
-        "area are mostly right or wrong together.",
-        "Both hold only for ground that is like the training areas, which are usually clear "
-        "examples. The UNFAMILIAR raster shows the ground that is not. The areas "
-        "of Suggest training areas are hard ones, so they can lower the score "
-        "while they improve the map. For a figure to publish, label the points of Sample reference "
-        "points, and run Accuracy assessment.",
-    )
+    page.section("What the score means", *_meaning(validation))
     page.section(
         "How the map was made", describe(model.estimator), " ".join(_steps(model, validation))
     )
     page.save()
 
 
-def _classes(page: Page, legend: Legend, validation: CrossValidationResult) -> None:
-    page.section(
-        "Classes",
-        "More areas help more than larger ones. Areas that touch are held out together, and a "
-        "class with one area is tested on strips of that same area, which flatters it. Suggest "
-        "training areas shows where to add some.",
+def _meaning(validation: CrossValidationResult) -> tuple[str, str]:
+    measure = (
+        "It measures agreement with the training labels, which is accuracy only as far as they are "
+        f"right. It is {_SCORES[validation.objective]} on "
     )
+    to_publish = (
+        "For a figure to publish, label the points of Sample reference points, and run Accuracy "
+        "assessment."
+    )
+    if validation.wall_to_wall:
+        return (
+            f"{measure}blocks of ground that were held out, a quarter at a time. The labels cover "
+            "the ground, and their areas are too large to hold out whole.",
+            "Where the labels are coarse or partly wrong, the map can be better than its score. "
+            f"Far from any label it can be worse. {to_publish}",
+        )
+    return (
+        f"{measure}training areas that were held out whole, a quarter at a time. The interval "
+        "counts areas and not pixels, because the pixels of one area are mostly right or wrong "
+        "together.",
+        "Both hold only for ground that is like the training areas, which are usually clear "
+        "examples. The UNFAMILIAR raster shows the ground that is not. The areas of Suggest "
+        "training areas are hard ones, so they can lower the score while they improve the map. "
+        f"{to_publish}",
+    )
+
+
+def _classes(page: Page, legend: Legend, validation: CrossValidationResult) -> None:
+    page.section("Classes")
+    if not validation.wall_to_wall:
+        page.text(
+            "More areas help more than larger ones. Areas that touch are held out together, and a "
+            "class with one area is tested on strips of that same area, which flatters it. Suggest "
+            "training areas shows where to add some."
+        )
     table = validation.score.table
     rows = []
     for index, shares in enumerate(percent(table, table.sum(axis=1, keepdims=True))):

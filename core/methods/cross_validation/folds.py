@@ -2,19 +2,30 @@
 
 Neighbouring pixels are too alike to test each other, so random folds would flatter a classifier
 (Roberts and others, 2017). The aim is that of scikit-learn's stratified group k-fold, with areas as
-groups. Only a class that has a single area is cut.
+groups. An area is cut only where holding it out whole would test nothing that the map must do.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..labels.samples import GroupedSamples
-from ..numerics.arrays import UNCLASSIFIED, Array, int_range
+from ..numerics.arrays import UNCLASSIFIED, Array, int_range, relabel_sequential
 from ..numerics.graphs import component_labels
+
+# Labels are wall to wall if they fill this share of the images, or of the cells that they lie in.
+# A cell is about a sixteenth of their area. Scattered areas fill under 0.4 of theirs.
+_LEAST_COVER = 0.5
+_CELLS = 16
+# A class of such labels is cut into about so many blocks, with at least this side in pixels.
+_BLOCKS = 100
+_LEAST_BLOCK_SIDE = 3
+# Without a group that has this share of a class's samples, too few are left to learn it from.
+_DOMINANT = 0.95
 
 
 @dataclass(frozen=True)
@@ -24,11 +35,13 @@ class Folds:
     fold_ids: each sample's fold, or -1 for the only sample of a class, which is never held out.
     groups: each sample's group of areas, numbered through all classes.
     group_counts: how many groups each class has, whether or not they were sampled.
+    wall_to_wall: whether the labels cover the ground, so that blocks of large areas are the groups.
     """
 
     fold_ids: Array
     groups: Array
     group_counts: Array
+    wall_to_wall: bool = False
 
     def splits(self) -> list[tuple[Array, Array]]:
         """Return masks of the samples to train on and to hold out, for each fold."""
@@ -37,7 +50,9 @@ class Folds:
         ]
 
 
-def spatial_folds(samples: GroupedSamples, count: int = 5, gap: int = 1) -> Folds:
+def spatial_folds(
+    samples: GroupedSamples, count: int = 5, gap: int = 1, image_pixels: int = 0
+) -> Folds:
     """Assign each class's groups of areas whole to folds of similar size.
 
     A class with a single group is cut into strips across its longer side instead. The folds do not
@@ -46,7 +61,11 @@ def spatial_folds(samples: GroupedSamples, count: int = 5, gap: int = 1) -> Fold
     Args:
         count: how many folds to make.
         gap: groups whose samples are up to so many pixels apart are joined.
+        image_pixels: the size of the images. With it, areas that are too large to hold out whole
+            are cut too: into blocks if the labels are wall to wall, or else into strips if one
+            has nearly all the samples that a large class is allowed.
     """
+    wall_to_wall = bool(image_pixels) and _is_wall_to_wall(samples, image_pixels)
     fold_ids = np.full(len(samples.classes), -1, np.int64)
     groups = np.empty_like(fold_ids)
     group_counts = np.zeros(len(samples.legend), np.int64)
@@ -54,18 +73,21 @@ def spatial_folds(samples: GroupedSamples, count: int = 5, gap: int = 1) -> Fold
         members = np.flatnonzero(samples.classes == index)
         places = samples.places[:, members]
         parts = _joined(samples.groups[members], _connected(places // gap))
+        if wall_to_wall:
+            parts = _in_blocks(parts, places, samples.counts[index])
         groups[members] = group_counts.sum() + parts
         group_counts[index] = parts.max() + 1
         if len(members) < samples.counts[index]:
             missed = samples.group_counts[index] - len(np.unique(samples.groups[members]))
             group_counts[index] += max(missed, 0)
-        if not parts.any():
+        is_large = image_pixels and len(members) < samples.counts[index]
+        if np.bincount(parts).max() >= (_DOMINANT if is_large else 1) * len(parts):
             parts = _strips(places, count)
         if parts.any():
             # Each class starts at another fold, so that the largest areas do not share the first.
             fold_of_part = (_assign_folds(np.bincount(parts), count) + rank) % count
             fold_ids[members] = fold_of_part[parts]
-    return Folds(fold_ids, groups, group_counts)
+    return Folds(fold_ids, groups, group_counts, wall_to_wall)
 
 
 def cross_val_predict(
@@ -103,6 +125,38 @@ def _joined(*groupings: Array) -> Array:
         _, first, inverse = np.unique(grouping, return_index=True, return_inverse=True)
         leaders.append(first[inverse])
     return component_labels(np.tile(int_range(count), len(leaders)), np.concatenate(leaders), count)
+
+
+def _is_wall_to_wall(samples: GroupedSamples, image_pixels: int) -> bool:
+    """Tell a map, of the images or of a part of them, from areas that were drawn as examples."""
+    labelled = samples.counts.sum()
+    if labelled >= _LEAST_COVER * image_pixels:
+        return True
+    # A few areas side by side also fill their cells.
+    if samples.group_counts.mean() <= 2:
+        return False
+    weights = (samples.counts / samples.sizes)[samples.classes]
+    in_cells = 0.0
+    for image in np.unique(samples.images):
+        members = samples.images == image
+        places = samples.positions[1:, members]
+        extents = np.ptp(places, axis=1, keepdims=True) + 1
+        sides = extents / np.ceil(extents / math.sqrt(weights[members].sum() / _CELLS))
+        in_cells += sides.prod() * (_cells(places, sides).max() + 1)
+    return bool(labelled >= _LEAST_COVER * in_cells)
+
+
+def _in_blocks(parts: Array, places: Array, pixel_count: int) -> Array:
+    """Renumber the parts of a class of so many pixels, with those larger than a block cut up."""
+    side = max(math.sqrt(pixel_count / _BLOCKS), _LEAST_BLOCK_SIDE)
+    is_large = np.bincount(parts)[parts] * (pixel_count / len(parts)) > side**2
+    return relabel_sequential(np.where(is_large, len(parts) + _cells(places, side), parts))
+
+
+def _cells(places: Array, sides: Array | float) -> Array:
+    """Number the cells of a grid that (2, sample) rows and columns lie in."""
+    cells = (places - places.min(axis=1, keepdims=True)) // sides
+    return np.unique(cells, axis=1, return_inverse=True)[1].ravel()
 
 
 def _strips(places: Array, count: int) -> Array:

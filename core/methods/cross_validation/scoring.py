@@ -45,6 +45,7 @@ class CrossValidationResult:
     baseline: the score of per-pixel maximum likelihood on the same folds.
     area_counts, pixel_counts: how much training each class has.
     group_counts: how many separate areas it has. Those that touch count as one.
+    wall_to_wall: whether the labels cover the ground, so that large areas were held out in blocks.
     """
 
     objective: Objective
@@ -53,6 +54,7 @@ class CrossValidationResult:
     area_counts: Array
     group_counts: Array
     pixel_counts: Array
+    wall_to_wall: bool = False
 
     @property
     def accuracies(self) -> Array:

@@ -184,6 +184,7 @@ def cross_validate(
         samples.area_counts,
         folds.group_counts,
         samples.counts,
+        folds.wall_to_wall,
     )
     chosen = replace(fusion, detail=detail, pretrained=weight)
     probe = tested.probe if tested else None

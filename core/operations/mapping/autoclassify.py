@@ -13,7 +13,7 @@ from ...methods.ensemble.applicability import CHIP_SIDE
 from ...methods.ensemble.classifier import EnsembleClassifier
 from ...methods.ensemble.training import probabilities_at
 from ...methods.labels.legend import Legend
-from ...reports.auto import describe, review_notice, shortage_notice, write_auto_report
+from ...reports.auto import describe, held_out, review_notice, shortage_notice, write_auto_report
 from ...reports.page import Report
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.model_bands import ModelBands
@@ -41,7 +41,8 @@ class AutoResult:
     """What `autoclassify` did, and how well. Scores are percentages, on areas held out.
 
     recipe: how the map was made, in words.
-    score: by the objective.
+    score: the agreement with the labels, by the objective. Wall-to-wall labels are held out in
+        blocks of ground.
     baseline_score: that of per-pixel maximum likelihood on the same folds.
     score_low, score_high: the score's 95% interval, which counts areas and not pixels.
     detail: the one that was given or chosen.
@@ -78,7 +79,7 @@ def autoclassify(
     report: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> AutoResult:
-    """Map an image by its nested fields, and score the method on training areas held out whole.
+    """Map an image by its nested fields, and score the method on training that is held out.
 
     Args:
         image: a raster in any units, with any number of bands.
@@ -186,8 +187,8 @@ def _result(
         describe(ensemble), score.value, baseline, score.low, score.high, ensemble.fusion.detail
     )
     job.info(
-        f"{result.recipe} It scored {score.value:.1f}% on areas held out (95% interval "
-        f"{score.low:.0f} to {score.high:.0f}), against {baseline:.1f}% for per-pixel "
+        f"{result.recipe} It scored {score.value:.1f}% on {held_out(validation)} (95% "
+        f"interval {score.low:.0f} to {score.high:.0f}), against {baseline:.1f}% for per-pixel "
         f"maximum likelihood. {shortage_notice(validation, legend)}".strip()
     )
     return result

@@ -66,12 +66,15 @@ class LabelledImages(NamedTuple):
         first = with_bands_under_labels(first, labellings[0], job, bands)
         return cls([first, *_matched(others, first, job)], labellings)
 
+    @property
+    def pixel_count(self) -> int:
+        return sum(scene.grid.window.size for scene in self.scenes)
+
     def sample(self, job: Job) -> tuple[list[Scene], Samples]:
         """Sample the labelled pixels, and return the images in the bands that these support."""
         scenes, labellings = self
         per_class = min(_MOST_SAMPLES // len(labellings[0].legend), _MOST_PER_CLASS)
-        size = sum(scene.grid.window.size for scene in scenes)
-        cluster_side = 1 if size <= _MOST_PIXELS_UNCLUSTERED else _CLUSTER_SIDE
+        cluster_side = 1 if self.pixel_count <= _MOST_PIXELS_UNCLUSTERED else _CLUSTER_SIDE
         pixels = sample_images(scenes, labellings, job, per_class, cluster_side)
         pixels = with_image_colours(pixels, scenes[0], labellings[0])
         first, pixels = without_redundant_bands(scenes[0], pixels, job)
@@ -92,7 +95,7 @@ class TrainingSet(NamedTuple):
         labellings = images.labellings
         scenes, pixels = images.sample(job.stage(0, 0.8))
         samples = grouped(pixels, labellings, job.stage(0.8, 1))
-        folds = spatial_folds(samples, _FOLDS)
+        folds = spatial_folds(samples, _FOLDS, image_pixels=images.pixel_count)
         if not folds.splits():
             raise FieldwiseError(
                 "Each class has a single training pixel, so the map cannot be tested. Add more."
