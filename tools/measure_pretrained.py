@@ -1,7 +1,7 @@
 """Print the pretrained network's tables: /usr/bin/python3 tools/measure_pretrained.py [table ...]
 
-The tables are photographs, other_tiles and unsuited, of docs/accuracy.md. The scenes are found as
-by measure_automatic.py.
+The tables are photographs, small_things, other_tiles and unsuited, of docs/accuracy.md. The scenes
+are found as by measure_automatic.py.
 """
 
 from __future__ import annotations
@@ -13,9 +13,12 @@ import numpy as np
 from checkout import SCENES, core, print_table, print_tables, scene_files
 from measure_automatic import map_score, pixels
 from osgeo import gdal
+from scipy import ndimage
 
 PHOTOGRAPHS = ["dubai_a", "dubai_a, few", "historical_map", "vaihingen", "vaihingen, few"]
 UNSUITED = ["denmark", "north_carolina", "leipzig", "slovenia_ndvi", "san_francisco_sar, few"]
+PAVING = 1
+VEGETATION = (3, 4)
 HEADER = ["without", "with the network", "its share of the weight, %"]
 
 
@@ -47,6 +50,39 @@ def unsuited() -> None:
     print_with_mean("task", {task: compared(task) for task in UNSUITED})
 
 
+def plant_crowns(seed: int) -> np.ndarray:
+    """Copy 30 discs, 9 pixels wide, from vaihingen's vegetation to its paving, and mark them."""
+    folder = SCENES / "vaihingen"
+    planted = gdal.Translate("planted.tif", str(folder / "image.tif"))
+    image = planted.ReadAsArray()
+    truth = pixels(folder / "labels.tif")
+    generator = np.random.default_rng(seed)
+    disc = np.argwhere(np.hypot(*np.mgrid[-4:5, -4:5]) < 4.3) - 4
+    sources = np.argwhere(ndimage.binary_erosion(np.isin(truth, VEGETATION), iterations=8))
+    free = ndimage.binary_erosion(truth == PAVING, iterations=11)
+    free &= ~ndimage.binary_dilation(pixels(folder / "few_train.tif"), iterations=10)
+    crowns = np.zeros(truth.shape, bool)
+    for source in generator.choice(sources, 30):
+        near = ndimage.maximum_filter(crowns, 27)
+        rows, columns = (generator.choice(np.argwhere(free & ~near)) + disc).T
+        image[:, rows, columns] = image[(slice(None), *(source + disc).T)]
+        crowns[rows, columns] = True
+    planted.WriteArray(image)
+    return crowns
+
+
+def small_things() -> None:
+    rows = []
+    for seed in range(3):
+        crowns = plant_crowns(seed)
+        training = SCENES / "vaihingen" / "few_train.tif"
+        rows.append([seed])
+        for pretrained in (False, True):
+            core.autoclassify("planted.tif", training, "map.tif", pretrained=pretrained)
+            rows[-1].append(f"{100 * np.isin(pixels('map.tif')[crowns], VEGETATION).mean():.0f}")
+    print_table(["seed", "% of crowns kept without", "with the network"], rows)
+
+
 def side_by_side(tiles: list[Path]) -> tuple[list[str], str]:
     """Place tiles that have no coordinates in a row, and return them and all their labels."""
     left = 0
@@ -76,4 +112,4 @@ def other_tiles() -> None:
 
 
 if __name__ == "__main__":
-    print_tables(photographs, other_tiles, unsuited)
+    print_tables(photographs, small_things, other_tiles, unsuited)

@@ -18,9 +18,10 @@ from ..numerics.arrays import UNCLASSIFIED, Array, int_range, relabel_sequential
 from ..numerics.graphs import component_labels
 
 # Labels are wall to wall if they fill this share of the images, or of the cells that they lie in.
-# A cell is about a sixteenth of their area. Scattered areas fill under 0.4 of theirs.
+# A cell is about a sixteenth of their area, and in a map many cells hold more than one class.
 _LEAST_COVER = 0.5
 _CELLS = 16
+_LEAST_MIXED = 0.25
 # A class of such labels is cut into about so many blocks, with at least this side in pixels.
 _BLOCKS = 100
 _LEAST_BLOCK_SIDE = 3
@@ -136,14 +137,17 @@ def _is_wall_to_wall(samples: GroupedSamples, image_pixels: int) -> bool:
     if samples.group_counts.mean() <= 2:
         return False
     weights = (samples.counts / samples.sizes)[samples.classes]
-    in_cells = 0.0
+    in_cells = in_mixed_cells = 0.0
     for image in np.unique(samples.images):
         members = samples.images == image
         places = samples.positions[1:, members]
         extents = np.ptp(places, axis=1, keepdims=True) + 1
         sides = extents / np.ceil(extents / math.sqrt(weights[members].sum() / _CELLS))
-        in_cells += sides.prod() * (_cells(places, sides).max() + 1)
-    return bool(labelled >= _LEAST_COVER * in_cells)
+        pairs = np.unique([_cells(places, sides), samples.classes[members]], axis=1)
+        classes_in_cells = np.bincount(pairs[0])
+        in_cells += sides.prod() * len(classes_in_cells)
+        in_mixed_cells += sides.prod() * np.count_nonzero(classes_in_cells > 1)
+    return bool(labelled >= _LEAST_COVER * in_cells and in_mixed_cells >= _LEAST_MIXED * in_cells)
 
 
 def _in_blocks(parts: Array, places: Array, pixel_count: int) -> Array:

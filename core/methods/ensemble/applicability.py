@@ -29,6 +29,9 @@ _FAR_MORE = 1.5
 _POINTS_BY_SHIFT = {0.0: 25, 1 / 3: 3}
 # A part of an image has at most this percentage of pixels beyond the whole's prototypes.
 _MOST_BEYOND = 15
+# Shares have moved far if this much of the ground must change class, judged on enough pixels.
+_FAR_SHIFT = 0.2
+_LEAST_COMPARED = 50
 _CHUNK = 1 << 12
 # The side of the chips by which images are compared. They are small, so that there are many.
 CHIP_SIDE = 24
@@ -162,3 +165,18 @@ class TrainingImages:
         most = 2 * (self.unfamiliar_percent + 1) / 100 * self.pixel_count
         beyond = 100 * np.mean(self.ground.distances(pixels) > self.ground.radius)
         return bool(unfamiliar_count <= most and beyond <= _MOST_BEYOND)
+
+
+def far_moved_shares(decisions: Array, class_count: int) -> Array | None:
+    """Return the (2, class) shares of two maps' (2, pixel) decisions, if they differ far.
+
+    >>> far_moved_shares(np.repeat([[0, 0, 1], [0, 1, 1]], [40, 40, 20], axis=1), 2).tolist()
+    [[0.8, 0.2], [0.4, 0.6]]
+    """
+    pixel_count = decisions.shape[1]
+    if pixel_count < _LEAST_COMPARED:
+        return None
+    shares = (
+        np.array([np.bincount(each, minlength=class_count) for each in decisions]) / pixel_count
+    )
+    return shares if np.abs(shares[1] - shares[0]).sum() / 2 >= _FAR_SHIFT else None

@@ -22,7 +22,7 @@ from ..tiling.windows import BLOCK_MARGIN
 from .applicability import AreaOfApplicability, Chips, Prototypes, TrainingImages
 from .context import NARROW, WIDE, MultiscaleContext
 from .fusion import Fusion
-from .members import Members
+from .members import MemberOutputs, Members
 from .pixel_member import PixelMember
 from .spectral_transform import SpectralTransform
 
@@ -52,7 +52,7 @@ class EnsembleClassifier(Classifier):
     applicability: Annotated[Optional[AreaOfApplicability], Key("applicability")]
     minimum_size: Annotated[int, Key("minimum_size")] = 1
     training_images: Annotated[Optional[TrainingImages], Key("training_images")] = None
-    probe: Annotated[Optional[Probe], Key("probe", since=4)] = None
+    probe: Annotated[Optional[Probe], Key("probe", since=5)] = None
 
     has_probabilities = True
     needs_blocks = True
@@ -107,16 +107,18 @@ class EnsembleClassifier(Classifier):
             [len(self.spectral_transform.reduction.axes), len(self.fusion.priors)], dtype=np.int64
         )
         spectrum, of_pixels, of_network = np.split(features, ends)
-        fusion = self.fusion if len(of_network) else replace(self.fusion, pretrained=0.0)
+        probed = len(of_network) > 0
+        fusion = self.fusion if probed else replace(self.fusion, pretrained=0.0)
         context = MultiscaleContext(self.spectral_transform, spectrum, valid, corner)
         weights = fusion.weights
-        outputs = self.members.evaluate(context, of_pixels, regional=weights.regional > 0)
+        outputs = self.members.evaluate(context, of_pixels, weights.regional > 0, probed)
         scores = fusion.superpixel_scores(outputs)
-        if len(of_network):
+        if probed:
             # Means in fields make the edges follow the image, and not the network's patches.
             narrow = context.scales[NARROW.scale]
             pooled = narrow.pooled(context.means(of_network))
             scores += fusion.pretrained_scores(pooled.T).take(narrow.parents, axis=1)
+            self.sharpen(scores, outputs)
         superpixels = context.superpixels
         fields = context.numbered(WIDE.scale)
         unfamiliar = self._unfamiliar(context, outputs.mean_logs)
@@ -127,6 +129,10 @@ class EnsembleClassifier(Classifier):
             table = fusion.probabilities(scores)
             prediction = Prediction.by_field(table, superpixels, with_probabilities)
         return prediction._replace(fields=fields, unfamiliar=unfamiliar)
+
+    def sharpen(self, scores: Array, outputs: MemberOutputs) -> None:
+        """Keep the probe from overruling small things, in the (class, superpixel) scores."""
+        scores += self.fusion.sharpening(outputs)
 
     def _unfamiliar(self, context: MultiscaleContext, mean_logs: Array) -> Array | None:
         """Mark the pixels of unfamiliar narrow fields. The detail has no part in it."""

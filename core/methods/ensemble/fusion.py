@@ -19,6 +19,8 @@ _TEMPERATURE = 0.8
 # Higher than the members' floor, since one pixel is weak evidence. It bounds the speckle.
 _PIXEL_FLOOR = np.float32(0.02)
 _PRETRAINED_FLOOR = np.float32(0.01)
+# A spectrum rules out a class in full below the first probability, and not at all above the second.
+_RULED_OUT = (np.float32(0.005), np.float32(0.1))
 # The logarithm by which a class is ruled out at the edge of two others.
 _THIRD_CLASS_PENALTY = np.float32(20)
 
@@ -53,7 +55,7 @@ class Fusion:
         (1 - spectral) score + spectral log(the superpixel's spectral probability)
         (1 - pixel) score + pixel log(p) + log(prior)
         score + separable x the class's separability x log(p / (1 - p))
-        score + pretrained x (log(q) + log(prior))
+        score + pretrained x (log(q) + log(prior) + its `sharpening`)
 
     where p is the pixel member's probability, and q that of any pretrained network. The result is
     in proportion to exp(score / 0.8 / sqrt(1 + pretrained)).
@@ -138,6 +140,21 @@ class Fusion:
         logs += np.log(self.priors).astype(np.float32)[:, None]
         return np.float32(self.pretrained) * logs
 
+    def sharpening(self, outputs: MemberOutputs) -> Array:
+        """Return the (class, superpixel) scores that give the network the detail that it lacks.
+
+        It sees a place with its surroundings, and would erase a tree in a street. So as in
+        pan-sharpening, its probabilities are multiplied by a ratio of sharp to blurred:
+
+            f(the superpixel's spectral probability) / f(that of its surroundings)
+
+        where f(p) = (p + 0.005) / (p + 0.1) is nearly 1 unless the spectrum rules the class out.
+        Within a large thing the ratio is 1, so there the network can still correct the spectrum.
+        """
+        low, high = _RULED_OUT
+        sharp, blurred = ((p + low) / (p + high) for p in (outputs.spectral, outputs.surroundings))
+        return np.float32(self.pretrained) * np.log(sharp / blurred).take(self.ranks, axis=0)
+
     def probabilities(self, scores: Array) -> Array:
         """Turn (class, sample) scores into probabilities."""
         return softmax(scores, _TEMPERATURE * math.sqrt(1 + self.pretrained))
@@ -148,5 +165,5 @@ class Fusion:
         """Return the (class, pixel) probabilities of pixels, given the outputs at each."""
         scores = self.pixel_scores(self.superpixel_scores(outputs), of_pixels)
         if of_network is not None:
-            scores += self.pretrained_scores(of_network)
+            scores += self.pretrained_scores(of_network) + self.sharpening(outputs)
         return self.probabilities(scores)

@@ -35,6 +35,7 @@ class MemberOutputs(NamedTuple):
     """What the members make of some superpixels, which lie along the last axis.
 
     spectral: (class, superpixel) probabilities by the spectrum alone.
+    surroundings: the same, averaged over about twenty pixels across, if that is asked for.
     mean_logs: (class, superpixel) logarithms of the members' smoothed geometric mean.
     regional_logs: the same, smoothed much further. They equal `mean_logs` unless asked for.
     singular: which superpixels stand out, and have a spectrum that rules out the winning class.
@@ -42,6 +43,7 @@ class MemberOutputs(NamedTuple):
     """
 
     spectral: Array
+    surroundings: Array
     mean_logs: Array
     regional_logs: Array
     singular: Array
@@ -89,7 +91,11 @@ class Members:
         return all(view.suits(network, transform, class_count) for view, network in networks)
 
     def evaluate(
-        self, context: MultiscaleContext, of_pixels: Array, regional: bool = True
+        self,
+        context: MultiscaleContext,
+        of_pixels: Array,
+        regional: bool = True,
+        surroundings: bool = True,
     ) -> MemberOutputs:
         """Classify every superpixel of a block, given the pixel member's (class, row, column).
 
@@ -107,6 +113,7 @@ class Members:
         mean_logs[:, copying] = mean_logs[:, copied]
         return MemberOutputs(
             spectral.T,
+            (_around(context, spectral) if surroundings else spectral).T,
             mean_logs,
             _regional_logarithms(context, mean_logs) if regional else mean_logs,
             find_singular(superpixels, spectral, classes),
@@ -155,6 +162,12 @@ def among_alike(fields: RegionAdjacencyGraph) -> Diffusion:
     """Return the diffusion that spreads within regions, and little across their edges."""
     likeness = fields.borders.lengths / (1 + fields.differences)
     return Diffusion(fields.borders, _OWN_WEIGHT * np.sqrt(fields.sizes), likeness)
+
+
+def _around(context: MultiscaleContext, values: Array) -> Array:
+    """Average (superpixel, value) among the narrow fields, across edges too."""
+    narrow = context.scales[NARROW.scale]
+    return narrow.diffused(narrow.pooled(values), _REGIONAL_STEPS).take(narrow.parents, axis=0)
 
 
 def _regional_logarithms(context: MultiscaleContext, mean_logs: Array) -> Array:

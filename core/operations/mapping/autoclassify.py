@@ -143,12 +143,13 @@ def autoclassify(
             ensemble = ensemble.with_training_images(chips, largest)
         result = _result(ensemble, validation, samples.legend, job)
         settings = {"objective": objective, "recipe": result.recipe, "score": result.score}
-        trained = Model(ModelBands.of(scene, job), samples.legend, settings, ensemble)
-        save_model(trained, model_path)
         predictor = Predictor(ensemble, len(samples.legend), ensemble.minimum_size, network)
         part = part.select(scene.numbers)
-        counts = write_map(part, predictor, samples.legend, paths, outputs, mapping)
-        job.info(f"{counts.unfamiliar_percent:.1f}% of the map is unlike the training.")
+        written = write_map(part, predictor, samples.legend, paths, outputs, mapping)
+        overview = written.overview and written.overview.for_model(scenes[1:], job)
+        trained = Model(ModelBands.of(scene, job), samples.legend, settings, ensemble, overview)
+        save_model(trained, model_path)
+        job.info(f"{written.unfamiliar_percent:.1f}% of the map is unlike the training.")
         reviewed = None
         if review_path or (report_path and isinstance(training, Areas)):
             areas, labellings = training_as_areas(training, labellings, outputs, job)
@@ -171,10 +172,10 @@ def autoclassify(
                 validation,
                 reviewed,
                 paths.class_map,
-                counts.unfamiliar_percent,
+                written.unfamiliar_percent,
                 suggest_network=not pretrained and has_fine_colour(scene),
             )
-        return replace(result, unfamiliar_percent=counts.unfamiliar_percent)
+        return replace(result, unfamiliar_percent=written.unfamiliar_percent)
 
 
 def _result(

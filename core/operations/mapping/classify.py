@@ -8,19 +8,20 @@ from pathlib import Path
 
 from ...choices import MAX_FIELD_SIZE
 from ...errors import FieldwiseError, require_between
-from ...methods.ensemble.applicability import CHIP_SIDE
+from ...methods.ensemble.applicability import CHIP_SIDE, far_moved_shares
 from ...methods.models.classifier import Classifier
 from ...methods.pretrained.backbones import Backbone
 from ...methods.pretrained.probe import Probe
 from ...run import DEFAULT_RUN, Job, Run
-from ...storage.formats.models import load_classifier, require_probabilities
+from ...storage.formats.models import Model, load_classifier, require_probabilities
+from ...storage.formats.overview import fingerprint
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.grid import Extent
 from ...storage.imagery.sampling import sample_chips
 from ...storage.imagery.scene import Scene
 from ..common.opening import open_for_model
 from ..common.starting import started
-from .map_writing import MapPaths, PixelCounts, write_map
+from .map_writing import MapPaths, MapSummary, write_map
 from .network import FeatureExtractor
 from .prediction import Predictor, Wanted
 
@@ -93,12 +94,13 @@ def classify(
             network = FeatureExtractor.open(backbone, weights, downloading)
         smallest = classifier.minimum_size if minimum_size is None else minimum_size
         predictor = Predictor(classifier, len(loaded.legend), int(smallest), network)
-        counts = write_map(scene, predictor, loaded.legend, paths, outputs, mapping)
+        written = write_map(scene, predictor, loaded.legend, paths, outputs, mapping)
+        _warn_if_shares_moved(loaded, scene, written, job)
         if not classifier.marks_unfamiliar:
             return Classified()
-        job.info(f"{counts.unfamiliar_percent:.1f}% of the map is unlike the training.")
-        _warn_if_unfamiliar(classifier, scene, counts, job)
-        return Classified(counts.unfamiliar_percent)
+        job.info(f"{written.unfamiliar_percent:.1f}% of the map is unlike the training.")
+        _warn_if_unfamiliar(classifier, scene, written, job)
+        return Classified(written.unfamiliar_percent)
 
 
 def _backbone_of(probe: Probe, model: PathLike) -> Backbone:
@@ -111,17 +113,43 @@ def _backbone_of(probe: Probe, model: PathLike) -> Backbone:
 
 
 def _warn_if_unfamiliar(
-    classifier: Classifier, scene: Scene, counts: PixelCounts, job: Job
+    classifier: Classifier, scene: Scene, written: MapSummary, job: Job
 ) -> None:
     own = classifier.training_images
     chips = partial(sample_chips, scene, job.without_progress(), side=CHIP_SIDE)
-    if own and classifier.is_far_from_training(counts.unfamiliar, counts.unfamiliar_percent, chips):
+    if own and classifier.is_far_from_training(
+        written.unfamiliar, written.unfamiliar_percent, chips
+    ):
         job.warn(
-            f"{counts.unfamiliar_percent:.0f}% of '{scene.name}' is unlike the model's training, "
+            f"{written.unfamiliar_percent:.0f}% of '{scene.name}' is unlike the model's training, "
             f"against {own.unfamiliar_percent:.0f}% of the image that it was trained on, so the "
             "map may be far worse than the model's score. UNFAMILIAR shows where. Add training "
             "areas there and train again, on this image, or on both with MORE_IMAGES."
         )
+
+
+def _warn_if_shares_moved(
+    model: Model[Classifier], scene: Scene, written: MapSummary, job: Job
+) -> None:
+    """Compare the map with the model's first, on any ground that they share.
+
+    In another season a class can look just like another did, and so nothing is unfamiliar.
+    """
+    if not (model.overview and written.overview):
+        return
+    shares = far_moved_shares(model.overview.paired_with(written.overview), len(model.legend))
+    if shares is None or fingerprint(scene, job) in model.overview.other_images:
+        return
+    changes = shares[1] - shares[0]
+    gained, lost = (
+        f"{model.legend[index].label} from {shares[0, index]:.0%} to {shares[1, index]:.0%}"
+        for index in (changes.argmax(), changes.argmin())
+    )
+    job.warn(
+        f"'{scene.name}' shows ground that the model has mapped before, and the classes' shares "
+        f"there have moved far: {gained}, and {lost}. Unless the land has changed so much, the "
+        "model does not suit this season or this image. Train on it, or on both with MORE_IMAGES."
+    )
 
 
 def _lacking(parameter: str, model: PathLike) -> FieldwiseError:

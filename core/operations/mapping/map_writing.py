@@ -12,6 +12,7 @@ from ...methods.labels.legend import Legend
 from ...methods.numerics.arrays import NODATA
 from ...run import Job
 from ...storage.formats.legends import CONFIDENCE_FORMAT, class_map_format, flag_format
+from ...storage.formats.overview import Overview
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.scene import Scene
 from ...storage.outputs.staging import Outputs
@@ -42,11 +43,16 @@ class MapPaths(NamedTuple):
         return Wanted.CONFIDENCE if self.confidence else Wanted.DECISIONS
 
 
-class PixelCounts(NamedTuple):
-    """How many pixels a map has, and how many are unfamiliar. Both are 0 if it cannot tell."""
+class MapSummary(NamedTuple):
+    """What is known of a map that has been written.
+
+    mapped, unfamiliar: counts of its pixels. Both are 0 if its classifier cannot tell.
+    overview: None if its place is unknown.
+    """
 
     mapped: int
     unfamiliar: int
+    overview: Overview | None
 
     @property
     def unfamiliar_percent(self) -> float:
@@ -55,8 +61,9 @@ class PixelCounts(NamedTuple):
 
 def write_map(
     scene: Scene, predictor: Predictor, legend: Legend, paths: MapPaths, outputs: Outputs, job: Job
-) -> PixelCounts:
-    """Map a scene into files, and count its pixels."""
+) -> MapSummary:
+    """Map a scene into files."""
+    overview = Overview.blank(scene.grid)
     mapped = unfamiliar = 0
     probabilities_format = RasterFormat([entry.label for entry in legend])
     with (
@@ -68,6 +75,8 @@ def write_map(
     ):
         for window, (decisions, probabilities, _, marked) in predictions:
             map_file.write(window, legend.encode(decisions))
+            if overview:
+                overview.write(window, decisions)
             if probabilities and confidence_file:
                 confidence_file.write(window, probabilities.confidence(decisions))
             if probabilities and probabilities_file:
@@ -80,4 +89,4 @@ def write_map(
                 unfamiliar_file.write(window, np.where(valid, marked, _UNFAMILIAR_FORMAT.nodata))
             mapped += np.count_nonzero(valid)
             unfamiliar += np.count_nonzero(marked)
-    return PixelCounts(mapped, unfamiliar)
+    return MapSummary(mapped, unfamiliar, overview)

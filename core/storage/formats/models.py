@@ -23,6 +23,7 @@ from ...methods.ensemble.classifier import EnsembleClassifier
 from ...methods.gaussian.classes import GaussianClasses
 from ...methods.labels.legend import Legend, MapClass, tidy
 from ...methods.legacy.superpixel_ensemble import SuperpixelEnsemble
+from ...methods.legacy.unsharpened_ensemble import UnsharpenedEnsemble
 from ...methods.legacy.window_ensemble import WindowEnsemble
 from ...methods.linear.maps import Projection
 from ...methods.lookup.tables import LookupTables
@@ -32,6 +33,7 @@ from ...methods.numerics.arrays import Array, expect
 from ...methods.patterns.classifier import PatternClassifier
 from ..gdal_calls import PathLike
 from .model_bands import ModelBands
+from .overview import Overview
 
 _FORMAT = "fieldwise-model"
 
@@ -55,7 +57,8 @@ _KINDS: dict[type, _Kind] = {
     PatternClassifier: _Kind("pattern", (1, 2), "trainclassifier"),
     WindowEnsemble: _Kind("recipe", (1,), "autoclassify"),
     SuperpixelEnsemble: _Kind("panel", (2,), "autoclassify"),
-    EnsembleClassifier: _Kind("panel", (3, 4), "autoclassify"),
+    UnsharpenedEnsemble: _Kind("panel", (4,), "autoclassify"),
+    EnsembleClassifier: _Kind("panel", (3, 5), "autoclassify"),
 }
 
 
@@ -64,17 +67,25 @@ AnyEstimator = TypeVar("AnyEstimator", bound=Estimator, covariant=True)
 
 @dataclass(frozen=True)
 class Model(Generic[AnyEstimator]):
-    """A fitted estimator, with the bands, the legend and the settings that it was trained with."""
+    """A fitted estimator, with the bands, the legend and the settings that it was trained with.
+
+    overview: that of the map that was made with it, if there was one and its place is known.
+    """
 
     bands: ModelBands
     legend: Legend
     settings: Mapping[str, object]
     estimator: AnyEstimator
+    overview: Overview | None = None
 
     def __post_init__(self) -> None:
         expect(
             self.estimator.accepts(len(self.bands.numbers), len(self.legend)),
             "a rule that fits the bands and classes",
+        )
+        expect(
+            not self.overview or (self.overview.decisions < len(self.legend)).all(),
+            "an overview of its classes",
         )
 
 
@@ -94,6 +105,8 @@ def save_model(model: Model[Any], path: Path | None) -> None:
         "settings": model.settings,
         "rule": model.estimator,
     }
+    if model.overview:
+        document["overview"] = model.overview
     lines = (
         f"  {json.dumps(key)}: "
         f"{json.dumps(value, default=encode, ensure_ascii=False, allow_nan=False)}"
@@ -115,6 +128,7 @@ def load_model(path: PathLike, wanted: type[AnyEstimator]) -> Model[AnyEstimator
                 _legend_from(document["classes"], read),
                 dict(document["settings"]),
                 read(estimator_type, document["rule"]),
+                read(Overview, document["overview"]) if "overview" in document else None,
             )
     except (FieldwiseError, ArithmeticError, LookupError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")

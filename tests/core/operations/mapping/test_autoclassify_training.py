@@ -81,6 +81,47 @@ def test_only_the_class_that_is_short_of_areas_is_named():
     assert "too few" not in text("report.html")
 
 
+def one_patch_each():
+    """Four classes that each lie in one patch and some specks, and look different along it."""
+    rows, columns = np.indices((200, 200))
+    truth = np.where((rows % 40 < 2) & (columns % 50 < 2), rows // 50, columns // 50)
+    drift = 40 * np.array([np.sin(rows / 30 + truth), np.cos(rows / 30 + truth), truth / 4])
+    return drift + np.random.default_rng(0).normal(0, 4, drift.shape), (truth + 1).astype(np.uint8)
+
+
+@pytest.mark.parametrize("wrong", [False, True])
+@pytest.mark.parametrize("margin", [0, 500], ids=["of the image", "of a district"])
+def test_the_score_of_wall_to_wall_labels_is_the_maps_agreement_with_them(wrong, margin):
+    image, labels = one_patch_each()
+    if wrong:
+        labels[20:70, 10:40], labels[120:190, 110:140] = 3, 2
+    write("image.tif", np.pad(image, [(0, 0), (0, 0), (0, margin)], "wrap"))
+    write("labels.tif", np.pad(labels, [(0, 0), (0, margin)]))
+    result = core.autoclassify("image.tif", "labels.tif", "map.tif", report="report.html")
+    found = core.accuracy("map.tif", "labels.tif")
+    assert abs(result.score - (found.overall_accuracy + found.mean_class_accuracy) / 2) < 6
+    assert "agreement with the training labels" in text("report.html")
+    assert "blocks of ground" in text("report.html")
+    assert "too few training areas to be learnt" not in text("report.html")
+
+
+def test_two_areas_side_by_side_are_not_taken_for_a_map():
+    write_farm()
+    training = areas((box(2, 2, 8, 8), 1), (box(2, 8, 8, 14), 2))
+    core.autoclassify("image.tif", training, "map.tif", report="report.html")
+    assert "too few training areas to be learnt" in text("report.html")
+
+
+def test_a_class_that_is_nearly_all_one_large_area_can_still_be_tested():
+    image, labels = one_patch_each()
+    write("image.tif", np.pad(image, [(0, 0), (0, 0), (0, 900)], "wrap"))
+    apart = np.zeros((200, 1100), np.uint8)
+    apart[:, :50], apart[:, 850:900] = labels[:, :50] == 1, 2 * (labels[:, 50:100] == 2)
+    apart[100, [410, 610]], apart[100, [460, 660]] = 1, 2
+    result = core.autoclassify("image.tif", write("labels.tif", apart), "map.tif")
+    assert result.score > 70
+
+
 def test_names_codes_and_the_order_of_features_change_nothing():
     image, truth = patchwork((120, 120), size=30, noise=45)
     write("image.tif", image)

@@ -81,7 +81,7 @@ def test_pattern_is_mapped_with_steady_progress_and_no_warning(mapped):
 @pytest.mark.once
 def test_a_model_names_the_weights_and_gives_its_map_on_any_extent(mapped, weights):
     document = json.loads(text("model.json"))
-    assert (document["version"], document["rule"]["probe"]["weights_sha256"]) == (4, weights.stem)
+    assert (document["version"], document["rule"]["probe"]["weights_sha256"]) == (5, weights.stem)
     assert Path("model.json").stat().st_size < 400_000
     with ProcessPoolExecutor(1) as pool:
         for window, run in (
@@ -121,6 +121,29 @@ def test_edges_follow_the_image_and_not_the_patches():
     at_edge = ndimage.maximum_filter(truth, 3) != ndimage.minimum_filter(truth, 3)
     assert (read("map.tif") == truth)[at_edge].mean() > 0.99
     assert (read("alone.tif") == truth)[at_edge].mean() > 0.8
+
+
+@pytest.mark.once
+def test_small_things_of_a_sure_colour_survive_the_network():
+    """Version 4 is the same model without the sharpening."""
+    rows, columns = np.indices((112, 224))
+    wood = columns < 56
+    crowns = (np.hypot(rows % 28 - 14, columns % 28 - 14) < 2.5) & (columns > 140)
+    colours = np.array([[120, 60], [120, 130], [120, 70]])[:, 1 * (wood | crowns)]
+    noise = np.random.default_rng(0).normal(0, 5, colours.shape)
+    write("image.tif", (colours + noise).astype(np.uint8), transform=FINE)
+    labels = np.where(wood, 2, columns < 120) * (rows % 28 > 3) * (abs(columns - 56) > 6)
+    write("labels.tif", labels.astype(np.uint8), transform=FINE)
+    core.autoclassify("image.tif", "labels.tif", "map.tif", pretrained=True, model="model.json")
+    document = json.loads(text("model.json"))
+    document["rule"]["tally"] |= {"pretrained": 2.5, "separabilities": [0, 0]}
+    kept = []
+    for version in (4, 5):
+        Path("model.json").write_text(json.dumps(document | {"version": version}))
+        core.classify("image.tif", "model.json", "map.tif")
+        kept.append((read("map.tif")[crowns] == 2).mean())
+    assert kept[0] < 0.75 and kept[1] > 0.9
+    assert (read("map.tif")[~wood & ~crowns] == 1).mean() > 0.99
 
 
 @pytest.mark.once
@@ -203,11 +226,12 @@ def test_another_source_of_features_needs_only_its_code_and_a_line_of_data():
     assert (read("toy.tif") == truth).mean() > 0.9
 
 
-def test_a_stored_model_with_a_probe_gives_what_it_gave():
+@pytest.mark.parametrize("name", ["pretrained", "sharpened"])
+def test_a_stored_model_with_a_probe_gives_what_it_gave(name):
     prepare()
-    core.classify("image.tif", "pretrained.json", "out.tif", confidence="sure.tif")
-    np.testing.assert_array_equal(read("out.tif"), read("expected-pretrained.tif"))
-    expected = read("expected-pretrained-confidence.tif")
+    core.classify("image.tif", f"{name}.json", "out.tif", confidence="sure.tif")
+    np.testing.assert_array_equal(read("out.tif"), read(f"expected-{name}.tif"))
+    expected = read(f"expected-{name}-confidence.tif")
     assert np.isclose(read("sure.tif"), expected, atol=2e-3).mean() > 0.99
 
 
