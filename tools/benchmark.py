@@ -202,13 +202,13 @@ def live() -> None:
                     f"{found['click'] / found['autoclassify']:.2f}",
                     f"{1000 * found['outline']:.0f}",
                     f"{found['settling']:.1f}",
-                    f"{found['quick']:.1f}",
+                    f"{found['quick']:.1f} ({found['worst']:.1f})",
                     f"{found['settled']:.1f}",
                     f"{found['peak']:.0f}",
                 ]
             )
     header = ["image's side", "click, seconds", "over autoclassify's", "outline, ms"]
-    print_table([*header, "settling, seconds", "same before, %", "after, %", "MB"], rows)
+    print_table([*header, "settling, seconds", "same before, % (worst)", "after, %", "MB"], rows)
 
 
 def dock() -> None:

@@ -61,10 +61,14 @@ def measure(image: str, labels: str, area_count: int) -> dict[str, float]:
     renew()
     in_view = labelled_points(labels, (left, top, *VIEW), 100)
     outlines = [seconds(lambda at=place: live.field_at(*at), 1) for place, _ in in_view[CLICKS:]]
-    clicks = [seconds(lambda at=point: (label(*at), renew()), 1) for point in in_view[:CLICKS]]
-    quick = live.classify(extent)
-    settling = seconds(lambda: (live.settle(), live.preview(extent)), 1)
-    settled = live.classify(extent)
+    clicks, settling, alike = [], [], []
+    live.settle()
+    for point in in_view[:CLICKS]:
+        clicks.append(seconds(lambda at=point: (label(*at), renew()), 1))
+        quick = live.classify(extent)
+        settling.append(seconds(lambda: (live.settle(), live.preview(extent)), 1))
+        settled = live.classify(extent)
+        alike.append(100 * (quick == settled).mean())
     peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
     training = core.Areas(tuple(areas))
     whole = seconds(
@@ -75,8 +79,9 @@ def measure(image: str, labels: str, area_count: int) -> dict[str, float]:
         "click": float(np.median(clicks)),
         "autoclassify": whole,
         "outline": float(np.percentile(outlines, 95)),
-        "settling": settling,
-        "quick": 100 * (quick == final).mean(),
+        "settling": float(np.median(settling)),
+        "quick": float(np.mean(alike)),
+        "worst": min(alike),
         "settled": 100 * (settled == final).mean(),
         "peak": peak,
     }

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +27,7 @@ from ...methods.ensemble.training import (
 from ...methods.labels.samples import Samples
 from ...methods.numerics.arrays import Array
 from ...methods.pretrained.probe import out_of_fold
-from ...methods.tiling.grouping import groups_by_block, mosaic_of, shelf_packed
+from ...methods.tiling.grouping import WINDOW_OVERHEAD, groups_by_block
 from ...methods.tiling.windows import BLOCK_MARGIN, Window
 from ...run import Job
 from ...storage.imagery.blocks import Blocks, within_memory
@@ -42,14 +41,8 @@ from .training_set import TrainingSet
 _LEAST_USEFUL_WEIGHT = 0.25
 # A context takes about 60 bytes a pixel.
 _MOST_PIXELS_CACHED = 2 << 20
-# A quick fit reads at most so many pixels, with the widest of these margins that they allow.
-_MOST_QUICK_PIXELS = 300_000
-_QUICK_MARGINS = (BLOCK_MARGIN, 20, 12)
-# What a window costs beyond its pixels, in pixels: on its own, and as a part of a mosaic.
-_OVERHEAD = 15_000
-_OVERHEAD_IN_MOSAIC = 1000
-# Fixed, since the way that the windows are shared out moves the borders of fields a little.
-_MOSAICS = 2
+# A quick fit reads at most so many pixels, with each window's overhead. That is 150 small areas.
+_MOST_QUICK_PIXELS = 3_000_000
 
 
 class Trained(NamedTuple):
@@ -107,20 +100,14 @@ def full_training_costs(
 def train_quickly(
     scenes: Sequence[Scene], samples: Samples, objective: Objective, job: Job
 ) -> EnsembleClassifier:
-    """Fit an ensemble as `train_in_full` does, but in a bounded time and without testing it.
+    """Fit the very ensemble that `train_in_full` does, but do not test it or choose its detail.
 
-    It has the same random numbers, and so differs only as far as the neighbourhoods do. Those are
-    packed into mosaics. If there are many they are narrower, and at last some are left out.
+    The time is bounded, so if the samples are scattered over much ground, some are left out.
     """
-    whole = NeighbourhoodReader.fit(scenes, samples, job.stage(0, 0.1))
-    for margin in _QUICK_MARGINS:
-        reader = replace(whole, margin=margin, packed=True)
-        by_image = reader.windows_around(samples.positions).values()
-        windows = [each for by_block in by_image for of_block in by_block for each in of_block]
-        if sum(each.window.size for each in windows) <= _MOST_QUICK_PIXELS:
-            break
-    else:
-        samples = samples.take(_affordable(windows, samples))
+    reader = NeighbourhoodReader.fit(scenes, samples, job.stage(0, 0.1))
+    by_image = reader.windows_around(samples.positions).values()
+    windows = [each for by_block in by_image for of_block in by_block for each in of_block]
+    samples = samples.take(_affordable(windows, samples))
     return fit_ensemble(reader, samples, objective, job.stage(0.1, 1)).classifier
 
 
@@ -132,26 +119,17 @@ class _SampleWindow(NamedTuple):
     pixels: Array
 
 
-# Windows that are cut into fields together, side by side with nodata between them.
-_Mosaic = list[_SampleWindow]
-
-
 @dataclass(frozen=True)
 class NeighbourhoodReader:
     """Gives the ensemble's training the neighbourhoods of its samples, read on the workers.
 
     It keeps their contexts for the next time, if they are few and the workers are threads.
-
-    packed: whether windows share mosaics. That is quicker, but only a window that is alone gets
-        just the fields that the map will have.
     """
 
     scenes: Sequence[Scene]
     transform: SpectralTransform
     class_count: int
-    margin: int = BLOCK_MARGIN
-    packed: bool = False
-    _contexts: dict[tuple[object, ...], MultiscaleContext] = field(default_factory=dict)
+    _contexts: dict[tuple[int, Window], MultiscaleContext] = field(default_factory=dict)
 
     @classmethod
     def fit(cls, scenes: Sequence[Scene], samples: Samples, job: Job) -> NeighbourhoodReader:
@@ -170,8 +148,8 @@ class NeighbourhoodReader:
         order = []
         for (image, by_block), stage in zip(by_image.items(), stages):
             evaluate = partial(self._evaluate, function, image, Blocks(self.scenes[image]), keep)
-            for mosaics, results in map_tasks(evaluate, self._tasks(by_block), stage):
-                order += [each.indices for mosaic in mosaics for each in mosaic]
+            for windows, results in map_tasks(evaluate, by_block, stage):
+                order += [each.indices for each in windows]
                 found += results
         unsorted = np.argsort(np.concatenate(order))
         return [np.concatenate(parts, axis=-1).take(unsorted, axis=-1) for parts in zip(*found)]
@@ -181,25 +159,16 @@ class NeighbourhoodReader:
 
     def windows_around(self, positions: Array) -> dict[int, list[list[_SampleWindow]]]:
         """Return the windows to read in each image, block by block."""
-        overhead = _OVERHEAD_IN_MOSAIC if self.packed else _OVERHEAD
         by_image = {}
         for image in np.unique(positions[0]).tolist():
             members = np.flatnonzero(positions[0] == image)
             pixels = positions[1:, members]
-            by_block = groups_by_block(
-                pixels, self.margin, self.scenes[image].layout.bounds, overhead
-            )
+            by_block = groups_by_block(pixels, BLOCK_MARGIN, self.scenes[image].layout.bounds)
             by_image[image] = [
                 [_SampleWindow(window, members[group], pixels[:, group]) for window, group in each]
                 for each in by_block
             ]
         return by_image
-
-    def _tasks(self, by_block: list[list[_SampleWindow]]) -> list[list[_Mosaic]]:
-        if not self.packed:
-            return [[[each] for each in of_block] for of_block in by_block]
-        windows = sorted(chain(*by_block), key=lambda each: -each.window.size)
-        return [[windows[n::_MOSAICS]] for n in range(min(_MOSAICS, len(windows)))]
 
     def _evaluate(
         self,
@@ -207,41 +176,27 @@ class NeighbourhoodReader:
         image: int,
         blocks: Blocks,
         keep: bool,
-        mosaics: list[_Mosaic],
+        windows: list[_SampleWindow],
     ) -> list[Sequence[Array]]:
         found = []
-        for mosaic in mosaics:
-            windows, indices, pixels = zip(*mosaic)
-            places = shelf_packed([each.shape for each in windows])
-            read = partial(_read_mosaic, blocks, windows, places)
-            context = self._contexts.get((image, *windows)) or MultiscaleContext(
-                self.transform, *read(self.transform), windows[0].corner_in(blocks.bounds)
-            )
+        for window, indices, pixels in windows:
+            context = self._contexts.get((image, window)) or self._context(blocks, window)
             if keep:
-                self._contexts[(image, *windows)] = context
-            shifts = (np.reshape(p.corner_in(w), (2, 1)) for p, w in zip(places, windows))
-            rows, columns = np.hstack([each + shift for each, shift in zip(pixels, shifts)])
-            classify = partial(self._classify, read)
-            found.append(
-                function(Neighbourhood(context, np.concatenate(indices), (rows, columns), classify))
-            )
+                self._contexts[image, window] = context
+            local = pixels[0] - window.top, pixels[1] - window.left
+            classify = partial(self._classify, blocks, window)
+            found.append(function(Neighbourhood(context, indices, local, classify)))
         blocks.scene.flush_cache()
         return found
 
-    def _classify(self, read: Callable[..., tuple[Array, Array]], member: PixelMember) -> Array:
-        return read(lambda values: member(self.transform.asinh(values)))[0]
+    def _context(self, blocks: Blocks, window: Window) -> MultiscaleContext:
+        tile = blocks.read(window, self.transform, margin=0, more_nearby=True)
+        corner = window.corner_in(blocks.bounds)
+        return MultiscaleContext(self.transform, tile.values, tile.valid, corner)
 
-
-def _read_mosaic(
-    blocks: Blocks,
-    windows: Sequence[Window],
-    places: list[Window],
-    reduce: Callable[[Array], Array],
-) -> tuple[Array, Array]:
-    """Return what `reduce` makes of some windows at their places, and their validity."""
-    tiles = [blocks.read(window, reduce, margin=0, more_nearby=True) for window in windows]
-    values = mosaic_of([each.values for each in tiles], places)
-    return values, mosaic_of([each.valid for each in tiles], places)
+    def _classify(self, blocks: Blocks, window: Window, member: PixelMember) -> Array:
+        asinh = self.transform.asinh
+        return blocks.read(window, lambda v: member(asinh(v)), margin=0, more_nearby=True).values
 
 
 def _affordable(windows: list[_SampleWindow], samples: Samples) -> Array:
@@ -254,6 +209,8 @@ def _affordable(windows: list[_SampleWindow], samples: Samples) -> Array:
         turns[index] = seen[classes].min()
         seen[classes] += 1
     order = np.argsort(turns, kind="stable")
-    pixels = np.cumsum([windows[index].window.size for index in order], dtype=np.int64)
+    pixels = np.cumsum(
+        [windows[index].window.size + WINDOW_OVERHEAD for index in order], dtype=np.int64
+    )
     kept = order[(pixels <= _MOST_QUICK_PIXELS) | (turns[order] == 0)]
     return np.sort(np.concatenate([windows[index].indices for index in kept]))

@@ -41,7 +41,7 @@ def test_a_lattice_is_fixed_to_the_image(window, step):
 
 def test_near_samples_share_a_window_and_far_ones_do_not():
     positions = np.array([[5, 700, 9, 5, 702], [5, 700, 12, 900, 690]])
-    by_block = groups_by_block(positions, 8, Window(0, 0, 1000, 1000), overhead=15_000)
+    by_block = groups_by_block(positions, 8, Window(0, 0, 1000, 1000))
     found = [[each.tolist() for _, each in groups] for groups in by_block]
     assert found == [[[0, 2], [1, 4]], [[3]]]
     assert by_block[0][0][0] == Window(0, 0, 18, 21)
