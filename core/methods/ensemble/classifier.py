@@ -13,7 +13,7 @@ from ..gaussian.classes import GaussianClasses
 from ..models.classifier import Classifier
 from ..models.estimator import Key
 from ..models.prediction import Prediction
-from ..numerics.arrays import DECISION_DTYPE, Array, as_pixels, chunks, expect
+from ..numerics.arrays import Array, as_pixels, chunks, expect
 from ..numerics.probabilities import fast_argmax
 from ..pretrained.probe import Probe
 from ..sampling.systematic import systematic_sample
@@ -199,13 +199,18 @@ def _by_pixel(
 ) -> Prediction:
     """Decide each pixel, given the (class, superpixel) scores."""
     of_pixels = as_pixels(of_pixels)
-    decisions = np.empty(superpixels.size, DECISION_DTYPE)
+    numbers = superpixels.ravel()
+    # NO_FIELD wraps round to the last superpixel, and its decision is dropped.
+    decisions = fast_argmax(scores).take(numbers, mode="wrap")
     table = np.empty_like(of_pixels) if with_probabilities else None
-    for part in chunks(superpixels.size, _CHUNK):
-        # NO_FIELD wraps round to the last superpixel, and its decision is dropped.
-        around = scores.take(superpixels.ravel()[part], axis=1, mode="wrap")
-        own = fusion.pixel_scores(around, of_pixels[:, part])
-        decisions[part] = fast_argmax(own)
+    for chunk in chunks(len(numbers), _CHUNK):
+        own = of_pixels[:, chunk]
+        some: Array | slice = slice(None)
+        if table is None:
+            some = np.flatnonzero(~fusion.confirms(decisions[chunk], own))
+            own = own.take(some, axis=1)
+        found = fusion.pixel_scores(scores.take(numbers[chunk][some], axis=1, mode="wrap"), own)
+        decisions[chunk][some] = fast_argmax(found)
         if table is not None:
-            table[:, part] = fusion.probabilities(own)
+            table[:, chunk] = fusion.probabilities(found)
     return Prediction.by_pixel(decisions, superpixels != NO_FIELD, table)

@@ -223,11 +223,17 @@ def _pixel_measures(guide: Array, valid: Array, noise: np.float32) -> Array:
         right_gain = to_right[part] * noise
         down_gain = to_below[part] * noise
         for feature, square, rough in zip(leading, squares, roughness):
-            across = (_ahead(feature, part, 1) - feature[part]) * right_gain
-            down = (_ahead(feature, part, width) - feature[part]) * down_gain
-            np.square(feature[part] * noise, out=square[part])
-            np.add(np.abs(across), np.abs(down), out=rough[part])
-            _add_to_tensor(across, down, *tensor[:, part])
+            ahead = _ahead(feature, part, 1), _ahead(feature, part, width)
+            _add_measures(
+                feature[part],
+                *ahead,
+                right_gain,
+                down_gain,
+                noise,
+                square[part],
+                rough[part],
+                *tensor[:, part],
+            )
         tensor[:, part] /= np.sqrt(tensor[2, part] + np.float32(1e-6))
     return measures.reshape(-1, *valid.shape)
 
@@ -268,10 +274,25 @@ def _ahead(values: Array, part: slice, step: int) -> Array:
 
 
 @kernel
-def _add_to_tensor(across: Array, down: Array, stretch: Array, shear: Array, trace: Array) -> None:
-    for p in lanes(len(across)):
-        h = across[p]
-        v = down[p]
+def _add_measures(
+    own: Array,
+    right: Array,
+    below: Array,
+    right_gain: Array,
+    down_gain: Array,
+    noise: np.float32,
+    square: Array,
+    roughness: Array,
+    stretch: Array,
+    shear: Array,
+    trace: Array,
+) -> None:
+    for p in lanes(len(own)):
+        z = own[p] * noise
+        h = (right[p] - own[p]) * right_gain[p]
+        v = (below[p] - own[p]) * down_gain[p]
+        square[p] = z * z
+        roughness[p] = np.abs(h) + np.abs(v)
         stretch[p] += h * h - v * v
         shear[p] += (h + h) * v
         trace[p] += h * h + v * v

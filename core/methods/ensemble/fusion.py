@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ _TEMPERATURE = 0.8
 # Higher than the members' floor, since one pixel is weak evidence. It bounds the speckle.
 _PIXEL_FLOOR = np.float32(0.02)
 _PRETRAINED_FLOOR = np.float32(0.01)
+# Enough over a half that rounding cannot let another class win.
+_MAJORITY = np.float32(0.51)
 # A spectrum rules out a class in full below the first probability, and not at all above the second.
 _RULED_OUT = (np.float32(0.005), np.float32(0.1))
 # The logarithm by which a class is ruled out at the edge of two others.
@@ -100,7 +103,7 @@ class Fusion:
         priors = (counts / counts.sum() + even / len(counts)) ** power
         return cls(priors / math.fsum(priors), 0.0, tuple(ranks.tolist()))
 
-    @property
+    @cached_property
     def weights(self) -> Weights:
         columns = zip(*_WEIGHTS.values())
         return Weights(*(float(np.interp(self.detail, list(_WEIGHTS), each)) for each in columns))
@@ -133,6 +136,13 @@ class Fusion:
         scores *= np.float32(weights.pixel)
         scores += of_superpixels
         return scores
+
+    def confirms(self, decisions: Array, of_pixels: Array) -> Array:
+        """Mark the pixels that favour their superpixel's class, and so cannot change it."""
+        confirmed = np.zeros(len(decisions), bool)
+        for index, rank in enumerate(self.ranks):
+            confirmed |= (decisions == index) & (of_pixels[rank] > _MAJORITY)
+        return confirmed
 
     def pretrained_scores(self, of_network: Array) -> Array:
         """Return what the network's (class, sample) probabilities add to the scores."""

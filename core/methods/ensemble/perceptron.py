@@ -11,7 +11,7 @@ from scipy.linalg.blas import dgemm, sgemm
 from ...run import check_cancelled
 from ..linear.maps import Projection
 from ..models.estimator import Key
-from ..numerics.arrays import Array, Floats, at_least, expect
+from ..numerics.arrays import Array, Floats, expect
 
 _BATCH = 128
 _WEIGHT_DECAY = 0.0015
@@ -45,11 +45,7 @@ class MultilayerPerceptron:
 
     def log_likelihoods(self, features: Array) -> Array:
         """Return the Float32 (class, sample) log-likelihoods, up to a constant for each sample."""
-        hidden = self.hidden(features)
-        hidden += self.hidden_biases.astype(np.float32)[:, None]
-        scores = self.output(at_least(hidden, 0))
-        scores += self.output_biases.astype(np.float32)[:, None]
-        return scores
+        return self.output(self.hidden(features, self.hidden_biases, least=0), self.output_biases)
 
 
 class TrainingSettings(NamedTuple):

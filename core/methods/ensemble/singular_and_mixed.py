@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..numerics.arrays import Array, int_range
-from ..superpixels.merging import RegionAdjacencyGraph, membership_matrix
+from ..superpixels.merging import RegionAdjacencyGraph
 
 # The share of a singular field's differences that does not cancel. A mixed field has less.
 _ONE_SIDED = 0.6
@@ -38,7 +38,7 @@ def find_singular(fields: RegionAdjacencyGraph, own: Array, classes: Array) -> A
         A (field,) mask.
     """
     support = own.ravel().take(int_range(0, own.size, own.shape[1]) + classes)
-    tested, standing_out, contrast = _contrasts(fields, support < _MOST_RULED_OUT)
+    tested, standing_out, contrast = fields.contrasts(support < _MOST_RULED_OUT)
     found = np.zeros(len(fields), bool)
     found[tested] = (
         (standing_out > np.maximum(_ONE_SIDED * contrast, 1))
@@ -62,10 +62,10 @@ def find_mixed(fields: RegionAdjacencyGraph, classes: Array) -> tuple[Array, Arr
     steep = steep[classes.take(first.take(steep)) != classes.take(second.take(steep))]
     candidates, found = np.zeros((2, len(fields)), bool)
     candidates[first[steep]] = candidates[second[steep]] = True
-    tested, standing_out, contrast = _contrasts(fields, candidates)
+    tested, standing_out, contrast = fields.contrasts(candidates)
     found[tested] = (contrast > _STEEP) & (standing_out < _ONE_SIDED * contrast)
 
-    sides = _sides(fields, found)
+    sides = fields.borders.sides_of(found)
     own, other, borders = (each[~found[sides[1]]] for each in sides)
     order = np.lexsort((other, fields.differences[borders] / lengths[borders], own))
     copying, best = np.unique(own[order], return_index=True)
@@ -83,38 +83,8 @@ def find_third_classes(
     """
     is_mixed = np.zeros(len(fields), bool)
     is_mixed[mixed] = True
-    own, other, _ = _sides(fields, is_mixed)
+    own, other, _ = fields.borders.sides_of(is_mixed)
     pure = ~is_mixed[other]
     third_classes = np.tile(is_mixed, (class_count, 1))
     third_classes[classes[other[pure]], own[pure]] = False
     return third_classes
-
-
-def _contrasts(fields: RegionAdjacencyGraph, candidates: Array) -> tuple[Array, Array, Array]:
-    """Measure how the candidates differ from their neighbours, weighed by length of border.
-
-    Returns:
-        Their numbers, their distance from the neighbours' mean, and their mean distance from the
-        neighbours. The first distance is far the smaller where the differences cancel.
-    """
-    own, other, borders = _sides(fields, candidates)
-    tested = np.flatnonzero(candidates)
-    owners = (np.cumsum(candidates, dtype=np.int32) - 1).take(own)
-    lengths = fields.borders.lengths.take(borders).astype(float)
-    along_outline = membership_matrix(owners, len(tested), lengths)
-    outline = np.maximum(along_outline @ np.ones(len(own)), 1)
-    contrast = along_outline @ np.sqrt(fields.differences.take(borders))
-    differences = fields.means.take(other, axis=0) - fields.means.take(own, axis=0)
-    net = np.ascontiguousarray((along_outline @ differences).T)
-    return tested, np.linalg.norm(net, axis=0) / outline, contrast / outline
-
-
-def _sides(fields: RegionAdjacencyGraph, chosen: Array) -> tuple[Array, Array, Array]:
-    """Return, for every border of the chosen fields, that field, its neighbour and its place."""
-    first, second, _ = fields.borders
-    forward, backward = (np.flatnonzero(chosen.take(each)) for each in (first, second))
-    return (
-        np.concatenate([first.take(forward), second.take(backward)]),
-        np.concatenate([second.take(forward), first.take(backward)]),
-        np.concatenate([forward, backward]),
-    )

@@ -8,6 +8,7 @@ quick at them too, and the sums are of integers, so the result is the same with 
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, NamedTuple
@@ -37,12 +38,17 @@ VOTES = 255
 # A single bit times this de Bruijn sequence has six leading bits that tell which bit it was.
 _DE_BRUIJN = np.uint64(0x03F79D71B4CB0A89)
 _SHIFT = np.uint64(58)
-# Votes are added four classes at a time, as one 64-bit word.
-_PACKED = 4
+# Votes are added for a group of classes at a time, as two 64-bit words.
+_GROUP = 8
+# They are looked up for a tree of each half at a time, by the pair of leaves.
+_PAIRS = TREES // 2
+_LEAF_PAIRS = LEAVES**2
 _CHUNK = 1 << 15
-# The compiled loop takes the trees in two halves of this many.
-_WIDTH = 8
-_ALL_LEAVES = (np.uint64(2**LEAVES - 1),) * _WIDTH
+# Without numba, the sets of leaves of so many samples stay near the processor.
+_SAMPLES_AT_ONCE = 9000
+# The compiled loop is unrolled for up to so many features.
+_MOST_UNROLLED = 16
+_ALL_LEAVES = (np.uint64(2**LEAVES - 1),) * _PAIRS
 
 _LeafSets = tuple[np.uint64, ...]
 
@@ -52,7 +58,7 @@ class _Tables(NamedTuple):
 
     rows: the (feature, level) row of `allowed`. Levels between the same thresholds share one.
     allowed: (row, tree) sets of leaves.
-    votes: (tree x leaf, word) packed votes, with each tree's leaves in their de Bruijn order.
+    votes: (group, pair of trees, pair of leaves, 2) packed votes. Leaves are in de Bruijn order.
     """
 
     rows: Array
@@ -96,13 +102,14 @@ class Forest:
 
     def probabilities(self, features: Array) -> Array:
         """Return the Float32 (class, sample) mean votes of the trees, for (feature, sample)."""
-        class_count = self.votes.shape[2]
-        sums_of = _sums_with_numba if compiled() else _sums_with_numpy
-        found = np.empty((class_count, features.shape[1]), np.float32)
+        found = np.empty((self.votes.shape[2], features.shape[1]), np.float32)
+        pairs_of = _pairs_with_numba if compiled() else _pairs_with_numpy
         for part in chunks(features.shape[1], _CHUNK):
-            sums = sums_of(quantised(features[:, part], self.origins, self.gains), self._tables)
-            found[:, part] = sums.view(np.uint16).T[:class_count]
-            found[:, part] *= np.float32(1 / (TREES * VOTES))
+            pairs = pairs_of(quantised(features[:, part], self.origins, self.gains), self._tables)
+            for classes, votes in zip(chunks(len(found), _GROUP), self._tables.votes):
+                target = found[classes, part]
+                target[:] = _sums(pairs, votes).view(np.uint16).T[: len(target)]
+                target *= np.float32(1 / (TREES * VOTES))
         return found
 
     @cached_property
@@ -116,9 +123,12 @@ class Forest:
         inside = (lowest <= levels) & (levels <= highest)
         allowed = np.packbits(inside, axis=2, bitorder="little").view("<u8")[..., 0]
         bits = np.uint64(1) << np.arange(LEAVES, dtype=np.uint64)
-        votes = self.votes[:, np.argsort(bits * _DE_BRUIJN >> _SHIFT)].reshape(TREES * LEAVES, -1)
-        padded = np.pad(votes, ((0, 0), (0, -votes.shape[1] % _PACKED)))
-        packed = np.ascontiguousarray(padded, np.uint16).view(np.uint64)
+        votes = self.votes[:, np.argsort(bits * _DE_BRUIJN >> _SHIFT)].astype(np.uint16)
+        votes = np.pad(votes, ((0, 0), (0, 0), (0, -votes.shape[2] % _GROUP)))
+        paired = (votes[:_PAIRS, :, None] + votes[_PAIRS:, None]).reshape(
+            _PAIRS, _LEAF_PAIRS, -1, _GROUP
+        )
+        packed = np.ascontiguousarray(np.moveaxis(paired, 2, 0)).view(np.uint64)
         return _Tables(rows, allowed.astype(np.uint64), packed)
 
     def _leaf_bounds(self) -> tuple[Array, Array]:
@@ -145,36 +155,64 @@ def quantised(features: Array, origins: Array, gains: Array) -> Array:
     return at_most(at_least(levels, 0), BINS - 1).astype(np.uint16, order="C")
 
 
-def _sums_with_numba(levels: Array, tables: _Tables) -> Array:
-    """Return the (sample, word) sums of the trees' packed votes."""
-    places = np.empty((levels.shape[1], TREES), np.uint16)
-    _find_leaves(levels, tables.rows, tables.allowed, places)
-    sums = np.empty((len(places), tables.votes.shape[1]), np.uint64)
-    _add_votes(places, tables.votes, sums)
+def _pairs_with_numba(levels: Array, tables: _Tables) -> Array:
+    """Return the (sample, pair of trees) numbers of the pairs of leaves that are reached."""
+    pairs = np.empty((levels.shape[1], _PAIRS), np.uint16)
+    # The length of a tuple is a constant to the compiler.
+    features = (0,) * len(levels) if len(levels) <= _MOST_UNROLLED else levels
+    _find_leaves(levels, features, tables.rows, tables.allowed, pairs.ravel())
+    return pairs
+
+
+def _pairs_with_numpy(levels: Array, tables: _Tables) -> Array:
+    rows, allowed, _ = tables
+    found = np.empty((levels.shape[1], TREES), np.uint16)
+    for part in chunks(len(found), _SAMPLES_AT_ONCE):
+        leaves = allowed.take(rows[0].take(levels[0, part]), axis=0)
+        for row, level in zip(rows[1:], levels[1:, part]):
+            leaves &= allowed.take(row.take(level), axis=0)
+        leaves *= _DE_BRUIJN
+        leaves >>= _SHIFT
+        found[part] = leaves
+    first, second = np.split(found.T.copy(), 2)
+    return (first * np.uint16(LEAVES) + second).T
+
+
+def _sums(pairs: Array, votes: Array) -> Array:
+    """Return the (sample, 2) sums of all the trees' packed votes for one group of classes."""
+    sums = np.zeros((len(pairs), 2), np.uint64)
+    if compiled():
+        _add_votes(pairs.ravel(), votes.ravel(), sums.ravel())
+        return sums
+    for table, places in zip(votes, pairs.T):
+        sums += table.take(places, axis=0)
     return sums
 
 
 @kernel
-def _find_leaves(levels: Array, rows: Array, allowed: Array, places: Array) -> None:
-    for sample in range(len(places)):
+def _find_leaves(levels: Array, features: Sized, rows: Array, allowed: Array, pairs: Array) -> None:
+    for sample in range(levels.shape[1]):
         early = late = _ALL_LEAVES
-        for feature in range(len(rows)):
+        for feature in range(len(features)):
             row = allowed[rows[feature, levels[feature, sample]]]
             early = _narrowed(early, row)
-            late = _narrowed(late, row[_WIDTH:])
-        for tree in range(_WIDTH):
-            places[sample, tree] = early[tree] * _DE_BRUIJN >> _SHIFT
-            places[sample, _WIDTH + tree] = late[tree] * _DE_BRUIJN >> _SHIFT
+            late = _narrowed(late, row[_PAIRS:])
+        for tree in range(_PAIRS):
+            first = early[tree] * _DE_BRUIJN >> _SHIFT
+            second = late[tree] * _DE_BRUIJN >> _SHIFT
+            pairs[sample * _PAIRS + tree] = first * np.uint64(LEAVES) + second
 
 
 @kernel
-def _add_votes(places: Array, votes: Array, sums: Array) -> None:
-    for sample in range(len(sums)):
-        for word in range(votes.shape[1]):
-            total = np.uint64(0)
-            for tree in range(TREES):
-                total += votes[np.uint32(tree * LEAVES + places[sample, tree]), word]
-            sums[sample, word] = total
+def _add_votes(pairs: Array, votes: Array, sums: Array) -> None:
+    for sample in range(len(sums) // 2):
+        low = high = np.uint64(0)
+        for pair in range(_PAIRS):
+            place = pair * _LEAF_PAIRS + pairs[np.uint64(sample * _PAIRS + pair)]
+            low += votes[np.uint64(2 * place)]
+            high += votes[np.uint64(2 * place + 1)]
+        sums[2 * sample] = low
+        sums[2 * sample + 1] = high
 
 
 @kernel
@@ -190,14 +228,3 @@ def _narrowed(leaves: _LeafSets, allowed: Array) -> _LeafSets:
         leaves[6] & allowed[6],
         leaves[7] & allowed[7],
     )
-
-
-def _sums_with_numpy(levels: Array, tables: _Tables) -> Array:
-    rows, allowed, votes = tables
-    leaves = allowed.take(rows[0].take(levels[0]), axis=0)
-    for row, level in zip(rows[1:], levels[1:]):
-        leaves &= allowed.take(row.take(level), axis=0)
-    leaves *= _DE_BRUIJN
-    leaves >>= _SHIFT
-    places = np.add(leaves.view(np.int64).T, LEAVES * int_range(TREES)[:, None], order="C")
-    return votes.take(places, axis=0).sum(axis=0, dtype=np.uint64)

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
 
 from ..models.estimator import Key
-from ..numerics.arrays import Array, Floats, Integers, clamp, expect
+from ..numerics.arrays import Array, Floats, Integers, clamp, expect, int_range
 
 # How much better, in nats per pixel, classes must fit a band after asinh for it to be applied.
 _LEAST_GAIN = 0.15
 # In scales from the origin. It keeps an outlier within Float32.
 _LARGEST = 1e18
+# Each takes up to 256 kB. With more bands, they would push each other out of the cache.
+_MOST_TABLES = 64
 
 
 @dataclass(frozen=True)
@@ -56,22 +59,39 @@ class AsinhTransform:
     def __call__(self, values: Array) -> Array:
         """Transform (band, ...) values, to Float32."""
         result = np.empty(values.shape, np.float32)
-        for index, (band, stored) in enumerate(zip(result, values)):
-            origin = self.origins[index]
-            scale = self.scales[index]
-            if values.dtype.itemsize <= 2:
-                np.subtract(stored, np.float32(origin), out=band)
-                band *= np.float32(1 / scale)
-            else:  # In Float64, so that a large offset costs no precision.
-                band[...] = clamp(np.subtract(stored, origin, dtype=float) / scale, _LARGEST)
-            if self.curved[index]:
-                np.arcsinh(band, out=band)
+        is_short = values.dtype.kind in "iu" and values.dtype.itemsize <= 2
+        for band, stored, origin, scale, curved in zip(
+            result, values, self.origins, self.scales, self.curved
+        ):
+            if is_short and curved and len(values) <= _MOST_TABLES:
+                # A negative value wraps round to its place in the table.
+                _table(values.dtype, origin, scale).take(stored, out=band, mode="wrap")
+            else:
+                _transform(stored, origin, scale, curved, band)
         return result
 
     def inverse_transform(self, values: Array) -> Array:
         """Turn (..., band) values back into the bands' own units."""
         straight = np.where(self.curved, np.sinh(np.clip(values, -80, 80)), values)
         return self.origins + self.scales * straight
+
+
+def _transform(values: Array, origin: float, scale: float, curved: bool, out: Array) -> None:
+    if values.dtype.itemsize <= 2:
+        np.subtract(values, np.float32(origin), out=out)
+        out *= np.float32(1 / scale)
+    else:  # In Float64, so that a large offset costs no precision.
+        out[...] = clamp(np.subtract(values, origin, dtype=float) / scale, _LARGEST)
+    if curved:
+        np.arcsinh(out, out=out)
+
+
+@lru_cache(maxsize=_MOST_TABLES)
+def _table(dtype: np.dtype, origin: float, scale: float) -> Array:
+    """Transform every value of a type of one or two bytes, as looking up is far quicker."""
+    table = np.empty(256**dtype.itemsize, np.float32)
+    _transform(int_range(len(table)).astype(dtype), origin, scale, True, table)
+    return table
 
 
 def _best_scale(band: Array, classes: Array) -> tuple[float, float, bool]:

@@ -47,11 +47,14 @@ class Projection(Estimator):
         matrix = rows / gains[:, None]
         return matrix, gains, matrix @ self.centre
 
-    def __call__(self, pixels: Array) -> Array:
-        """Project (band, pixel) to Float32 (feature, pixel)."""
+    def __call__(self, pixels: Array, biases: Array | None = None, least: float = -np.inf) -> Array:
+        """Project (band, pixel) to Float32 (feature, pixel), add any biases and clip at `least`."""
         features = np.empty((len(self.axes), pixels.shape[1]), np.float32)
+        biases = (
+            np.zeros(len(features), np.float32) if biases is None else biases.astype(np.float32)
+        )
         project = with_numba.project if compiled() else with_numpy.project
-        project(pixels, self.centre, 1 / self.scale, self._weights, features)
+        project(pixels, self.centre, 1 / self.scale, self._weights, biases, least, features)
         return features
 
     def of_image(self, values: Array, largest: float = np.inf) -> Array:

@@ -27,12 +27,26 @@ def padded(weights: Array, axes: int) -> Array:
     return np.ascontiguousarray(whole, np.float32)
 
 
-def project(pixels: Array, centre: Array, gain: Array, axes: Array, out: Array) -> None:
+def project(
+    pixels: Array, centre: Array, gain: Array, axes: Array, biases: Array, least: float, out: Array
+) -> None:
     pixels = np.ascontiguousarray(pixels)
     block = _rows(axes.shape[1])
     sums = _rows(_GROUP)
     for part in chunks(pixels.shape[1], _PRODUCTS_BETWEEN_CANCEL_CHECKS // axes.size):
-        _project(pixels, part.start, part.stop, centre, gain, axes, block, sums, out)
+        _project(
+            pixels,
+            part.start,
+            part.stop,
+            centre,
+            gain,
+            axes,
+            biases,
+            np.float32(least),
+            block,
+            sums,
+            out,
+        )
 
 
 def distances(
@@ -60,6 +74,8 @@ def _project(
     centre: Array,
     gain: Array,
     axes: Array,
+    biases: Array,
+    least: np.float32,
     block: Array,
     sums: Array,
     out: Array,
@@ -72,7 +88,8 @@ def _project(
             for left in range(0, len(centre), _GROUP):
                 _add_group(sums, axes[top:, left:], block[left * CACHED_PIXELS :], count)
             for row in range(min(_GROUP, len(out) - top)):
-                _copy(sums[row * CACHED_PIXELS :], out[top + row, start:], count)
+                target = out[top + row, start:]
+                _store(sums[row * CACHED_PIXELS :], biases[top + row], least, target, count)
 
 
 @kernel
@@ -118,9 +135,10 @@ def _standardise(source: Array, centre: float, gain: float, target: Array, count
 
 
 @kernel
-def _copy(source: Array, target: Array, count: int) -> None:
+def _store(sums: Array, bias: np.float32, least: np.float32, target: Array, count: int) -> None:
     for p in range(count):
-        target[p] = source[p]
+        value = sums[p] + bias
+        target[p] = least if value < least else value
 
 
 @kernel

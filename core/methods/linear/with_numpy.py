@@ -8,17 +8,21 @@ from functools import cache
 import numpy as np
 
 from ...run import check_cancelled
-from ..numerics.arrays import Array, chunks
+from ..numerics.arrays import Array, at_least, chunks
 
 # The numbers in a block and its sums, which should stay near the processor.
 _BLOCK_VALUES = 1 << 19
 
 
-def project(pixels: Array, centre: Array, gain: Array, axes: Array, out: Array) -> None:
-    """Fill `out` with the standardised pixels' coordinates along each axis."""
+def project(
+    pixels: Array, centre: Array, gain: Array, axes: Array, biases: Array, least: float, out: Array
+) -> None:
+    """Fill `out` with the standardised pixels' coordinates along each axis, plus the biases."""
     weights = axes[: len(out), : len(centre)]
     for part, block in _blocks(pixels, centre, gain, len(out)):
-        out[:, part] = _product(weights, block[1:])[:, :-1]
+        np.add(_product(weights, block[1:])[:, :-1], biases[:, None], out=out[:, part])
+        if least > -np.inf:
+            at_least(out[:, part], least)
 
 
 def distances(
@@ -42,12 +46,18 @@ def _blocks(
 
     There is a spare last column, since NumPy would add a lone column's terms in another order.
     """
+    is_standard = not centre.any() and (gain == 1).all()
     for part in chunks(pixels.shape[1], _BLOCK_VALUES // (len(centre) + sum_count)):
         block = np.empty((len(centre) + 1, part.stop - part.start + 1), np.float32)
         block[0] = 1
         block[:, -1] = 0
-        centred = np.subtract(pixels[:, part], centre[:, None], dtype=float)
-        np.multiply(centred, gain[:, None], out=block[1:, :-1])
+        if is_standard:
+            block[1:, :-1] = pixels[:, part]
+        else:
+            centred = pixels[:, part].astype(float)
+            centred -= centre[:, None]
+            centred *= gain[:, None]
+            block[1:, :-1] = centred
         yield part, block
 
 

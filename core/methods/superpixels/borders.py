@@ -38,3 +38,13 @@ class Borders(NamedTuple):
     @classmethod
     def of_all(cls, parts: list[Borders]) -> Borders:
         return cls(*map(np.concatenate, zip(*parts)))
+
+    def sides_of(self, chosen: Array) -> tuple[Array, Array, Array]:
+        """Return, for each border of a mask's fields, that field, its neighbour and its place."""
+        first, second, _ = self
+        forward, backward = (np.flatnonzero(chosen.take(each)) for each in (first, second))
+        return (
+            np.concatenate([first.take(forward), second.take(backward)]),
+            np.concatenate([second.take(forward), first.take(backward)]),
+            np.concatenate([forward, backward]),
+        )

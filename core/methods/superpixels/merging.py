@@ -72,6 +72,18 @@ class RegionAdjacencyGraph:
         """The squared distance between the means on either side of each border."""
         return _loops().squared_differences(self.means, self.borders)
 
+    def contrasts(self, chosen: Array) -> tuple[Array, Array, Array]:
+        """Measure how the fields of a mask differ from their neighbours, by length of border.
+
+        Returns:
+            Their numbers, their distance from the neighbours' mean, and their mean distance from
+            the neighbours. The first distance is far the smaller where the differences cancel.
+        """
+        sums = _loops().outline_sums(self.means, self.borders, self.differences, chosen)
+        outline = np.maximum(sums[:, 0], 1)
+        net = np.sqrt(np.einsum("tf,tf->t", sums[:, 2:], sums[:, 2:]))
+        return np.flatnonzero(chosen), net / outline, sums[:, 1] / outline
+
     def merge_targets(self, round_: MergeRound) -> tuple[Array, Array]:
         """Return the field that each would join in a round, which is itself if none, and the cost.
 

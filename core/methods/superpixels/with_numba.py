@@ -12,7 +12,8 @@ from ..numerics.arrays import Array, chunks
 from ..numerics.kernels import kernel
 from .borders import FIELD_DTYPE, NO_BORDER, Borders
 
-_LAYERS_AT_ONCE = 3
+# Neighbours add to the same sums, and so wait for each other. More layers fill that time.
+_LAYERS_AT_ONCE = 9
 
 
 def weighted_sums(numbers: Array, weights: Array, layers: Array) -> Array:
@@ -39,6 +40,18 @@ def squared_differences(means: Array, borders: Borders) -> Array:
     features = (0,) * means.shape[1]
     _squared_differences(means.ravel(), features, borders.first, borders.second, squares)
     return squares
+
+
+def outline_sums(means: Array, borders: Borders, squares: Array, chosen: Array) -> Array:
+    rows = np.cumsum(chosen, dtype=FIELD_DTYPE) - FIELD_DTYPE(1)
+    sums = np.zeros((np.count_nonzero(chosen), 2 + means.shape[1]))
+    places = np.empty(len(squares), np.uint32)
+    features = (0,) * means.shape[1]
+    first, second, lengths = borders
+    for own, other in ((first, second), (second, first)):
+        some = places[: _find_chosen(own, chosen, places)]
+        _outline_sums(means, features, own, other, lengths, squares, some, rows, sums)
+    return sums
 
 
 def cheapest_borders(borders: Borders, costs: Array, limit: float, count: int) -> Array:
@@ -104,6 +117,38 @@ def _squared_differences(
             difference = means[a + feature] - means[b + feature]
             total += difference * difference
         squares[border] = total
+
+
+@kernel
+def _find_chosen(fields: Array, chosen: Array, places: Array) -> int:
+    count = 0
+    for border in range(len(fields)):
+        places[np.uint32(count)] = border
+        count += chosen[np.uint32(fields[border])]
+    return count
+
+
+@kernel
+def _outline_sums(
+    means: Array,
+    features: tuple[int, ...],
+    own: Array,
+    other: Array,
+    lengths: Array,
+    squares: Array,
+    places: Array,
+    rows: Array,
+    sums: Array,
+) -> None:
+    for border in places:
+        a = np.uint32(own[border])
+        b = np.uint32(other[border])
+        length = np.float64(lengths[border])
+        total = sums[np.uint32(rows[a])]
+        total[0] += length
+        total[1] += length * np.sqrt(squares[border])
+        for feature in range(len(features)):
+            total[2 + feature] += length * (means[b, feature] - means[a, feature])
 
 
 @kernel

@@ -41,6 +41,19 @@ def squared_differences(means: Array, borders: Borders) -> Array:
     return squares
 
 
+def outline_sums(means: Array, borders: Borders, squares: Array, chosen: Array) -> Array:
+    """Sum 1, the distance and each feature's difference along the outline of each chosen field."""
+    own, other, places = borders.sides_of(chosen)
+    rows = np.cumsum(chosen, dtype=FIELD_DTYPE) - FIELD_DTYPE(1)
+    starts = np.arange(len(own) + 1, dtype=FIELD_DTYPE)
+    entries = borders.lengths.take(places).astype(float), rows.take(own), starts
+    summing = csc_matrix(entries, (np.count_nonzero(chosen), len(own)))
+    differences = means.take(other, axis=0)
+    differences -= means.take(own, axis=0)
+    terms = np.ones(len(own)), np.sqrt(squares.take(places)), differences
+    return np.column_stack([summing @ each for each in terms])
+
+
 def cheapest_borders(borders: Borders, costs: Array, limit: float, count: int) -> Array:
     """Return each field's cheapest border as a key: 32 bits of cost, then 32 of neighbour."""
     cheap = np.flatnonzero(costs <= np.float32(limit))
@@ -80,7 +93,13 @@ def joined(borders: Borders, parents: Array, count: int) -> Borders:
     second = parents.take(borders.second)
     outer = np.flatnonzero(first != second)
     pairs = np.minimum(first, second).take(outer), np.maximum(first, second).take(outer)
-    summed = coo_matrix((borders.lengths.take(outer), pairs), (count, count)).tocsr().tocoo(False)
+    entries = coo_matrix((borders.lengths.take(outer), pairs), (count, count))
+    # Two counting sorts are quicker than SciPy's sort of each row, which this puts off.
+    entries.has_canonical_format = True
+    by_row = entries.tocsc().tocsr()
+    by_row.has_canonical_format = False
+    by_row.sum_duplicates()
+    summed = by_row.tocoo(False)
     return Borders(
         summed.row.astype(FIELD_DTYPE, copy=False),
         summed.col.astype(FIELD_DTYPE, copy=False),
