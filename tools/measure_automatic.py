@@ -1,7 +1,7 @@
 """Print the automatic map's tables: /usr/bin/python3 tools/measure_automatic.py [table ...]
 
-The tables are tasks, shorelines, seeds and transfer, of docs/accuracy.md. The scenes are found
-through FIELDWISE_SCENES, and the sets of other places and dates in the folder `transfer` beside it.
+The tables are tasks, wall_to_wall, shorelines, seeds and transfer, of docs/accuracy.md. The scenes
+are found through FIELDWISE_SCENES, and the sets of other places and dates in `transfer` beside it.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from scipy import ndimage
 COLLAPSE = 25
 # It holds if it is within this many.
 HOLD = 10
+DENSELY_LABELLED = ("dubai_a", "north_carolina", "san_francisco_sar", "slovenia_ndvi", "vaihingen")
 
 
 class Shore(NamedTuple):
@@ -49,12 +50,12 @@ class Transfer(NamedTuple):
 
 
 class Warnings(core.Feedback):
-    """Notes whether an image was found to be unlike the training."""
+    """Notes whether a model was said not to suit an image."""
 
-    unfamiliar = False
+    unsuited = False
 
     def warn(self, message: str) -> None:
-        self.unfamiliar |= "unlike the model's training" in message
+        self.unsuited |= "unlike the model's training" in message or "moved far" in message
 
 
 def pixels(path: object) -> np.ndarray:
@@ -85,6 +86,31 @@ def tasks() -> None:
     means = [f"{each:.1f}" for each in np.mean(figures, axis=0)]
     header = ["test score", "SCORE", "its interval", "DETAIL", "overall", "surest half", "seconds"]
     print_table(["task", *header], [*rows, ["mean", *means[:2], "", "", *means[2:]]])
+
+
+def spoilt(labels: np.ndarray) -> np.ndarray:
+    """Make labels 40 cells wide, and give a fifth of their squares of 4 x 4 cells to any class."""
+    generator = np.random.default_rng(0)
+    cell = -(-max(labels.shape) // 40)
+    rows, columns = np.indices(labels.shape) // cell
+    coarse = labels[rows * cell, columns * cell]
+    wrong = generator.choice(labels[labels > 0], (10, 10)) * (generator.random((10, 10)) < 0.2)
+    return np.where(wrong[rows // 4, columns // 4], wrong[rows // 4, columns // 4], coarse)
+
+
+def wall_to_wall() -> None:
+    rows = []
+    for name in DENSELY_LABELLED:
+        image, training, test = scene_files(name)
+        whole = SCENES / name / "labels.tif"
+        truth = pixels(whole) if whole.exists() else np.maximum(pixels(training), pixels(test))
+        rows.append([name])
+        for labels in (truth, spoilt(truth)):
+            gdal.Translate("labels.tif", str(training)).WriteArray(labels)
+            score = core.autoclassify(image, "labels.tif", "map.tif").score
+            rows[-1] += [f"{score:.0f}", f"{map_score('labels.tif'):.0f}"]
+    header = ["SCORE on true labels", "the map's agreement", "SCORE on spoilt ones", "agreement"]
+    print_table(["scene", *header], rows)
 
 
 def shoreline_overlap(name: str) -> float:
@@ -174,7 +200,7 @@ def transfers_in(folder: Path, few: bool) -> list[Transfer]:
             wrong = 100 * (pixels("map.tif") != truth)
             errors = (wrong[(truth > 0) & (pixels("unfamiliar.tif") == n)].mean() for n in (1, 0))
             loss = own_score - map_score(target / "labels.tif")
-            found.append(Transfer(loss, heard.unfamiliar, *errors))
+            found.append(Transfer(loss, heard.unsuited, *errors))
     return found
 
 
@@ -191,4 +217,4 @@ def transfer() -> None:
 
 
 if __name__ == "__main__":
-    print_tables(tasks, shorelines, seeds, transfer)
+    print_tables(tasks, wall_to_wall, shorelines, seeds, transfer)

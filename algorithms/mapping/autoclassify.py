@@ -16,8 +16,8 @@ class AutoClassify(Algorithm):
     """Makes a land-cover map from an image and training areas, with no settings to choose.
 
     It classifies each pixel by its spectrum, and the nested fields around it by their texture. The
-    method is scored on training areas held out whole, which also decides how much detail the map
-    keeps.
+    method is scored on training that is held out, which also decides how much detail the map keeps.
+    Areas are held out whole, and labels that cover the ground in blocks.
 
     One area for each class is enough to run, but five or more, spread over the scene, give a
     better map and a score that means something. Include narrow features, such as rivers
@@ -75,7 +75,7 @@ class AutoClassify(Algorithm):
             "The map, its score, which classes need more training, and which areas to check."
         )
         yield QgsProcessingOutputString("RECIPE", "How the map was made")
-        yield QgsProcessingOutputNumber("SCORE", "Score on areas held out, %")
+        yield QgsProcessingOutputNumber("SCORE", "Agreement with labels held out, %")
         yield QgsProcessingOutputNumber("BASELINE_SCORE", "That of per-pixel maximum likelihood, %")
         yield QgsProcessingOutputNumber("SCORE_LOW", "Lower end of the score's 95% interval, %")
         yield QgsProcessingOutputNumber("SCORE_HIGH", "Upper end of the score's 95% interval, %")

@@ -16,8 +16,9 @@ class Classify(Algorithm):
     matched by name, or else by number. A Gaussian model is applied pixel by pixel; use Supervised
     ECHO to classify fields with it.
 
-    A model from Automatic classification warns if the image is unlike its training, as another
-    season may be. Only such a model has a detail and finds unfamiliar ground. Look-up and pattern
+    A model from Automatic classification warns if the image is unlike its training, or if it finds
+    very different shares of the classes on ground that it has mapped before. Either can happen in
+    another season. Only such a model has a detail and finds unfamiliar ground. Look-up and pattern
     models give no confidence or probabilities.
     """
 

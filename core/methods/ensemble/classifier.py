@@ -13,7 +13,7 @@ from ..gaussian.classes import GaussianClasses
 from ..models.classifier import Classifier
 from ..models.estimator import Key
 from ..models.prediction import Prediction
-from ..numerics.arrays import Array, as_pixels, chunks, expect
+from ..numerics.arrays import Array, as_pixels, chunks, expect, int_range
 from ..numerics.probabilities import fast_argmax
 from ..pretrained.probe import Probe
 from ..sampling.systematic import systematic_sample
@@ -204,13 +204,12 @@ def _by_pixel(
     decisions = fast_argmax(scores).take(numbers, mode="wrap")
     table = np.empty_like(of_pixels) if with_probabilities else None
     for chunk in chunks(len(numbers), _CHUNK):
-        own = of_pixels[:, chunk]
-        some: Array | slice = slice(None)
+        some = int_range(chunk.start, chunk.stop)
         if table is None:
-            some = np.flatnonzero(~fusion.confirms(decisions[chunk], own))
-            own = own.take(some, axis=1)
-        found = fusion.pixel_scores(scores.take(numbers[chunk][some], axis=1, mode="wrap"), own)
-        decisions[chunk][some] = fast_argmax(found)
+            some = some.compress(~fusion.confirms(decisions[chunk], of_pixels[:, chunk]))
+        around = scores.take(numbers.take(some), axis=1, mode="wrap")
+        own = fusion.pixel_scores(around, of_pixels.take(some, axis=1))
+        decisions[some] = fast_argmax(own)
         if table is not None:
-            table[:, chunk] = fusion.probabilities(found)
+            table[:, chunk] = fusion.probabilities(own)
     return Prediction.by_pixel(decisions, superpixels != NO_FIELD, table)

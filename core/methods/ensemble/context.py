@@ -9,17 +9,10 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_matrix
 
 from ..numerics.arrays import Array, as_pixels, chunks, int_range, shifted
 from ..numerics.kernels import kernel, lanes
-from ..superpixels.merging import (
-    MergeRound,
-    RegionAdjacencyGraph,
-    field_means,
-    membership_matrix,
-    relabel,
-)
+from ..superpixels.merging import MergeRound, RegionAdjacencyGraph, field_means, pooled, relabel
 from ..superpixels.seeds import seed_fields
 from .diffusion import Diffusion
 from .perceptron import MultilayerPerceptron
@@ -163,16 +156,11 @@ class _Scale:
 
     def pooled(self, below: Array) -> Array:
         """Return the (field, value) means of values at the scale below."""
-        return self._pooling @ below
+        return pooled(below, self.sizes_below, self.parents, self.fields.sizes)
 
     def diffused(self, values: Array, steps: int) -> Array:
         """Average (field, value) with the neighbours for some steps, by length of border."""
         return self._diffusion(values, steps) if steps else values
-
-    @cached_property
-    def _pooling(self) -> csc_matrix:
-        shares = self.sizes_below / self.fields.sizes.take(self.parents)
-        return membership_matrix(self.parents, len(self.fields), shares)
 
     @cached_property
     def _diffusion(self) -> Diffusion:
@@ -222,18 +210,13 @@ def _pixel_measures(guide: Array, valid: Array, noise: np.float32) -> Array:
         tensor[:, part] = 0
         right_gain = to_right[part] * noise
         down_gain = to_below[part] * noise
+        across, down = np.empty((2, len(down_gain)), np.float32)
         for feature, square, rough in zip(leading, squares, roughness):
-            ahead = _ahead(feature, part, 1), _ahead(feature, part, width)
-            _add_measures(
-                feature[part],
-                *ahead,
-                right_gain,
-                down_gain,
-                noise,
-                square[part],
-                rough[part],
-                *tensor[:, part],
-            )
+            own = feature[part]
+            _scaled_difference(_ahead(feature, part, 1), own, right_gain, across)
+            _scaled_difference(_ahead(feature, part, width), own, down_gain, down)
+            _own_measures(own, noise, across, down, square[part], rough[part])
+            _add_to_tensor(across, down, *tensor[:, part])
         tensor[:, part] /= np.sqrt(tensor[2, part] + np.float32(1e-6))
     return measures.reshape(-1, *valid.shape)
 
@@ -274,25 +257,26 @@ def _ahead(values: Array, part: slice, step: int) -> Array:
 
 
 @kernel
-def _add_measures(
-    own: Array,
-    right: Array,
-    below: Array,
-    right_gain: Array,
-    down_gain: Array,
-    noise: np.float32,
-    square: Array,
-    roughness: Array,
-    stretch: Array,
-    shear: Array,
-    trace: Array,
+def _scaled_difference(ahead: Array, own: Array, gains: Array, out: Array) -> None:
+    for p in lanes(len(own)):
+        out[p] = (ahead[p] - own[p]) * gains[p]
+
+
+@kernel
+def _own_measures(
+    own: Array, noise: np.float32, across: Array, down: Array, square: Array, roughness: Array
 ) -> None:
     for p in lanes(len(own)):
         z = own[p] * noise
-        h = (right[p] - own[p]) * right_gain[p]
-        v = (below[p] - own[p]) * down_gain[p]
         square[p] = z * z
-        roughness[p] = np.abs(h) + np.abs(v)
+        roughness[p] = np.abs(across[p]) + np.abs(down[p])
+
+
+@kernel
+def _add_to_tensor(across: Array, down: Array, stretch: Array, shear: Array, trace: Array) -> None:
+    for p in lanes(len(across)):
+        h = across[p]
+        v = down[p]
         stretch[p] += h * h - v * v
         shear[p] += (h + h) * v
         trace[p] += h * h + v * v

@@ -172,10 +172,11 @@ def _pairs_with_numpy(levels: Array, tables: _Tables) -> Array:
         for row, level in zip(rows[1:], levels[1:, part]):
             leaves &= allowed.take(row.take(level), axis=0)
         leaves *= _DE_BRUIJN
-        leaves >>= _SHIFT
-        found[part] = leaves
-    first, second = np.split(found.T.copy(), 2)
-    return (first * np.uint16(LEAVES) + second).T
+        np.right_shift(leaves, _SHIFT, out=found[part], casting="unsafe")
+    # All of each row is paired, as NumPy is far slower on half of one.
+    flat = found.ravel()
+    flat[:-_PAIRS] = flat[:-_PAIRS] * np.uint16(LEAVES) + flat[_PAIRS:]
+    return found[:, :_PAIRS]
 
 
 def _sums(pairs: Array, votes: Array) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .arrays import DECISION_DTYPE, Array, at_least
+from .kernels import kernel, lanes
 
 
 def softmax(scores: Array, temperature: float = 1.0) -> Array:
@@ -27,6 +28,12 @@ def fast_argmax(scores: Array) -> Array:
     best = scores[0].copy()
     found = np.zeros(scores.shape[1], DECISION_DTYPE)
     for index in range(1, len(scores)):
-        found += (scores[index] > best) * (DECISION_DTYPE(index) - found)
-        np.maximum(best, scores[index], out=best)
+        _keep_better(scores[index], DECISION_DTYPE(index), best, found)
     return found
+
+
+@kernel
+def _keep_better(scores: Array, index: np.int16, best: Array, found: Array) -> None:
+    for p in lanes(len(best)):
+        found[p] += (scores[p] > best[p]) * (index - found[p])
+        best[p] = np.maximum(best[p], scores[p])

@@ -8,7 +8,6 @@ from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_matrix
 
 from ...run import check_cancelled
 from ..numerics.arrays import Array
@@ -109,8 +108,10 @@ class RegionAdjacencyGraph:
     def merged(self, parents: Array) -> RegionAdjacencyGraph:
         """Return the fields that these form, given the number of each one's parent."""
         count = int(parents.max(initial=NO_FIELD)) + 1
-        sizes = membership_matrix(parents, count) @ self.sizes
-        means = membership_matrix(parents, count, self.sizes / sizes.take(parents)) @ self.means
+        sizes = _loops().grouped_sums(
+            parents, count, self.sizes, np.ones((len(self), 1), np.float32)
+        )[:, 0]
+        means = pooled(self.means, self.sizes, parents, sizes)
         return RegionAdjacencyGraph(sizes, means, _loops().joined(self.borders, parents, count))
 
     def after(self, rounds: list[MergeRound]) -> tuple[RegionAdjacencyGraph, Array]:
@@ -153,12 +154,10 @@ def parents_from(targets: Array) -> Array:
     return _loops().numbered_roots(targets)
 
 
-def membership_matrix(groups: Array, count: int, weights: Array | None = None) -> csc_matrix:
-    """Return the sparse (group, member) matrix that sums each group's members, in their order."""
-    weights = np.ones(len(groups), np.float32) if weights is None else weights
-    return csc_matrix(
-        (weights, groups, np.arange(len(groups) + 1, dtype=FIELD_DTYPE)), (count, len(groups))
-    )
+def pooled(values: Array, sizes: Array, parents: Array, parent_sizes: Array) -> Array:
+    """Return the parents' means of Float32 (field, value), given the sizes of both."""
+    shares = sizes / parent_sizes.take(parents)
+    return _loops().grouped_sums(parents, len(parent_sizes), shares, values)
 
 
 def field_means(numbers: Array, sizes: Array, layers: Array) -> Array:

@@ -56,8 +56,7 @@ def outline_sums(means: Array, borders: Borders, squares: Array, chosen: Array) 
 
 def cheapest_borders(borders: Borders, costs: Array, limit: float, count: int) -> Array:
     keys = np.full(count, NO_BORDER, np.int64)
-    _cheapest_borders(borders.first, borders.second, costs.view(np.int32), keys)
-    keys[keys >> 32 > np.float32(limit).view(np.int32)] = NO_BORDER
+    _cheapest_borders(*borders[:2], costs.view(np.int32), np.float32(limit).view(np.int32), keys)
     return keys
 
 
@@ -74,13 +73,34 @@ def without_cycles(targets: Array) -> Array:
     return result
 
 
+def grouped_sums(groups: Array, count: int, weights: Array, values: Array) -> Array:
+    sums = np.zeros((count, values.shape[1]), np.float32)
+    columns = (0,) * values.shape[1]
+    if columns:
+        _grouped_sums(groups, weights, values.ravel(), columns, sums.ravel())
+    return sums
+
+
 def joined(borders: Borders, parents: Array, count: int) -> Borders:
+    outer = Borders(*map(np.empty_like, borders))
+    kept = _between_parents(*borders, parents, *outer)
+    lower, higher, unsorted = (each[:kept] for each in outer)
+    first, second, lengths = map(np.empty_like, (lower, higher, unsorted))
     ends = np.zeros(count + 1, FIELD_DTYPE)
-    seen = np.full(count, -1, FIELD_DTYPE)
-    first, second, lengths = (np.empty_like(each) for each in borders)
-    _sort_by_first(*borders, parents, ends, second, lengths)
-    kept = _add_up_repeats(ends, seen, first, second, lengths)
+    _sort_by_first(lower, higher, unsorted, ends, first, second, lengths)
+    kept = _add_up_repeats(ends[1:], np.full(count, -1, FIELD_DTYPE), first, second, lengths)
     return Borders(first[:kept], second[:kept], lengths[:kept])
+
+
+@kernel
+def _grouped_sums(
+    groups: Array, weights: Array, values: Array, columns: tuple[int, ...], sums: Array
+) -> None:
+    for member in range(len(groups)):
+        start = np.uint32(groups[member]) * len(columns)
+        weight = weights[member]
+        for column in range(len(columns)):
+            sums[np.uint64(start + column)] += weight * values[member * len(columns) + column]
 
 
 @kernel
@@ -152,13 +172,17 @@ def _outline_sums(
 
 
 @kernel
-def _cheapest_borders(first: Array, second: Array, bits: Array, keys: Array) -> None:
+def _cheapest_borders(
+    first: Array, second: Array, bits: Array, limit: np.int32, keys: Array
+) -> None:
     for border in range(len(first)):
         a = np.uint32(first[border])
         b = np.uint32(second[border])
         cost = np.int64(bits[border]) << 32
         keys[a] = min(keys[a], cost + b)
         keys[b] = min(keys[b], cost + a)
+    for field in range(len(keys)):
+        keys[field] = NO_BORDER if keys[field] >> 32 > limit else keys[field]
 
 
 @kernel
@@ -183,31 +207,53 @@ def _numbered_roots(targets: Array, numbers: Array, parents: Array) -> None:
 
 
 @kernel
-def _sort_by_first(
+def _between_parents(
     first: Array,
     second: Array,
     lengths: Array,
     parents: Array,
-    ends: Array,
+    lower: Array,
+    higher: Array,
+    new_lengths: Array,
+) -> int:
+    """List the borders that do not lie within a parent, and return how many there are."""
+    kept = 0
+    for border in range(len(first)):
+        a = parents[np.uint32(first[border])]
+        b = parents[np.uint32(second[border])]
+        place = np.uint32(kept)
+        lower[place] = min(a, b)
+        higher[place] = max(a, b)
+        new_lengths[place] = lengths[border]
+        kept += a != b
+    return kept
+
+
+@kernel
+def _sort_by_first(
+    first: Array,
+    second: Array,
+    lengths: Array,
+    starts: Array,
+    places: Array,
     new_second: Array,
     new_lengths: Array,
 ) -> None:
-    """Sort the parents' borders by counting. Afterwards, field n's end at `ends[n]`."""
+    """Sort borders by counting, in short loops, in which no store waits for the one before."""
     for border in range(len(first)):
-        a = parents[np.uint32(first[border])]
-        b = parents[np.uint32(second[border])]
-        ends[np.uint32(min(a, b) + 1)] += a != b
-    for field in range(1, len(ends)):
-        ends[field] += ends[field - 1]
+        following = np.uint32(first[border] + 1)
+        places[border] = starts[following]
+        starts[following] += 1
+    total = 0
+    for field in range(len(starts)):
+        total += starts[field]
+        starts[field] = total
     for border in range(len(first)):
-        a = parents[np.uint32(first[border])]
-        b = parents[np.uint32(second[border])]
-        lower = np.uint32(min(a, b))
-        # A border within a field goes to the last place, which is then spare. That saves a branch.
-        place = np.uint32(ends[lower] if a != b else len(first) - 1)
-        new_second[place] = max(a, b)
+        places[border] += starts[np.uint32(first[border])]
+    for border in range(len(first)):
+        place = np.uint32(places[border])
+        new_second[place] = second[border]
         new_lengths[place] = lengths[border]
-        ends[lower] += a != b
 
 
 @kernel
@@ -220,7 +266,7 @@ def _add_up_repeats(ends: Array, seen: Array, first: Array, second: Array, lengt
     kept = 0
     field = 0
     start = 0
-    for border in range(ends[-1]):
+    for border in range(len(first)):
         steps = first[border]
         neighbour = np.uint32(second[border])
         length = lengths[border]

@@ -15,12 +15,16 @@ _CHUNK = 1 << 15
 def weighted_sums(numbers: Array, weights: Array, layers: Array) -> Array:
     """Return each layer's weighted sum in each field, with the pixels in no field as row 0."""
     rows = numbers + FIELD_DTYPE(1)
-    starts = np.arange(len(numbers) + 1, dtype=FIELD_DTYPE)
-    summing = csc_matrix((weights.take(rows), rows, starts), (len(weights), len(numbers)))
+    summing = _membership_matrix(rows, len(weights), weights.take(rows))
     sums = np.empty((len(layers), len(weights)), np.float32)
     for total, layer in zip(sums, layers):
         total[:] = summing @ layer
     return np.ascontiguousarray(sums.T)
+
+
+def grouped_sums(groups: Array, count: int, weights: Array, values: Array) -> Array:
+    """Return each group's weighted sum of its members' Float32 (member, value), in their order."""
+    return _membership_matrix(groups, count, weights) @ values
 
 
 def merge_costs(sizes: Array, borders: Borders, squares: Array) -> Array:
@@ -45,9 +49,8 @@ def outline_sums(means: Array, borders: Borders, squares: Array, chosen: Array) 
     """Sum 1, the distance and each feature's difference along the outline of each chosen field."""
     own, other, places = borders.sides_of(chosen)
     rows = np.cumsum(chosen, dtype=FIELD_DTYPE) - FIELD_DTYPE(1)
-    starts = np.arange(len(own) + 1, dtype=FIELD_DTYPE)
-    entries = borders.lengths.take(places).astype(float), rows.take(own), starts
-    summing = csc_matrix(entries, (np.count_nonzero(chosen), len(own)))
+    lengths = borders.lengths.take(places).astype(float)
+    summing = _membership_matrix(rows.take(own), np.count_nonzero(chosen), lengths)
     differences = means.take(other, axis=0)
     differences -= means.take(own, axis=0)
     terms = np.ones(len(own)), np.sqrt(squares.take(places)), differences
@@ -84,7 +87,7 @@ def numbered_roots(targets: Array) -> Array:
 def without_cycles(targets: Array) -> Array:
     """Make the first of two fields that target each other target itself."""
     own = np.arange(len(targets), dtype=FIELD_DTYPE)
-    return np.where(targets.take(targets) == own, np.minimum(targets, own), targets)
+    return targets - ((targets.take(targets) == own) & (targets > own)) * (targets - own)
 
 
 def joined(borders: Borders, parents: Array, count: int) -> Borders:
@@ -105,3 +108,8 @@ def joined(borders: Borders, parents: Array, count: int) -> Borders:
         summed.col.astype(FIELD_DTYPE, copy=False),
         summed.data,
     )
+
+
+def _membership_matrix(groups: Array, count: int, weights: Array) -> csc_matrix:
+    starts = np.arange(len(groups) + 1, dtype=FIELD_DTYPE)
+    return csc_matrix((weights, groups, starts), (count, len(groups)))
