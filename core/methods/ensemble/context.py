@@ -59,7 +59,7 @@ WIDE = View(scale=2, neighbourhoods=((2, 0), (2, 2), (3, 5)))
 
 
 class MultiscaleContext:
-    """A block cut into nested fields. _Scale 0 has the superpixels, and the others are larger.
+    """A block cut into nested fields. Scale 0 has the superpixels, and the others are larger.
 
     superpixels: the (row, column) superpixel of each pixel, or NO_FIELD.
     spectra_by_scale: the (field, feature) mean spectra at each scale.

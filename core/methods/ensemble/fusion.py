@@ -64,7 +64,7 @@ class Fusion:
     in proportion to exp(score / 0.8 / sqrt(1 + pretrained)).
 
     A singular superpixel takes only its spectral probability into the third step. That keeps a
-    river, a road or a house, which the wider views would erase. The last step lets single pixels
+    river, a road or a house, which the wider views would erase. The fourth step lets single pixels
     draw the outline of a class that they tell from all others, as they mostly do water.
 
     priors: in the legend's order.
@@ -119,8 +119,9 @@ class Fusion:
             scores += np.float32(weights.spectral) * (spectral_logs - scores)
         alone = np.flatnonzero(outputs.singular)
         scores[:, alone] = np.log(outputs.spectral[:, alone] + PROBABILITY_FLOOR)
-        scores -= _THIRD_CLASS_PENALTY * outputs.third_classes
-        scores = np.float32(1 - weights.pixel) * scores.take(self.ranks, axis=0)
+        np.subtract(scores, _THIRD_CLASS_PENALTY, out=scores, where=outputs.third_classes)
+        scores = scores.take(self.ranks, axis=0)
+        scores *= np.float32(1 - weights.pixel)
         scores += np.log(self.priors).astype(np.float32)[:, None]
         return scores
 

@@ -111,9 +111,10 @@ class Members:
         classes = fast_argmax(mean_logs)
         copying, copied = find_mixed(superpixels, classes)
         mean_logs[:, copying] = mean_logs[:, copied]
+        by_class = np.ascontiguousarray(spectral.T)
         return MemberOutputs(
-            spectral.T,
-            (_around(context, spectral) if surroundings else spectral).T,
+            by_class,
+            _around(context, spectral).T if surroundings else by_class,
             mean_logs,
             _regional_logarithms(context, mean_logs) if regional else mean_logs,
             find_singular(superpixels, spectral, classes),

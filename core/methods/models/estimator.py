@@ -30,7 +30,8 @@ class Key:
 
     Users keep their files, so a key never changes. The attribute can be renamed freely.
 
-    since: the format version that added the key. Older files imply `default`.
+    since: the format version that added the key. Older files imply `default`. A model is written
+        in the latest version that one of the estimator's own attributes needs, unless that is None.
     default: the JSON value that stands in for a missing key.
     optional: whether a file of any version may lack the key.
     """

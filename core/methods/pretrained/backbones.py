@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, expect
 from .dinov2 import Dinov2
 from .layers import Tensors
 from .tiles import NetworkTiles
 
 
 class PublishedWeights(NamedTuple):
-    """A file `model.safetensors` on Hugging Face, with its size in bytes."""
+    """A file `model.safetensors` of Float32 on Hugging Face, with its size in bytes."""
 
     repository: str
     revision: str
@@ -20,7 +21,8 @@ class PublishedWeights(NamedTuple):
     sha256: str
 
 
-class Backbone(NamedTuple):
+@dataclass(frozen=True)
+class Backbone:
     """A frozen network that gives features for each square patch of a photograph.
 
     A stored model names it by the hash of its weights, and its map depends on all these numbers.
@@ -41,6 +43,10 @@ class Backbone(NamedTuple):
     zoom: int = 1
     tile_side: int = 32
     overlap: int = 4
+
+    def __post_init__(self) -> None:
+        expect(self.patch % self.zoom == 0, "patches of whole pixels")
+        expect(0 < self.overlap < self.tile_side, "tiles that overlap in part")
 
     def tiles(self, shape: tuple[int, int]) -> NetworkTiles:
         """Return the tiles of an image of so many rows and columns."""

@@ -146,7 +146,9 @@ def autoclassify(
         predictor = Predictor(ensemble, len(samples.legend), ensemble.minimum_size, network)
         part = part.select(scene.numbers)
         written = write_map(part, predictor, samples.legend, paths, outputs, mapping)
-        overview = written.overview and written.overview.for_model(scenes[1:], job)
+        overview = (
+            written.overview.for_model(scenes, job) if model_path and written.overview else None
+        )
         trained = Model(ModelBands.of(scene, job), samples.legend, settings, ensemble, overview)
         save_model(trained, model_path)
         job.info(f"{written.unfamiliar_percent:.1f}% of the map is unlike the training.")

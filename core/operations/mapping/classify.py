@@ -138,7 +138,7 @@ def _warn_if_shares_moved(
     if not (model.overview and written.overview):
         return
     shares = far_moved_shares(model.overview.paired_with(written.overview), len(model.legend))
-    if shares is None or fingerprint(scene, job) in model.overview.other_images:
+    if shares is None or fingerprint(scene, job) in model.overview.images:
         return
     changes = shares[1] - shares[0]
     gained, lost = (

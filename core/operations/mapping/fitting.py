@@ -108,6 +108,9 @@ def train_quickly(
     by_image = reader.windows_around(samples.positions).values()
     windows = [each for by_block in by_image for of_block in by_block for each in of_block]
     samples = samples.take(_affordable(windows, samples))
+    # Small windows cost mostly Python's own time, and threads then only hold each other up.
+    if np.median([each.window.size for each in windows]) < WINDOW_OVERHEAD:
+        job = job.with_max_threads(1)
     return fit_ensemble(reader, samples, objective, job.stage(0.1, 1)).classifier
 
 

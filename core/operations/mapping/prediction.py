@@ -49,7 +49,7 @@ class Predictor:
     minimum_size: a patch of fewer pixels takes a neighbour's class.
     network: the source of features for the classifier's probe, if it has one.
     exact: whether a part of an image gets just the map that the whole would. If not, the part is
-        classified alone, which is quicker.
+        cut into blocks of its own, which is quicker.
     """
 
     classifier: Classifier

@@ -29,14 +29,14 @@ class Overview:
     """The decisions in every so many rows and columns of a map.
 
     transform: the geotransform of the map itself, whose pixels are `step` times as small.
-    other_images: the `fingerprint` of each further image that the model was trained on.
+    images: the `fingerprint` of each image that the model was trained on.
     """
 
     crs: Annotated[str, Key("crs")]
     transform: Annotated[tuple[float, ...], Key("transform")]
     step: Annotated[int, Key("step")]
     decisions: Annotated[Integers, Key("decisions")]
-    other_images: Annotated[tuple[int, ...], Key("other_images")] = ()
+    images: Annotated[tuple[int, ...], Key("images")] = ()
 
     def __post_init__(self) -> None:
         expect(len(self.transform) == 6 and np.isfinite(self.transform).all(), "a geotransform")
@@ -56,11 +56,11 @@ class Overview:
         top, left = (math.ceil(each / self.step) for each in (window.top, window.left))
         self.decisions[top : top + len(taken), left : left + taken.shape[1]] = taken
 
-    def for_model(self, other_images: Sequence[Scene], job: Job) -> Overview:
+    def for_model(self, images: Sequence[Scene], job: Job) -> Overview:
         factor = math.ceil(math.sqrt(self.decisions.size / _MOST_STORED))
         decisions = self.decisions[::factor, ::factor]
-        others = tuple(fingerprint(each, job) for each in other_images)
-        return Overview(self.crs, self.transform, self.step * factor, decisions, others)
+        checksums = tuple(fingerprint(each, job) for each in images)
+        return Overview(self.crs, self.transform, self.step * factor, decisions, checksums)
 
     def paired_with(self, other: Overview) -> Array:
         """Return the (2, pixel) decisions of this and another, where both have a class."""

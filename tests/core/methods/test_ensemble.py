@@ -16,6 +16,7 @@ from fieldwise.core.methods.linear.noise import maximum_noise_fraction
 from fieldwise.core.methods.numerics.patches import label_patches
 from fieldwise.core.methods.numerics.probabilities import fast_argmax, softmax
 from fieldwise.core.methods.superpixels.merging import RegionAdjacencyGraph
+from fieldwise.core.run import Job
 
 
 def test_only_long_tails_are_compressed_and_signed_ones_on_both_sides():
@@ -85,6 +86,30 @@ def test_averaging_equals_a_dense_matrix(width):
     values = random.random((len(fields), width), np.float32)
     found = Diffusion(fields.borders, fields.sizes, lengths)(values, 3)
     np.testing.assert_allclose(found, dense @ dense @ dense @ values, rtol=1e-5)
+
+
+@pytest.mark.parametrize("numba", [True, False])
+def test_contrasts_are_means_over_every_pixel_side_of_an_outline(numba):
+    random = np.random.default_rng(0)
+    numbers = label_patches(random.integers(0, 3, (9, 11)))
+    sides = [(a, b) for grid in (numbers, numbers.T) for row in grid for a, b in zip(row, row[1:])]
+    sides = np.array([pair for a, b in sides if a != b for pair in ((a, b), (b, a))])
+    with Job(core.Run(numba=numba)).active():
+        fields = RegionAdjacencyGraph.of(numbers, random.random((3, 9, 11), np.float32))
+        found = fields.contrasts(np.arange(len(fields)) % 3 == 0)
+    assert found[0].tolist() == list(range(0, len(fields), 3))
+    for field, net, mean in zip(*found):
+        differences = fields.means[sides[sides[:, 0] == field, 1]] - fields.means[field]
+        assert net == pytest.approx(np.linalg.norm(differences.mean(axis=0)), abs=1e-6)
+        assert mean == pytest.approx(np.linalg.norm(differences, axis=1).mean(), abs=1e-6)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", ">i2"])
+def test_short_integers_are_looked_up_as_their_asinh(dtype):
+    limits = np.iinfo(dtype)
+    values = np.linspace(limits.min, limits.max, 200).astype(dtype)
+    found = AsinhTransform(np.array([3.0]), np.array([7.0]), np.array([1]))(values[None])
+    np.testing.assert_allclose(found[0], np.arcsinh((values - 3.0) / 7), atol=1e-5)
 
 
 def test_a_ridge_is_singular_and_a_ramp_is_mixed():

@@ -53,6 +53,23 @@ def test_the_quick_map_is_near_and_the_settled_map_is_the_final_one(live, option
 
 
 @pytest.mark.slow
+def test_the_quick_training_differs_from_the_full_one_only_in_its_tuning(live):
+    live.train(areas(*FEATURES), detail=0)
+    quick = live.preview()
+    live.settle()
+    np.testing.assert_array_equal(quick.confidence, live.preview().confidence)
+
+
+@pytest.mark.slow
+def test_with_too_many_areas_the_quick_training_still_has_every_class(live, monkeypatch):
+    monkeypatch.setattr("fieldwise.core.operations.mapping.fitting._MOST_QUICK_PIXELS", 0)
+    monkeypatch.setattr("fieldwise.core.methods.tiling.grouping.WINDOW_OVERHEAD", 0)
+    monkeypatch.setattr("fieldwise.core.operations.mapping.fitting.BLOCK_MARGIN", 2)
+    live.train(areas(*FEATURES))
+    assert set(np.unique(live.classify()[:140])) == {1, 2, 3, 4}
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("most_held", [0, 1 << 24], ids=["in two passes", "in one"])
 def test_a_sieved_pixel_has_the_confidence_of_its_new_class(live, monkeypatch, most_held):
     monkeypatch.setattr("fieldwise.core.operations.mapping.prediction._MOST_HELD", most_held)

@@ -73,4 +73,5 @@ def test_an_image_that_it_was_trained_on_is_not_warned_of(folder):
     document["overview"]["decisions"] = np.zeros((40, 40), int).tolist()
     Path("both.json").write_text(json.dumps(document))
     assert warnings_of(later, "both.json", extent=extent_of(0, 0, 400, 400)) == []
-    assert len(warnings_of(image, "both.json")) == 1
+    assert warnings_of(image, "both.json") == []
+    assert len(warnings_of(write("third.tif", IMAGE + 1), "both.json")) == 1
