@@ -96,11 +96,16 @@ def reference_system(definition: str) -> Any:
     return system
 
 
+def crs_code(definition: str) -> str:
+    """Return a CRS's code, such as "EPSG:4326"; empty if it has none."""
+    system = reference_system(definition)
+    code = system.GetAuthorityCode(None)
+    return f"{system.GetAuthorityName(None)}:{code}" if code else ""
+
+
 def crs_name(definition: str) -> str:
     """Return a CRS's name with any code, such as "WGS 84 (EPSG:4326)"; empty for no CRS."""
     if not definition:
         return ""
-    system = reference_system(definition)
-    code = system.GetAuthorityCode(None)
-    name = str(system.GetName() or "unnamed")
-    return f"{name} ({system.GetAuthorityName(None)}:{code})" if code else name
+    name = str(reference_system(definition).GetName() or "unnamed")
+    return f"{name} ({code})" if (code := crs_code(definition)) else name

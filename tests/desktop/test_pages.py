@@ -417,7 +417,7 @@ def test_a_tick_adds_the_pretrained_network_to_the_preview_and_the_map(labelled,
     assert share_as_truth(user) > 0.9
     user.press(user.step("Mapping").make_map)
     user.wait()
-    assert '"version": 4' in text("image_model.json")
+    assert '"version": 5' in text("image_model.json")
 
 
 def test_polygons_are_a_click_away_and_are_hidden_for_the_check(labelled):

@@ -15,6 +15,7 @@ from ...methods.models.estimator import Key
 from ...methods.numerics.arrays import NODATA, Array, Integers, expect
 from ...methods.tiling.windows import Window
 from ...run import Job
+from ..gdal_calls import crs_code
 from ..imagery.grid import Grid
 from ..imagery.sampling import sparse_sample
 from ..imagery.scene import Scene
@@ -49,7 +50,8 @@ class Overview:
             return None
         step = math.ceil(math.sqrt(grid.window.size / _MOST_PIXELS))
         decisions = np.full(grid.window.coarsened(step).shape, NODATA, np.int64)
-        return cls(grid.crs, grid.transform, step, decisions)
+        # The WKT of one CRS differs between programs, and a model is to be the same from each.
+        return cls(crs_code(grid.crs) or grid.crs, grid.transform, step, decisions)
 
     def write(self, window: Window, decisions: Array) -> None:
         taken = decisions[window.lattice(self.step)]
