@@ -2,6 +2,7 @@
 
 from .assessment.accuracy import Accuracy
 from .assessment.class_areas import ClassAreas
+from .assessment.print_map import PrintMap
 from .assessment.sample_points import SamplePoints
 from .assessment.split_training import SplitTraining
 from .change.detect_change import DetectChange
@@ -68,6 +69,7 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     MergeClasses,
     MosaicMaps,
     NestedFields,
+    PrintMap,
     Quantize,
     SamplePoints,
     SearchSpacing,

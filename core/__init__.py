@@ -72,6 +72,7 @@ __all__ = [
     "TransformFunction",
     "TripleFeature",
     "WindowFeature",
+    "ZoneAreas",
     "accuracy",
     "apply_features",
     "autoclassify",

@@ -1,6 +1,6 @@
 """The public names that need NumPy or GDAL, which `fieldwise.core` loads on first use."""
 
-from .methods.accuracy.areas import ClassAreas
+from .methods.accuracy.areas import ClassAreas, ZoneAreas
 from .methods.accuracy.measures import Accuracy
 from .methods.accuracy.stratified import Design
 from .methods.change.transitions import ClassChange

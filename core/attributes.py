@@ -16,6 +16,7 @@ _NO_CLASSES = re.compile(
     r"|[xyz]|lon(g|gitude)?|lat(itude)?",
     re.I,
 )
+_NAMES = re.compile(r"name|naam|navn|nom(?!in)|label|(^|_)nm|nm$", re.I)
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,28 @@ class Attributes:
     def take(self, kept: Sequence[bool]) -> Attributes:
         columns = {name: tuple(compress(cells, kept)) for name, cells in self.columns.items()}
         return replace(self, ids=tuple(compress(self.ids, kept)), columns=columns)
+
+
+def name_attribute(columns: Mapping[str, Sequence[AttributeValue]]) -> str:
+    """Choose the attribute of text that names features best, or return nothing if none does.
+
+    It tells most of them apart. Of such, it is one that is called a name, and has fewest digits.
+
+    >>> name_attribute({"code": ["E01", "E02"], "type": ["ward", "ward"], "ward": ["Hill", "Dale"]})
+    'ward'
+    """
+
+    def merit(name: str) -> tuple[bool, float, int]:
+        texts = {each for each in columns[name] if isinstance(each, str)}
+        plain = sum(not re.search("[0-9]", each) for each in texts) / len(texts)
+        return bool(_NAMES.search(name)), round(plain, 1), len(texts)
+
+    distinct = (
+        name
+        for name, cells in columns.items()
+        if len({each for each in cells if each and isinstance(each, str)}) > len(cells) / 2
+    )
+    return max(distinct, key=merit, default="")
 
 
 def class_attribute(attributes: Sequence[tuple[str, bool]]) -> str:

@@ -35,6 +35,10 @@ class FieldwiseWarning(UserWarning):
     """What the default `Feedback` issues when a result stands but deserves a second look."""
 
 
+class OtherSample(FieldwiseError):
+    """A sample cannot be added to, since it was not drawn from the map as that now is."""
+
+
 def require_between(setting: str, value: float, low: float, high: float) -> None:
     """Refuse a setting outside its limits, both included. NaN is outside any."""
     if not low <= value <= high:

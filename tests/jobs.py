@@ -70,7 +70,10 @@ JOBS = {
     ),
     "detectchange": (core.detect_change, {"BEFORE": "image.tif", "AFTER": "image.tif"} | RASTER),
     "mapchange": (core.map_change, {"BEFORE": "map.tif", "AFTER": "map.tif"} | RASTER),
-    "classareas": (core.class_areas, {"INPUT": "map.tif", "TABLE": "out.csv"}),
+    "classareas": (
+        core.class_areas,
+        {"INPUT": "map.tif", "ZONES": "parcels.gpkg", "TABLE": "out.csv"},
+    ),
     "samplepoints": (core.sample_points, {"INPUT": "map.tif", "OUTPUT": "out.geojson"}),
     "accuracy": (
         core.accuracy,
@@ -123,7 +126,7 @@ def perform(name, swaps=(), **options):
     for parameter, value in given.items():
         keyword = _KEYWORDS.get(parameter, parameter.lower())
         keyword = "class_map" if (parameter, value) == ("INPUT", "map.tif") else keyword
-        value = core.Areas.read(value) if parameter in ("AREAS", "PARCELS") else value
+        value = core.Areas.read(value) if parameter in ("AREAS", "PARCELS", "ZONES") else value
         arguments[keyword] = (
             [swaps.get(each, each) for each in value]
             if parameter == "LAYERS"

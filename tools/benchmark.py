@@ -55,9 +55,14 @@ for name, given in (
         "native:zonalstatisticsfb",
         {"INPUT": parcels, "INPUT_RASTER": class_map, "RASTER_BAND": 1, "STATISTICS": [9]},
     ),
+    ("fieldwise:classareas", {"INPUT": class_map, "ZONES": parcels}),
+    (
+        "native:zonalhistogram",
+        {"INPUT_VECTOR": parcels, "INPUT_RASTER": class_map, "RASTER_BAND": 1},
+    ),
 ):
     start = time.perf_counter()
-    processing.run(name, given | {"OUTPUT": output + name[0] + ".gpkg"})
+    processing.run(name, given | {"OUTPUT": output + name.replace(":", "") + ".gpkg"})
     print("seconds", time.perf_counter() - start, flush=True)
 """
 
@@ -391,6 +396,11 @@ def maps() -> None:
                 {"minimum_size": 10, "simplify": 1},
             ),
             "classifyparcels": ("classify_parcels", [first, {"path": parcels}, "classes.gpkg"], {}),
+            "classareas, by zones": (
+                "class_areas",
+                [first],
+                {"zones": {"path": parcels}, "output": "zones.gpkg", "table": "zones.csv"},
+            ),
             "detectchange, ten bands": ("detect_change", [scene, scene, "out.tif"], {}),
             "mapchange": ("map_change", [first, second, "out.tif"], {"report": "out.html"}),
         }
@@ -403,10 +413,9 @@ def maps() -> None:
                 ["mappolygons, 2,745 x 2,745", columns[0][3][0], "gdal_polygonize", theirs]
             )
     said = shell(sys.executable, "-c", PARCELS_IN_QGIS, first, parcels, "zonal")
-    ours, theirs = (
-        float(line.split()[1]) for line in said.splitlines() if line.startswith("seconds")
-    )
-    peers.append(["classifyparcels, 100,000 parcels", ours, "QGIS's zonal majority", theirs])
+    taken = [float(line.split()[1]) for line in said.splitlines() if line.startswith("seconds")]
+    peers.append(["classifyparcels, 100,000 parcels", taken[0], "QGIS's zonal majority", taken[1]])
+    peers.append(["classareas, 100,000 zones", taken[2], "QGIS's zonal histogram", taken[3]])
     print_table(
         ["job", "a sixteenth, seconds", "whole tile, seconds", "ratio", "whole tile, MB"],
         [

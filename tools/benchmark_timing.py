@@ -18,7 +18,8 @@ import json, re, sys, time, warnings
 from checkout import core
 warnings.simplefilter("ignore")
 name, arguments, keywords = json.loads(sys.argv[1])
-arguments = [core.Areas.read(*each.values()) if type(each) is dict else each for each in arguments]
+read = lambda each: core.Areas.read(*each.values()) if type(each) is dict else each
+arguments, keywords = list(map(read, arguments)), {key: read(keywords[key]) for key in keywords}
 operation = getattr(core, name)
 start = time.perf_counter()
 operation(*arguments, run=core.Run(threads=keywords.pop("threads", 2)), **keywords)

@@ -181,6 +181,10 @@ def assess(do: Jobs, training: Any) -> None:
     do.class_areas("echo.tif", also="table report")
     do.sample_points("echo.tif", "points.geojson", count=300)
     do.accuracy("echo.tif", core.Areas.read("points.geojson", "stratum"), also="table areas report")
+    do.convolve(IMAGE, "sure.tif", bands=[1], width=1, height=1)
+    earlier = core.Areas.read("points.geojson", "mapped")
+    do.sample_points("echo.tif", "more.geojson", count=400, confidence="sure.tif", earlier=earlier)
+    do.accuracy("echo.tif", core.Areas.read("more.geojson", "stratum"), also="areas report")
     do.accuracy("echo.tif", LABELS, shares="1 = 30", also="table areas report")
 
 
@@ -191,6 +195,7 @@ def finish(do: Jobs, training: Any) -> None:
     patches = core.Areas.read("patches.geojson", "code")
     do.correct_map("echo.tif", patches, ".tif", only="1")
     do.classify_parcels("echo.tif", patches, ".geojson")
+    do.class_areas("echo.tif", zones=patches, output="zones.geojson", also="table report")
     do.accuracy("merged.tif", core.Areas.read("points.geojson", "stratum"), also="areas report")
     do.detect_change(IMAGE, HOLES, "changed.tif", minimum_size=4, also="magnitude")
     do.map_change("echo.tif", "merged.tif", ".tif", minimum_size=4, also="table report")

@@ -131,7 +131,7 @@ class Experiment(Builder):
         reference = {
             key.replace("REFERENCE_FIELD", "FIELD"): value for key, value in self.reference.items()
         }
-        self.step("accuracy", {"REPORT": report}, name, INPUT=class_map, **reference)
+        self.step("accuracy", {"REPORT": report}, name, INPUT=class_map, CLASSIC=True, **reference)
 
     def finish(self, name: str, class_map: From) -> None:
         self.assess(class_map, "Accuracy report")

@@ -7,9 +7,11 @@ The scenes' public labels stand in for a user. They are found through FIELDWISE_
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from checkout import SCENES, TASKS, core, print_table, print_tables, scene_files
@@ -23,7 +25,9 @@ REVIEWED_TASKS = [task for task in TASKS if task not in UNREVIEWED]
 ROUNDS = 3
 COUNT = 20
 SEEDS = range(5)
-DRAWS = 1000
+SAMPLED_TASKS = [f"{name}, few" for name in DENSE_SCENES] + ["san_francisco_sar", "vaihingen"]
+DRAWS = 500
+ONE_THREAD = core.Run(threads=1)
 # Given the image, the pixels taken so far and a seed: a mask for each field to label.
 Proposer = Callable[[Path, np.ndarray, int], Iterator[np.ndarray]]
 
@@ -188,46 +192,76 @@ def review() -> None:
     )
 
 
-def labelled_sample(image: Path, truth: np.ndarray, **settings: object) -> core.Areas:
-    core.sample_points("map.tif", "sample.gpkg", **settings)
-    points = core.Areas.read("sample.gpkg", "class")
-    to_pixels = gdal.InvGeoTransform(placement(image))
-    features = []
-    for point in points.features:
-        x, y = ogr.CreateGeometryFromWkb(point.geometry).GetPoint_2D()
-        column, row = map(int, gdal.ApplyGeoTransform(to_pixels, x, y))
-        features.append(point._replace(value=int(truth[row, column])))
-    return replace(points, features=tuple(features))
+def labelled_sample(truth: np.ndarray, **settings: Any) -> core.Areas:
+    Path("sample.csv").unlink(missing_ok=True)
+    core.sample_points("map.tif", "sample.csv", **settings, run=ONE_THREAD)
+    points = core.Areas.read("sample.csv", "class", crs="")
+    columns, rows = np.abs(np.array([points.column(each) for each in "XY"], float)).astype(int)
+    classes = truth[rows, columns].tolist()
+    return replace(
+        points, features=tuple(a._replace(value=c) for a, c in zip(points.features, classes))
+    )
+
+
+def draws_of(truth: np.ndarray, seed: int) -> np.ndarray:
+    """The estimates and margins of each design: of overall accuracy, and then of each area."""
+    samples = []
+    for options in ({}, {"confidence": "confidence.tif"}):
+        few = labelled_sample(truth, count=100, seed=seed, **options)
+        samples += [few, labelled_sample(truth, count=500, seed=seed, **options)]
+        samples.append(labelled_sample(truth, count=500, seed=seed, earlier=few, **options))
+    results = (core.accuracy("map.tif", each, run=ONE_THREAD) for each in samples)
+    return np.array(
+        [
+            np.column_stack([[e.weighted_accuracy, e.weighted_accuracy_margin], e.area_estimates])
+            for e in results
+        ]
+    )
+
+
+def simulated(task: str) -> np.ndarray:
+    """Each design's (mean squared margin of accuracy, and of areas; least coverage) on one map."""
+    image, training, _ = scene_files(task)
+    core.autoclassify(image, training, "whole.tif", confidence="sure.tif")
+    # Every other pixel of a large scene is quicker, and a little harder on the new design.
+    step = 2 if read("whole.tif").size > 500_000 else 1
+    truth, mapped, confidence = (
+        each[::step, ::step]
+        for each in (truth_of(task.partition(",")[0]), read("whole.tif"), read("sure.tif"))
+    )
+    known = (truth > 0) & (mapped != 255)
+    for path, values, kind in (
+        ("map.tif", np.where(known, mapped, 0), gdal.GDT_Byte),
+        ("confidence.tif", confidence, gdal.GDT_Float32),
+    ):
+        dataset = gdal.GetDriverByName("GTiff").Create(path, *values.shape[::-1], 1, kind)
+        dataset.GetRasterBand(1).WriteArray(values)
+        dataset.GetRasterBand(1).SetNoDataValue(0)
+        del dataset
+    shares = [(truth[known] == code).mean() for code in np.unique(mapped[known])]
+    true = 100 * np.array([(mapped == truth)[known].mean(), *shares])
+    draws = np.array([draws_of(truth, seed) for seed in range(DRAWS)])[..., true > 5]
+    estimates, margins = draws[:, :, 0], draws[:, :, 1]
+    covered = 100 * (abs(estimates - true[true > 5]) <= margins).mean(axis=0)
+    squares = margins.mean(axis=0) ** 2
+    print(f"{task}: {true[0]:.1f}% right", covered.min(axis=1), file=sys.stderr)
+    return np.column_stack([squares[:, 0], squares[:, 1:].sum(axis=1), covered.min(axis=1)])
 
 
 def intervals() -> None:
-    """Sample one map of the fully labelled dubai_a again and again."""
-    image, training, _ = scene_files("dubai_a, few")
-    truth = truth_of("dubai_a")
-    core.autoclassify(image, training, "map.tif")
-    right = 100 * (read("map.tif") == truth).mean()
-    shares = np.bincount(truth.ravel())[1:] / truth.size
-    rows = []
-    for count, allocation in ((500, "proportional"), (500, "equal"), (100, "proportional")):
-        draws = []
-        for seed in range(DRAWS):
-            sample = labelled_sample(image, truth, count=count, allocation=allocation, seed=seed)
-            found = core.accuracy("map.tif", sample)
-            estimates, margins = found.area_estimates
-            draws.append(
-                [
-                    found.overall_accuracy,
-                    found.weighted_accuracy,
-                    found.weighted_accuracy_margin,
-                    100 * (abs(found.weighted_accuracy - right) <= found.weighted_accuracy_margin),
-                    100 * (abs(estimates - 100 * shares) <= margins).mean(),
-                ]
-            )
-        rows.append([f"{count}, {allocation}", *(f"{each:.1f}" for each in np.mean(draws, axis=0))])
-    print(f"The map is right on {right:.1f}% of the scene.\n")
-    print_table(
-        ["points", "unweighted", "weighted", "its margin", "covered, %", "areas covered, %"], rows
-    )
+    """Sample maps of densely labelled scenes again and again, in each design."""
+    results = np.array([simulated(task) for task in SAMPLED_TASKS])
+    needed = results[:, 4, :2] / results[:, 1, :2]
+    rows = [
+        [task, *(f"{each:.2f}" for each in ratios), *(f"{each:.1f}" for each in coverage)]
+        for task, ratios, coverage in zip(
+            [*SAMPLED_TASKS, "mean"],
+            [*needed, needed.mean(axis=0)],
+            [*results[:, :, 2], results[:, :, 2].mean(axis=0)],
+        )
+    ]
+    designs = [f"{kind} {n}" for kind in ("plain", "confidence") for n in (100, 500, "100 + 400")]
+    print_table(["map", "points for accuracy", "points for areas", *designs], rows)
 
 
 if __name__ == "__main__":

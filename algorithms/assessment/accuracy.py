@@ -71,6 +71,13 @@ class Accuracy(Algorithm):
             "the areas as drawn, and full-field accuracy on them grown by a pixel.",
             advanced=True,
         )
+        yield p.switch(
+            "CLASSIC",
+            "Report the classic papers' measures",
+            "Adds misidentification, field-centre accuracy, variability and the like to the "
+            "report. They are among the outputs in any case.",
+            advanced=True,
+        )
         yield o.table_output("The confusion matrix, or contingency table.")
         yield o.table_output(
             "Each class's mapped and estimated hectares and its accuracies, with 95% intervals.",

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ... import core
+from ..common import labelling
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group
@@ -10,7 +13,10 @@ from ..common.call import Call
 
 
 class ClassAreas(Algorithm):
-    """Counts the pixels, hectares and share of each class in a map from any tool.
+    """Counts the hectares and share of each class in a map from any tool, in all and by zone.
+
+    Zones are polygons such as districts, parcels or reserves. Each keeps its attributes, and gets
+    two more for each class. A map of change gives its transitions.
 
     Hectares are ground area, whatever the CRS. They include the map's errors: for areas that are
     corrected and have intervals, use Sample reference points and Accuracy assessment.
@@ -18,12 +24,38 @@ class ClassAreas(Algorithm):
 
     title = "Class areas"
     section = Group.ASSESS
-    search_terms = "hectares, area statistics, pixel count, unique values, land cover shares"
+    search_terms = (
+        "hectares, area statistics, pixel count, unique values, land cover shares, "
+        "zonal histogram, tabulate area, by district"
+    )
 
     def declare(self) -> Declarations:
         yield p.class_map("The map to measure.")
-        yield o.table_output("Each class's pixels, hectares and share.")
-        yield o.report_output("The same, with a plot.")
+        yield labelling.whole_layer(
+            "ZONES",
+            "Zones",
+            "Polygons in any CRS, such as districts. They may overlap, or reach beyond the map.",
+            optional=True,
+        )
+        yield labelling.attribute(
+            "ZONE_FIELD",
+            "Zone name field",
+            "The field that names each zone in the report. If it is left empty, one is guessed.",
+            "ZONES",
+            keyword="zone_field",
+        )
+        output = o.polygon_output(
+            "OUTPUT",
+            "Areas by zone",
+            "The zones, with the percentage of each that is mapped, and each class's hectares and "
+            "share of that ground. It is made only if there are zones.",
+        )
+        output.definition.setCreateByDefault(True)
+        yield replace(
+            output, read=lambda call, n: output.read(call, n) if call.given("ZONES") else None
+        )
+        yield o.table_output("The same for a spreadsheet, or with no zones a row for each class.")
+        yield o.report_output("The figures, with a plot and a bar for each zone.")
 
     def execute(self, call: Call) -> None:
         call.perform(core.class_areas)

@@ -8,6 +8,7 @@ from qgis.core import QgsProcessingOutputNumber
 
 from ... import core
 from ...core.choices import MAX_POINTS
+from ..common import labelling
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group, Results
@@ -22,7 +23,8 @@ class SamplePoints(Algorithm):
     you. The points are shuffled, so if time runs out, those that you did in order are still a
     random sample. Then run Accuracy assessment with them.
 
-    The log says what margin to expect.
+    Give the map's confidence if you have it: about half the points then give the same margins. If
+    the margins turn out too wide, run this again with the labelled sample, to add points to it.
     """
 
     title = "Sample reference points"
@@ -31,10 +33,23 @@ class SamplePoints(Algorithm):
 
     def declare(self) -> Declarations:
         yield p.class_map("The final map, from any tool.")
+        yield p.raster(
+            "CONFIDENCE",
+            "Confidence",
+            "The confidence that was made with the map. More points go where it is low.",
+            optional=True,
+        )
+        yield labelling.whole_points(
+            "EARLIER",
+            "Earlier sample to add to",
+            "A sample of this map. Its points come first in the new one, with all their labels. If "
+            "it was drawn with a confidence, give the same again.",
+        )
         yield p.integer(
             "COUNT",
             "Number of points",
-            "In all classes together. 500 give a margin of about 4 points on overall accuracy.",
+            "In all classes together, with any earlier ones. 500 give a margin of about 4 points "
+            "on overall accuracy.",
             500,
             (1, MAX_POINTS),
         )

@@ -54,6 +54,10 @@ class Call:
     def perform(self, operation: Callable[..., Result]) -> Result:
         """Call an operation of `fieldwise.core`, with each parameter as its keyword."""
         arguments = {keyword: self[name] for name, (_, keyword) in self.readers.items() if keyword}
+        return self.perform_with(operation, **arguments)
+
+    def perform_with(self, operation: Callable[..., Result], **arguments: object) -> Result:
+        """Call an operation with these arguments, and a `Run` that reports to Processing."""
         relay = FeedbackRelay(self.feedback)
         run = Run(relay, numba=self.numba, download=relay.download)
         return relay.during(partial(operation, **arguments, run=run))

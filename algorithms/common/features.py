@@ -118,7 +118,7 @@ class FeatureSnapshot:
     ) -> core.Areas:
         """Return the features, in any image's CRS. `labels` are the class and name attributes."""
         from ...core.storage.formats.qgis_styles import saved_style, vector_categories
-        from ...core.storage.labels.areas import with_categories, with_geometry
+        from ...core.storage.labels.areas import Area, with_categories, with_geometry
 
         path, *joined = self._files
         # Processing opens a file without the style that was saved with it.
@@ -133,7 +133,7 @@ class FeatureSnapshot:
         reader = self._reader
         geometries, crs = self._geometries()
         features = tuple(
-            core.Area(geometry, *(reader.of(feature, column) for column in columns))
+            Area(geometry, *(reader.of(feature, column) for column in columns))
             for geometry, feature in zip(geometries, self.features)
         )
         cells = {names[n]: tuple(reader.plain(each, n) for each in self.features) for n in kept}

@@ -52,6 +52,15 @@ def reference() -> list[Parameter]:
     return _labelling("REFERENCE", "Reference", partial(_read_labelling, all_attributes=True))
 
 
+def sample(explanation: str) -> list[Parameter]:
+    """Declare an optional reference of areas or points, with all its attributes."""
+
+    def read(call: Call, name: str) -> Deferred | None:
+        return _read_areas(call, name, all_attributes=True) if call.given(name) else None
+
+    return areas("REFERENCE", "Reference points", explanation, read)
+
+
 def areas(name: str, label: str, explanation: str, read: Reader | None = None) -> list[Parameter]:
     """Declare a layer of polygons, lines or points, and its class attribute.
 
@@ -61,7 +70,7 @@ def areas(name: str, label: str, explanation: str, read: Reader | None = None) -
     layer = QgsProcessingParameterFeatureSource(name, label, _GEOMETRIES, optional=optional)
     return [
         p.described(layer, explanation, read or _read_areas),
-        _attribute(
+        attribute(
             "FIELD",
             "Class field",
             "The field that holds each area's class, as an integer or as text. It can be left "
@@ -71,22 +80,34 @@ def areas(name: str, label: str, explanation: str, read: Reader | None = None) -
     ]
 
 
+def attribute(
+    name: str, label: str, explanation: str, parent: str, keyword: str | None = None
+) -> Parameter:
+    """Declare an optional attribute of a layer. With no keyword, that layer's reader reads it."""
+    definition = QgsProcessingParameterField(
+        name, label, parentLayerParameterName=parent, optional=True
+    )
+    return p.described(
+        definition, explanation, lambda call, n: call.evaluate("String", n), keyword=keyword
+    )
+
+
 def polygons(name: str, label: str, explanation: str) -> Parameter:
     """Declare an optional layer whose attributes do not matter."""
     definition = QgsProcessingParameterFeatureSource(name, label, _GEOMETRIES[:1], optional=True)
     return p.described(definition, explanation, _read_polygons)
 
 
-def whole_layer(name: str, label: str, explanation: str) -> Parameter:
+def whole_layer(name: str, label: str, explanation: str, optional: bool = False) -> Parameter:
     """Declare polygons that are to be written again, with their own CRS and all attributes."""
+    definition = QgsProcessingParameterFeatureSource(name, label, _GEOMETRIES[:1], None, optional)
+    return p.described(definition, explanation, partial(_read_whole, onto_image=False))
 
-    def read(call: Call, name: str) -> Deferred:
-        snapshot = snapshot_of(call, name, onto_image=False)
-        return Deferred(partial(snapshot.areas, [], True, call.feedback.pushWarning))
 
-    return p.described(
-        QgsProcessingParameterFeatureSource(name, label, _GEOMETRIES[:1]), explanation, read
-    )
+def whole_points(name: str, label: str, explanation: str) -> Parameter:
+    """Declare optional points that are to be written again, with all attributes."""
+    definition = QgsProcessingParameterFeatureSource(name, label, _GEOMETRIES[1:2], optional=True)
+    return p.described(definition, explanation, partial(_read_whole, onto_image=True))
 
 
 def layer_of(
@@ -112,7 +133,7 @@ def _labelling(
 ) -> list[Parameter]:
     return [
         *areas(name, f"{word} areas", explanation, read or _read_labelling),
-        _attribute(
+        attribute(
             "NAME_FIELD", "Class name field", "A field that gives names to integer classes.", name
         ),
         p.raster(
@@ -123,15 +144,6 @@ def _labelling(
             keyword=None,
         ),
     ]
-
-
-def _attribute(name: str, label: str, explanation: str, parent: str) -> Parameter:
-    definition = QgsProcessingParameterField(
-        name, label, parentLayerParameterName=parent, optional=True
-    )
-    return p.described(
-        definition, explanation, lambda call, n: call.evaluate("String", n), keyword=None
-    )
 
 
 def _read_labelling(call: Call, name: str, all_attributes: bool = False) -> Deferred | str:
@@ -160,6 +172,13 @@ def _read_polygons(call: Call, name: str) -> Deferred | None:
     if not call.given(name):
         return None
     return Deferred(partial(snapshot_of(call, name).areas, [], False, call.feedback.pushWarning))
+
+
+def _read_whole(call: Call, name: str, onto_image: bool) -> Deferred | None:
+    if not call.given(name):
+        return None
+    snapshot = snapshot_of(call, name, onto_image)
+    return Deferred(partial(snapshot.areas, [], True, call.feedback.pushWarning))
 
 
 def snapshot_of(call: Call, name: str, onto_image: bool = True) -> FeatureSnapshot:

@@ -12,9 +12,11 @@ from typing import Any
 
 from qgis.core import (
     NULL,
+    QgsContrastEnhancement,
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsMapLayer,
+    QgsMultiBandColorRenderer,
     QgsProcessingUtils,
     QgsProviderRegistry,
     QgsRasterLayer,
@@ -30,6 +32,7 @@ from ...core.attributes import AttributeValue
 
 # Windows programs save in the system's own code page. Elsewhere, the Western one is likeliest.
 _LEGACY_ENCODING = "System" if sys.platform == "win32" else "windows-1252"
+_LINEAR = QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum
 
 
 def raster_of(
@@ -81,6 +84,27 @@ def symbology_of(layer: QgsMapLayer) -> str:
     document = QDomDocument()
     layer.exportNamedStyle(document, QgsReadWriteContext(), QgsMapLayer.StyleCategory.Symbology)
     return str(document.toString())
+
+
+def show_in_colour(image: QgsRasterLayer, bands: list[int], limits: list[list[float]]) -> None:
+    """Show three bands between these limits, for which QGIS would otherwise read the image."""
+    provider = image.dataProvider()
+    renderer = QgsMultiBandColorRenderer(provider, *bands)
+    # Only these take a stretch over from Python. One given above would be freed twice.
+    setters = (
+        renderer.setRedContrastEnhancement,
+        renderer.setGreenContrastEnhancement,
+        renderer.setBlueContrastEnhancement,
+    )
+    for set_stretch, band, (least, most) in zip(setters, bands, limits):
+        stretch = QgsContrastEnhancement(provider.dataType(band))
+        stretch.setContrastEnhancementAlgorithm(_LINEAR, False)
+        stretch.setMinimumValue(least, False)
+        stretch.setMaximumValue(most)
+        set_stretch(stretch)
+    renderer.copyCommonProperties(image.renderer(), False)
+    image.setRenderer(renderer)
+    image.triggerRepaint()
 
 
 def is_temporary(path: str) -> bool:

@@ -89,6 +89,10 @@ def report_output(explanation: str) -> Parameter:
     return _file_output("REPORT", "Report", explanation, "HTML files (*.html)", optional=True)
 
 
+def file_output(label: str, explanation: str, files: str) -> Parameter:
+    return _file_output("OUTPUT", label, explanation, files, optional=False)
+
+
 def extra_file_output(name: str, label: str, explanation: str, files: str) -> Parameter:
     """Declare a file that is made only when it is asked for."""
     output = _file_output(name, label, explanation, files, optional=True)

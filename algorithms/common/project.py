@@ -13,6 +13,8 @@ from .layers import file_of
 
 # The custom property in which a loaded output keeps its `Origin`.
 ORIGIN_KEY = "fieldwise/origin"
+# The one that marks a layer as a print layout's own copy, which must stay as its legend says.
+PRINT_KEY = "fieldwise/print"
 
 
 class Origin(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..methods.accuracy.measures import Accuracy
-from ..methods.accuracy.stratified import Design
+from ..methods.accuracy.stratified import Design, points_for_margins
 from ..storage.formats.tables import write_csv
 from ..storage.labels.class_map import ClassMap
 from .areas import digits_of
@@ -63,7 +63,9 @@ def summary(accuracy: Accuracy) -> str:
     ).strip()
 
 
-def write_accuracy_report(report: Report, accuracy: Accuracy, about: AssessedMap) -> None:
+def write_accuracy_report(
+    report: Report, accuracy: Accuracy, about: AssessedMap, classic: bool
+) -> None:
     """Write the report of `accuracy`. It shows one set of figures, and folds away the others.
 
     Those of a sample are weighted by area, since its counts over-represent rare classes.
@@ -83,6 +85,7 @@ def write_accuracy_report(report: Report, accuracy: Accuracy, about: AssessedMap
                 "were skipped for being hard to tell, these figures flatter the map."
             )
         show_estimates(page, accuracy, _masked(accuracy, about) if about.masked_pixels else "")
+        _more_points(page, accuracy)
         _against_true_shares(page, accuracy)
         page.section("Further figures")
         with page.folded("Unweighted figures"):
@@ -103,7 +106,7 @@ def write_accuracy_report(report: Report, accuracy: Accuracy, about: AssessedMap
         page.section("Further figures")
         with page.folded("Figures weighted by area"):
             show_estimates(page, accuracy)
-    with page.folded("The measures of the classic papers, unweighted"):
+    if classic:
         _error_rates(page, accuracy)
         _measures(page, accuracy)
     page.headline({k: v for k, v in figures.items() if v != UNDEFINED}, _NOTICES[accuracy.design])
@@ -128,6 +131,19 @@ def _the_map(page: Page, accuracy: Accuracy, about: AssessedMap) -> None:
     page.table(["Map", about.mapped.name], facts, words=(0, 1))
 
 
+def _more_points(page: Page, accuracy: Accuracy) -> None:
+    margin = accuracy.weighted_accuracy_margin
+    more = points_for_margins(int(accuracy.table[:-1].sum()), margin)
+    if more:
+        page.section(
+            "Narrower margins",
+            f"The margin of the overall accuracy is ±{margin:.1f} percentage points. More points "
+            "would narrow it, and the margins of the areas in proportion.",
+        )
+        rows = ([f"±{each:g}", f"about {count:,}"] for each, count in more.items())
+        page.table(["For a margin of", "More points to label"], rows)
+
+
 def _masked(accuracy: Accuracy, about: AssessedMap) -> str:
     areas = accuracy.mapped_areas
     size = about.masked_pixels if about.masked_hectares is None else about.masked_hectares
@@ -138,27 +154,33 @@ def _weighted(accuracy: Accuracy) -> str:
     return with_margin(accuracy.weighted_accuracy, accuracy.weighted_accuracy_margin) + "%"
 
 
+def _has_reserved(accuracy: Accuracy) -> bool:
+    return bool(accuracy.table[:, -1].any())
+
+
 def _counts(page: Page, accuracy: Accuracy) -> None:
     _confusion_matrix(page, accuracy)
     _classes(page, accuracy)
 
 
 def _confusion_matrix(page: Page, accuracy: Accuracy) -> None:
+    reserved = ["Reserved"] * _has_reserved(accuracy)
     page.section(
-        "Contingency table, or confusion matrix",
-        "The confusion matrix, in pixels. Each row is a class of the reference, and each column "
-        "what the map made of it. Reserved pixels were seen but not decided.",
+        "Confusion matrix",
+        "It is in pixels. Each row is a class of the reference, and each column what the map made "
+        "of it." + " Reserved pixels were seen but not decided." * len(reserved),
     )
+    table = accuracy.table[:, : len(accuracy.legend) + len(reserved)]
     rows = []
-    for index, (entry, counts) in enumerate(zip(accuracy.legend, accuracy.table)):
+    for index, (entry, counts) in enumerate(zip(accuracy.legend, table)):
         marks = np.where(counts > 0.1 * counts.sum(), "bad", "").tolist()
         marks[index] = "good"
         rows.append([entry, *map(Marked, counts, marks), counts.sum()])
-    totals = accuracy.table[:-1].sum(axis=0)
-    unreferenced = accuracy.table[-1]
+    totals = table[:-1].sum(axis=0)
+    unreferenced = table[-1]
     rows += [["Total", *totals, totals.sum()], ["No reference", *unreferenced, unreferenced.sum()]]
     page.table(
-        ["Reference class", *accuracy.legend, "Reserved", "Total"], rows, axis="Assigned class"
+        ["Reference class", *accuracy.legend, *reserved, "Total"], rows, axis="Assigned class"
     )
 
 
@@ -174,7 +196,9 @@ def _classes(page: Page, accuracy: Accuracy) -> None:
 
 def _error_rates(page: Page, accuracy: Accuracy) -> None:
     page.section(
-        "Error rates", "They leave reserved pixels out. SD is a rate's binomial standard deviation."
+        "Error rates of the classic papers",
+        "They are unweighted. SD is a rate's binomial standard deviation."
+        + " They leave reserved pixels out." * _has_reserved(accuracy),
     )
     page.table(
         ["Class", "Misidentification %", "SD", "False identification %", "SD"],
@@ -216,7 +240,7 @@ def _measures(page: Page, accuracy: Accuracy) -> None:
         row(
             "Overall accuracy %",
             accuracy.overall_accuracy,
-            "Right over all reference pixels; reserved counts as wrong.",
+            "Right over all reference pixels." + " Reserved is wrong." * _has_reserved(accuracy),
         ),
         row(
             "Mean class accuracy %",
@@ -256,6 +280,6 @@ def _measures(page: Page, accuracy: Accuracy) -> None:
             "Error of the class shares among the reference pixels only, in percentage points.",
         ),
     ]
-    page.section("All measures")
+    page.section("Measures of the classic papers")
     defined = (each for each in measures if each[1] != UNDEFINED)
     page.table(["Measure", "Value", "Meaning"], defined, words=(0, 2))

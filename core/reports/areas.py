@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..methods.accuracy.areas import ClassAreas, ClassSizes
+from ..methods.accuracy.areas import ClassAreas, ClassSizes, ZoneAreas
 from ..methods.labels.legend import MapClass
 from ..methods.numerics.arrays import Array, int_range
 from ..storage.formats.tables import write_csv
 from .page import Page, Report, number
 
 _MOST_BARS = 30
+_MOST_ZONES = 1000
+_WHOLLY_MAPPED = 99.5
 # matplotlib's own font has the Latin, Greek and Cyrillic letters, which end here.
 _LAST_DRAWN = "\u052f"
 _LONGEST_TICK = 32
@@ -39,20 +41,24 @@ def write_areas_table(path: Path, areas: ClassAreas) -> None:
     )
 
 
-def write_areas_report(report: Report, areas: ClassAreas) -> None:
+def write_areas_report(report: Report, areas: ClassAreas, zone_names: Sequence[str]) -> None:
     page = Page("Class areas", report)
     digits = digits_of(areas)
     figures = {"pixels mapped": f"{areas.pixels.sum():,}"}
-    figures["classes"] = str(np.count_nonzero(areas.pixels[:-1]))
     if areas.hectares is not None:
         figures = {"hectares mapped": number(areas.hectares.sum(), digits), **figures}
-    page.headline(figures)
-    page.section(
-        "Areas as mapped",
-        "Hectares are ground area, on the ellipsoid, and nodata is left out. These areas include "
-        "the map's errors, which can be a large part of a rare class. For a figure to publish, "
-        "label the points of Sample reference points, and run Accuracy assessment.",
+    figures["classes"] = str(np.count_nonzero(areas.pixels[:-1]))
+    page.headline(figures | ({"zones": f"{len(zone_names):,}"} if areas.zones else {}))
+    what = "The map has no place on the Earth, so its areas are in pixels. They are"
+    if areas.hectares is not None:
+        what = "Hectares are ground area, on the ellipsoid. They are"
+    page.text(
+        f"{what} as mapped, and so include the map's errors, which can be a large part of a rare "
+        "class. Only an accuracy assessment with a random sample corrects for those."
     )
+    if areas.zones:
+        _show_zones(page, areas.zones, zone_names, digits)
+    page.section("The whole map")
     plot_areas(page, areas, "The mapped area of each class.")
     columns: dict[str, Any] = {"Class": areas.entries, "Pixels": areas.pixels}
     if areas.hectares is not None:
@@ -60,6 +66,37 @@ def write_areas_report(report: Report, areas: ClassAreas) -> None:
     columns["Share %"] = [number(share, 2) for share in areas.shares]
     page.table(list(columns), zip(*columns.values()))
     page.save()
+
+
+def _show_zones(page: Page, zones: ZoneAreas, names: Sequence[str], digits: int) -> None:
+    totals = zones.sizes.sum(axis=1)
+    shown = np.sort(np.argsort(-totals, kind="stable")[:_MOST_ZONES])
+    present = np.flatnonzero(zones.sizes[shown].any(axis=0))
+    classes = zones.legend.subset(present).classes
+    if zones.unit == "ha":  # Parcels need more decimals than their map.
+        digits = max(digits, int(np.clip(1 - np.log10(np.median(totals[totals > 0])) // 1, 0, 8)))
+
+    def remark(zone: int) -> str:
+        size = f"{number(totals[zone], digits)} {zones.unit}"
+        mapped = zones.mapped_percent[zone]
+        part = f", {mapped:.0f}% mapped" if mapped < _WHOLLY_MAPPED else ""
+        return size + part if totals[zone] else "not mapped"
+
+    page.section("Classes in each zone", "Each bar shows the shares of a zone's mapped ground.")
+    if len(shown) < len(names):
+        page.text(f"These are the {len(shown):,} largest zones. The table and the layer have all.")
+    shares = zones.shares[shown][:, present]
+    page.stacked_bars(classes, ((names[n], row, remark(n)) for n, row in zip(shown, shares)))
+    page.section(f"{'Hectares' if zones.unit == 'ha' else 'Pixels'} in each zone")
+    rows = (
+        [
+            names[zone],
+            *(number(each, digits) for each in (*zones.sizes[zone, present], totals[zone])),
+            zones.mapped_percent[zone],
+        ]
+        for zone in shown
+    )
+    page.table(["Zone", *classes, "Total", "Mapped %"], rows)
 
 
 def digits_of(areas: ClassSizes) -> int:

@@ -82,7 +82,7 @@ def _caution(unseen: float | None) -> str:
         )
     return (
         "The errors of the two maps add up to false change. Two maps that are each 90% right can "
-        "differ on 19% of ground that has not changed. Give the map of Detect change as CHANGED to "
+        "differ on 19% of ground that has not changed. Give the map of Detect change as well, to "
         "keep only the change that the images confirm."
     )
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..methods.accuracy.measures import Accuracy
+from ..methods.accuracy.other_strata import OtherStrata, SpatiallyBalanced
 from ..methods.accuracy.stratified import Design, Estimate
 from ..methods.labels.legend import Legend
 from ..methods.numerics.arrays import Array
@@ -20,6 +21,11 @@ _MOST_CLASSES_IN_WORDS = 20
 # A variance is estimated from the errors found, so with fewer it is usually too small.
 _ENOUGH_ERRORS = 5
 _UNRELIABLE = "Intervals marked * rest on few points that disagree, and may be too narrow."
+_BALANCED = (
+    "The sample was spatially balanced, and where the map's confidence was known, the strata were "
+    "divided by it. Variances were estimated from successive differences, and widened where few "
+    "errors were found."
+)
 
 
 def write_estimates_table(path: Path, accuracy: Accuracy) -> None:
@@ -86,7 +92,7 @@ def paragraph(accuracy: Accuracy, masked: str) -> str:
     marks = _marks(accuracy)
     largest = np.argsort(-values, kind="stable")[:_MOST_CLASSES_IN_WORDS]
     listing = "; ".join(
-        f"{accuracy.legend[n].label}, {_rounded(values[n], margins[n], digits_of(areas))} "
+        f"{accuracy.legend[n].label}, {rounded_estimate(values[n], margins[n], digits_of(areas))} "
         f"{areas.unit}{marks[n]}"
         for n in largest
         if values[n] > 0
@@ -95,6 +101,8 @@ def paragraph(accuracy: Accuracy, masked: str) -> str:
     overall = with_margin(accuracy.weighted_accuracy, accuracy.weighted_accuracy_margin)
     users, producers = (_range(rates) for rates, _ in _rates(accuracy)[1:])
     sentences = [f"The map was assessed with {drawn}."]
+    if isinstance(accuracy.stratified, SpatiallyBalanced):
+        sentences.append(_BALANCED)
     if accuracy.unlabelled:
         sentences.append(f"Of the points drawn, {accuracy.unlabelled:,} had no label.")
     sentences.append(
@@ -112,7 +120,7 @@ def paragraph(accuracy: Accuracy, masked: str) -> str:
 
 
 def _source(accuracy: Accuracy) -> str:
-    if accuracy.design is Design.OTHER_STRATA:
+    if isinstance(accuracy.stratified, OtherStrata):
         return "Stehman (2014, International Journal of Remote Sensing 35, 4923-4939)"
     return "Olofsson et al. (2014, Remote Sensing of Environment 148, 42-57)"
 
@@ -153,6 +161,8 @@ def _areas(page: Page, accuracy: Accuracy) -> None:
 
 
 def _marks(accuracy: Accuracy) -> list[str]:
+    if isinstance(accuracy.stratified, SpatiallyBalanced):  # Its margins allow for few errors.
+        return [""] * len(accuracy.legend)
     margins = accuracy.estimated_areas[1]
     unreliable = np.isfinite(margins) & (
         (accuracy.stratified.errors < _ENOUGH_ERRORS) | (margins == 0)
@@ -215,12 +225,12 @@ def _range(rates: Array) -> str:
     return " to ".join(dict.fromkeys(ends)) + "%" if np.isfinite(rates).any() else "undefined"
 
 
-def _rounded(value: float, margin: float, most_digits: int) -> str:
+def rounded_estimate(value: float, margin: float, most_digits: int) -> str:
     """Round to the second figure of the margin, as in 21,200 ± 6,200.
 
     An interval that would reach below 0 is given by its ends.
 
-    >>> _rounded(32.9, 48.4, 1)
+    >>> rounded_estimate(32.9, 48.4, 1)
     '33 (0 to 81)'
     """
     place = min(1 - math.floor(math.log10(margin if margin > 0 else value / 10)), most_digits)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import math
+import re
 import struct
 import threading
 import zlib
@@ -57,11 +58,17 @@ thead th{background:#f1f5f9;vertical-align:bottom}
 figure{display:inline-block;vertical-align:top;margin:.5rem 1rem .5rem 0;max-width:100%;
   break-inside:avoid}
 figcaption{font-size:.88rem;width:0;min-width:100%}
+.bars{display:grid;grid-template-columns:fit-content(30%) 1fr auto;gap:.3rem .7rem;margin:.7rem 0;
+  align-items:center;font-size:.92rem;line-height:1.2;overflow-wrap:anywhere}
+.bars div{display:flex;height:1.25rem;background:#f1f5f9}
+.bars small{color:#566372;text-align:right}
 img{max-width:100%}
 img.pixels{image-rendering:pixelated;border:1px solid #d5dbe3}
 @media print{*{print-color-adjust:exact}h2{break-after:avoid}.scroll{overflow:visible}}
 """
 UNDEFINED = "undefined"
+# A warning names a parameter for the log, in brackets. A client has no use for it.
+_PARAMETER = re.compile(r" \((AFTER|BEFORE|CHANGED|POOLS)\)")
 # Past this many letters of class names across a table's head, they are turned upright to fit.
 _MOST_LETTERS_ACROSS = 60
 # matplotlib's font cache is shared by all figures, and is not safe for two tasks at once.
@@ -168,6 +175,25 @@ class Page:
         """
         self._parts.append(f'<div class="key">{"".join(map(_content, classes))}</div>')
 
+    def stacked_bars(
+        self, classes: Sequence[MapClass], bars: Iterable[tuple[str, Array, str]]
+    ) -> None:
+        """Add a bar for each (name, percentages of the classes, remark), in HTML as a key is."""
+        self.key(classes)
+        rows = []
+        for name, shares, remark in bars:
+            parts = (
+                f'<i style="width:{share:.2f}%;background:{entry.colour}" '
+                f'title="{escape(entry.label)}: {share:.1f}%"></i>'
+                for entry, share in zip(classes, shares.tolist())
+                if share > 0
+            )
+            rows.append(
+                f"<span>{escape(name)}</span><div>{''.join(parts)}</div>"
+                f"<small>{escape(remark)}</small>"
+            )
+        self._parts.append(f'<div class="bars">{"".join(rows)}</div>')
+
     def plot(
         self, draw: Callable[[Any], None], caption: str, size: tuple[float, float] = (7.5, 3.6)
     ) -> None:
@@ -265,7 +291,8 @@ def png_of(rgb: Array) -> bytes:
 
 def _prose(paragraph: str) -> str:
     job = active_job()
-    return escape(job.run.feedback.reworded(paragraph) if job else paragraph)
+    reworded = job.run.feedback.reworded(paragraph) if job else paragraph
+    return escape(_PARAMETER.sub("", reworded))
 
 
 def _row(tag: str, cells: Sequence[object], words: Sequence[int]) -> str:

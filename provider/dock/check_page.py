@@ -6,9 +6,10 @@ from functools import partial
 
 from qgis.PyQt.QtWidgets import QComboBox, QLabel, QSpinBox
 
+from ...core.methods.accuracy.stratified import points_for_margins
 from ...core.storage.work.contents import Rows
 from .class_list import ClassList, key_column
-from .stepping import Checker, points_left
+from .stepping import Checker, margin_of, points_left
 from .widgets import Step, set_items, shrinkable
 
 # Nobody labels more by hand, and every answer saves the whole sample.
@@ -20,7 +21,7 @@ class Sample(Step):
 
     def build(self) -> None:
         self.count = QSpinBox(minimum=10, maximum=_MOST_POINTS, singleStep=50)
-        self.count.setToolTip("500 points give a margin of about 4 points of accuracy.")
+        self.count.setToolTip("500 points give a margin of about 3 points of accuracy.")
         self.count.setValue(self.work.settings.points)
         self.draw = self.button(
             "Draw a sample", "Draw a new random sample of the map, and label it", self._draw
@@ -31,11 +32,17 @@ class Sample(Step):
         self.report = self.button(
             "Report", "Open the accuracies and areas, with their intervals", self.mapper.assess
         )
+        self.more = QSpinBox(minimum=10, singleStep=50, toolTip="How many points to add")
+        self.add = self.button(
+            "Add points", "Narrow the margins with more points. Every answer is kept.", self._add
+        )
+        self._advised: object = None
         self.list = ClassList()
         self.list.picked.connect(partial(self.session.attempt, self._answer))
         self.add_row(QLabel("Points"), self.count, self.draw)
         self.rows.addWidget(self.samples)
         self.add_row(self.resume, self.report)
+        self._adding = self.add_row(QLabel("More"), self.more, self.add)
         self.rows.addWidget(self.list, 1)
 
     def refresh(self) -> None:
@@ -46,6 +53,12 @@ class Sample(Step):
         self.draw.setEnabled(is_free and not self.session.is_blind)
         self.resume.setEnabled(left > 0 and not self.session.tool.isActive())
         self.report.setEnabled(is_free and left < len(points))
+        self._adding.setVisible(bool(points) and not left and not self.session.is_blind)
+        self.add.setEnabled(is_free and len(points) + self.more.minimum() <= _MOST_POINTS)
+        if not left and self._advised != (self.work.sample, len(points)):
+            self._advised = self.work.sample, len(points)
+            self.more.setMaximum(max(_MOST_POINTS - len(points), self.more.minimum()))
+            self.more.setValue(next(iter(self._more_for_margins().values()), len(points)))
         tables = contents.samples
         set_items(self.samples, [_described(n, contents.rows(t)) for n, t in enumerate(tables, 1)])
         self.samples.setCurrentIndex(tables.index(self.work.sample) if tables else -1)
@@ -61,7 +74,13 @@ class Sample(Step):
         if self.mapper.is_behind:
             return "The labels or the image have changed since the map was made. Make it again."
         if self.work.sample:
-            return "Report gives the accuracy and the areas. The sample serves a newer map too."
+            ways = (f"{n:,} for ±{margin:g}" for margin, n in self._more_for_margins().items())
+            more = (
+                f" For a narrower margin, add about {listing}."
+                if (listing := ", or ".join(ways))
+                else ""
+            )
+            return f"Report gives the accuracy and the areas, of this map or a newer one.{more}"
         return (
             "Draw a sample of random points, and press a class's key for each. The map is hidden."
         )
@@ -69,6 +88,14 @@ class Sample(Step):
     def _draw(self) -> None:
         self.work.adjust(points=self.count.value())
         self.mapper.draw_sample(then=self._label_if_shown)
+
+    def _add(self) -> None:
+        self.mapper.add_points(self.more.value(), then=self._label_if_shown)
+
+    def _more_for_margins(self) -> dict[float, int]:
+        contents = self.work.contents
+        answers = sum(each.code is not None for each in contents.rows(self.work.sample).values())
+        return points_for_margins(answers, margin_of(contents, self.work.sample) or 0)
 
     def _label_if_shown(self) -> None:
         if self.session.is_open and self.isVisible():

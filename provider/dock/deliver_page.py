@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 
-from qgis.PyQt.QtGui import QShowEvent
-from qgis.PyQt.QtWidgets import QDialog
+from qgis.core import QgsMapLayer, QgsMapLayerProxyModel, QgsProject
+from qgis.gui import QgsMapLayerComboBox
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtGui import QDesktopServices, QShowEvent
+from qgis.PyQt.QtWidgets import QDialog, QLabel
 
-from ...core.storage.work.files import MAP
+from ...algorithms.common.project import ORIGIN_KEY, PRINT_KEY
+from ...core.storage.formats.sample import LABEL
+from ...core.storage.work.files import MAP, unused_path
 from .class_list import ClassList, hectares_column
-from .widgets import Step
+from .widgets import Step, shrinkable
 
 
 class Areas(Step):
@@ -30,20 +36,36 @@ class Areas(Step):
 class Tools(Step):
     def build(self) -> None:
         self.dialog: QDialog | None = None  # Python would otherwise destroy it.
+        self.zones = shrinkable(QgsMapLayerComboBox(toolTip="Districts, parcels or reserves"))
+        self.zones.setFilters(QgsMapLayerProxyModel.Filter.PolygonLayer)
+        self.zones.setAllowEmptyLayer(True, "None: the whole map")
+        self.zones.activated.connect(
+            lambda _: self.work.adjust(zones=_id_of(self.zones.currentLayer()))
+        )
+        self.table = self.button(
+            "Table of areas…",
+            "Each class's hectares in each zone, or in the whole map",
+            self._table,
+        )
+        self.printed = self.button(
+            "Printed map…", "A page with a legend and the accuracy, as PDF", self._print
+        )
         self.polygons = self.button(
             "Polygons…",
             "Turn the map into polygons for a client",
             partial(self._open, "mappolygons", MINIMUM_SIZE=10, SIMPLIFY=1),
         )
-        self.table = self.button(
-            "Table of areas…",
-            "Write each class's area to a file",
-            partial(self._open, "classareas"),
-        )
-        self.add_row(self.polygons, self.table)
+        self.add_row(QLabel("Zones"), self.zones)
+        self.add_row(self.table, self.printed)
+        self.add_row(self.polygons)
 
     def refresh(self) -> None:
         self.setEnabled(self.mapper.has_map and not self.mapper.busy)
+        layers = QgsProject.instance().mapLayers().values()
+        excepted = [each for each in layers if not self._may_be_zones(each)]
+        if excepted != self.zones.exceptedLayerList():
+            self.zones.setExceptedLayerList(excepted)
+        self.zones.setLayer(self._chosen_zones())
 
     def advice(self) -> str:
         if not self.mapper.has_map:
@@ -56,11 +78,59 @@ class Tools(Step):
     def showEvent(self, event: QShowEvent) -> None:
         self.mapper.update_map()
 
-    def _open(self, algorithm: str, **parameters: object) -> None:
-        """Open an algorithm's dialog with the map filled in."""
+    def _may_be_zones(self, layer: QgsMapLayer) -> bool:
+        return layer not in self.work.layers.all() and not layer.customProperty(PRINT_KEY)
+
+    def _chosen_zones(self) -> QgsMapLayer | None:
+        """Return the user's choice, or until then the top polygons on show that we did not make."""
+        project = QgsProject.instance()
+        if self.work.settings.zones is not None:
+            return project.mapLayer(self.work.settings.zones)
+        listed = [self.zones.layer(n) for n in range(self.zones.count())]
+        shown = project.layerTreeRoot().checkedLayers()
+        return next((e for e in shown if e in listed and not e.customProperty(ORIGIN_KEY)), None)
+
+    def _table(self) -> None:
+        zones = _id_of(self.zones.currentLayer())
+        files = self._new_files("areas", TABLE=".csv", REPORT=".html", OUTPUT=".gpkg")
+        self._open("classareas", "REPORT", ZONES=zones or None, **files)
+
+    def _print(self) -> None:
+        work = self.work
+        points = work.contents.rows(work.sample).values()
+        sample = work.layers.of(work.sample)
+        reference = work.layers.paths.get(work.sample) if sample is None else sample.id()
+        is_labelled = any(each.code is not None for each in points)
+        self._open(
+            "printmap",
+            "OUTPUT",
+            TITLE=f"Land cover of {work.image_name}",
+            IMAGE=work.image.id(),
+            ZONES=_id_of(self.zones.currentLayer()) or None,
+            REFERENCE=str(reference) if is_labelled else None,
+            FIELD=LABEL if is_labelled else None,
+            **self._new_files("print", OUTPUT=".pdf"),
+        )
+
+    def _new_files(self, kind: str, **endings: str) -> dict[str, str]:
+        first = unused_path(self.work.folder, self.work.image_name, kind, "")
+        return {name: f"{first}{ending}" for name, ending in endings.items()}
+
+    def _open(self, algorithm: str, to_show: str = "", **parameters: object) -> None:
+        """Open an algorithm's dialog with the map filled in, and one of its outputs after a run."""
         from processing import createAlgorithmDialog  # Processing is a plugin, and loads late.
 
         layer = self.work.layers.of(MAP)
         parameters["INPUT"] = str(self.work.outputs[MAP].path) if layer is None else layer.id()
         self.dialog = createAlgorithmDialog(f"fieldwise:{algorithm}", parameters)
+        self.dialog.algorithmFinished.connect(partial(_show_output, to_show))
         self.dialog.show()
+
+
+def _id_of(layer: QgsMapLayer | None) -> str:
+    return "" if layer is None else str(layer.id())
+
+
+def _show_output(name: str, succeeded: bool, results: Mapping[str, object]) -> None:
+    if succeeded and results.get(name):
+        QDesktopServices.openUrl(QUrl.fromLocalFile(str(results[name])))

@@ -4,19 +4,13 @@ from __future__ import annotations
 
 from functools import partial
 
-from qgis.core import (
-    QgsContrastEnhancement,
-    QgsMapLayer,
-    QgsMultiBandColorRenderer,
-    QgsProject,
-    QgsVectorLayer,
-)
+from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer
 from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QComboBox, QLabel, QMenu, QToolButton
 
 from ...algorithms.common.features import class_field, holds_classes
-from ...algorithms.common.layers import file_of, is_temporary
+from ...algorithms.common.layers import file_of, is_temporary, show_in_colour
 from ...core.storage.formats.sample import STRATUM_PIXELS
 from ...core.storage.work.files import MAP
 from .widgets import Step, plain_label, set_items, shrinkable, tool_button
@@ -26,7 +20,6 @@ _COMPOSITES = {
     "false colour": "Near infrared as red, so that plants are red",
     "short-wave infrared": "Short-wave infrared as red, which sets off bare soil, burns and water",
 }
-_LINEAR = QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum
 
 
 class ShowAs(Step):
@@ -56,26 +49,7 @@ class ShowAs(Step):
         return ""
 
     def _show_as(self, name: str) -> None:
-        """Restyle the image's layer. The limits are given, or QGIS would read it for its own."""
-        image = self.work.image
-        provider = image.dataProvider()
-        bands, limits = self.session.preview.composites[name]
-        renderer = QgsMultiBandColorRenderer(provider, *bands)
-        # Only these take a stretch over from Python. One given above would be freed twice.
-        setters = (
-            renderer.setRedContrastEnhancement,
-            renderer.setGreenContrastEnhancement,
-            renderer.setBlueContrastEnhancement,
-        )
-        for set_stretch, band, (least, most) in zip(setters, bands, limits):
-            stretch = QgsContrastEnhancement(provider.dataType(band))
-            stretch.setContrastEnhancementAlgorithm(_LINEAR, False)
-            stretch.setMinimumValue(least, False)
-            stretch.setMaximumValue(most)
-            set_stretch(stretch)
-        renderer.copyCommonProperties(image.renderer(), False)
-        image.setRenderer(renderer)
-        image.triggerRepaint()
+        show_in_colour(self.work.image, *self.session.preview.composites[name])
         self.work.layers.set_visible(MAP, False)  # It would hide the image.
 
 

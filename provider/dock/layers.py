@@ -28,7 +28,7 @@ from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument
 
 from ...algorithms.common.layers import file_of
-from ...algorithms.common.project import Origin
+from ...algorithms.common.project import PRINT_KEY, Origin
 from ...core import FieldwiseError
 from ...core.storage.work.contents import CORRECTIONS, TRAINING, LabelClass
 from ...core.storage.work.files import MAP
@@ -61,12 +61,12 @@ class Layers:
     def show_table(self, role: str, path: Path, style: str, add: bool) -> None:
         """Show a table as its file now has it. A layer that was removed comes back if `add`."""
         for layer in self._pointed_at(role, path, add):
+            layer.reload()
             if self._is_new_style(layer, style):
                 document = QDomDocument()
                 document.setContent(style)
                 layer.importNamedStyle(document)
                 layer.emitStyleChanged()
-            layer.reload()
             layer.triggerRepaint()
 
     def show_map(self, path: Path, classes: Sequence[LabelClass]) -> None:
@@ -235,6 +235,8 @@ def _node(layer: QgsMapLayer) -> QgsLayerTreeLayer | None:
 def _shows(layer: QgsMapLayer, path: Path) -> bool:
     source = layer.source()
     if path.name not in source or Path(file_of(layer)).resolve() != path.resolve():
+        return False
+    if layer.customProperty(PRINT_KEY):
         return False
     # The user may have added a layer of their own to the file.
     table = QgsProviderRegistry.instance().decodeUri(layer.providerType(), source).get("layerName")

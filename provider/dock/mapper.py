@@ -19,6 +19,7 @@ from qgis.PyQt.QtGui import QDesktopServices
 from ... import core
 from ...algorithms.common.download import download
 from ...algorithms.common.layers import raster_of
+from ...core.errors import OtherSample
 from ...core.methods.pretrained.backbones import BACKBONES
 from ...core.operations.assessment.strata import measure_classes
 from ...core.operations.editing.derived_map import derive_map, open_own_map
@@ -28,6 +29,7 @@ from ...core.storage.weights import weights_file
 from ...core.storage.work.contents import CORRECTIONS, TRAINING, Contents, LabelClass
 from ...core.storage.work.files import (
     ACCURACY,
+    CONFIDENCE,
     MAP,
     MODEL,
     RAW_MAP,
@@ -41,7 +43,7 @@ from ...core.storage.work.store import CODE, Features, read_features
 from .work import Work
 from .worker import Result, Task, background
 
-_ENDINGS = {RAW_MAP: ".tif", MAP: ".tif", MODEL: ".json", SCORE: ".html", ACCURACY: ".html"}
+_ENDINGS = {MODEL: ".json", SCORE: ".html", ACCURACY: ".html"}
 _DOWNLOADING = "Downloading the network"
 
 
@@ -108,7 +110,10 @@ class Mapper(QObject):
         self._begin("Making the map", self._make)
 
     def draw_sample(self, then: Callable[[], object]) -> None:
-        self._begin("Drawing a sample", lambda: self._draw(then))
+        self._begin("Drawing a sample", lambda: self._draw("", self.work.settings.points, then))
+
+    def add_points(self, count: int, then: Callable[[], object]) -> None:
+        self._begin("Adding points", lambda: self._draw(self.work.sample, count, then))
 
     def assess(self) -> None:
         self._begin("Writing the report", self._assess)
@@ -190,7 +195,7 @@ class Mapper(QObject):
         old = self.work.outputs.get(role)
         if reuse and old and old.path.parent == self.work.folder and old.is_replaceable():
             return old.path
-        return unused_path(self.work.folder, self.work.image_name, role, _ENDINGS[role])
+        return unused_path(self.work.folder, self.work.image_name, role, _ENDINGS.get(role, ".tif"))
 
     async def _fetch_weights(self, fetch: Downloader) -> None:
         try:
@@ -212,7 +217,7 @@ class Mapper(QObject):
         inputs = work.inputs_digest
 
         def make(run: core.Run) -> dict[str, OutputFile]:
-            paths = {role: self._path_for(role) for role in (RAW_MAP, MODEL, SCORE)}
+            paths = {role: self._path_for(role) for role in (RAW_MAP, CONFIDENCE, MODEL, SCORE)}
             core.autoclassify(
                 image,
                 contents.areas(TRAINING, f"{work.image_name} training"),
@@ -220,6 +225,7 @@ class Mapper(QObject):
                 detail=settings.detail,
                 pretrained=settings.pretrained,
                 weights=self.weights if settings.pretrained else None,
+                confidence=paths[CONFIDENCE],
                 model=paths[MODEL],
                 report=paths[SCORE],
                 run=run,
@@ -231,17 +237,34 @@ class Mapper(QObject):
         await self._update()
         self.made.emit()
 
-    async def _draw(self, then: Callable[[], object]) -> None:
+    async def _draw(self, table: str, count: int, then: Callable[[], object]) -> None:
+        """Draw so many points: for the sample in a table, or else for a new one."""
         shown = await self._shown_map()
-        count = self.work.settings.points
+        contents = self.work.contents
+        confidence = self.work.outputs.get(CONFIDENCE)
 
         def draw(run: core.Run) -> Features:
             with scratch_folder(self.work.folder) as folder:
                 path = folder / "sample.gpkg"
-                core.sample_points(shown, path, count=count, seed=secrets.randbelow(10**6), run=run)
+                core.sample_points(
+                    shown,
+                    path,
+                    count=len(contents.rows(table)) + count,
+                    confidence=confidence.path if confidence and confidence.is_intact() else None,
+                    earlier=contents.areas(table, "the sample") if table else None,
+                    seed=secrets.randbelow(10**6),
+                    run=run,
+                )
                 return read_features(path)
 
-        self.work.add_sample(await self._background(draw))
+        try:
+            points = await self._background(draw)
+        except OtherSample as error:
+            raise core.FieldwiseError(
+                "The map has changed since this sample was drawn, so no points can be added. "
+                "Report still works with it. Undo the changes, or draw a new sample."
+            ) from error
+        self.work.add_sample(points, table, list(contents.rows(table)))
         self.work.then(then)
 
     async def _assess(self) -> None:

@@ -24,7 +24,10 @@ _PLUGIN = Path(__file__).resolve().parents[2]
 
 @dataclass(frozen=True)
 class Settings:
-    """How an image is labelled, shown and mapped. A detail of None is chosen from the training."""
+    """How an image is labelled, shown and mapped. A detail of None is chosen from the training.
+
+    zones: the id of a layer of districts; empty for none, and None until the user has chosen.
+    """
 
     field_size: int = 100
     preview: bool = True
@@ -34,6 +37,7 @@ class Settings:
     pretrained: bool = False
     points: int = 500
     sample: str = ""
+    zones: str | None = None
 
 
 def recalled_image() -> QgsMapLayer | None:

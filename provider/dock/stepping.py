@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection
 from functools import partial
 
@@ -11,8 +10,7 @@ from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ... import core
-from ...core.methods.accuracy.stratified import margin_so_far
-from ...core.storage.formats.sample import POINT, STRATUM, STRATUM_PIXELS
+from ...core.storage.formats.sample import POINT, SampleStrata
 from ...core.storage.work.contents import TRAINING, Contents, Row
 from ...core.storage.work.files import MAP
 from . import commands
@@ -29,8 +27,6 @@ _SUGGESTED_SIZES = (25, 250)
 # With fewer points than this, a margin is mostly luck.
 _FEWEST_FOR_MARGIN = 20
 _PIXELS_AROUND_POINT = 70
-# What a point has that was drawn, and not added by hand.
-_DESIGN = (STRATUM, STRATUM_PIXELS)
 
 
 class Stepper(QObject):
@@ -346,15 +342,18 @@ def points_left(points: Collection[Row]) -> int:
 
 def progress_of(contents: Contents, table: str) -> str:
     """Say how many of a sample's points are left, and the overall accuracy's margin so far."""
-    everything = contents.rows(table).values()
-    points = [each for each in everything if each.cells.keys() >= set(_DESIGN)]
+    margin = margin_of(contents, table)
+    so_far = f" The accuracy has a margin of ±{margin:.1f} points." if margin else ""
+    return f"{points_left(contents.rows(table).values()):,} left.{so_far}"
+
+
+def margin_of(contents: Contents, table: str) -> float | None:
+    """Return the 95% margin of the overall accuracy by a sample's answers, if they give one."""
     right = [
         None if each.code is None else contents.by_code[each.code] == contents.mapped_class(each)
-        for each in points
+        for each in contents.rows(table).values()
     ]
-    margin = math.nan
-    if len(right) - right.count(None) >= _FEWEST_FOR_MARGIN:
-        strata, pixels = ([int(each.cells[key] or 0) for each in points] for key in _DESIGN)
-        margin = margin_so_far(strata, pixels, right)
-    so_far = f" The accuracy has a margin of ±{margin:.1f} points." if margin > 0 else ""
-    return f"{points_left(everything):,} left.{so_far}"
+    if len(right) - right.count(None) < _FEWEST_FOR_MARGIN:
+        return None
+    margin = SampleStrata.of(contents.areas(table, "")).margin_so_far(right)
+    return margin if margin > 0 else None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable, Collection, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,7 @@ from ...core.storage.work.store import (
     Store,
     find_training,
     table_style,
-    with_table,
+    with_points,
 )
 from . import commands, project, sources
 from .layers import Layers, set_visible
@@ -247,13 +247,16 @@ class Work(QObject):
         """Begin with no class, in new files. The old ones stay as they are."""
         self._command(lambda: self._replace(Store(), Record(self._image_info, Contents(), {})))
 
-    def add_sample(self, points: Features) -> None:
-        """Keep a new sample beside any others. It has no answers, and so needs no undoing."""
+    def add_sample(self, points: Features, table: str, earlier: Sequence[int]) -> None:
+        """Keep a new sample beside any others, or one that has grown from a table's `earlier` ids.
+
+        It has no new answers, and so needs no undoing.
+        """
 
         async def add() -> None:
-            table = new_sample_table()
-            await self._become(with_table(self.contents, table, points))
-            self.adjust(sample=table)
+            name = table or new_sample_table()
+            await self._become(with_points(self.contents, name, points, earlier))
+            self.adjust(sample=name)
 
         self._start(add)
 

@@ -420,6 +420,47 @@ def test_a_tick_adds_the_pretrained_network_to_the_preview_and_the_map(labelled,
     assert '"version": 5' in text("image_model.json")
 
 
+def test_from_districts_to_a_table_and_a_printed_map_with_its_accuracy(labelled, browser):
+    user = labelled
+    write_areas("wards.gpkg", [(box(0, 0, 96, 40), "Hill"), (box(0, 40, 96, 96), "Dale")])
+    user.iface.addVectorLayer(str(Path("wards.gpkg").resolve()), "wards", "ogr")
+    user.press(user.step("Mapping").make_map)
+    user.wait()
+
+    def answer(start):
+        user.wait()
+        places = list(zip(*places_of("image_sample.gpkg").astype(int)))[start:]
+        user.key(*(str(TRUTH[place] + 1) for place in places))
+        user.wait()
+
+    user.turn_to("Check")
+    user.step("Sample").count.setValue(20)
+    user.press(user.step("Sample").draw)
+    answer(0)
+    user.step("Sample").more.setValue(10)
+    user.press(user.step("Sample").add)
+    answer(20)
+    assert all(row["class"] for row in rows_of("image_sample.gpkg"))
+
+    user.turn_to("Deliver")
+    tools = user.step("Tools")
+    for button, opened in ((tools.table, "image_areas.html"), (tools.printed, "image_print.pdf")):
+        user.wait()
+        user.press(button)
+        tools.dialog.runButton().click()
+        user.wait_until(lambda name=opened: name in str(browser.opened))
+        tools.dialog.close()
+        user.take_focus()
+    water = (mapped_names() == "water")[:, :40].sum() / 100
+    assert [row["class"] for row in rows_of("image_areas.csv")] == ["Hill", "Dale"]
+    assert float(rows_of("image_areas.csv")[0]["water_ha"]) == pytest.approx(water, rel=0.002)
+    layout = QgsProject.instance().layoutManager().layoutByName("Land cover of image")
+    assert "from 30 random points" in layout.itemById("Notes").currentText()
+    assert len(layout.itemById("Map").layers()) == 3
+    assert user.work.layers.of("map") == layer("image class map")
+    assert user.iface.mainWindow().height() == 700
+
+
 def test_polygons_are_a_click_away_and_are_hidden_for_the_check(labelled):
     user = labelled
     user.press(user.step("Mapping").make_map)

@@ -38,6 +38,7 @@ def test_released_ids_names_and_choices_remain():
         *JOBS,
         *CHAINS,
         *EVERYDAY_CHAINS,
+        "printmap",
         "splittraining",
     }
     assert recorded() - offered() == set(), "Scripts depend on these"

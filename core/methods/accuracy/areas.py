@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..labels.legend import Legend, MapClass
 from ..numerics.arrays import Array
 
@@ -31,11 +33,34 @@ class ClassSizes:
 
 
 @dataclass(frozen=True)
+class ZoneAreas:
+    """The mapped size of each class within each of some zones.
+
+    sizes: by (zone, class), in the `unit`. That is ha of ground, or pixels for a map with no CRS.
+    mapped_percent: the share of each zone's ground that the map classifies.
+    """
+
+    legend: Legend
+    sizes: Array
+    unit: str
+    mapped_percent: Array
+
+    @property
+    def shares(self) -> Array:
+        """Percentages of each zone's classified ground; NaN where it has none."""
+        totals = self.sizes.sum(axis=1, keepdims=True)
+        return 100 * self.sizes / np.where(totals > 0, totals, np.nan)
+
+
+@dataclass(frozen=True)
 class ClassAreas(ClassSizes):
     """The mapped size of each class in the legend's order, and last that of unclassified pixels.
 
     hectares: ground area, on the ellipsoid; None for a map with no CRS.
+    zones: the same within each zone, if any were given.
     """
+
+    zones: ZoneAreas | None = None
 
     @property
     def entries(self) -> list[MapClass]:

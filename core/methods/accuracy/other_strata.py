@@ -10,9 +10,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ..numerics.arrays import NODATA, Array, int_range
-from .stratified import Estimate, or_nan, unseen_share, weighted_variances
+from .stratified import Z_95, Estimate, or_nan, unseen_share, weighted_variances
 
 
 @dataclass(frozen=True)
@@ -89,14 +90,50 @@ class OtherStrata:
         y, x = (self._means(each) for each in np.broadcast_arrays(parts, wholes))
         total = or_nan(x @ self.weights)
         ratios = y @ self.weights / total
-        r = ratios[:, None]
-        # A point's y - R x is 1 - R, -R or 0. Summed over pairs of those, nothing cancels.
-        spreads = y * (x - y) + (1 - x) * (y * (1 - r) ** 2 + (x - y) * r**2)
-        unsampled = np.maximum(1 - self.sizes / self.pixels, 0)
-        variances = weighted_variances(self.weights, self.sizes, spreads * unsampled)
-        return Estimate.of(ratios, variances.sum(axis=1) / total**2)
+        residuals = parts - np.nan_to_num(ratios)[:, None] * wholes
+        return Estimate.of(ratios, self._variances(residuals, x) / total**2)
 
-    def _means(self, indicators: Array) -> Array:
-        """Return the (figure, stratum) means of (figure, point) indicators."""
-        sums = [np.bincount(self.strata, each, len(self.weights)) for each in indicators]
+    def _variances(self, residuals: Array, wholes: Array) -> Array:
+        """Return the variance of each figure's mean residual. `wholes` are by (figure, stratum)."""
+        return self._summed(self._means((residuals - self._means(residuals)[:, self.strata]) ** 2))
+
+    def _summed(self, spreads: Array) -> Array:
+        return weighted_variances(self.weights, self.sizes, spreads * self._unsampled).sum(axis=1)
+
+    @property
+    def _unsampled(self) -> Array:
+        return np.maximum(1 - self.sizes / self.pixels, 0)
+
+    def _means(self, values: Array) -> Array:
+        """Return the (figure, stratum) means of (figure, point) values."""
+        sums = [np.bincount(self.strata, each, len(self.weights)) for each in values]
         return np.array(sums) / np.maximum(self.sizes, 1)
+
+
+@dataclass(frozen=True)
+class SpatiallyBalanced(OtherStrata):
+    """A sample that was spread along a curve in each stratum, and whose points come in that order.
+
+    Its variance is estimated from successive differences (Wolter, 2007, chapter 8), which leaves
+    out what the spreading has gained, and Student's t makes a margin m of it. Where few errors are
+    found, that is often far too small. So it becomes (m^4 + (3 w)^4)^(1/4), where a point stands
+    for the share w of the ground. With no error found, that is the rule of three.
+
+    Thirty points of a large map, all of them right:
+
+    >>> zeros = np.zeros(30, np.int64)
+    >>> sample = SpatiallyBalanced(zeros, zeros, zeros, np.ones(1), np.array([1e9]), 1)
+    >>> np.round(sample.overall_accuracy, 1).tolist()
+    [100.0, 10.0]
+    """
+
+    def _variances(self, residuals: Array, wholes: Array) -> Array:
+        follows = np.diff(self.strata, prepend=-1) == 0
+        steps = np.diff(residuals, prepend=0) * follows
+        # The mean of w^2 over the ground that each figure is about.
+        squares = (self.weights / np.maximum(self.sizes, 1)) ** 2 * self._unsampled
+        unseen = wholes @ (self.weights * squares) / or_nan(wholes @ self.weights)
+        # Successive differences overlap, so three of them have about two degrees of freedom.
+        student = stdtrit(max(2 / 3 * np.count_nonzero(follows), 1), 0.975)
+        found = student**2 * self._summed(self._means(steps**2) / 2)
+        return np.hypot(found, 3**2 * unseen) / Z_95**2

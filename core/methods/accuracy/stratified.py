@@ -8,19 +8,20 @@ its variance.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ..numerics.arrays import NODATA, UNCLASSIFIED, Array, int_range
 
-_Z_95 = 1.959964
+Z_95 = 1.959964
 # Strata with too few points for a variance are given the largest possible, if they have no more
 # than this share of the map between them. A class of one stray pixel then spoils no interval.
 _NEGLIGIBLE = 0.01
+_ROUND_MARGINS = (10, 5, 4, 3, 2, 1.5, 1, 0.5)
 
 
 class Design(Enum):
@@ -56,7 +57,7 @@ class Estimate(NamedTuple):
     @classmethod
     def of(cls, share: Array, variance: Array) -> Estimate:
         """Make an estimate from shares between 0 and 1, and their variances."""
-        return cls(100 * share, 100 * _Z_95 * np.sqrt(np.maximum(variance, 0)))
+        return cls(100 * share, 100 * Z_95 * np.sqrt(np.maximum(variance, 0)))
 
 
 @dataclass(frozen=True)
@@ -156,30 +157,33 @@ class Stratified:
         return _variances(self._weights, self._sizes, self.counts / np.maximum(self._sizes, 1))
 
 
-def expected_margin(weights: Array, sizes: Array, accuracy: float) -> float:
-    """Return overall accuracy's 95% margin, if each stratum is so many percent right.
+def expected_margin(weights: Array, sizes: Array, accuracy: float, odds: Array) -> float:
+    """Return overall accuracy's 95% margin if the map is so many percent right.
 
-    >>> round(expected_margin(np.array([1.0]), np.array([101]), 80), 2)
+    The strata's odds of an error are in proportion to `odds`.
+
+    >>> round(expected_margin(np.array([1.0]), np.array([101]), 80, np.ones(1)), 2)
     7.84
     """
-    return float(100 * _Z_95 * np.sqrt(_variances(weights, sizes, np.array(accuracy / 100)).sum()))
+
+    def errors(shift: float) -> Array:
+        return 1 - 1 / (1 + odds * np.exp(shift))
+
+    shift = brentq(lambda each: weights @ errors(each) - (1 - accuracy / 100), -30, 30)
+    return float(100 * Z_95 * np.sqrt(_variances(weights, sizes, errors(shift)).sum()))
 
 
-def margin_so_far(
-    strata: Sequence[int], pixels: Sequence[int], right: Sequence[bool | None]
-) -> float:
-    """Return overall accuracy's 95% margin from a sample that is partly labelled; NaN if none yet.
+def points_for_margins(count: int, margin: float) -> dict[float, int]:
+    """Return the next round margins, each with about how many more points than `count` reach it.
 
-    Each point has its stratum, that stratum's pixels, and whether the map is right, or None.
+    A margin falls as the root of the points, so this errs high for a spatially balanced sample.
 
-    >>> round(margin_so_far([1] * 102, [9] * 102, [True] * 80 + [False] * 21 + [None]), 2)
-    7.95
+    >>> points_for_margins(100, 7.9)
+    {5: 150, 4: 290, 3: 590}
     """
-    _, first, members = np.unique(strata, return_index=True, return_inverse=True)
-    weights = np.asarray(pixels, float)[first]
-    sizes = np.bincount(members, [each is not None for each in right])
-    rates = np.bincount(members, [bool(each) for each in right]) / np.maximum(sizes, 1)
-    return float(100 * _Z_95 * np.sqrt(_variances(weights / weights.sum(), sizes, rates).sum()))
+    within_reach = [each for each in _ROUND_MARGINS if each < 0.9 * margin][:3]
+    more = {each: count * ((margin / each) ** 2 - 1) for each in within_reach}
+    return {each: max(int(float(f"{round(points, -1):.2g}")), 10) for each, points in more.items()}
 
 
 def unseen_share(weights: Array, sizes: Array) -> float:

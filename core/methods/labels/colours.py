@@ -1,4 +1,4 @@
-"""Colours for classes: by the cover that a name speaks of, or else by how the class looks."""
+"""Colours for classes: by the cover that a name speaks of, near a wanted look, or just distinct."""
 
 from __future__ import annotations
 
@@ -109,7 +109,7 @@ def colours_by_name(names: Mapping[int, str], taken: Collection[str] = ()) -> di
     {1: '#3b7dd8', 2: '#2e7d3a', 4: '#1a4f33'}
     """
     chosen: dict[int, str] = {}
-    for code, name in sorted(names.items()):
+    for code, name in names.items():
         free = (each for each in _shades_for(name) if each not in {*taken, *chosen.values()})
         if shade := next(free, ""):
             chosen[code] = shade
@@ -120,7 +120,7 @@ def colours_by_look(looks: Mapping[int, Array], taken: Collection[str] = ()) -> 
     """Give each class the colour nearest to its look that can be told from all the others.
 
     Args:
-        looks: each class's red, green and blue in the image, from 0 to 1.
+        looks: the red, green and blue that each class would best have, from 0 to 1.
     """
     levels = np.linspace(0.14, 0.92, 7)
     candidates = np.stack(np.meshgrid(levels, levels, levels), axis=-1).reshape(-1, 3)
@@ -139,20 +139,6 @@ def colours_by_look(looks: Mapping[int, Array], taken: Collection[str] = ()) -> 
         clearance = np.minimum(clearance, _distances(candidates, best))
         chosen[code] = hex_of(best)
     return chosen
-
-
-def looks_of(pixels: Array, classes: Array) -> Array:
-    """Return each class's (class, 3) colour, from the red, green and blue of (3, sample).
-
-    Each band's own black takes away the haze, and one gain for all keeps the colours true.
-    """
-    pixels = pixels.astype(float)
-    black, white = np.percentile(pixels, (1, 99), axis=1)
-    medians = np.array([np.median(pixels[:, classes == n], axis=1) for n in np.unique(classes)])
-    colours = np.clip((medians - black) / ((white - black).max() or 1), 0, 1) ** 0.6
-    greys = colours.mean(axis=1, keepdims=True)
-    # A map needs livelier and lighter colours than the ground has.
-    return np.clip(0.3 + 0.6 * greys + 2 * (colours - greys), 0, 1)
 
 
 def spare_colours() -> Iterator[str]:

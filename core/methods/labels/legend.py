@@ -13,7 +13,7 @@ import numpy as np
 from ...choices import MAX_CLASSES
 from ...errors import FieldwiseError
 from ..numerics.arrays import DECISION_DTYPE, Array, expect, int_range
-from .colours import colours_by_look, colours_by_name, spare_colours
+from .colours import colours_by_name, spare_colours
 
 MAX_CODE = 2**32 - 3
 # Beside a negative code, all must fit a signed type.
@@ -64,28 +64,20 @@ class Legend:
             )
 
     @classmethod
-    def of(
-        cls,
-        names: Mapping[int, str],
-        colours: Mapping[int, str] | None = None,
-        looks: Mapping[int, Array] | None = None,
-    ) -> Legend:
+    def of(cls, names: Mapping[int, str], colours: Mapping[int, str] | None = None) -> Legend:
         """Make a legend of these codes and names.
 
-        A class without a colour gets one from its name, or else from its red, green and blue in
-        `looks`, or else any that is distinct.
+        A class without a colour gets one from its name, or else any that is distinct. They choose
+        in the order of their names, so that it does not matter whether those came with codes.
         """
         require_few_classes(len(names))
         chosen = {code: colour for code, colour in (colours or {}).items() if code in names}
-        plain = {code: name for code, name in names.items() if code not in chosen}
-        chosen |= colours_by_name(plain, set(chosen.values()))
-        left = {code: look for code, look in (looks or {}).items() if code not in chosen}
-        chosen |= colours_by_look(left, set(chosen.values())) if left else {}
+        plain = sorted(names.keys() - chosen.keys(), key=lambda code: (names[code], code))
+        chosen |= colours_by_name({code: names[code] for code in plain}, set(chosen.values()))
         taken = set(chosen.values())
         spare = (colour for colour in spare_colours() if colour not in taken)
-        return cls(
-            tuple(MapClass(c, names[c], chosen.get(c) or next(spare)) for c in sorted(names))
-        )
+        chosen |= dict(zip([code for code in plain if code not in chosen], spare))
+        return cls(tuple(MapClass(code, names[code], chosen[code]) for code in sorted(names)))
 
     def __len__(self) -> int:
         return len(self.classes)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..labels.run_length import expand_ranges
-from ..numerics.arrays import Array, chunks, int_range
+from ..numerics.arrays import NODATA, Array, chunks, int_range
 from ..tiling.windows import Window
 
 _PIXELS_AT_ONCE = 1 << 21
@@ -89,6 +89,7 @@ def sums_over_runs(
     runs: Array,
     weights: Array,
     decisions: Array,
+    areas: Array | None,
     probabilities: Array | None,
     shape: tuple[int, int],
 ) -> tuple[Array, Array | None]:
@@ -99,6 +100,7 @@ def sums_over_runs(
     Args:
         runs: (row, first, end, parcel), which may overlap.
         weights: how much a pixel of each run counts.
+        areas: those of the pixels, to sum in place of their number.
         shape: the number of parcels, and of classes.
     """
     width = shape[1] + 2
@@ -106,18 +108,24 @@ def sums_over_runs(
     sums = None if probabilities is None else np.zeros(shape)
     ends = np.flatnonzero(np.diff(np.cumsum(runs[:, 2] - runs[:, 1]) // _PIXELS_AT_ONCE)) + 1
     for part, of_runs in zip(np.split(runs, ends), np.split(weights, ends)):
-        origins = part[:, 0] * decisions.shape[1]
-        members, pixels = expand_ranges(origins + part[:, 1], origins + part[:, 2])
+        lengths = part[:, 2] - part[:, 1]
+        pixels = np.repeat(
+            part[:, 0] * decisions.shape[1] + part[:, 2] - np.cumsum(lengths), lengths
+        )
+        pixels += int_range(len(pixels))
         classes = decisions.ravel().take(pixels)
-        parcels = part[members, 3]
-        shares = of_runs[members]
-        cells = parcels * width + classes % width
+        shares = np.repeat(of_runs, lengths)
+        if areas is not None:
+            shares *= areas.ravel().take(pixels)
+        cells = np.repeat(part[:, 3] * width - NODATA, lengths)
+        cells += classes
         counts += np.bincount(cells, shares, counts.size).reshape(counts.shape)
         if probabilities is not None and sums is not None:
             shares *= classes >= 0
+            parcels = np.repeat(part[:, 3], lengths)
             for position, band in zip(range(shape[1]), probabilities):
                 sums[:, position] += np.bincount(parcels, shares * band.take(pixels), shape[0])
-    return counts, sums
+    return np.roll(counts, NODATA, axis=1), sums
 
 
 def polygon_area(rings: Sequence[Array]) -> float:

@@ -19,14 +19,14 @@ from .random import HASH_RANGE, PixelSample, position_hash
 _SPARE = 50
 # Olofsson and others (2014) give a rare class 50 to 100 points. Two are needed for a variance.
 _USUAL_MINIMUM = 50
-_LEAST_MINIMUM = 2
+LEAST_POINTS = 2
 
 
 @dataclass(frozen=True)
 class KeyFilter:
     """Lets through the pixels whose keys are low enough to have a chance of being drawn.
 
-    limits: for each stratum. The last is that of the unclassified pixels.
+    limits: for each stratum.
     shift: the rows and columns that the seed adds to every position before it is hashed.
     """
 
@@ -34,15 +34,14 @@ class KeyFilter:
     shift: Array
 
     def __call__(self, tile: Tile, weights: Array | int) -> PixelSample:
-        """Return those pixels of a tile of decisions, which have (row, column) weights."""
+        """Return those pixels of a tile of strata, which have (row, column) weights."""
         core = tile.core
-        decisions = tile.values[0]
         down = int_range(core.top, core.bottom)[:, None] + self.shift[0]
         across = int_range(core.left, core.right) + self.shift[1]
         keys = position_hash(down, across) / weights
-        # UNCLASSIFIED is -1, so it takes the last limit.
-        rows, columns = np.nonzero(tile.valid & (keys < self.limits.take(decisions, mode="wrap")))
-        strata = decisions[rows, columns] % len(self.limits)
+        limits = self.limits.take(tile.values[0], mode="clip")
+        rows, columns = np.nonzero(tile.valid & (keys < limits))
+        strata = tile.values[0][rows, columns].astype(np.int64)
         no_values = np.empty((len(rows), 0))
         return PixelSample(
             strata, keys[rows, columns], rows + core.top, columns + core.left, no_values
@@ -50,7 +49,10 @@ class KeyFilter:
 
 
 def draw_stratified(
-    scan: Callable[[KeyFilter], PixelSample], totals: Array, sizes: Array, seed: int
+    scan: Callable[[KeyFilter], PixelSample],
+    totals: Array,
+    sizes: Array,
+    generator: np.random.Generator,
 ) -> PixelSample:
     """Draw so many pixels of each stratum, and return them in random order.
 
@@ -59,7 +61,6 @@ def draw_stratified(
         totals: the summed weights of each stratum's pixels.
         sizes: how many to draw from each, which is no more than it has.
     """
-    generator = np.random.default_rng(seed)
     limits = (2 * sizes + _SPARE) / np.maximum(totals, 1) * HASH_RANGE
     shift = generator.integers(1 << 30, size=2, dtype=np.int64)
     while True:
@@ -75,10 +76,10 @@ def draw_stratified(
 
 def default_minimum(count: int, strata: int) -> int:
     """Return the points that a rare class gets by default, leaving half to go by area."""
-    return max(min(_USUAL_MINIMUM, count // (2 * strata)), _LEAST_MINIMUM)
+    return max(min(_USUAL_MINIMUM, count // (2 * strata)), LEAST_POINTS)
 
 
-def allocate(count: int, weights: Array, minimum: int, pixels: Array) -> Array:
+def allocate(count: int, weights: Array, minimum: Array | int, pixels: Array) -> Array:
     """Share points among strata by weight, each getting from `minimum` up to its pixels.
 
     They add up to `count`, unless the limits forbid that.
@@ -87,11 +88,12 @@ def allocate(count: int, weights: Array, minimum: int, pixels: Array) -> Array:
     [57, 29, 10, 4]
     """
     least = np.minimum(minimum, pixels)
-    count = int(np.clip(count, least.sum(), pixels.sum()))
+    most = np.where(weights > 0, pixels, least)
+    count = int(np.clip(count, least.sum(), most.sum()))
     # The total is piecewise linear in the points per weight, with a bend at each limit.
-    bends = np.sort(np.concatenate([least / weights, pixels / weights]))
-    totals = np.clip(np.outer(bends, weights), least, pixels).sum(axis=1)
-    exact = np.clip(np.interp(count, totals, bends) * weights, least, pixels)
+    bends = np.sort(([least, most] / np.where(weights > 0, weights, np.inf)).ravel())
+    totals = np.clip(np.outer(bends, weights), least, most).sum(axis=1)
+    exact = np.clip(np.interp(count, totals, bends) * weights, least, most)
     sizes = np.floor(exact).astype(np.int64)
     sizes[np.argsort(sizes - exact, kind="stable")[: count - sizes.sum()]] += 1
     return sizes

@@ -68,6 +68,7 @@ def accuracy(
     pools: str = "",
     shares: str = "",
     drawn_as_centres: bool = False,
+    classic: bool = False,
     table: PathLike | None = None,
     areas: PathLike | None = None,
     report: PathLike | None = None,
@@ -85,6 +86,7 @@ def accuracy(
             for `Accuracy.map_proportion_rms`.
         drawn_as_centres: the reference already leaves out the edges of its fields, so the field
             centres are the reference itself, and the full fields reach a pixel beyond it.
+        classic: the report also has the error rates and measures of the classic papers.
         table: receives the confusion matrix (contingency table) as CSV.
         areas: receives each class's mapped and estimated area and its accuracies as CSV.
         report: receives an HTML page with all of these.
@@ -113,7 +115,9 @@ def accuracy(
         if report_path:
             subject = f"{matched.mapped.name} against {matched.labels.name}"
             about = _about(matched.mapped, result)
-            write_accuracy_report(Report(report_path, subject, job.warnings), result, about)
+            write_accuracy_report(
+                Report(report_path, subject, job.warnings), result, about, classic
+            )
         if areas_path:
             write_estimates_table(areas_path, result)
             if result.hectares is None:
@@ -158,7 +162,9 @@ def _assess(matched: MapAndReference, as_centres: bool, job: Job) -> Accuracy:
         design = Design.POLYGONS
         if labels.single_pixels:
             pixels = counts.by_stratum.sum(axis=0)
-            design, other_strata = design_of_points(reference, matched, pixels, job.stage(0.8, 1))
+            design, other_strata = design_of_points(
+                reference, matched, pixels, counts.areas, job.stage(0.8, 1)
+            )
     else:
         scattered = counts.paired < counts.by_stratum[:-1].sum() / 2
         design = Design.POINTS if scattered else Design.PATCHES

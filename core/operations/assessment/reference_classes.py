@@ -133,7 +133,7 @@ def _warn_of_lone_names(mapped: ClassMap, labels: Labels, job: Job) -> None:
             f"These classes of '{labels.name}' have no class of their name in '{mapped.name}': "
             f"{theirs}. "
             + (f"The map's {ours} found no partner either. " if ours else "")
-            + "If a name is only spelt differently, correct it, or join the two with POOLS."
+            + "If a name is only spelt differently, correct it, or pool the two (POOLS)."
         )
 
 

@@ -9,20 +9,16 @@ import numpy as np
 
 from ...methods.accuracy.other_strata import OtherStrata
 from ...methods.accuracy.stratified import Design
-from ...methods.labels.legend import UNCLASSIFIED_LABEL, tidy, whole_number
+from ...methods.labels.legend import UNCLASSIFIED_LABEL, whole_number
 from ...methods.labels.run_length import UNLABELLED
 from ...methods.numerics.arrays import NODATA, UNCLASSIFIED, Array
-from ...methods.tiling.windows import Tile
 from ...run import Job
-from ...storage.formats.sample import MAPPED, POINT, STRATUM, STRATUM_PIXELS
+from ...storage.formats.sample import MAPPED, POINT, STRATUM, STRATUM_PIXELS, SampleStrata
 from ...storage.imagery.ground import GroundAreas
-from ...storage.imagery.run_length import RunLengthEncoding
-from ...storage.imagery.tiles import map_tiles
 from ...storage.labels.areas import Areas
 from ...storage.labels.class_map import ClassMap
-from ...storage.labels.labelling import Labels
-from ...storage.labels.shapes import runs_of_shape, shapes_on
 from .reference_classes import MapAndReference
+from .strata import first_band, first_pixels, values_at
 
 _MOST_SKIPPED = 0.1
 # A map with this many times the pixels of the one that was sampled may cover other ground too.
@@ -42,42 +38,49 @@ class _Points(NamedTuple):
 
 
 def design_of_points(
-    reference: Areas, matched: MapAndReference, pixels: Array, job: Job
+    reference: Areas, matched: MapAndReference, pixels: Array, areas: Array, job: Job
 ) -> tuple[Design, OtherStrata | None]:
-    """Compare any strata that the points name with the map, whose classes have so many pixels.
+    """Compare any strata that the points name with the map, whose classes have these sizes.
 
     Returns the design, and the sample within its own strata if those are not the map's classes.
     """
     mapped = matched.mapped
-    strata = reference.column(STRATUM)
-    if strata is None:
+    if reference.column(STRATUM) is None:
         return Design.POINTS, None
     if reference.attributes.class_field in (POINT, STRATUM, MAPPED):
         job.warn(
             f"The field '{reference.attributes.class_field}' was filled in when the sample was "
             "drawn, and is not what is on the ground. Choose the field that was labelled."
         )
+    strata = SampleStrata.of(reference)
     points = _points_of(reference, matched, job)
-    names = [None if each is None else tidy(str(each)) for each in strata]
-    sizes = [
-        whole_number(each) or 0 for each in reference.column(STRATUM_PIXELS) or [0] * len(names)
-    ]
-    on_map = [
-        (name, size, found)
-        for name, size, found in zip(names, sizes, points.decisions.tolist())
-        if name is not None and found != NODATA
-    ]
-    pairs = {(name, found) for name, _, found in on_map}
+    on_map = (strata.members >= 0) & (points.decisions != NODATA)
+    names = [name for name, is_on in zip(strata.names, on_map) if is_on and name is not None]
+    decisions = points.decisions[on_map]
+    pairs = set(zip(names, decisions.tolist()))
     moved = {pair for pair in pairs if _position_of(pair[0], mapped) != pair[1]}
-    has_grown = any(0 < size < pixels[found] for _, size, found in on_map)
-    if not (moved or has_grown):
-        in_order = on_map and _done_in_order(reference, job)
-        return Design.STRATIFIED if in_order else Design.POINTS, None
-    if all(size > 0 for name, size in zip(names, sizes) if name is not None):
-        _done_in_order(reference, job)
-        sample = _in_own_strata(reference, matched, points, names, sizes)
-        _remark_on_other_strata(sample, reference, mapped, pixels, job)
-        return Design.OTHER_STRATA, sample
+    if strata.ranks is None:
+        sizes = strata.pixels[strata.members[on_map]]
+        if not (moved or ((sizes > 0) & (sizes < pixels[decisions])).any()):
+            return _design_if_in_order(reference, job) if names else Design.POINTS, None
+    elif not (names and strata.pixels.all()):
+        job.warn(
+            f"'{reference.name}' has more points where the map is unsure, but some lack their "
+            f"{STRATUM_PIXELS}, by which they are weighted. The figures are biased, and no "
+            "interval holds. Use the sample with all its fields."
+        )
+        return Design.UNKNOWN_STRATA, None
+    if strata.pixels.all():
+        design = _design_if_in_order(reference, job)
+        weights = strata.pixels * _mean_pixel_areas(mapped, points, strata)
+        classes = np.zeros(len(weights), np.int64)
+        classes[strata.members[on_map]] = decisions % len(pixels)
+        if moved or (np.bincount(classes, strata.pixels, len(pixels)) != pixels).any():
+            design = Design.OTHER_STRATA
+            _remark_on_other_map(strata, reference, mapped, pixels, job)
+        else:  # The classes' areas are known, and need no estimate.
+            weights *= areas[classes] / np.bincount(classes, weights)[classes]
+        return design, _in_own_strata(reference, matched, points, strata, weights, job)
     one_to_one = all(len(set(each)) == len(pairs) for each in zip(*pairs))
     advice = (
         "They do match one to one, so check only that it is the right map."
@@ -85,10 +88,10 @@ def design_of_points(
         else "The weighted figures may be biased, and no interval holds. Give each point the "
         f"pixels of its stratum, in a field {STRATUM_PIXELS}, or draw a sample of this map."
     )
-    count = sum((name, found) in moved for name, _, found in on_map)
+    count = sum(pair in moved for pair in zip(names, decisions.tolist()))
     job.warn(
         f"The strata of '{reference.name}' are not the classes of '{mapped.name}': {count:,} of "
-        f"its {len(on_map):,} points lie in another class than their stratum. {advice}"
+        f"its {len(names):,} points lie in another class than their stratum. {advice}"
     )
     return Design.POINTS if one_to_one else Design.UNKNOWN_STRATA, None
 
@@ -97,43 +100,40 @@ def _in_own_strata(
     reference: Areas,
     matched: MapAndReference,
     points: _Points,
-    names: list[str | None],
-    sizes: list[int],
+    strata: SampleStrata,
+    weights: Array,
+    job: Job,
 ) -> OtherStrata:
     """Weigh a sample's points by the strata that they were drawn in."""
-    pixels = {name: size for name, size in zip(names, sizes) if name is not None}
-    numbers = {name: number for number, name in enumerate(pixels)}
-    strata = np.array([-1 if name is None else numbers[name] for name in names], np.int64)
-    totals = np.array(list(pixels.values()), float)
-    weights = totals * _mean_pixel_areas(matched.mapped, points, strata, len(totals))
     has_label = np.array([each is not None for each in reference.classes()], bool)
-    used = has_label & (strata >= 0) & ((points.classes >= 0) | (points.decisions == NODATA))
-    return OtherStrata(
-        strata[used],
-        points.classes[used],
-        matched.positions.take(points.decisions[used]),
-        weights / weights.sum(),
-        totals,
-        len(matched.labels.legend),
-    )
+    used = has_label & ((points.classes >= 0) | (points.decisions == NODATA))
+    classes = points.classes, matched.positions.take(points.decisions)
+    sample = strata.estimator(used, classes, weights, len(matched.labels.legend))
+    if np.isnan(sample.overall_accuracy.margin):
+        job.warn(
+            f"Strata with {sample.weights[sample.sizes < 2].sum():.1%} of the ground hold fewer "
+            "than two labelled points. So no figure has an interval, and all may be biased."
+        )
+    return sample
 
 
-def _mean_pixel_areas(mapped: ClassMap, points: _Points, strata: Array, count: int) -> Array:
+def _mean_pixel_areas(mapped: ClassMap, points: _Points, strata: SampleStrata) -> Array:
     """Estimate the mean ground of each stratum's pixels, in any unit.
 
     It is the harmonic mean at its points, since their chances followed their areas.
     """
+    count = len(strata.pixels)
     ground = GroundAreas.of(mapped.layout.grid)
-    placed = (points.rows >= 0) & (strata >= 0)
+    placed = (points.rows >= 0) & (strata.members >= 0)
     if ground is None:
         return np.ones(count)
     inverses = 1 / np.maximum(ground.at(points.rows[placed], points.columns[placed]), 1)
-    sizes, sums = (np.bincount(strata[placed], each, count) for each in (None, inverses))
+    sizes, sums = (np.bincount(strata.members[placed], each, count) for each in (None, inverses))
     return 1 / np.where(sizes > 0, sums / np.maximum(sizes, 1), inverses.mean())
 
 
-def _remark_on_other_strata(
-    sample: OtherStrata, reference: Areas, mapped: ClassMap, pixels: Array, job: Job
+def _remark_on_other_map(
+    sample: SampleStrata, reference: Areas, mapped: ClassMap, pixels: Array, job: Job
 ) -> None:
     job.info(
         f"'{reference.name}' is a sample of another map, so its points are weighted by the strata "
@@ -145,22 +145,17 @@ def _remark_on_other_strata(
             f"map that '{reference.name}' was drawn from. If it covers more ground, the estimates "
             "hold only for the part that was sampled. Draw a sample of this map."
         )
-    if np.isnan(sample.overall_accuracy.margin):
-        job.warn(
-            f"Strata with {sample.weights[sample.sizes < 2].sum():.1%} of the ground hold fewer "
-            "than two labelled points. So no figure has an interval, and all may be biased."
-        )
 
 
-def _done_in_order(sample: Areas, job: Job) -> bool:
-    """Say whether a sample was labelled in its order, and warn if it was not.
+def _design_if_in_order(sample: Areas, job: Job) -> Design:
+    """Take a sample as stratified if it was labelled in its order, and else warn.
 
     The first points of a shuffled sample are random too. Any other part of it may not be.
     """
     numbered = zip(map(whole_number, sample.column(POINT) or ()), sample.classes())
     done = {number for number, label in numbered if number and label is not None}
     if not done or sample.column(STRATUM_PIXELS) is None:
-        return True
+        return Design.STRATIFIED
     skipped = max(done) - len(done)
     if skipped > _MOST_SKIPPED * max(done):
         job.warn(
@@ -168,8 +163,8 @@ def _done_in_order(sample: Areas, job: Job) -> bool:
             "or filtered out. Unless chance alone left them out, the estimates are biased and the "
             "intervals do not hold. To assess a part of the map, mask the map and not the points."
         )
-        return False
-    return True
+        return Design.POINTS
+    return Design.STRATIFIED
 
 
 def _position_of(stratum: str, mapped: ClassMap) -> int | None:
@@ -184,22 +179,9 @@ def _position_of(stratum: str, mapped: ClassMap) -> int | None:
 
 
 def _points_of(reference: Areas, matched: MapAndReference, job: Job) -> _Points:
-    grid = matched.mapped.layout.grid
-    places = [np.empty((0, 4), np.int64)]
-    for index, shape in enumerate(shapes_on(reference, grid)):
-        job.check_cancelled()
-        places.append(np.insert(runs_of_shape(shape, grid)[:1], 3, index, axis=1))
-    found = np.tile(
-        np.array([[-1], [-1], [NODATA], [UNLABELLED]], np.int64), len(reference.features)
-    )
-    read = partial(_read_places, RunLengthEncoding.of(np.concatenate(places)), matched.labels)
-    for _, (indices, values) in map_tiles(read, matched.mapped, job):
-        found[:, indices] = values
-    return _Points(*found)
-
-
-def _read_places(places: RunLengthEncoding, labels: Labels, tile: Tile) -> tuple[Array, Array]:
-    rows, columns, _, indices = places.near(tile.core).T
-    columns = np.maximum(columns, 0)
-    found = (each[rows, columns] for each in (tile.values[0], labels.read(tile.core)))
-    return indices, np.array([rows + tile.core.top, columns + tile.core.left, *found], np.int64)
+    mapped = matched.mapped
+    places = first_pixels(reference, mapped.layout, job)
+    first, second = job.stages(1, 1)
+    decisions = values_at(partial(first_band, mapped), mapped.layout, places, NODATA, first)
+    classes = values_at(matched.labels.read, mapped.layout, places, UNLABELLED, second)
+    return _Points(places[0], places[1], decisions, classes)

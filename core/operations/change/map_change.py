@@ -150,7 +150,10 @@ def _warn_of_mismatch(earlier: ClassMap, later: ClassMap, job: Job) -> None:
         )
     first, second = (date_of(each.scene) for each in (earlier, later))
     if first and second and first > second:
-        job.warn(f"BEFORE is of {first}, which is later than AFTER, of {second}. Exchange them.")
+        job.warn(
+            f"The first map (BEFORE) is of {first}, which is later than the second (AFTER), of "
+            f"{second}. Exchange them."
+        )
 
 
 def _confirmation(path: PathLike, target: ClassMap, job: Job) -> ClassMap:
@@ -160,7 +163,7 @@ def _confirmation(path: PathLike, target: ClassMap, job: Job) -> ClassMap:
     positions = np.array([verdicts.get(code, UNCLASSIFIED) for code in mapped.legend.codes])
     if 0 not in verdicts.values():
         job.warn(
-            f"CHANGED, '{mapped.name}', holds only one value, which is taken as change. So it "
+            f"'{mapped.name}' (CHANGED) holds only one value, which is taken as change. So it "
             "shows no ground to be unchanged. If its nodata means that, untick the nodata value "
             "under Transparency in the layer's properties."
         )
@@ -189,7 +192,7 @@ def _by_their_codes(mapped: ClassMap, job: Job) -> dict[int, int]:
         )
     if len(codes) > 1 and (name := mapped.legend[mapped.decisions[codes[-2]]].name):
         job.warn(
-            f"In CHANGED, '{mapped.name}', {name} is taken as no change, since {codes[-1]} is the "
+            f"In '{mapped.name}' (CHANGED), {name} is taken as no change, since {codes[-1]} is the "
             "higher code. If that is wrong, name the right class unchanged in the layer's style."
         )
     return {0: 0} if codes == [0] else dict(zip(codes[::-1], (1, 0)))
@@ -199,7 +202,7 @@ def _warn_of_gaps(confirmation: ClassMap, unseen: float, change: ClassChange, jo
     if 0 in confirmation.decisions.values():  # Else it has had its warning.
         share = unseen / change.sizes.sum()
         (job.warn if share >= _NOTABLE_GAP else job.info)(
-            f"CHANGED, '{confirmation.name}', has no data on {share:.1%} of the ground in both "
+            f"'{confirmation.name}' (CHANGED) has no data on {share:.1%} of the ground in both "
             "maps. There the maps alone decide, so their errors show as change. Mask that ground "
             "in one of them to leave it out."
         )

@@ -7,15 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...methods.gaussian.fitting import informative_bands
-from ...methods.labels.colours import looks_of
-from ...methods.labels.legend import Legend
 from ...methods.labels.samples import Samples
 from ...run import Job
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.scene import Scene
-from ...storage.labels.labelling import Labels, LabelSource
+from ...storage.labels.labelling import LabelSource
 from ...storage.labels.sampling import sample_training
-from .colour_bands import colour_bands
 from .opening import open_labelled
 
 
@@ -23,16 +20,6 @@ def read_training(image: PathLike, training: LabelSource, job: Job) -> tuple[Sce
     """Open all the bands that the training can support, and sample its pixels in them."""
     scene, labels = open_labelled(image, training, job.stage(0, 0.3))
     return without_redundant_bands(scene, sample_training(scene, labels, job.stage(0.3, 1)), job)
-
-
-def with_image_colours(samples: Samples, scene: Scene, labels: Labels) -> Samples:
-    """Colour the classes that have no colour of their own, or by their names, as they look."""
-    if len(scene.bands) < 3:
-        return samples
-    shown = colour_bands(scene)
-    looks = dict(zip(samples.legend.codes, looks_of(samples.values[shown], samples.classes)))
-    names = {entry.code: entry.name for entry in samples.legend}
-    return replace(samples, legend=Legend.of(names, labels.colours, looks))
 
 
 def without_redundant_bands(scene: Scene, samples: Samples, job: Job) -> tuple[Scene, Samples]:

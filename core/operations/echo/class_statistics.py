@@ -22,7 +22,7 @@ from ...storage.labels.labelling import LabelSource
 from ...storage.labels.sampling import sample_training
 from ..common.opening import open_labelled
 from ..common.starting import started
-from ..common.training import with_image_colours, without_redundant_bands
+from ..common.training import without_redundant_bands
 
 
 def class_statistics(
@@ -59,7 +59,6 @@ def class_statistics(
         scene, labels = open_labelled(image, training, job.stage(0, 0.2), bands)
         labels = labels.relabelled(*labels.legend.pooled(merged))
         samples = sample_training(scene, labels, job.stage(0.2, 0.8))
-        samples = with_image_colours(samples, scene, labels)
         scene, samples = without_redundant_bands(scene, samples, job)
 
         groups, class_indices = split_classes(samples.values, samples.classes, subclasses)

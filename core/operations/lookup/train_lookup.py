@@ -21,7 +21,6 @@ from ...storage.labels.sampling import sample_training
 from ..common.grey_levels import fit_quantizer
 from ..common.opening import open_labelled
 from ..common.starting import started
-from ..common.training import with_image_colours
 from .pair_ranking import rank_pairs
 
 
@@ -109,7 +108,6 @@ def train_lookup(
         )
 
         samples = sample_training(scene, labels, job.stage(0.6, 0.75))
-        samples = with_image_colours(samples, scene, labels)
         fitted, pixels = fit_quantizer(scene, levels, quantizer, job.stage(0.75, 0.9))
         trainer = TableTrainer(samples, fitted, groups, rule, minimum_pixels)
         reasons = trainer.reasons_by_alpha(pixels, beta)

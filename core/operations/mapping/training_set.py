@@ -21,7 +21,7 @@ from ...storage.labels.labelling import Labels, LabelSource
 from ...storage.labels.sampling import sample_images
 from ..common.fill import without_fill
 from ..common.opening import open_image, open_whole, with_bands_under_labels
-from ..common.training import with_image_colours, without_redundant_bands
+from ..common.training import without_redundant_bands
 
 # These bound the training, whatever the size and number of the images or of the training areas.
 _MOST_SAMPLES = 24_000
@@ -76,7 +76,6 @@ class LabelledImages(NamedTuple):
         per_class = min(_MOST_SAMPLES // len(labellings[0].legend), _MOST_PER_CLASS)
         cluster_side = 1 if self.pixel_count <= _MOST_PIXELS_UNCLUSTERED else _CLUSTER_SIDE
         pixels = sample_images(scenes, labellings, job, per_class, cluster_side)
-        pixels = with_image_colours(pixels, scenes[0], labellings[0])
         first, pixels = without_redundant_bands(scenes[0], pixels, job)
         kept = [scenes[0].numbers.index(number) for number in first.numbers]
         return [scene.select([scene.numbers[n] for n in kept]) for scene in scenes], pixels

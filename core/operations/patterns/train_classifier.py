@@ -26,7 +26,7 @@ from ...storage.labels.labelling import Labels, LabelSource
 from ...storage.labels.sampling import sample_training
 from ..common.priors import PriorSettings
 from ..common.starting import started
-from ..common.training import with_image_colours, without_redundant_bands
+from ..common.training import without_redundant_bands
 from .training_windows import TextureSearch, measure_textures, open_for_patterns, spacings_to_try
 
 _MOST_PIXELS = 2000
@@ -125,7 +125,7 @@ def train_classifier(
 def _band_values(
     scene: Scene, labels: Labels, priors: PriorSettings, job: Job
 ) -> tuple[Scene, Samples, Patterns]:
-    pixels = with_image_colours(sample_training(scene, labels, job, _MOST_PIXELS), scene, labels)
+    pixels = sample_training(scene, labels, job, _MOST_PIXELS)
     scene, samples = without_redundant_bands(scene, pixels, job)
     kind = PatternFeatures.BAND_VALUES
     values = samples.values[None]

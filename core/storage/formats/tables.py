@@ -6,9 +6,12 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
+
+from ...methods.numerics.arrays import Array
 
 # A pixel of a drone's image is about a hundred millionth of a hectare.
 _MOST_DECIMALS = 9
@@ -16,12 +19,26 @@ _MOST_DECIMALS = 9
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
     """Write rows as CSV, so that a spreadsheet takes no text for a formula. Numbers are rounded."""
+    _write(
+        path, ([_rounded(c) if isinstance(c, float) else _inert(c) for c in row] for row in rows)
+    )
+
+
+def write_figures(
+    path: Path, header: Sequence[str], attributes: Iterable[Sequence[object]], figures: Array
+) -> None:
+    """Write a user's attributes as CSV, and (row, column) figures beside them. None is rounded."""
+    rows = (
+        [*map(_inert, own), *np.where(np.isnan(ours), np.array(None), ours).tolist()]
+        for own, ours in zip(attributes, figures)
+    )
+    _write(path, chain([map(_inert, header)], rows))
+
+
+def _write(path: Path, rows: Iterable[Iterable[object]]) -> None:
     # The byte-order mark makes spreadsheets read names as UTF-8.
-    with path.open("w", newline="", encoding="utf-8-sig") as file:
-        csv.writer(file).writerows(
-            [_rounded(cell) if isinstance(cell, float) else _inert(cell) for cell in row]
-            for row in rows
-        )
+    with path.open("w", newline="", encoding="utf-8-sig", errors="replace") as file:
+        csv.writer(file).writerows(rows)
 
 
 def _rounded(value: float) -> str | None:
@@ -34,5 +51,5 @@ def _rounded(value: float) -> str | None:
 
 def _inert(cell: object) -> object:
     """Keep a spreadsheet from reading a name as a formula. A negative number is none."""
-    risky = isinstance(cell, str) and re.match(r"(?!-[0-9.]+\Z)[=+\-@]", cell)
-    return f"'{cell}" if risky else cell
+    risky = isinstance(cell, str) and re.match(r"(?!-[0-9.]+\Z)\s*[=+\-@]", cell)
+    return f"'{cell}" if risky else cell.hex() if isinstance(cell, bytes) else cell

@@ -30,7 +30,9 @@ class _LayerToLabel(NamedTuple):
 
 
 # With those that a table of points has, and that GDAL gives to every KML file.
-_OF_SAMPLES = "stratum_px|longitude|latitude|x|y|name|tessellate|extrude|visibility|id"
+_OF_SAMPLES = (
+    "stratum_px|substratum|curve_rank|longitude|latitude|x|y|name|tessellate|extrude|visibility|id"
+)
 _LAYERS_TO_LABEL = (
     _LayerToLabel("reference points", "point", ("stratum", "mapped"), _OF_SAMPLES),
     _LayerToLabel("suggestions", "rank", ("guess", "doubt"), "runner_up|reason"),

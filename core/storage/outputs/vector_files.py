@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import re
 import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ import numpy as np
 
 from ...attributes import AttributeValue
 from ...methods.labels.legend import caseless
+from ...methods.numerics.arrays import Array, chunks
 from ...run import Job
 from ..gdal_calls import configured, failing_as, ogr, reference_system
 from .staging import VECTOR_DRIVERS
@@ -33,6 +36,7 @@ _OGR_SUBTYPES = {"Boolean": ogr.OFSTBoolean, "JSON": ogr.OFSTJSON}
 # The kinds that a format lacks, and that are written as text.
 _AS_TEXT = {".shp": ("DateTime", "Time", "JSON", "Binary"), ".geojson": ("Binary",)}
 _LONGEST_SHAPEFILE_TEXT = 254
+_FIGURES_AT_ONCE = 1 << 18
 # A shapefile stores numbers as text of a fixed width, which holds those between these well.
 _SHAPEFILE_NUMBERS = (1e-9, 1e18)
 
@@ -42,11 +46,12 @@ class Column:
     """An attribute, with a value or None for each feature.
 
     kind: int, float or str, or else one of `Attributes.kinds`.
+    values: an array is of floats, with NaN for None.
     """
 
     name: str
     kind: type | str
-    values: Sequence[AttributeValue]
+    values: Sequence[AttributeValue] | Array
 
 
 def write_table(
@@ -71,15 +76,15 @@ def write_table(
         path, name, geometry_type, crs, kinds, key=key.name if key else "", wound=wound
     )
     with creating as (table, stored):
-        definition = table.GetLayerDefn()
-        for index, geometry in enumerate(geometries):
+        cells = [(n, c.values) for n, c in enumerate(storable) if not _is_array(c)]
+        features = _with_figures(table.GetLayerDefn(), storable)
+        for index, (geometry, feature) in enumerate(zip(geometries, features)):
             if not index % 1000:
                 job.progress(index / len(columns[0].values) if columns else 0)
-            feature = ogr.Feature(definition)
             feature.SetFID(key.values[index] if key else ogr.NullFID)
             feature.SetGeometry(geometry)
-            for position, column in enumerate(storable):
-                _set_field(feature, position, column.values[index])
+            for position, values in cells:
+                _set_field(feature, position, values[index])
             table.CreateFeature(feature)
     losses = [f"{ours} is named {theirs}" for ours, theirs in stored.items() if ours != theirs]
     for column, written in zip(columns, storable):
@@ -179,6 +184,29 @@ def _options(driver: str, names: Sequence[str], key: str, system: Any) -> list[s
         nameless = system is not None and not system.GetAuthorityCode(None)
         return ["RFC7946=YES", "COORDINATE_PRECISION=12"] if nameless else []
     return ["ENCODING=UTF-8"]
+
+
+def _is_array(column: Column) -> bool:
+    return isinstance(column.values, np.ndarray)
+
+
+def _with_figures(definition: Any, columns: Sequence[Column]) -> Iterator[Any]:
+    """Yield new features with the values of any arrays. A zone's are mostly 0, and take no call."""
+    positions = np.flatnonzero(list(map(_is_array, columns)))
+    blank = ogr.Feature(definition)
+    for position in positions.tolist():
+        blank.SetField(position, 0.0)
+    figures = np.array([columns[n].values for n in positions], float).T
+    for part in chunks(len(figures), _FIGURES_AT_ONCE // max(len(positions), 1)):
+        given = figures[part] != 0
+        cells = zip(positions[given.nonzero()[1]].tolist(), figures[part][given].tolist())
+        for count in given.sum(axis=1).tolist():
+            feature = blank.Clone()
+            for position, value in islice(cells, count):
+                feature.SetField(position, None if math.isnan(value) else value)
+            yield feature
+    while True:
+        yield blank.Clone()
 
 
 def _set_field(feature: Any, position: int, cell: object) -> None:

@@ -70,6 +70,20 @@ def class_style_document(attribute: str, classes: Sequence[MapClass]) -> str:
     return _tag("qgis", head, _categorized(attribute, fills))
 
 
+def largest_class_style_document(sizes: Mapping[str, MapClass]) -> str:
+    """Return the QML that fills polygons as the class whose attribute is greatest, if above 0."""
+    listing = ", ".join(map(_quoted, sizes))
+    largest = f"if(max({listing}) > 0, array_find(array({listing}), max({listing})), -1)"
+    edge = _channels("#333333"), 0.26
+    fills = [
+        (n, f"mostly {each.label}", _fill(_channels(each.colour, 200), *edge))
+        for n, each in enumerate(sizes.values())
+    ]
+    fills.append((-1, "not mapped", _fill("0,0,0,0", *edge)))
+    head = {"version": "3.22", "styleCategories": "Symbology"}
+    return _tag("qgis", head, _categorized(largest, fills))
+
+
 def label_style_document(attribute: str, colours: Mapping[str, str], hidden: Sequence[str]) -> str:
     """Return the QML of areas that are labelled by name, with a drop-down of those names."""
     # By its white edge, an area stands out from a map of its colour.
@@ -159,7 +173,9 @@ def _labels(name: str, points: bool) -> str:
 
 
 def _form(style: Style, stored: Mapping[str, str]) -> list[str]:
-    widgets = {name: _tag("editWidget", {"type": "Hidden"}) for name in style.hidden}
+    widgets = {
+        name: _tag("editWidget", {"type": "Hidden"}) for name in style.hidden if name in stored
+    }
     if style.drop_down:
         name, choices = style.drop_down
         entries = [{"": _NULL_ENTRY}, *({label: value} for label, value in choices.items())]

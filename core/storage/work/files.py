@@ -23,6 +23,7 @@ from ..outputs.working_folder import WorkingFolder
 
 # What the dock makes from the labels.
 RAW_MAP = "uncorrected"
+CONFIDENCE = "confidence"
 MODEL = "model"
 SCORE = "score"
 MAP = "map"

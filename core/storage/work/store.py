@@ -13,13 +13,23 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...attributes import AttributeValue
 from ...errors import FieldwiseError
 from ...methods.labels.legend import tidy
-from ..formats.sample import LABEL, MAPPED, POINT, STRATUM, STRATUM_PIXELS, sample_style
+from ..formats.sample import (
+    CURVE_RANK,
+    LABEL,
+    MAPPED,
+    POINT,
+    STRATUM,
+    STRATUM_PIXELS,
+    SUBSTRATUM,
+    sample_style,
+)
 from ..gdal_calls import failing_as, gdal, ogr
 from ..imagery.grid import same_crs
 from ..labels.areas import means_no_class
@@ -35,7 +45,8 @@ from .files import OutputFile, stamp_of, unused_path
 CODE = "code"
 _VERSION = 1
 _OF_AREAS = {LABEL: str, CODE: int}
-_OF_POINTS = {POINT: int, LABEL: str, STRATUM: int, MAPPED: str, STRATUM_PIXELS: int}
+_OF_POINTS = {POINT: int, LABEL: str, STRATUM: int, MAPPED: str}
+_OF_POINTS |= dict.fromkeys((STRATUM_PIXELS, SUBSTRATUM, CURVE_RANK), int)
 
 
 # Each feature's WKB and attributes, by its id.
@@ -263,6 +274,22 @@ def with_table(contents: Contents, name: str, features: Features) -> Contents:
     return replace(contents, tables={**contents.tables, name: rows})
 
 
+def with_points(
+    contents: Contents, name: str, points: Features, earlier: Sequence[int]
+) -> Contents:
+    """Add a sample's points, of which the first are its rows with these ids in new strata."""
+    old = contents.rows(name)
+    fids = chain(earlier, count(max([0, *earlier, *old]) + 1))
+    rows = dict(old)
+    for number, (fid, (geometry, cells)) in enumerate(zip(fids, points.values())):
+        design = {key: cells[key] for key in _OF_POINTS.keys() - {LABEL} if key in cells}
+        if number >= len(earlier):
+            rows[fid] = Row(geometry, None, design)
+        elif fid in old:
+            rows[fid] = replace(old[fid], cells={**old[fid].cells, **design})
+    return replace(contents, tables={**contents.tables, name: rows})
+
+
 def read_features(path: Path) -> Features:
     """Read a GeoPackage's first layer."""
     with failing_as(f"Cannot read '{path.name}'"):
@@ -425,6 +452,11 @@ def _write(
     layer.SetMetadataItem(WORK_KEY, json.dumps(mark).replace("&", "\\u0026"))
     for fid in old.keys() - new.keys():
         layer.DeleteFeature(fid)
+    for name in (SUBSTRATUM, CURVE_RANK):  # An older sample gains them when points are added.
+        if layer.FindFieldIndex(name, True) < 0 and any(
+            name in each.cells for each in new.values()
+        ):
+            layer.CreateField(ogr.FieldDefn(name, ogr.OFTInteger64))
     columns = [column.GetName() for column in layer.schema]
     for fid, (geometry, cells) in new.items():
         before = old.get(fid, _Feature(b"", {}))

@@ -75,6 +75,13 @@ def test_a_stored_sample_is_still_known_by_its_strata():
     assert result.weighted_accuracy == pytest.approx(100 * (1 - 615 / 1927 / 4))
 
 
+def test_a_stored_balanced_sample_gives_the_figures_that_it_gave():
+    prepare()
+    result = core.accuracy("map.tif", core.Areas.read("balanced.geojson", "class"))
+    assert result.design is core.Design.STRATIFIED
+    assert result.stratified.overall_accuracy == pytest.approx((83.9258, 15.7788), abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("name", "expected"), [("panel", "confidence"), ("ensemble", "ensemble-confidence")]
 )

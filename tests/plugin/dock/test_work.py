@@ -26,6 +26,7 @@ from support import box, tables_in, text, write, write_areas
 
 from fieldwise import core
 from fieldwise.provider.dock import mapper
+from fieldwise.provider.dock.stepping import margin_of
 from fieldwise.provider.dock.worker import background, wait_for_all
 
 
@@ -299,3 +300,33 @@ def test_opening_a_project_downloads_nothing(labelled, monkeypatch):
     labelled.work.adjust(pretrained=True)
     assert "To download it, tick it again" in labelled.reopen()
     assert hub.downloads == 0 and not labelled.work.settings.pretrained
+
+
+@pytest.mark.parametrize("had_confidence", [True, False])
+def test_points_are_added_to_the_same_sample_which_keeps_its_answers(mapped, had_confidence):
+    if not had_confidence:
+        Path("image_confidence.tif").unlink()
+    mapped.draw_sample(24)
+    mapped.answer_truly()
+    mapped.answer(24, None)
+    answers = mapped.answers()
+    assert bool(saved_rows("image_sample.gpkg")[0]["substratum"]) == had_confidence
+    mapped.make_map()
+    mapped.edit("rename", "water", "lake")
+    mapped.mapper.add_points(60, lambda: None)
+    assert not mapped.wait()
+    renamed = ["lake" if each == "water" else each for each in answers]
+    assert mapped.answers() == [*renamed, *[None] * 60] and len(mapped.work.contents.samples) == 1
+    assert max(row["substratum"] for row in saved_rows("image_sample.gpkg")) > 1
+    margin = margin_of(mapped.work.contents, mapped.work.sample)
+    report_of(mapped)
+    assert margin is None or f"± {margin:.1f}%" in text("image_accuracy.html")
+
+    mapped.send("undo")
+    mapped.send("undo")
+    assert mapped.answers()[:23] == answers[:23] and mapped.answers()[23] in NAMES
+    assert all(row["curve_rank"] for row in saved_rows("image_sample.gpkg"))
+    mapped.label("crop", around(ELSEWHERE), "corrections")
+    mapped.mapper.add_points(10, lambda: None)
+    assert "The map has changed since this sample was drawn" in mapped.wait()
+    assert len(mapped.answers()) == 84

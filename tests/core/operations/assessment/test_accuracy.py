@@ -1,5 +1,6 @@
 import csv
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,7 @@ def assess(counts, **options):
 
 
 def test_the_1976_table():
-    result = assess(TABLE, table="table.csv", report="report.html")
+    result = assess(TABLE, table="table.csv", report="report.html", classic=True)
     assert round(result.misidentification, 1) == 30.7
     assert round(result.false_identification, 1) == 30.2
     assert result.overall_accuracy == pytest.approx(100 * 8124 / 14616)
@@ -180,3 +181,13 @@ def test_bad_shares(shares, message):
     write_farm()
     with pytest.raises(core.FieldwiseError, match=message):
         core.accuracy("labels.tif", "labels.tif", shares=shares)
+
+
+def test_a_report_for_a_client_has_only_what_a_client_needs():
+    table = np.array([[0, 30, 2], [0, 3, 20]])
+    assess(table, report="report.html")
+    assert not re.search("(?i)reserved|misidentification|classic|variability", text("report.html"))
+    assess(table, report="report.html", classic=True)
+    assert "Misidentification" in text("report.html") and "eserved" not in text("report.html")
+    assess(TABLE, report="report.html")
+    assert "Reserved" in text("report.html")

@@ -64,7 +64,12 @@ def test_the_papers_worked_example():
     assert result.overall_accuracy == pytest.approx(100 * 587 / 640)
     page = text("out.html")
     assert "1, 21,200 ± 6,200 ha" in page
-    assert page.index("94.7 ± 1.8%") < page.index("Area estimates") < page.index("91.7")
+    assert (
+        page.index("94.7 ± 1.8%") < page.index("Area estimates") < page.index("Unweighted figures")
+    )
+    # The margin is 1.85, so 640 (1.85 / m)^2 points would give m.
+    (more,) = (each for each in tables_in("out.html") if each[0][0] == "For a margin of")
+    assert more[1:3] == [["±1.5", "about 330"], ["±1", "about 1,500"]]
 
 
 def test_an_interval_that_rests_on_few_errors_is_marked():

@@ -69,7 +69,7 @@ def test_the_printed_means(name):
 
 
 def test_classes_never_assigned_count_as_zero_and_are_named():
-    result = assess(TABLES["VI.10"][0], report="report.html")
+    result = assess(TABLES["VI.10"][0], report="report.html", classic=True)
     rates = 980 / 7936, 15 / 2514, 1023 / 8667, 692 / 4348
     assert result.false_identification == pytest.approx(100 * sum(rates) / 7)
     assert round(result.false_identification, 1) == 5.8
@@ -78,6 +78,6 @@ def test_classes_never_assigned_count_as_zero_and_are_named():
 
 
 def test_a_class_left_wholly_reserved_counts_as_zero_and_is_named():
-    result = assess("0 3 1 0; 0 0 4 0; 5 0 0 0", report="report.html")
+    result = assess("0 3 1 0; 0 0 4 0; 5 0 0 0", report="report.html", classic=True)
     assert result.misidentification == pytest.approx(25 / 3)
     assert "Left wholly reserved: 3." in text("report.html")

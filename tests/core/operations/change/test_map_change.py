@@ -78,7 +78,8 @@ def test_ground_that_the_images_did_not_see_is_not_called_stable(verdicts):
     listener = Listener()
     write("changed.tif", np.uint8([verdicts]), nodata=9)
     assert changes(changed="changed.tif", report="out.html", run=listener.run) == [1, 4]
-    assert listener.heard("'changed.tif', has no data on 50.0% of the ground")
+    assert listener.heard("'changed.tif' (CHANGED) has no data on 50.0% of the ground")
+    assert "has no data on 50.0%" in text("out.html") and "CHANGED" not in text("out.html")
     assert re.search(r"0\.0300\D+ha not seen in the images", text("out.html"))
 
 

@@ -2,9 +2,8 @@
 
 import colorsys
 
-import numpy as np
 import pytest
-from support import areas, box, write
+from support import FEATURES, Listener, areas, colours_in, farm, write
 
 from fieldwise import core
 from fieldwise.core.methods.labels.colours import colours_by_name
@@ -36,10 +35,18 @@ def test_classes_of_one_cover_differ_and_a_denial_is_no_cover():
     assert list(found) == [1, 2] and found[1] != found[2]
 
 
-def test_other_classes_are_coloured_as_they_look():
-    looks = np.array([[200, 40, 40], [30, 160, 40], [30, 50, 190]]).T
-    noise = np.random.default_rng(0).normal(0, 4, (3, 20, 30))
-    write("image.tif", (looks.repeat(10, axis=1)[:, None] + noise).astype(np.uint8))
-    live = core.LiveMap("image.tif")
-    live.train(areas(*((box(0, 10 * n, 20, 10 * n + 10), name) for n, name in enumerate("abc"))))
-    assert [hue_of(each.colour) for each in live.legend] == ["red", "green", "blue"]
+@pytest.mark.slow
+def test_a_class_has_one_colour_in_every_map_from_one_training_layer():
+    image, _, _ = farm()
+    write("image.tif", image)
+    write("reversed.tif", image[::-1])
+    write("left.tif", image[:1, :, :32])
+    named = [(wkt, code, name) for (wkt, code), name in zip(FEATURES, ["x", "soy", "maize"])]
+    by_name = areas(*((wkt, name) for wkt, _, name in named))
+    core.autoclassify("image.tif", by_name, "first.tif")
+    core.autoclassify("reversed.tif", areas(*named), "second.tif")
+    core.class_statistics("left.tif", by_name, "model.json", run=Listener().run)
+    core.maximum_likelihood("left.tif", "model.json", "third.tif")
+    first = colours_in("first.tif")
+    assert len(set(first.values())) == 3 and colours_in("second.tif") == first
+    assert colours_in("third.tif") == {name: first[name] for name in ("x", "soy")}

@@ -1,0 +1,242 @@
+"""The one algorithm that has no operation in `core`, since only QGIS can make a print layout."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    Qgis,
+    QgsCoordinateReferenceSystem,
+    QgsFeatureRequest,
+    QgsFillSymbol,
+    QgsLayoutExporter,
+    QgsMapLayer,
+    QgsPalettedRasterRenderer,
+    QgsPalLayerSettings,
+    QgsPrintLayout,
+    QgsProcessing,
+    QgsProcessingOutputString,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterVectorLayer,
+    QgsProject,
+    QgsRasterLayer,
+    QgsSimpleLineSymbolLayer,
+    QgsSingleSymbolRenderer,
+    QgsVectorLayer,
+    QgsVectorLayerSimpleLabeling,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ... import core
+from ...core.attributes import name_attribute
+from ..common import labelling
+from ..common import outputs as o
+from ..common import parameters as p
+from ..common.base import Algorithm, Declarations, Group, Results
+from ..common.call import Call, Reader
+from ..common.layers import file_of, raster_of, show_in_colour
+from ..common.project import PRINT_KEY, Origin
+from .layout import Sheet, drawing_crs, lay_out, text_format
+
+_PNG_DPI = 200
+# More names than this would hide the map.
+_MOST_NAMED_ZONES = 60
+
+
+class PrintMap(Algorithm):
+    """Lays out a class map on a page for a client, and exports it as PDF or PNG.
+
+    The page has a title, a legend with each class's hectares, a scale bar, a north arrow, the date
+    and the CRS. With a labelled sample, it also has the accuracy and the estimated areas.
+
+    The layout is added to the project, where you can edit it under Project > Layouts. It draws
+    copies of the map and the zones, which are in an unticked group at the foot of the layer tree.
+    Its hectares are text, so print again if the map changes.
+    """
+
+    title = "Print a map"
+    section = Group.ASSESS
+    search_terms = "layout, PDF, legend, export, cartography, composer, deliver"
+
+    def flags(self) -> Any:
+        """Ask for the main thread, to which the project and its layouts belong."""
+        return super().flags() | Algorithm.Flag.FlagNoThreading
+
+    def declare(self) -> Declarations:
+        yield p.class_map("The map to print, from any tool.")
+        yield p.text("TITLE", "Title", "If it is left empty, the map's name.")
+        yield p.described(
+            QgsProcessingParameterRasterLayer("IMAGE", "Image", optional=True),
+            "It is shown small beside the map, and under it wherever the map is transparent.",
+            _layer_of_kind("Raster"),
+        )
+        polygons = [QgsProcessing.SourceType.TypeVectorPolygon]
+        yield p.described(
+            QgsProcessingParameterVectorLayer("ZONES", "Zones", polygons, optional=True),
+            "Polygons such as districts, which are outlined and named.",
+            _layer_of_kind("Vector"),
+        )
+        yield from labelling.sample("The labelled points of Sample reference points.")
+        yield o.file_output(
+            "Printed map", "The page, as PDF or PNG.", "PDF files (*.pdf);;PNG files (*.png)"
+        )
+        yield QgsProcessingOutputString("LAYOUT", "Name of the layout")
+
+    def execute(self, call: Call) -> Results:
+        from ...core.storage.outputs.staging import Outputs  # Not at QGIS's start: it needs GDAL.
+
+        project = call.context.project() or QgsProject()
+        files = [file_of(call[name]) for name in ("IMAGE", "ZONES") if call[name] is not None]
+        with Outputs([call["INPUT"], *filter(None, files)], call.feedback.pushWarning) as outputs:
+            path = outputs.file(call["OUTPUT"], (".pdf", ".png"))
+            sheet = _sheet(call, project)
+            layout = lay_out(project, sheet)
+            _export(layout, path)
+            if call.feedback.isCanceled():
+                raise core.Cancelled("Cancelled. Nothing was written.")
+        return {"LAYOUT": _add_to(project, layout, sheet)}
+
+
+def _layer_of_kind(kind: str) -> Reader:
+    def read(call: Call, name: str) -> QgsMapLayer | None:
+        layer = call.evaluate(f"{kind}Layer", name) if call.given(name) else None
+        if layer is None and call.given(name):
+            raise core.FieldwiseError(
+                f"Cannot open '{call.values[name]}', given as {name}, as a {kind.lower()} layer."
+            )
+        return layer
+
+    return read
+
+
+def _sheet(call: Call, project: QgsProject) -> Sheet:
+    from ...core.operations.assessment.printed_map import describe_map
+    from ...core.reports import printed
+
+    source = call.evaluate("RasterLayer", "INPUT")
+    image = call["IMAGE"]
+    file = raster_of(image) if image is not None and image.providerType() == "gdal" else None
+    facts = call.perform_with(describe_map, class_map=call["INPUT"], image=file)
+    accuracy = call["REFERENCE"] and call.perform_with(
+        core.accuracy, class_map=call["INPUT"], reference=call["REFERENCE"]
+    )
+    if image is not None and project.mapLayer(image.id()) is None:
+        image = _for_print(image.clone(), "image")
+        if facts.true_colour:
+            show_in_colour(image, *facts.true_colour)
+    labels = printed.legend_labels(facts.areas, accuracy)
+    crs = drawing_crs(source)
+    drawn_in = "" if crs == source.crs() else _name_of(crs)
+    return Sheet(
+        " ".join(call["TITLE"].split()) or _default_title(source, call["INPUT"]),
+        _class_layer(source, facts.classes, list(labels)),
+        image,
+        None if call["ZONES"] is None else _zone_layer(call["ZONES"], source, project),
+        printed.legend_title(facts.areas, accuracy),
+        list(labels.values()),
+        list(printed.notes(accuracy, facts.date, _name_of(source.crs()), drawn_in)),
+    )
+
+
+def _name_of(crs: QgsCoordinateReferenceSystem) -> str:
+    if crs.authid() and not crs.authid().startswith("USER"):
+        return f"{crs.description()} ({crs.authid()})"
+    name = crs.description()
+    is_unnamed = name.casefold() in ("", "unnamed", "unknown")
+    return str(crs.operation().description() if is_unnamed and crs.isValid() else name)
+
+
+def _default_title(layer: QgsRasterLayer, raster: core.Raster) -> str:
+    """Name a map as its layer or its file, unless that is just an output of a chain's step."""
+    name = layer.name() if layer.project() else Path(raster).stem
+    return str(name if Origin.of(layer).name else "Land cover")
+
+
+def _class_layer(
+    source: QgsRasterLayer, classes: Mapping[int, core.MapClass], listed: list[int]
+) -> QgsRasterLayer:
+    """Copy a map's layer with a palette of its codes, which starts with one for each `listed`."""
+    renderer = source.renderer()
+    own = renderer.classes() if isinstance(renderer, QgsPalettedRasterRenderer) else []
+    alphas = {each.value: each.color.alpha() for each in own}
+    firsts = {entry.code: code for code, entry in reversed(list(classes.items()))}
+    entries = []
+    for code in dict.fromkeys([*(firsts[each] for each in listed), *classes]):
+        colour = QColor(classes[code].colour)
+        colour.setAlpha(alphas.get(code, 255))
+        entries.append(QgsPalettedRasterRenderer.Class(code, colour, classes[code].label))
+    layer = source.clone()
+    layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, entries))
+    return _for_print(layer, "classes")
+
+
+def _zone_layer(
+    source: QgsVectorLayer, mapped: QgsRasterLayer, project: QgsProject
+) -> QgsVectorLayer:
+    """Copy some zones as outlines that show on any colour, with names if few are on the map."""
+    layer = source.materialize(QgsFeatureRequest()) if source.isModified() else source.clone()
+    request = QgsFeatureRequest().setDestinationCrs(mapped.crs(), project.transformContext())
+    request.setFilterRect(mapped.extent()).setLimit(_MOST_NAMED_ZONES + 1)
+    rows = [feature.attributes() for feature in layer.getFeatures(request)]
+    is_few = len(rows) <= _MOST_NAMED_ZONES
+    symbol = QgsFillSymbol()
+    symbol.deleteSymbolLayer(0)
+    lines = [("white", 0.8), ("black", 0.35)] if is_few else [("black", 0.1)]
+    for level, (colour, width) in enumerate(lines):
+        symbol.appendSymbolLayer(QgsSimpleLineSymbolLayer(QColor(colour), width))
+        symbol.symbolLayer(level).setRenderingPass(level)
+    layer.setRenderer(QgsSingleSymbolRenderer(symbol))
+    layer.renderer().setUsingSymbolLevels(True)
+    settings = QgsPalLayerSettings()
+    settings.fieldName = name_attribute(dict(zip(layer.fields().names(), zip(*rows))))
+    settings.centroidInside = True
+    settings.setFormat(text_format(8, bold=True, halo=True))
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
+    layer.setLabelsEnabled(is_few and bool(settings.fieldName))
+    return _for_print(layer, "zones")
+
+
+def _for_print(layer: QgsMapLayer, role: str) -> QgsMapLayer:
+    layer.setName(f"printed {role}")
+    layer.setOpacity(1)
+    layer.setScaleBasedVisibility(False)
+    layer.setCustomProperty(PRINT_KEY, "true")
+    return layer
+
+
+def _export(layout: QgsPrintLayout, path: Path) -> None:
+    exporter = QgsLayoutExporter(layout)
+    if path.suffix.lower() == ".png":
+        is_written = exporter.renderPageToImage(0, dpi=_PNG_DPI).save(str(path), "PNG")
+    else:
+        settings = QgsLayoutExporter.PdfExportSettings()
+        settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText
+        settings.appendGeoreference = False
+        result = exporter.exportToPdf(str(path), settings)
+        # Qt says nothing if the disk fills.
+        is_written = result == QgsLayoutExporter.ExportResult.Success and _ends_well(path)
+    if not is_written:
+        raise OSError("the page could not be exported")
+
+
+def _ends_well(pdf: Path) -> bool:
+    return pdf.read_bytes().rstrip().endswith(b"%%EOF")
+
+
+def _add_to(project: QgsProject, layout: QgsPrintLayout, sheet: Sheet) -> str:
+    """Give the project the layout and its layers. Any earlier one stays, with the user's edits."""
+    manager = project.layoutManager()
+    names = (f"{sheet.title} {number}" if number > 1 else sheet.title for number in count(1))
+    name = next(each for each in names if manager.layoutByName(each) is None)
+    group = project.layerTreeRoot().addGroup(f"Layout: {name}")
+    group.setItemVisibilityChecked(False)
+    group.setExpanded(False)
+    for layer in sheet.layers:
+        if project.mapLayer(layer.id()) is None:
+            group.addLayer(project.addMapLayer(layer, False))
+    layout.setName(name)
+    manager.addLayout(layout)
+    return name
