@@ -177,7 +177,8 @@ def _plans(
                 second = QRectF(first.bottomLeft() + QPointF(0, _GAP), inset)
             else:
                 first = QRectF(frame.bottomLeft() + QPointF(0, _STRIP + _GAP / 2), key)
-                second = QRectF(QPointF(_MARGIN + width - inset.width(), first.top()), inset)
+                left = max(frame.right() - inset.width(), first.right() + _GAP)
+                second = QRectF(QPointF(left, first.top()), inset)
             yield _Plan(page, columns, column_width, title, frame, first, second, notes)
 
 

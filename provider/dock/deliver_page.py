@@ -7,9 +7,9 @@ from functools import partial
 
 from qgis.core import QgsMapLayer, QgsMapLayerProxyModel, QgsProject
 from qgis.gui import QgsMapLayerComboBox
-from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtCore import QSize, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QShowEvent
-from qgis.PyQt.QtWidgets import QDialog, QLabel
+from qgis.PyQt.QtWidgets import QDialog, QDockWidget, QLabel
 
 from ...algorithms.common.project import ORIGIN_KEY, PRINT_KEY
 from ...core.storage.formats.sample import LABEL
@@ -92,7 +92,8 @@ class Tools(Step):
 
     def _table(self) -> None:
         zones = _id_of(self.zones.currentLayer())
-        files = self._new_files("areas", TABLE=".csv", REPORT=".html", OUTPUT=".gpkg")
+        files = self._new_files("areas", TABLE=".csv", REPORT=".html")
+        files |= self._new_files("zones", OUTPUT=".gpkg")
         self._open("classareas", "REPORT", ZONES=zones or None, **files)
 
     def _print(self) -> None:
@@ -124,6 +125,10 @@ class Tools(Step):
         parameters["INPUT"] = str(self.work.outputs[MAP].path) if layer is None else layer.id()
         self.dialog = createAlgorithmDialog(f"fieldwise:{algorithm}", parameters)
         self.dialog.algorithmFinished.connect(partial(_show_output, to_show))
+        window = self.session.canvas.window()
+        viewer = window.findChild(QDockWidget, "ResultsViewer")
+        if viewer is not None and viewer.isHidden():
+            self.dialog.algorithmFinished.connect(partial(_put_away, viewer, window.size()))
         self.dialog.show()
 
 
@@ -134,3 +139,12 @@ def _id_of(layer: QgsMapLayer | None) -> str:
 def _show_output(name: str, succeeded: bool, results: Mapping[str, object]) -> None:
     if succeeded and results.get(name):
         QDesktopServices.openUrl(QUrl.fromLocalFile(str(results[name])))
+
+
+def _put_away(viewer: QDockWidget, size: QSize, *_: object) -> None:
+    """Close Processing's list of reports, which beside the dock outgrows a laptop's screen."""
+    viewer.hide()
+    window = viewer.parentWidget()
+    window.layout().activate()
+    if window.size() != size and not window.isMaximized():
+        window.resize(size)

@@ -447,7 +447,8 @@ def test_from_districts_to_a_table_and_a_printed_map_with_its_accuracy(labelled,
     for button, opened in ((tools.table, "image_areas.html"), (tools.printed, "image_print.pdf")):
         user.wait()
         user.press(button)
-        tools.dialog.runButton().click()
+        user.take_focus(tools.dialog)
+        user.press(tools.dialog.runButton())
         user.wait_until(lambda name=opened: name in str(browser.opened))
         tools.dialog.close()
         user.take_focus()
