@@ -37,13 +37,7 @@ class ClassAreas(Algorithm):
             "Polygons in any CRS, such as districts. They may overlap, or reach beyond the map.",
             optional=True,
         )
-        yield labelling.attribute(
-            "ZONE_FIELD",
-            "Zone name field",
-            "The field that names each zone in the report. If it is left empty, one is guessed.",
-            "ZONES",
-            keyword="zone_field",
-        )
+        yield labelling.zone_field()
         output = o.polygon_output(
             "OUTPUT",
             "Areas by zone",

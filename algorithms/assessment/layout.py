@@ -12,6 +12,7 @@ from itertools import count, product
 from typing import Any, NamedTuple
 
 from qgis.core import (
+    Qgis,
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCsException,
@@ -49,6 +50,7 @@ _POINT = 25.4 / 72
 _LINE_SPACING = 1.35
 # Under the map, for its scale bar and north arrow.
 _STRIP = 13
+_LEAST_STRIP = 50
 _LONGEST_BAR = 55
 _INSET = 48
 _WIDEST_COLUMN = 70
@@ -66,6 +68,7 @@ class Sheet(NamedTuple):
 
     title: str
     classes: QgsRasterLayer
+    extent: QgsRectangle
     image: QgsRasterLayer | None
     zones: QgsVectorLayer | None
     legend_title: str
@@ -95,7 +98,7 @@ def lay_out(project: QgsProject, sheet: Sheet) -> QgsPrintLayout:
     layout = QgsPrintLayout(project)
     layout.initializeDefaults()
     crs = drawing_crs(sheet.classes)
-    extent = sheet.classes.extent()
+    extent = sheet.extent
     if crs != sheet.classes.crs():
         extent = QgsCoordinateTransform(sheet.classes.crs(), crs, project).transformBoundingBox(
             extent
@@ -103,7 +106,9 @@ def lay_out(project: QgsProject, sheet: Sheet) -> QgsPrintLayout:
     legend = _legend(layout, sheet)
     shape = QSizeF(extent.width(), extent.height())
     by_page = (list(_plans(sheet, legend, shape, _A4 * 2 ** (n / 2))) for n in count())
-    plan = max(next(filter(None, by_page)), key=lambda each: round(each.frame.width()))
+    plans = next(filter(None, by_page))
+    # The first have fewer columns and so fewer broken names, which is worth a little of the map.
+    plan = next(p for p in plans if p.frame.width() >= 0.95 * max(q.frame.width() for q in plans))
     layout.pageCollection().page(0).setPageSize(
         QgsLayoutSize(plan.page.width(), plan.page.height())
     )
@@ -167,13 +172,13 @@ def _plans(
             else:
                 free = QSizeF(width, height - max(key.height(), inset.height()) - _GAP / 2)
                 fits = free.height() >= _LEAST_FOR_MAP * height
-            if not fits:
+            if not fits or key.width() > across:
                 continue
             frame = QRectF(
                 QPointF(_MARGIN, top), _fitted(shape, free.width(), free.height() - _STRIP)
             )
             if is_beside:
-                first = QRectF(QPointF(frame.right() + _GAP, top), key)
+                first = QRectF(QPointF(_MARGIN + max(frame.width(), _LEAST_STRIP) + _GAP, top), key)
                 second = QRectF(first.bottomLeft() + QPointF(0, _GAP), inset)
             else:
                 first = QRectF(frame.bottomLeft() + QPointF(0, _STRIP + _GAP / 2), key)
@@ -278,6 +283,7 @@ def _set_columns(legend: QgsLayoutItemLegend, sheet: Sheet, columns: int, width:
     legend.setTitle("\n".join(_wrapped(sheet.legend_title, size, columns * width, bold=True)))
     legend.setColumnCount(columns)
     context = QgsLayoutUtils.createRenderContextForLayout(legend.layout(), None)
+    context.setFlag(Qgis.RenderContextFlag.ApplyScalingWorkaroundForTextRendering)  # As in drawing.
     return QgsLegendRenderer(legend.model(), legend.legendSettings()).minimumSize(context)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,11 @@ from qgis.core import (
     QgsPalettedRasterRenderer,
     QgsPalLayerSettings,
     QgsPrintLayout,
-    QgsProcessing,
     QgsProcessingOutputString,
     QgsProcessingParameterRasterLayer,
-    QgsProcessingParameterVectorLayer,
     QgsProject,
     QgsRasterLayer,
+    QgsRectangle,
     QgsSimpleLineSymbolLayer,
     QgsSingleSymbolRenderer,
     QgsVectorLayer,
@@ -36,9 +36,10 @@ from ..common import labelling
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group, Results
-from ..common.call import Call, Reader
-from ..common.layers import file_of, raster_of, show_in_colour
-from ..common.project import PRINT_KEY, Origin
+from ..common.call import Call
+from ..common.features import column_of
+from ..common.layers import file_of, is_temporary, raster_of, show_in_colour
+from ..common.project import PRINT_KEY
 from .layout import Sheet, drawing_crs, lay_out, text_format
 
 _PNG_DPI = 200
@@ -71,14 +72,16 @@ class PrintMap(Algorithm):
         yield p.described(
             QgsProcessingParameterRasterLayer("IMAGE", "Image", optional=True),
             "It is shown small beside the map, and under it wherever the map is transparent.",
-            _layer_of_kind("Raster"),
+            _read_image,
         )
-        polygons = [QgsProcessing.SourceType.TypeVectorPolygon]
-        yield p.described(
-            QgsProcessingParameterVectorLayer("ZONES", "Zones", polygons, optional=True),
-            "Polygons such as districts, which are outlined and named.",
-            _layer_of_kind("Vector"),
+        zones = labelling.polygons(
+            "ZONES",
+            "Zones",
+            f"Polygons to outline, such as districts. If there are at most {_MOST_NAMED_ZONES} on "
+            "the map, they are named.",
         )
+        yield replace(zones, read=_read_zones)
+        yield labelling.zone_field()
         yield from labelling.sample("The labelled points of Sample reference points.")
         yield o.file_output(
             "Printed map", "The page, as PDF or PNG.", "PDF files (*.pdf);;PNG files (*.png)"
@@ -100,16 +103,28 @@ class PrintMap(Algorithm):
         return {"LAYOUT": _add_to(project, layout, sheet)}
 
 
-def _layer_of_kind(kind: str) -> Reader:
-    def read(call: Call, name: str) -> QgsMapLayer | None:
-        layer = call.evaluate(f"{kind}Layer", name) if call.given(name) else None
-        if layer is None and call.given(name):
-            raise core.FieldwiseError(
-                f"Cannot open '{call.values[name]}', given as {name}, as a {kind.lower()} layer."
-            )
-        return layer
+def _read_image(call: Call, name: str) -> QgsRasterLayer | None:
+    """Read a layer as it is, since unlike other algorithms' image it may be a basemap."""
+    layer = call.evaluate("RasterLayer", name) if call.given(name) else None
+    if layer is None and call.given(name):
+        raise core.FieldwiseError(
+            f"Cannot open '{call.values[name]}', given as {name}, as a raster."
+        )
+    return layer
 
-    return read
+
+def _read_zones(call: Call, name: str) -> QgsVectorLayer | None:
+    """Copy a layer. Only one in memory can show a selection, or edits that are not saved."""
+    if not call.given(name):
+        return None
+    layer = labelling.layer_of(call.algorithm, call.values, name, call.context)
+    if not isinstance(layer, QgsVectorLayer):
+        raise core.FieldwiseError(
+            f"Cannot open '{call.values[name]}', given as {name}, as a vector layer."
+        )
+    if labelling.is_selection(call, name):
+        return layer.materialize(QgsFeatureRequest(layer.selectedFeatureIds()))
+    return layer.materialize(QgsFeatureRequest()) if layer.isModified() else layer.clone()
 
 
 def _sheet(call: Call, project: QgsProject) -> Sheet:
@@ -123,21 +138,28 @@ def _sheet(call: Call, project: QgsProject) -> Sheet:
     accuracy = call["REFERENCE"] and call.perform_with(
         core.accuracy, class_map=call["INPUT"], reference=call["REFERENCE"]
     )
+    labels = printed.legend_labels(facts.areas, accuracy)
+    name = _layer_name(source)
+    classes = _class_layer(source, facts.classes, list(labels), name)
+    extent = QgsRectangle(*facts.extent) if facts.extent else classes.extent()
     if image is not None and project.mapLayer(image.id()) is None:
-        image = _for_print(image.clone(), "image")
+        image = _for_print(image.clone(), _layer_name(image))
         if facts.true_colour:
             show_in_colour(image, *facts.true_colour)
-    labels = printed.legend_labels(facts.areas, accuracy)
-    crs = drawing_crs(source)
-    drawn_in = "" if crs == source.crs() else _name_of(crs)
+    if (zones := call["ZONES"]) is not None:
+        on_map = QgsFeatureRequest().setDestinationCrs(classes.crs(), project.transformContext())
+        _outline(zones, on_map.setFilterRect(extent), call)
+    crs = drawing_crs(classes)
+    drawn_in = "" if crs == classes.crs() else _name_of(crs)
     return Sheet(
-        " ".join(call["TITLE"].split()) or _default_title(source, call["INPUT"]),
-        _class_layer(source, facts.classes, list(labels)),
+        " ".join(call["TITLE"].split()) or name,
+        classes,
+        extent,
         image,
-        None if call["ZONES"] is None else _zone_layer(call["ZONES"], source, project),
+        zones,
         printed.legend_title(facts.areas, accuracy),
         list(labels.values()),
-        list(printed.notes(accuracy, facts.date, _name_of(source.crs()), drawn_in)),
+        list(printed.notes(accuracy, facts.date, _name_of(classes.crs()), drawn_in)),
     )
 
 
@@ -149,38 +171,48 @@ def _name_of(crs: QgsCoordinateReferenceSystem) -> str:
     return str(crs.operation().description() if is_unnamed and crs.isValid() else name)
 
 
-def _default_title(layer: QgsRasterLayer, raster: core.Raster) -> str:
-    """Name a map as its layer or its file, unless that is just an output of a chain's step."""
-    name = layer.name() if layer.project() else Path(raster).stem
-    return str(name if Origin.of(layer).name else "Land cover")
+def _layer_name(layer: QgsMapLayer) -> str:
+    """Return a layer's name. A path can have led to an earlier layout's copy, or a chain's step."""
+    if layer.project() and not layer.customProperty(PRINT_KEY):
+        return str(layer.name())
+    return "Land cover" if is_temporary(file_of(layer)) else Path(file_of(layer)).stem
 
 
 def _class_layer(
-    source: QgsRasterLayer, classes: Mapping[int, core.MapClass], listed: list[int]
+    source: QgsRasterLayer, classes: Mapping[int, core.MapClass], listed: list[int], name: str
 ) -> QgsRasterLayer:
-    """Copy a map's layer with a palette of its codes, which starts with one for each `listed`."""
+    """Open a map again, with a palette of its codes that starts with one for each `listed`.
+
+    A copy of its layer could have the extent of an older file.
+    """
+    options = QgsRasterLayer.LayerOptions(False)
+    options.skipCrsValidation = True
+    layer = QgsRasterLayer(source.source(), name, source.providerType(), options)
+    provider = source.dataProvider()
+    layer.dataProvider().setUseSourceNoDataValue(1, provider.useSourceNoDataValue(1))
+    if source.crs() != provider.crs():
+        layer.setCrs(source.crs())
     renderer = source.renderer()
     own = renderer.classes() if isinstance(renderer, QgsPalettedRasterRenderer) else []
     alphas = {each.value: each.color.alpha() for each in own}
-    firsts = {entry.code: code for code, entry in reversed(list(classes.items()))}
+    firsts = {entry.code: code for code, entry in sorted(classes.items(), reverse=True)}
     entries = []
     for code in dict.fromkeys([*(firsts[each] for each in listed), *classes]):
-        colour = QColor(classes[code].colour)
+        entry = classes[code]
+        colour = QColor(entry.colour)
         colour.setAlpha(alphas.get(code, 255))
-        entries.append(QgsPalettedRasterRenderer.Class(code, colour, classes[code].label))
-    layer = source.clone()
+        # Newer QGIS gives codes with one label one row of the legend, which would shift the rows.
+        label = entry.label if code == firsts[entry.code] else f"{entry.label} ({code})"
+        entries.append(QgsPalettedRasterRenderer.Class(code, colour, label))
     layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, entries))
-    return _for_print(layer, "classes")
+    return _for_print(layer, name)
 
 
-def _zone_layer(
-    source: QgsVectorLayer, mapped: QgsRasterLayer, project: QgsProject
-) -> QgsVectorLayer:
-    """Copy some zones as outlines that show on any colour, with names if few are on the map."""
-    layer = source.materialize(QgsFeatureRequest()) if source.isModified() else source.clone()
-    request = QgsFeatureRequest().setDestinationCrs(mapped.crs(), project.transformContext())
-    request.setFilterRect(mapped.extent()).setLimit(_MOST_NAMED_ZONES + 1)
-    rows = [feature.attributes() for feature in layer.getFeatures(request)]
+def _outline(zones: QgsVectorLayer, on_map: QgsFeatureRequest, call: Call) -> None:
+    """Style some zones as outlines that show on any colour, with names if few are on the map."""
+    rows = [each.attributes() for each in zones.getFeatures(on_map.setLimit(_MOST_NAMED_ZONES + 1))]
+    if not rows:
+        call.feedback.pushWarning(f"No zone of '{zones.name()}' is on the map. Check their CRS.")
     is_few = len(rows) <= _MOST_NAMED_ZONES
     symbol = QgsFillSymbol()
     symbol.deleteSymbolLayer(0)
@@ -188,19 +220,24 @@ def _zone_layer(
     for level, (colour, width) in enumerate(lines):
         symbol.appendSymbolLayer(QgsSimpleLineSymbolLayer(QColor(colour), width))
         symbol.symbolLayer(level).setRenderingPass(level)
-    layer.setRenderer(QgsSingleSymbolRenderer(symbol))
-    layer.renderer().setUsingSymbolLevels(True)
+    zones.setRenderer(QgsSingleSymbolRenderer(symbol))
+    zones.renderer().setUsingSymbolLevels(True)
+    names = zones.fields().names()
+    given = (
+        call["ZONE_FIELD"] and names[column_of(zones.name(), zones.fields(), call["ZONE_FIELD"])]
+    )
     settings = QgsPalLayerSettings()
-    settings.fieldName = name_attribute(dict(zip(layer.fields().names(), zip(*rows))))
-    settings.centroidInside = True
+    settings.fieldName = given or name_attribute(dict(zip(names, zip(*rows))))
+    # A zone that only touches the frame would have its name over its neighbour.
+    settings.placement = QgsPalLayerSettings.Placement.Horizontal
     settings.setFormat(text_format(8, bold=True, halo=True))
-    layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
-    layer.setLabelsEnabled(is_few and bool(settings.fieldName))
-    return _for_print(layer, "zones")
+    zones.setLabeling(QgsVectorLayerSimpleLabeling(settings))
+    zones.setLabelsEnabled(is_few and bool(settings.fieldName))
+    _for_print(zones, zones.name())
 
 
-def _for_print(layer: QgsMapLayer, role: str) -> QgsMapLayer:
-    layer.setName(f"printed {role}")
+def _for_print(layer: QgsMapLayer, name: str) -> QgsMapLayer:
+    layer.setName(f"{name} (printed)")
     layer.setOpacity(1)
     layer.setScaleBasedVisibility(False)
     layer.setCustomProperty(PRINT_KEY, "true")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from qgis.core import (
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingUtils,
+    QgsVectorLayer,
 )
 
 from ... import core
@@ -35,7 +37,7 @@ def training_so_far() -> list[Parameter]:
     """Declare optional training. It comes with all its attributes, to be written again."""
 
     def read(call: Call, name: str) -> Deferred | str | None:
-        if getattr(call.values.get(name), "selectedFeaturesOnly", False):
+        if is_selection(call, name):
             call.feedback.pushWarning(
                 "Only the selected training areas are used. Suggestions may fall on the others, "
                 "and COMBINED leaves them out."
@@ -70,7 +72,7 @@ def areas(name: str, label: str, explanation: str, read: Reader | None = None) -
     layer = QgsProcessingParameterFeatureSource(name, label, _GEOMETRIES, optional=optional)
     return [
         p.described(layer, explanation, read or _read_areas),
-        attribute(
+        _attribute(
             "FIELD",
             "Class field",
             "The field that holds each area's class, as an integer or as text. It can be left "
@@ -80,15 +82,10 @@ def areas(name: str, label: str, explanation: str, read: Reader | None = None) -
     ]
 
 
-def attribute(
-    name: str, label: str, explanation: str, parent: str, keyword: str | None = None
-) -> Parameter:
-    """Declare an optional attribute of a layer. With no keyword, that layer's reader reads it."""
-    definition = QgsProcessingParameterField(
-        name, label, parentLayerParameterName=parent, optional=True
-    )
-    return p.described(
-        definition, explanation, lambda call, n: call.evaluate("String", n), keyword=keyword
+def zone_field() -> Parameter:
+    explanation = "The field that names each zone. If it is left empty, one is guessed."
+    return replace(
+        _attribute("ZONE_FIELD", "Zone name field", explanation, "ZONES"), keyword="zone_field"
     )
 
 
@@ -105,9 +102,26 @@ def whole_layer(name: str, label: str, explanation: str, optional: bool = False)
 
 
 def whole_points(name: str, label: str, explanation: str) -> Parameter:
-    """Declare optional points that are to be written again, with all attributes."""
+    """Declare optional points that are to be written again, every one and with all attributes."""
+
+    def read(call: Call, name: str) -> Deferred | None:
+        layer = (
+            layer_of(call.algorithm, call.values, name, call.context) if call.given(name) else None
+        )
+        is_filtered = isinstance(layer, QgsVectorLayer) and layer.subsetString()
+        if is_filtered or is_selection(call, name):
+            raise core.FieldwiseError(
+                f"{name} has a filter or a selection, and the labels of its other points would be "
+                "left out. Give the whole layer."
+            )
+        return _read_whole(call, name, onto_image=True)
+
     definition = QgsProcessingParameterFeatureSource(name, label, _GEOMETRIES[1:2], optional=True)
-    return p.described(definition, explanation, partial(_read_whole, onto_image=True))
+    return p.described(definition, explanation, read)
+
+
+def is_selection(call: Call, name: str) -> bool:
+    return bool(getattr(call.values.get(name), "selectedFeaturesOnly", False))
 
 
 def layer_of(
@@ -133,7 +147,7 @@ def _labelling(
 ) -> list[Parameter]:
     return [
         *areas(name, f"{word} areas", explanation, read or _read_labelling),
-        attribute(
+        _attribute(
             "NAME_FIELD", "Class name field", "A field that gives names to integer classes.", name
         ),
         p.raster(
@@ -144,6 +158,15 @@ def _labelling(
             keyword=None,
         ),
     ]
+
+
+def _attribute(name: str, label: str, explanation: str, parent: str) -> Parameter:
+    definition = QgsProcessingParameterField(
+        name, label, parentLayerParameterName=parent, optional=True
+    )
+    return p.described(
+        definition, explanation, lambda call, n: call.evaluate("String", n), keyword=None
+    )
 
 
 def _read_labelling(call: Call, name: str, all_attributes: bool = False) -> Deferred | str:

@@ -59,7 +59,7 @@ def summary(accuracy: Accuracy) -> str:
         return f"The map is right on {plain} of the reference pixels. {_NOTICES[accuracy.design]}"
     return (
         f"Weighted by area, the overall accuracy is {_weighted(accuracy)}. Unweighted, the map is "
-        f"right on {plain} of the points. {_NOTICES[accuracy.design]}"
+        f"right on {plain} of the points. {_notice(accuracy)}"
     ).strip()
 
 
@@ -109,8 +109,14 @@ def write_accuracy_report(
     if classic:
         _error_rates(page, accuracy)
         _measures(page, accuracy)
-    page.headline({k: v for k, v in figures.items() if v != UNDEFINED}, _NOTICES[accuracy.design])
+    page.headline({k: v for k, v in figures.items() if v != UNDEFINED}, _notice(accuracy))
     page.save()
+
+
+def _notice(accuracy: Accuracy) -> str:
+    if accuracy.is_representative:
+        return _NOTICES[accuracy.design]
+    return "The labelled points may stand for only a part of the map, and then no interval holds."
 
 
 def _the_map(page: Page, accuracy: Accuracy, about: AssessedMap) -> None:

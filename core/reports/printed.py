@@ -26,7 +26,7 @@ def legend_title(areas: ClassAreas, accuracy: Accuracy | None) -> str:
 
 def legend_labels(areas: ClassAreas, accuracy: Accuracy | None) -> dict[int, str]:
     """Return, by its code, the name and the area of each class that the map has."""
-    digits = 0 if areas.sizes.sum() > _LARGE else digits_of(areas)
+    digits = _digits(areas)
     unit = "" if areas.hectares is None else " ha"
     estimates = {}
     if accuracy and _has_intervals(accuracy):
@@ -36,7 +36,7 @@ def legend_labels(areas: ClassAreas, accuracy: Accuracy | None) -> dict[int, str
         least = 10.0**-digits
         figures = f"{'< ' * bool(size < least / 2)}{number(max(size, least), digits)}{unit}"
         estimate = estimates.get(entry.code, (0, 0))
-        bracket = f" ({_unbroken(rounded_estimate(*estimate, digits))})" if any(estimate) else ""
+        bracket = f" ({_estimate(*estimate, digits)})" if any(estimate) else ""
         name = (entry.name or f"class {entry.code}") if entry in areas.legend else "unclassified"
         if size:
             labels[entry.code] = f"{_isolated(name)}: {_unbroken(figures)}{bracket}"
@@ -57,17 +57,18 @@ def notes(
 
 
 def _has_intervals(accuracy: Accuracy | None) -> bool:
-    if accuracy is None or not accuracy.design.is_sample:
+    if accuracy is None or not (accuracy.design.is_sample and accuracy.is_representative):
         return False
     return bool(np.isfinite(accuracy.estimated_areas[1]).all())
 
 
 def _accuracy(accuracy: Accuracy) -> str:
     count = f"{accuracy.table[:-1].sum():,}"
-    if not accuracy.design.is_sample:
+    if not (accuracy.design.is_sample and accuracy.is_representative):
         return (
             f"The map agrees with {accuracy.overall_accuracy:.1f}% of {count} reference pixels. "
-            "They are not a random sample of it, so no interval holds. The areas are as mapped."
+            "They are not a random sample of all of it, so no interval holds. The areas are as "
+            "mapped."
         )
     overall = with_margin(accuracy.weighted_accuracy, accuracy.weighted_accuracy_margin)
     points = "points, taken to be random" if accuracy.design is Design.POINTS else "random points"
@@ -75,9 +76,30 @@ def _accuracy(accuracy: Accuracy) -> str:
     if _has_intervals(accuracy):
         intervals = (
             "The estimated areas, in brackets, are corrected for the errors that were found. Each "
-            "± gives a 95% interval."
+            f"± gives a 95% interval.{_missed_classes(accuracy)}"
         )
     return f"Overall accuracy is {overall}%, from {count} {points}. {intervals}"
+
+
+def _missed_classes(accuracy: Accuracy) -> str:
+    areas = accuracy.mapped_areas
+    listing = "; ".join(
+        f"{_isolated(entry.label)} ({_estimate(value, margin, _digits(areas))} {areas.unit})"
+        for entry, pixels, value, margin in zip(
+            accuracy.legend, areas.pixels, *accuracy.estimated_areas
+        )
+        if value and not pixels
+    )
+    return f" The points also found what the map lacks: {listing}." if listing else ""
+
+
+def _digits(areas: ClassAreas) -> int:
+    return 0 if areas.sizes.sum() > _LARGE else digits_of(areas)
+
+
+def _estimate(value: float, margin: float, digits: int) -> str:
+    """Word an estimate that is to stand in brackets, and so can have none of its own."""
+    return _unbroken(rounded_estimate(value, margin, digits).replace(" (", "; ").rstrip(")"))
 
 
 def _unbroken(text: str) -> str:

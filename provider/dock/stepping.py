@@ -355,5 +355,5 @@ def margin_of(contents: Contents, table: str) -> float | None:
     ]
     if len(right) - right.count(None) < _FEWEST_FOR_MARGIN:
         return None
-    margin = SampleStrata.of(contents.areas(table, "")).margin_so_far(right)
+    margin = float(SampleStrata.of(contents.areas(table, "")).share_of(right).margin)
     return margin if margin > 0 else None

@@ -13,6 +13,7 @@ from qgis.core import (
     QgsLayoutUtils,
     QgsProcessingContext,
     QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
     QgsProcessingModelAlgorithm,
     QgsProcessingModelChildAlgorithm,
@@ -76,6 +77,10 @@ def test_the_legend_has_each_class_of_the_map_once_with_its_hectares(printed):
     colours = {each.name: each.colour for each in core.class_areas("map.tif").legend}
     shown = [colour_at(layout, "Map", across, 0.5) for across in (0.1, 0.5, 0.8, 0.95)]
     assert shown == [colours[name] for name in ("forest", "town", "forest", "water")]
+    place = layout.itemById("Legend").rect()
+    swatches = (colour_at(layout, "Legend", 3 / place.width(), n / 99) for n in range(99))
+    listed = [each for each in dict.fromkeys(swatches) if each in colours.values()]
+    assert listed == [colours[name] for name in ("forest", "town", "water")]
     assert layout.name() == layout.itemById("Title").currentText() == "Ward 12"
     notes = layout.itemById("Notes").currentText()
     assert "EPSG:3035" in notes and str(datetime.date.today()) in notes
@@ -92,6 +97,14 @@ def test_a_sample_adds_the_accuracy_and_the_intervals(printed):
     area, margin = np.round(result.estimated_areas).astype(int)[:, 1]
     assert labels(layout)[1] == f"town: 600.0 ha ({area} ± {margin})"
 
+    labelled("sample.gpkg", [each if n % 9 else "marsh" for n, each in enumerate(answers)])
+    notes = printed(REFERENCE="sample.gpkg").itemById("Notes").currentText()
+    assert "what the map lacks: marsh (" in notes
+    labelled("sample.gpkg", [each if n % 2 else None for n, each in enumerate(answers)])
+    layout = printed(REFERENCE="sample.gpkg")
+    assert "no interval holds" in layout.itemById("Notes").currentText()
+    assert labels(layout)[1] == "town: 600.0 ha"
+
     write_areas("drawn.gpkg", [(box(0, 0, 9, 12, HECTARES["transform"]), "forest")], "EPSG:32633")
     drawn = QgsVectorLayer(str(Path("drawn.gpkg").resolve()))
     drawn.setCrs(layout.itemById("Map").crs())
@@ -102,7 +115,7 @@ def test_a_sample_adds_the_accuracy_and_the_intervals(printed):
 
 @pytest.mark.parametrize(
     ("shape", "classes", "is_tall"),
-    [((20, 300), 2, False), ((300, 30), 5, True), ((60, 70), 40, None)],
+    [((20, 300), 2, False), ((300, 30), 5, True), ((600, 20), 40, None), ((60, 70), 40, None)],
 )
 def test_everything_is_on_the_page_and_nothing_overlaps(printed, shape, classes, is_tall):
     codes = np.arange(np.prod(shape)).reshape(shape) // 7 % classes + 1
@@ -176,12 +189,39 @@ def test_the_users_layers_and_layouts_stay_as_they_are_and_all_comes_back(printe
     assert classes.isValid() and outlines.labeling().settings().fieldName == "class"
 
 
+def test_a_file_that_was_written_again_is_printed_as_it_now_is_and_framed_on_its_data(printed):
+    printed()
+    write_map("map.tif", np.pad(np.tile(CODES, (3, 2)), 50, constant_values=255), NAMES, **HECTARES)
+    layout = printed()
+    assert layout.itemById("Title").currentText() == "map"
+    extent = layout.itemById("Map").extent()
+    assert (extent.width(), extent.height()) == pytest.approx((8000, 9000), rel=1e-3)
+    assert colour_at(layout, "Map", 0.98, 0.98) != "#ffffff"
+
+
+def test_selected_zones_alone_are_drawn_and_an_earlier_sample_must_be_whole(printed, run, project):
+    write_map("map.tif", CODES, NAMES)
+    write_areas("zones.gpkg", [(box(0, 0, 9, 12), "Hill"), (box(9, 0, 30, 12), "Dale")])
+    core.sample_points("map.tif", "sample.gpkg", count=20)
+    zones, sample = (
+        project.addMapLayer(QgsVectorLayer(str(Path(f"{name}.gpkg").resolve()), name))
+        for name in ("zones", "sample")
+    )
+    zones.select(2)
+    layout = printed(ZONES=QgsProcessingFeatureSourceDefinition(zones.id(), True))
+    assert [each["class"] for each in layout.itemById("Map").layers()[0].getFeatures()] == ["Dale"]
+    sample.setSubsetString("point <= 10")
+    with pytest.raises(QgsProcessingException, match="Give the whole layer"):
+        run("samplepoints", INPUT="map.tif", EARLIER=sample, OUTPUT="more.gpkg")
+
+
 def test_a_failure_or_a_cancel_leaves_nothing(printed, project):
     cancelled = QgsProcessingFeedback()
     cancelled.cancel()
     for parameters, message in [
         ({"OUTPUT": "out.jpg"}, "End the name in one of .pdf, .png"),
         ({"INPUT": write("image.tif", patchwork((9, 9), 4)[0])}, "has 3 bands"),
+        ({"IMAGE": write("far.tif", CODES.astype(np.uint8))}, "does not overlap"),
         ({"feedback": cancelled}, "Cancelled"),
     ]:
         with pytest.raises(QgsProcessingException, match=message):

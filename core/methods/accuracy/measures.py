@@ -28,6 +28,7 @@ class Accuracy:
     strata: the sample within its strata, if those are not the table's columns.
     full_table: the same as `table` for the field centres grown by one pixel.
     true_shares: each class's percentage of the ground by some other survey; NaN if not known.
+    is_representative: False if a sample's labels are known to stand for only a part of the map.
     """
 
     legend: Legend
@@ -40,6 +41,7 @@ class Accuracy:
     strata: Stratified | OtherStrata | None = None
     full_table: Array | None = None
     true_shares: Array | None = None
+    is_representative: bool = True
 
     @property
     def overall_accuracy(self) -> float:

@@ -183,7 +183,7 @@ def points_for_margins(count: int, margin: float) -> dict[float, int]:
     """
     within_reach = [each for each in _ROUND_MARGINS if each < 0.9 * margin][:3]
     more = {each: count * ((margin / each) ** 2 - 1) for each in within_reach}
-    return {each: max(int(float(f"{round(points, -1):.2g}")), 10) for each, points in more.items()}
+    return {each: max(int(round(float(f"{points:.2g}"), -1)), 10) for each, points in more.items()}
 
 
 def unseen_share(weights: Array, sizes: Array) -> float:

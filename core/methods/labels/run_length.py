@@ -50,6 +50,19 @@ def runs_of_polygons(polygons: Sequence[Sequence[Array]], window: Window) -> Arr
     return runs[runs[:, 2] > runs[:, 1]]
 
 
+def disjoint_runs(runs: Array) -> Array:
+    """Trim (row, first, end, owner) runs, so that no owner has a pixel twice.
+
+    >>> disjoint_runs(np.array([[0, 2, 6, 0], [0, 0, 4, 0], [0, 1, 3, 1]])).tolist()
+    [[0, 0, 4, 0], [0, 4, 6, 0], [0, 1, 3, 1]]
+    """
+    rows, first, end, owners = runs[np.lexsort((runs[:, 1], runs[:, 0], runs[:, 3]))].T
+    origins = (owners * (rows.max(initial=0) + 1) + rows) * end.max(initial=0)
+    reached = np.maximum.accumulate(origins + end)
+    first[1:] = np.maximum(first[1:], reached[:-1] - origins[1:])
+    return np.column_stack([rows, first, reached - origins, owners])
+
+
 def line_runs(vertices: Array, shape: tuple[int, int]) -> Array:
     """Encode the pixels that a line passes through as runs, which may overlap.
 

@@ -36,7 +36,7 @@ from ...storage.labels.labelling import LabelSource, count_contested, warn_conte
 from ..common.class_maps import why_no_hectares
 from ..common.starting import started
 from .reference_classes import MapAndReference, open_matched
-from .reference_design import design_of_points
+from .reference_design import ReferenceDesign, design_of_points
 
 # A map whose kappa is below this is more likely mismatched than bad.
 _CHANCE = 0.05
@@ -156,24 +156,21 @@ def _assess(matched: MapAndReference, as_centres: bool, job: Job) -> Accuracy:
     ground = GroundAreas.of(matched.mapped.layout.grid)
     counts = _count_all(matched, ground, as_centres, job.stage(0, 0.8))
     unlabelled = 0
-    other_strata = None
     if reference is not None:
         unlabelled = reference.classes().count(None)
-        design = Design.POLYGONS
+        drawn = ReferenceDesign(Design.POLYGONS)
         if labels.single_pixels:
             pixels = counts.by_stratum.sum(axis=0)
-            design, other_strata = design_of_points(
-                reference, matched, pixels, counts.areas, job.stage(0.8, 1)
-            )
+            drawn = design_of_points(reference, matched, pixels, counts.areas, job.stage(0.8, 1))
     else:
         scattered = counts.paired < counts.by_stratum[:-1].sum() / 2
-        design = Design.POINTS if scattered else Design.PATCHES
+        drawn = ReferenceDesign(Design.POINTS if scattered else Design.PATCHES)
 
     assigned = np.delete(positions, NODATA)
     pooling = assigned[:, None] == [*range(len(labels.legend)), UNCLASSIFIED]
     if mapped.foreign and mapped.unclassified_code == 0 and not counts.by_stratum[:-1, -1].any():
         assigned[-1] = NODATA
-        (job.warn if design.is_sample else job.info)(
+        (job.warn if drawn.design.is_sample else job.info)(
             f"The value 0 of '{mapped.name}' is no class, and no label falls on it. The weighted "
             "figures take it to lie outside the study area."
         )
@@ -183,11 +180,12 @@ def _assess(matched: MapAndReference, as_centres: bool, job: Job) -> Accuracy:
         counts.centres,
         float(percent(*counts.neighbour_changes)),
         counts.areas @ pooling * ground.unit if ground else None,
-        design,
+        drawn.design,
         unlabelled,
-        other_strata
+        drawn.strata
         or Stratified(counts.by_stratum[:-1], counts.areas / counts.areas.sum(), assigned),
         counts.full_fields,
+        is_representative=drawn.is_representative,
     )
 
 

@@ -21,7 +21,7 @@ from .reference_classes import MapAndReference
 from .strata import first_band, first_pixels, values_at
 
 _MOST_SKIPPED = 0.1
-# A map with this many times the pixels of the one that was sampled may cover other ground too.
+# A map with this many times the pixels of its sampled part may cover other ground too.
 _LARGER = 1.02
 
 
@@ -37,16 +37,25 @@ class _Points(NamedTuple):
     classes: Array
 
 
+class ReferenceDesign(NamedTuple):
+    """How a reference was drawn.
+
+    strata: the sample within its own strata, if those are not the map's classes.
+    is_representative: False if its labels are known to stand for only a part of the map.
+    """
+
+    design: Design
+    strata: OtherStrata | None = None
+    is_representative: bool = True
+
+
 def design_of_points(
     reference: Areas, matched: MapAndReference, pixels: Array, areas: Array, job: Job
-) -> tuple[Design, OtherStrata | None]:
-    """Compare any strata that the points name with the map, whose classes have these sizes.
-
-    Returns the design, and the sample within its own strata if those are not the map's classes.
-    """
+) -> ReferenceDesign:
+    """Compare any strata that the points name with the map, whose classes have these sizes."""
     mapped = matched.mapped
     if reference.column(STRATUM) is None:
-        return Design.POINTS, None
+        return ReferenceDesign(Design.POINTS)
     if reference.attributes.class_field in (POINT, STRATUM, MAPPED):
         job.warn(
             f"The field '{reference.attributes.class_field}' was filled in when the sample was "
@@ -62,25 +71,27 @@ def design_of_points(
     if strata.ranks is None:
         sizes = strata.pixels[strata.members[on_map]]
         if not (moved or ((sizes > 0) & (sizes < pixels[decisions])).any()):
-            return _design_if_in_order(reference, job) if names else Design.POINTS, None
+            return _if_in_order(reference, job) if names else ReferenceDesign(Design.POINTS)
     elif not (names and strata.pixels.all()):
         job.warn(
             f"'{reference.name}' has more points where the map is unsure, but some lack their "
             f"{STRATUM_PIXELS}, by which they are weighted. The figures are biased, and no "
             "interval holds. Use the sample with all its fields."
         )
-        return Design.UNKNOWN_STRATA, None
+        return ReferenceDesign(Design.UNKNOWN_STRATA)
     if strata.pixels.all():
-        design = _design_if_in_order(reference, job)
+        found = _if_in_order(reference, job)
         weights = strata.pixels * _mean_pixel_areas(mapped, points, strata)
         classes = np.zeros(len(weights), np.int64)
         classes[strata.members[on_map]] = decisions % len(pixels)
         if moved or (np.bincount(classes, strata.pixels, len(pixels)) != pixels).any():
-            design = Design.OTHER_STRATA
-            _remark_on_other_map(strata, reference, mapped, pixels, job)
+            covers = _covers(reference, strata, on_map, mapped.name, pixels.sum(), job)
+            found = ReferenceDesign(Design.OTHER_STRATA, None, covers and found.is_representative)
         else:  # The classes' areas are known, and need no estimate.
             weights *= areas[classes] / np.bincount(classes, weights)[classes]
-        return design, _in_own_strata(reference, matched, points, strata, weights, job)
+        return found._replace(
+            strata=_in_own_strata(reference, matched, points, strata, weights, job)
+        )
     one_to_one = all(len(set(each)) == len(pairs) for each in zip(*pairs))
     advice = (
         "They do match one to one, so check only that it is the right map."
@@ -93,7 +104,7 @@ def design_of_points(
         f"The strata of '{reference.name}' are not the classes of '{mapped.name}': {count:,} of "
         f"its {len(names):,} points lie in another class than their stratum. {advice}"
     )
-    return Design.POINTS if one_to_one else Design.UNKNOWN_STRATA, None
+    return ReferenceDesign(Design.POINTS if one_to_one else Design.UNKNOWN_STRATA)
 
 
 def _in_own_strata(
@@ -132,22 +143,29 @@ def _mean_pixel_areas(mapped: ClassMap, points: _Points, strata: SampleStrata) -
     return 1 / np.where(sizes > 0, sums / np.maximum(sizes, 1), inverses.mean())
 
 
-def _remark_on_other_map(
-    sample: SampleStrata, reference: Areas, mapped: ClassMap, pixels: Array, job: Job
-) -> None:
+def _covers(
+    sample: Areas, strata: SampleStrata, on_map: Array, name: str, pixels: int, job: Job
+) -> bool:
+    """Say whether a sample of another map was drawn from all the ground of this one, or warn."""
     job.info(
-        f"'{reference.name}' is a sample of another map, so its points are weighted by the strata "
+        f"'{sample.name}' is a sample of another map, so its points are weighted by the strata "
         "that they were drawn in."
     )
-    if pixels.sum() > _LARGER * sample.pixels.sum():
-        job.warn(
-            f"'{mapped.name}' has {pixels.sum() / sample.pixels.sum():.2f} times the pixels of the "
-            f"map that '{reference.name}' was drawn from. If it covers more ground, the estimates "
-            "hold only for the part that was sampled. Draw a sample of this map."
-        )
+    share, margin = strata.share_of(on_map.tolist())
+    shared = strata.pixels.sum() * share / 100
+    # With one margin, one in forty of the maps that have only gained some cloud would be doubted.
+    most = strata.pixels.sum() * min(share + 2 * np.nan_to_num(margin), 100) / 100
+    if pixels <= _LARGER * most or not shared:
+        return True
+    job.warn(
+        f"'{name}' has {pixels / shared:.2f} times the pixels that it shares with the map that "
+        f"'{sample.name}' was drawn from. If it covers other ground, the estimates hold only for "
+        "the part that was sampled. Draw a sample of this map."
+    )
+    return False
 
 
-def _design_if_in_order(sample: Areas, job: Job) -> Design:
+def _if_in_order(sample: Areas, job: Job) -> ReferenceDesign:
     """Take a sample as stratified if it was labelled in its order, and else warn.
 
     The first points of a shuffled sample are random too. Any other part of it may not be.
@@ -155,7 +173,7 @@ def _design_if_in_order(sample: Areas, job: Job) -> Design:
     numbered = zip(map(whole_number, sample.column(POINT) or ()), sample.classes())
     done = {number for number, label in numbered if number and label is not None}
     if not done or sample.column(STRATUM_PIXELS) is None:
-        return Design.STRATIFIED
+        return ReferenceDesign(Design.STRATIFIED)
     skipped = max(done) - len(done)
     if skipped > _MOST_SKIPPED * max(done):
         job.warn(
@@ -163,8 +181,8 @@ def _design_if_in_order(sample: Areas, job: Job) -> Design:
             "or filtered out. Unless chance alone left them out, the estimates are biased and the "
             "intervals do not hold. To assess a part of the map, mask the map and not the points."
         )
-        return Design.POINTS
-    return Design.STRATIFIED
+        return ReferenceDesign(Design.POINTS, is_representative=False)
+    return ReferenceDesign(Design.STRATIFIED)
 
 
 def _position_of(stratum: str, mapped: ClassMap) -> int | None:

@@ -27,6 +27,7 @@ from ...methods.sampling.weighted import allocate, default_minimum
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.sample import (
     CURVE_RANK,
+    POINT,
     STRATUM,
     STRATUM_PIXELS,
     Points,
@@ -48,6 +49,8 @@ _WORST_CASE = 50
 # A balanced sample is chosen from a random pool. A larger pool would hardly spread it better.
 _POOL_FOR_EACH_POINT = 30
 _LARGEST_POOL = 2 * MAX_POINTS
+# A map that has changed puts all of some stratum's points out, which are more than this.
+_MOST_MOVED = 3
 
 
 @dataclass(frozen=True)
@@ -186,25 +189,34 @@ def _located(earlier: Areas, parts: _Quarters, job: Job) -> _Earlier:
     in_class = (found != NODATA) & (codes[classes] == whole_numbers(earlier, STRATUM))
     stated = whole_numbers(earlier, STRATUM_PIXELS)
     widths = np.zeros(len(codes), np.int64)
+    fits_any = np.zeros(len(found), bool)
     for width in (1, 2, QUARTERS):
-        misfits = parts.pixels_with(np.full(len(codes), width, np.int64))[found] != stated
-        widths[~np.isin(int_range(len(codes)), classes[misfits])] = width
+        fits = parts.pixels_with(np.full(len(codes), width, np.int64))[found] == stated
+        widths[~np.isin(int_range(len(codes)), classes[~fits])] = width
+        fits_any |= fits
     if not (in_class.all() and widths.all()):
-        raise OtherSample(_why_not_this_map(earlier, strata, np.count_nonzero(~in_class)))
+        raise OtherSample(_why_not_this_map(earlier, strata, in_class, in_class & fits_any))
     return _Earlier(places, found, whole_numbers(earlier, CURVE_RANK) - 1, widths)
 
 
-def _why_not_this_map(earlier: Areas, strata: Strata, strays: int) -> str:
-    cause = "its strata have other sizes"
-    if strays:
-        cause = f"{strays:,} of its points are not in the class that they were drawn in"
-    remedy = ""
-    if not strays and (strata.confidence or earlier.column(CURVE_RANK)):
-        remedy = " If it was drawn with CONFIDENCE, give the same raster again."
+def _why_not_this_map(earlier: Areas, strata: Strata, in_class: Array, in_stratum: Array) -> str:
+    refusal = f"No points can be added to '{earlier.name}'"
+    strays = whole_numbers(earlier, POINT)[~in_stratum]
+    if 0 < len(strays) <= _MOST_MOVED:
+        return (
+            f"{refusal}, since these are not where they were drawn: point "
+            f"{', '.join(str(each or 'with no number') for each in strays)}. Move each back, or "
+            "delete it if it was added by hand."
+        )
+    count = np.count_nonzero(~in_class)
+    cause = f"{count:,} of its points are not in the class that they were drawn in."
+    if in_class.all():
+        cause = "its strata have other sizes."
+        if strata.confidence or earlier.column(CURVE_RANK):
+            cause += " If it was drawn with CONFIDENCE, give the same raster again."
     return (
-        f"No points can be added to '{earlier.name}', which is not a sample of "
-        f"'{strata.mapped.name}' as that now is: {cause}.{remedy} If the map has changed, draw a "
-        "new sample. The earlier one still serves to assess it."
+        f"{refusal}, which is not a sample of '{strata.mapped.name}' as that now is: {cause} If "
+        "the map has changed, draw a new sample. The earlier one still serves to assess it."
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import FieldwiseError
 from ...methods.labels.clipping import clip_ring
-from ...methods.labels.run_length import runs_of_polygons
+from ...methods.labels.run_length import disjoint_runs, runs_of_polygons
 from ...methods.numerics.arrays import NODATA, Array, int_range
 from ...methods.postclassification.parcels import (
     agreeing_with,
@@ -160,6 +160,8 @@ def _sums(
     runs, weights = rasterize(near.parts, window)
     runs -= [window.top, window.left, window.left, 0]
     runs[:, 3] = numbers[runs[:, 3]]
+    if rasterize is _by_centres and len(owners) < len(near.parts):  # Invalid parts may overlap.
+        runs = disjoint_runs(runs)
     decisions = layers.mapped.read(window)[0][0]
     areas = layers.ground.read(window) if layers.ground else None
     probabilities = layers.probabilities.read(window, decisions) if layers.probabilities else None
@@ -192,9 +194,13 @@ def _off_the_map(polygons: Areas, parts: _Parts, grid: Grid, ground: GroundAreas
     wholes = shapes_on(polygons.take(crosses.tolist()), grid, whole=True)
     sizes[crosses] = [sum(map(polygon_area, filter(_is_polygon, shape))) for shape in wholes]
     crossing = parts.take(crosses[parts.owners] & np.isfinite(parts.boxes[:, 0]))
+    cut, on_map = np.zeros((2, len(sizes)))
     for part, owner in zip(crossing.parts, crossing.owners):
         if _is_polygon(part):
-            sizes[owner] -= polygon_area([clip_ring(ring, low, high) for ring in part])
+            cut[owner] += polygon_area(part)
+            on_map[owner] += polygon_area([clip_ring(ring, low, high) for ring in part])
+    # A whole that is less than its part has been torn by the projection, and is vast.
+    sizes = np.where(sizes < cut / 2, np.inf, sizes - on_map)
     if ground:
         middles = np.zeros((len(sizes), 2))
         middles[crossing.owners] = (crossing.boxes[:, :2] + crossing.boxes[:, 2:]) / 2

@@ -99,7 +99,7 @@ def _beside(features: Areas, results: Sequence[Column], job: Job) -> list[Column
     names = names[-len(results) :]
     if renamed := [name for name, each in zip(names, results) if name != each.name]:
         job.warn(
-            f"'{features.name}' has fields with the names of the results, which it keeps. The "
-            f"results are in {', '.join(renamed)}."
+            f"Some results have the name of a field of '{features.name}', or of another result. "
+            f"The results are in {', '.join(renamed)}."
         )
     return [replace(each, name=name) for each, name in zip(results, names)]

@@ -13,6 +13,7 @@ import numpy as np
 from ...attributes import AttributeValue
 from ...errors import FieldwiseError
 from ...methods.accuracy.other_strata import OtherStrata, SpatiallyBalanced
+from ...methods.accuracy.stratified import Estimate
 from ...methods.labels.legend import UNCLASSIFIED_LABEL, caseless, tidy, whole_number
 from ...methods.numerics.arrays import Array
 from ..imagery.grid import Grid, reproject
@@ -33,6 +34,8 @@ STRATUM_PIXELS = "stratum_px"
 SUBSTRATUM = "substratum"
 CURVE_RANK = "curve_rank"
 _DESIGN = (STRATUM, MAPPED, STRATUM_PIXELS, SUBSTRATUM, CURVE_RANK)
+# Where Google Earth's users type a point's class.
+_TYPED = "description"
 # What a sample gains from the format of its file.
 _OF_FORMATS = "fid|id|longitude|latitude|x|y|name|tessellate|extrude|visibility"
 _KML = """<?xml version="1.0" encoding="UTF-8"?>
@@ -105,13 +108,16 @@ class SampleStrata(NamedTuple):
         strata, reference, mapped = (each[points] for each in (self.members, *classes))
         return kind(strata, reference, mapped, weights / weights.sum(), self.pixels, class_count)
 
-    def margin_so_far(self, right: Sequence[bool | None]) -> float:
-        """Return overall accuracy's 95% margin, or NaN. An unlabelled point has None."""
-        used = np.array([each is not None for each in right], bool)
+    def share_of(self, marked: Sequence[bool | None]) -> Estimate:
+        """Estimate the share of the sampled pixels that are like the points that are marked.
+
+        A point of which that is not known has None.
+        """
         if not (len(self.pixels) and self.pixels.all()):
-            return np.nan
-        classes = np.array([list(map(bool, right)), [True] * len(right)], np.int64)
-        return float(self.estimator(used, list(classes), self.pixels, 2).overall_accuracy.margin)
+            return Estimate(np.array(np.nan), np.array(np.nan))
+        used = np.array([each is not None for each in marked], bool)
+        classes = np.array([list(map(bool, marked)), [True] * len(marked)], np.int64)
+        return self.estimator(used, list(classes), self.pixels, 2).overall_accuracy
 
 
 def whole_numbers(sample: Areas, attribute: str) -> Array:
@@ -166,6 +172,10 @@ def _typed(sample: Areas) -> list[Column]:
         cell if area.value is None else area.value
         for area, cell in zip(sample.features, cells.get(field) or [None] * len(sample.features))
     ]
+    if sample.source.lower().endswith((".kml", ".kmz")):
+        typed = next((cells.pop(name) for name in cells if caseless(name) == _TYPED), [])
+        stored = cells.get(LABEL) or [None] * len(typed)
+        cells[LABEL] = [new or old for new, old in zip(typed, stored)] or stored
     answers = [None if each in (None, "") else _text(each) for each in cells.pop(LABEL, ())]
     own = (
         Column(name, sample.attributes.kinds.get(name, str), values)
@@ -208,8 +218,7 @@ def export_sample(path: Path, layer: Layer, grid: Grid) -> None:
 
 def _placemark(cells: Mapping[str, AttributeValue], place: list[str]) -> str:
     texts = {name: escape("" if cell is None else str(cell)) for name, cell in cells.items()}
-    # This is where Google Earth's users type a point's class.
-    typed = "".join(texts.pop(name) for name in cells if caseless(name) == "description")
+    typed = texts[LABEL]
     description = f"<description>{typed}</description>" if typed else "<description/>"
     data = "".join(
         f'<Data name="{escape(name)}"><value>{text}</value></Data>' for name, text in texts.items()

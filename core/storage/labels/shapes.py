@@ -34,9 +34,12 @@ def shapes_on(areas: Areas, grid: Grid, whole: bool = False) -> list[Shape]:
     rings = [ring for shape in shapes for part in shape for ring in part]
     in_pixels = iter(_in_pixels(rings, areas.crs, grid))
     vicinity = None if whole else _Vicinity.of(grid, areas.crs)
+    turn = _turn_of(grid)
 
     def place(part: Part) -> Shape:
         placed = type(part)(next(in_pixels) for _ in part)
+        if turn and placed[0][:, 0].max() < 0:
+            placed = type(part)(ring + np.array([turn, 0]) for ring in placed)
         if vicinity is None or is_point(part) or vicinity.holds(placed):
             return [placed]
         return vicinity.placed(part) or [_FAR_AWAY]
@@ -72,6 +75,14 @@ def runs_of_shape(shape: Shape, grid: Grid) -> Array:
     """Return the (row, first column, end column) runs of the pixels that a placed shape takes."""
     runs = (_runs_of_part(part, grid.shape) for part in shape if is_placed(part))
     return np.concatenate([np.empty((0, 3), np.int64), *runs])
+
+
+def _turn_of(grid: Grid) -> float:
+    """Return the columns in 360 degrees if a grid runs east past 180, where layers start again."""
+    if not (grid.crs and grid.transform and reference_system(grid.crs).IsGeographic()):
+        return 0
+    west, step = grid.transform[:2]
+    return 360 / step if west + step * grid.columns > 180 + step > 180 else 0
 
 
 def _runs_of_part(part: Part, shape: tuple[int, int]) -> Array:

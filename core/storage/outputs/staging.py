@@ -127,6 +127,11 @@ class Outputs:
             raise FieldwiseError(
                 f"Cannot write '{target.name}' in that format. End the name in one of {known}."
             )
+        if target.suffix.lower() in (".xlsx", ".xls", ".ods"):
+            raise FieldwiseError(
+                f"Cannot write '{target.name}' in that format. End a table's name in .csv, which "
+                "spreadsheets open."
+            )
         if target.suffix.lower() == ".shp":
             _require_own_parts(target)
 

@@ -199,9 +199,30 @@ def test_a_products_long_legend_gives_columns_only_for_what_the_map_has():
         ({"zones": zones()}, "has no polygon"),
         ({"zones": zones((0, 0, 1, 1), name="a"), "zone_field": "x"}, "Its fields are: name"),
         ({}, "needs ZONES"),
+        ({"zones": zones((0, 0, 1, 1)), "report": "out.xlsx"}, "End a table's name in .csv"),
     ],
 )
 def test_refusals_leave_nothing(options, message):
     with pytest.raises(core.FieldwiseError, match=message):
         core.class_areas(small_map(), output="out.gpkg", table="out.csv", **options)
     assert not list(Path().glob("out*"))
+
+
+def test_parts_that_overlap_count_once_and_a_zone_of_the_whole_world_is_hardly_mapped():
+    parts = (box(*each, GRID).removeprefix("POLYGON") for each in ((0, 0, 2, 2), (0, 1, 2, 3)))
+    given = areas((f"MULTIPOLYGON({','.join(parts)})",), crs=LAEA)
+    found = core.class_areas(small_map(), zones=given).zones
+    np.testing.assert_allclose(found.sizes, [[4, 2, 0]], rtol=1e-6)
+    write("map.tif", np.ones((9, 9), np.uint8))
+    world = areas(("POLYGON ((-180 -90, 180 -90, 180 90, -180 90, -180 -90))",), crs="EPSG:4326")
+    found = core.class_areas("map.tif", zones=world)
+    assert found.zones.sizes.sum() == found.hectares.sum() and found.zones.mapped_percent < 0.01
+
+
+def test_a_map_that_runs_past_180_degrees_has_the_zones_of_the_west():
+    codes = np.repeat(np.uint8([[1, 2]]), [10, 20], axis=1)
+    write("map.tif", codes, transform=(170, 1, 0, 1, 0, -1), crs="EPSG:4326")
+    west = areas(("POLYGON ((-179 0, -175 0, -175 1, -179 1, -179 0))",), crs="EPSG:4326")
+    found = core.class_areas("map.tif", zones=west)
+    np.testing.assert_allclose(found.zones.sizes, [[0, found.hectares[1] / 5]], rtol=1e-6)
+    assert found.zones.mapped_percent == 100

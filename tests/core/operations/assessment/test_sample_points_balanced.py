@@ -120,6 +120,27 @@ def test_the_first_points_already_give_a_margin_and_serve_a_later_map():
     )
 
 
+def test_a_later_map_with_its_cloud_elsewhere_is_known_to_have_ground_that_was_not_sampled():
+    columns = np.arange(120)
+    write("map.tif", np.where(columns < 24, 0, MAPPED).astype(np.uint8), nodata=0)
+    sample = drawn(count=300, **SURE)
+    for clouded, is_covered in ((columns >= 96, False), ((columns >= 96) | (columns < 24), True)):
+        listener = Listener()
+        write("later.tif", np.where(clouded, 0, MAPPED).astype(np.uint8), nodata=0)
+        assert core.accuracy("later.tif", sample, run=listener.run).is_representative == is_covered
+        assert bool(listener.heard("only for the part that was sampled")) != is_covered
+
+
+def test_labels_go_to_google_earth_and_come_back_in_one_field():
+    core.sample_points("map.tif", "few.gpkg", count=20)
+    core.sample_points("map.tif", "more.kml", count=30, earlier=labelled("few.gpkg", [7] * 20))
+    filled = text("more.kml").replace("<description/>", "<description>8</description>")
+    Path("more.kml").write_text(filled, encoding="utf-8")
+    assert core.Areas.read("more.kml", "description").classes() == [7] * 20 + [8] * 10
+    core.sample_points("map.tif", "back.gpkg", count=35, earlier=core.Areas.read("more.kml"))
+    assert core.Areas.read("back.gpkg").classes() == [7] * 20 + [8] * 10 + [None] * 5
+
+
 def test_a_sample_that_has_lost_attributes_is_still_weighted_or_is_not_trusted():
     sample = drawn(count=200, **SURE)
 
@@ -213,7 +234,9 @@ def test_refusals():
     write("image.tif", [CONFIDENCE] * 3)
     write("decibels.tif", CONFIDENCE - 20)
     write("far.tif", CONFIDENCE, transform=(0, 10, 0, 0, 0, -10))
+    moved = replace(few, features=(few.features[0]._replace(geometry=b""), *few.features[1:]))
     for options, message in [
+        ({"earlier": moved, **SURE}, "not where they were drawn: point 1. Move"),
         ({"confidence": "classes.tif"}, "'classes.tif' has classes"),
         ({"confidence": "image.tif"}, "'image.tif' has 3 bands"),
         ({"confidence": "decibels.tif"}, "must run from 0 to 1"),
