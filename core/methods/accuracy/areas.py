@@ -49,7 +49,8 @@ class ZoneAreas:
     def shares(self) -> Array:
         """Percentages of each zone's classified ground; NaN where it has none."""
         totals = self.sizes.sum(axis=1, keepdims=True)
-        return 100 * self.sizes / np.where(totals > 0, totals, np.nan)
+        # Or the last bit of an area would decide how a share such as 61.25 is printed.
+        return np.round(100 * self.sizes / np.where(totals > 0, totals, np.nan), 4)
 
 
 @dataclass(frozen=True)
