@@ -23,8 +23,8 @@ class SamplePoints(Algorithm):
     you. The points are shuffled, so if time runs out, those that you did in order are still a
     random sample. Then run Accuracy assessment with them.
 
-    Give the map's confidence if you have it: about half the points then give the same margins. If
-    the margins turn out too wide, run this again with the labelled sample, to add points to it.
+    Give the map's confidence if you have it: fewer points then give the same margins. If the
+    margins turn out too wide, run this again with the labelled sample, to add points to it.
     """
 
     title = "Sample reference points"

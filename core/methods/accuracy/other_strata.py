@@ -114,7 +114,7 @@ class OtherStrata:
 class SpatiallyBalanced(OtherStrata):
     """A sample that was spread along a curve in each stratum, and whose points come in that order.
 
-    Its variance is estimated from successive differences (Wolter, 2007, chapter 8), which leaves
+    Its variance is estimated from successive differences (SD1 of Ash, 2014), which leaves
     out what the spreading has gained, and Student's t makes a margin m of it. Where few errors are
     found, that is often far too small. So it becomes (m^4 + (3 w)^4)^(1/4), where a point stands
     for the share w of the ground. With no error found, that is the rule of three.

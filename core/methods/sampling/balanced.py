@@ -1,7 +1,7 @@
 """Spatially balanced sampling: points that are spread evenly along a space-filling curve.
 
 A map's errors come in patches, so such a sample tells more than a simple random one. The idea is
-that of Stevens and Olsen (2004), with the Hilbert curve of Lister and Scott (2009).
+that of Stevens and Olsen (2004), and of Lister and Scott (2009).
 """
 
 from __future__ import annotations
