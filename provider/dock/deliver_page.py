@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 from qgis.core import QgsMapLayer, QgsMapLayerProxyModel, QgsProject
 from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import QSize, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QShowEvent
-from qgis.PyQt.QtWidgets import QDialog, QDockWidget, QLabel
+from qgis.PyQt.QtWidgets import QDockWidget, QLabel
 
 from ...algorithms.common.project import ORIGIN_KEY, PRINT_KEY
 from ...core.storage.formats.sample import LABEL
@@ -35,7 +36,7 @@ class Areas(Step):
 
 class Tools(Step):
     def build(self) -> None:
-        self.dialog: QDialog | None = None  # Python would otherwise destroy it.
+        self.dialog: Any = None  # Python would otherwise destroy it.
         self.zones = shrinkable(QgsMapLayerComboBox(toolTip="Districts, parcels or reserves"))
         self.zones.setFilters(QgsMapLayerProxyModel.Filter.PolygonLayer)
         self.zones.setAllowEmptyLayer(True, "None: the whole map")
