@@ -467,6 +467,7 @@ def test_polygons_are_a_click_away_and_are_hidden_for_the_check(labelled):
     user.press(user.step("Mapping").make_map)
     user.wait()
     user.turn_to("Deliver")
+    user.wait()
     user.press(user.step("Tools").polygons)
     dialog = user.step("Tools").dialog
     assert dialog.isVisible()

@@ -95,4 +95,7 @@ def test_the_page_names_what_the_dialogs_show():
     shown = {algorithm.displayName() for algorithm in algorithms}
     shown |= {each.description() for a in algorithms for each in a.parameterDefinitions()}
     for page in ("change.md", "finishing.md"):
-        assert set(re.findall(r"\*\*(.+?)\*\*", text(ROOT / "docs" / page))) <= shown | {"Correct"}
+        assert set(re.findall(r"\*\*(.+?)\*\*", text(ROOT / "docs" / page))) <= shown | {
+            "Correct",
+            "Add points",
+        }

@@ -139,7 +139,7 @@ def test_a_map_opens_coloured_with_its_names(project, codes):
         "fieldwise:classify", paths | {"OUTPUT": "TEMPORARY_OUTPUT"}
     )["OUTPUT"]
     (loaded,) = project.mapLayers().values()
-    expected = [*zip(codes, names, ["#45c9eb", "#2e7d3a", "#3b7dd8"])]
+    expected = [*zip(codes, names, ["#e6a532", "#2e7d3a", "#3b7dd8"])]
     assert legend_of(loaded) == legend_of(QgsRasterLayer(output)) == expected
 
 

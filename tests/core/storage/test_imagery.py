@@ -217,6 +217,7 @@ REFUSALS = {
     ("clusterfields", "flat"): "has the same values everywhere",
     **{("correctmap", shape): "outside the image" for shape in TINY[:3]},
     **{("classifyparcels", shape): "No parcel of 'parcels.gpkg' lies on" for shape in TINY[:3]},
+    **{("classareas", shape): "No zone of 'parcels.gpkg' lies on" for shape in TINY[:3]},
     **{(name, "flat"): SAME_VALUES for name in WITH_LABELS},
 }
 del REFUSALS["accuracy", (1, 1)], REFUSALS["accuracy", "flat"]  # It trains nothing.
