@@ -58,6 +58,7 @@ def test_floating_or_closing_the_dock_keeps_the_history(labelled):
     user.wait()
     user.take_focus()
     user.press_toolbar_button()
+    user.wait()  # Until the dock has been laid out, its buttons move.
     user.press(user.step("Labelling").undo)
     assert listed(user)[3] == ("town", "4", "0")
 
