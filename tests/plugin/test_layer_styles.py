@@ -8,6 +8,7 @@ from jobs import prepare
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsColorRampShader,
+    QgsExpression,
     QgsFillSymbol,
     QgsPalettedRasterRenderer,
     QgsProject,
@@ -19,7 +20,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QColor
-from support import FEATURES, areas, farm, labelled, text, write, write_areas
+from support import FEATURES, areas, box, farm, labelled, text, write, write_areas, write_map
 
 from fieldwise import core
 
@@ -162,3 +163,18 @@ def test_a_map_and_a_sample_of_one_stem_each_load_with_their_own_style(project):
     renderers = {each.source()[-3:]: each.renderer() for each in project.mapLayers().values()}
     assert len(renderers.pop("tif").classes()) == 3
     assert [each.type() for each in renderers.values()] == ["RuleRenderer"]
+
+
+def test_zones_open_in_the_style_of_their_largest_class(run):
+    write_map("cover.tif", [[1, 1, 2, 2, 2, 255]], {1: 'say "wood"', 2: "town"})
+    corners = (0, 0, 1, 3), (0, 1, 1, 5), (0, 5, 1, 6)
+    write_areas("zones.gpkg", [(box(*each), "ward") for each in corners])
+    written = run("classareas", INPUT="cover.tif", ZONES="zones.gpkg", OUTPUT="out.gpkg")
+    layer = QgsVectorLayer(written["OUTPUT"])
+    labels = {int(each.value()): each.label() for each in layer.renderer().categories()}
+    context = layer.createExpressionContext()
+    shown = []
+    for feature in layer.getFeatures():
+        context.setFeature(feature)
+        shown.append(labels[QgsExpression(layer.renderer().classAttribute()).evaluate(context)])
+    assert shown == ['mostly say "wood"', "mostly town", "not mapped"]
