@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import count
 from pathlib import Path
 
 from qgis.core import (
@@ -19,15 +18,14 @@ from qgis.core import (
 from qgis.PyQt import sip
 
 from ..algorithms.common.layers import is_temporary
-from ..algorithms.common.project import ORIGIN_KEY, Origin
+from ..algorithms.common.project import ORIGIN_KEY, Origin, numbered
 
 
 def arrange(layer: QgsMapLayer, path: str, name: str, origin: Origin, project: QgsProject) -> None:
     """Give a layer of the project its own style, a name that no other has, and its place."""
     load_own_style(layer, path)
     taken = {each.name() for each in project.mapLayers().values() if each.id() != layer.id()}
-    names = (f"{name} {number}" if number > 1 else name for number in count(1))
-    layer.setName(next(each for each in names if each not in taken))
+    layer.setName(numbered(name, taken))
     if origin.name:
         layer.setCustomProperty(ORIGIN_KEY, list(origin))
         place_above(layer, origin, project)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +38,7 @@ from ..common.base import Algorithm, Declarations, Group, Results
 from ..common.call import Call
 from ..common.features import column_of
 from ..common.layers import file_of, is_temporary, raster_of, show_in_colour
-from ..common.project import PRINT_KEY
+from ..common.project import PRINT_KEY, numbered
 from .layout import Sheet, drawing_crs, lay_out, text_format
 
 _PNG_DPI = 200
@@ -72,7 +71,7 @@ class PrintMap(Algorithm):
         yield p.described(
             QgsProcessingParameterRasterLayer("IMAGE", "Image", optional=True),
             "It is shown small beside the map, and under it wherever the map is transparent.",
-            _read_image,
+            p.raster_layer,
         )
         zones = labelling.polygons(
             "ZONES",
@@ -101,16 +100,6 @@ class PrintMap(Algorithm):
             if call.feedback.isCanceled():
                 raise core.Cancelled("Cancelled. Nothing was written.")
         return {"LAYOUT": _add_to(project, layout, sheet)}
-
-
-def _read_image(call: Call, name: str) -> QgsRasterLayer | None:
-    """Read a layer as it is, since unlike other algorithms' image it may be a basemap."""
-    layer = call.evaluate("RasterLayer", name) if call.given(name) else None
-    if layer is None and call.given(name):
-        raise core.FieldwiseError(
-            f"Cannot open '{call.values[name]}', given as {name}, as a raster."
-        )
-    return layer
 
 
 def _read_zones(call: Call, name: str) -> QgsVectorLayer | None:
@@ -266,8 +255,7 @@ def _ends_well(pdf: Path) -> bool:
 def _add_to(project: QgsProject, layout: QgsPrintLayout, sheet: Sheet) -> str:
     """Give the project the layout and its layers. Any earlier one stays, with the user's edits."""
     manager = project.layoutManager()
-    names = (f"{sheet.title} {number}" if number > 1 else sheet.title for number in count(1))
-    name = next(each for each in names if manager.layoutByName(each) is None)
+    name = numbered(sheet.title, {each.name() for each in manager.layouts()})
     group = project.layerTreeRoot().addGroup(f"Layout: {name}")
     group.setItemVisibilityChecked(False)
     group.setExpanded(False)

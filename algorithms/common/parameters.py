@@ -354,13 +354,19 @@ def _bands(call: Call, name: str) -> list[int] | None:
     return call.evaluate("Ints", name) if call.given(name) else None
 
 
-def _raster(call: Call, name: str) -> core.Raster | None:
+def raster_layer(call: Call, name: str) -> QgsRasterLayer | None:
+    """Read a raster as its layer, which unlike a `core.Raster` may be a basemap."""
     if not call.given(name):
         return None
     layer = call.evaluate("RasterLayer", name)
     if layer is None:
         raise FieldwiseError(f"Cannot open '{call.values[name]}', given as {name}, as a raster.")
-    return _raster_of(layer, call, name)
+    return layer
+
+
+def _raster(call: Call, name: str) -> core.Raster | None:
+    layer = raster_layer(call, name)
+    return None if layer is None else _raster_of(layer, call, name)
 
 
 def _raster_of(layer: QgsRasterLayer, call: Call, name: str) -> core.Raster:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +33,12 @@ class Origin(NamedTuple):
         if kept := layer.customProperty(ORIGIN_KEY):
             return cls(*kept)
         return cls() if layer.name().split(".")[0] == "OUTPUT" else cls(layer.id(), layer.name())
+
+
+def numbered(name: str, taken: Collection[str]) -> str:
+    """Return a name for a layer or a layout, with a number after it if it is taken."""
+    names = (f"{name} {number}" if number > 1 else name for number in count(1))
+    return next(each for each in names if each not in taken)
 
 
 class _Loaded(NamedTuple):

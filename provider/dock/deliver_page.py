@@ -63,7 +63,8 @@ class Tools(Step):
     def refresh(self) -> None:
         self.setEnabled(self.mapper.has_map and not self.mapper.busy)
         layers = QgsProject.instance().mapLayers().values()
-        excepted = [each for each in layers if not self._may_be_zones(each)]
+        own = self.work.layers.all()
+        excepted = [each for each in layers if each in own or each.customProperty(PRINT_KEY)]
         if excepted != self.zones.exceptedLayerList():
             self.zones.setExceptedLayerList(excepted)
         self.zones.setLayer(self._chosen_zones())
@@ -78,9 +79,6 @@ class Tools(Step):
 
     def showEvent(self, event: QShowEvent) -> None:
         self.mapper.update_map()
-
-    def _may_be_zones(self, layer: QgsMapLayer) -> bool:
-        return layer not in self.work.layers.all() and not layer.customProperty(PRINT_KEY)
 
     def _chosen_zones(self) -> QgsMapLayer | None:
         """Return the user's choice, or until then the top polygons on show that we did not make."""

@@ -20,6 +20,7 @@ from ..imagery.grid import Grid, reproject
 from ..imagery.ground import GroundAreas
 from ..labels.areas import Areas
 from ..labels.class_map import ClassMap
+from ..outputs.contents import OF_FORMATS
 from ..outputs.vector import Layer
 from ..outputs.vector_files import Column
 from ..outputs.vector_styles import DropDown, Style
@@ -36,8 +37,6 @@ CURVE_RANK = "curve_rank"
 _DESIGN = (STRATUM, MAPPED, STRATUM_PIXELS, SUBSTRATUM, CURVE_RANK)
 # Where Google Earth's users type a point's class.
 _TYPED = "description"
-# What a sample gains from the format of its file.
-_OF_FORMATS = "fid|id|longitude|latitude|x|y|name|tessellate|extrude|visibility"
 _KML = """<?xml version="1.0" encoding="UTF-8"?>
 <kml xmlns="http://www.opengis.net/kml/2.2"><Document><name>sample</name>
 <Style id="point"><BalloonStyle><text>$[name]: $[description]</text></BalloonStyle></Style>
@@ -180,7 +179,7 @@ def _typed(sample: Areas) -> list[Column]:
     own = (
         Column(name, sample.attributes.kinds.get(name, str), values)
         for name, values in cells.items()
-        if name == field or not re.fullmatch(_OF_FORMATS, name, re.I)
+        if name == field or not re.fullmatch(OF_FORMATS, name, re.I)
         if any(each not in (None, "") for each in values)
     )
     return [Column(LABEL, str, answers or [None] * len(sample.features)), *own]

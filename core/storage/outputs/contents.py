@@ -29,10 +29,9 @@ class _LayerToLabel(NamedTuple):
     filled: str
 
 
-# With those that a table of points has, and that GDAL gives to every KML file.
-_OF_SAMPLES = (
-    "stratum_px|substratum|curve_rank|longitude|latitude|x|y|name|tessellate|extrude|visibility|id"
-)
+# The attributes that a table of points has, and that GDAL gives to every KML file.
+OF_FORMATS = "fid|id|longitude|latitude|x|y|name|tessellate|extrude|visibility"
+_OF_SAMPLES = f"stratum_px|substratum|curve_rank|{OF_FORMATS}"
 _LAYERS_TO_LABEL = (
     _LayerToLabel("reference points", "point", ("stratum", "mapped"), _OF_SAMPLES),
     _LayerToLabel("suggestions", "rank", ("guess", "doubt"), "runner_up|reason"),
