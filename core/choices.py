@@ -78,6 +78,13 @@ class Compositing(Choice):
     SERIES = "series with gaps filled"
 
 
+class Resampling(Choice):
+    """How a layer is laid on another grid. Smooth is for heights and other measurements."""
+
+    NEAREST = "nearest"
+    SMOOTH = "smooth"
+
+
 class Allocation(Choice):
     """How a sample's points are shared among the classes of a map."""
 

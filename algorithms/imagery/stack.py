@@ -13,7 +13,7 @@ class Stack(Algorithm):
     """Puts all bands of several rasters into one, such as an image and its texture.
 
     The result is on the first layer's grid. Layers on other grids or in another CRS are
-    resampled by nearest neighbour. Each band keeps its name and its own nodata.
+    resampled. Each band keeps its name and its own nodata.
     """
 
     title = "Stack rasters"
@@ -23,6 +23,14 @@ class Stack(Algorithm):
     def declare(self) -> Declarations:
         yield p.imagery(
             p.rasters("LAYERS", "Layers", "The rasters, in order. The first sets the grid.")
+        )
+        yield p.choice(
+            "RESAMPLING",
+            "Resampling",
+            "Nearest keeps the values of layers on other grids. Smooth, for heights and other "
+            "measurements, interpolates a coarser layer and averages a finer one. A class map "
+            "with names or colours is never smoothed.",
+            list(core.Resampling),
         )
         yield o.raster_output("OUTPUT", "Stack", "All the bands, as Float32.")
 

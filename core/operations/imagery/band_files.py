@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...methods.masks.fill import find_fill
 from ...methods.numerics.arrays import Array
 from ...methods.tiling.windows import Window
 from ...run import Job
-from ...storage.imagery.aligned import Aligned
+from ...storage.imagery.aligned import Aligned, WindowReader
 from ...storage.imagery.collar import find_collars, may_have_fill
 from ...storage.imagery.fill import UndeclaredFill
 from ...storage.imagery.run_length import RunLengthEncoding
@@ -56,6 +57,17 @@ class BandFiles:
             scenes[band] = replace(scenes[band], fill=UndeclaredFill(subject, (), sentinels))
         return replace(BandFiles.of(scenes, layout), collars=stored.collars, fill=fill)
 
+    def reader_of(self, files: list[int], layout: Layout, job: Job) -> WindowReader:
+        """Return the `read_bands` of some of the files, on any grid, without the shared fill."""
+        scenes = self.scenes
+        collars = self.collars
+        if collars and layout.grid != self.sources[0].layout.grid:
+            collars = tuple(find_collars(scenes, scenes[0].numbers, layout, job).values())
+        image = replace(BandFiles.of(scenes, layout), collars=collars, fill=self.fill)
+        if self.fill.zero_bands:  # It takes the other files to tell which zeros are fill.
+            return partial(_read_chosen, image, files)
+        return replace(image, sources=tuple(image.sources[n] for n in files)).read_bands
+
     def read_bands(self, window: Window) -> tuple[Array, Array]:
         """Read the (band, row, column) values of all the files, and each band's validity."""
         parts = [source.read_bands(window) for source in self.sources]
@@ -79,3 +91,8 @@ class BandFiles:
         values, valid = first.read(window)
         first.scene.flush_cache()
         return values, valid
+
+
+def _read_chosen(image: BandFiles, bands: list[int], window: Window) -> tuple[Array, Array]:
+    values, valid = image.read_bands(window)
+    return values[bands], valid[bands]

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
+from ...choices import Resampling
 from ...methods.bands.names import date_in, made_unique
 from ...methods.numerics.arrays import Array, masked
 from ...methods.tiling.windows import Window
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.imagery import shared_acquisition, writing_image
+from ...storage.formats.legends import holds_classes
 from ...storage.formats.zero import zero_tag
 from ...storage.gdal_calls import PathLike
+from ...storage.imagery.aligned import WindowReader
+from ...storage.imagery.regridding import Smoothed
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import Layout, TileOutputs, map_tasks, tiling, write_all
 from ...storage.outputs.writer import RasterFormat
@@ -28,29 +32,36 @@ from .band_files import BandFiles
 _TEMPORARY_FOLDER = re.compile("[0-9a-f]{32}")
 
 
-def stack(layers: Sequence[PathLike], output: PathLike, *, run: Run = DEFAULT_RUN) -> None:
+def stack(
+    layers: Sequence[PathLike],
+    output: PathLike,
+    *,
+    resampling: Resampling | str = Resampling.NEAREST,
+    run: Run = DEFAULT_RUN,
+) -> None:
     """Put all usable bands of several rasters into one. Each band keeps its name and its nodata.
 
     Args:
-        layers: the rasters, in order. Others are laid on the first one's grid by nearest neighbour.
+        layers: the rasters, in order. Others are laid on the first one's grid.
         output: receives all the bands as Float32.
+        resampling: "nearest" neighbour, or "smooth" for heights and other measurements. That
+            interpolates a coarser layer bilinearly and averages a finer one, from the pixels that
+            have data. A class map with names or colours is never smoothed.
         run: progress, cancelling and workers.
     """
     layers = raster_list(layers, "LAYERS")
+    resampling = Resampling(resampling)
     with started(run, *layers) as (job, outputs):
         path = outputs.raster(output)
         scenes = [_open_layer(layer, job) for layer in layers]
         layout = scenes[0].layout
-        groups = _layers_by_image(scenes)
-        images = [
-            _image_of([scenes[n] for n in group], layout, len(scenes), job) for group in groups
-        ]
+        groups, readers = zip(*_readers(scenes, resampling, job))
         layer_of_band = [n for group in groups for n in group for _ in scenes[n].bands]
         names = _band_names(scenes)
         metadata = shared_acquisition(scenes) | zero_tag(scenes, job)
         colours = [band.interpretation for scene in scenes for band in scene.bands]
         form = RasterFormat(names, metadata=metadata, colours=colours)
-        read = partial(_stack_window, images, np.argsort(layer_of_band, kind="stable"))
+        read = partial(_stack_window, readers, np.argsort(layer_of_band, kind="stable"))
         with writing_image(path, layout.grid, form) as writer:
             write_all(map_tasks(read, tiling(layout, job, depth=2 * len(names)), job), [writer])
 
@@ -60,6 +71,37 @@ def _open_layer(layer: PathLike, job: Job) -> Scene:
     whole = open_whole(layer, job)
     scene = usable_bands(whole, job)
     return scene if whole.band_count == 1 else without_fill(scene, whole, job)
+
+
+def _readers(
+    scenes: list[Scene], resampling: Resampling, job: Job
+) -> Iterator[tuple[list[int], WindowReader]]:
+    """Yield the layers that are read together, with what reads them on the first layer's grid."""
+    layout = scenes[0].layout
+    for group in _layers_by_image(scenes):
+        image = _image_of([scenes[n] for n in group], layout, len(scenes), job)
+        if resampling is Resampling.NEAREST:
+            yield group, image.read_bands
+        else:
+            for files, read in _smooth_readers(image, layout, job):
+                yield [group[n] for n in files], read
+
+
+def _smooth_readers(
+    image: BandFiles, layout: Layout, job: Job
+) -> Iterator[tuple[list[int], WindowReader]]:
+    """Yield an image's files by grid. Fill is taken out on their own, before it can be blended."""
+    by_grid = defaultdict(list)
+    for index, source in enumerate(image.sources):
+        stays = source.offset is not None or holds_classes(source.scene)
+        by_grid[None if stays else source.scene.grid].append(index)
+    for grid, files in by_grid.items():
+        if grid is None:
+            yield files, image.reader_of(files, layout, job)
+        else:
+            read = image.reader_of(files, image.scenes[files[0]].layout, job)
+            depth = sum(len(image.scenes[n].bands) for n in files)
+            yield files, Smoothed.of(read, depth, grid, layout.grid).read_bands
 
 
 def _layers_by_image(scenes: list[Scene]) -> list[list[int]]:
@@ -101,7 +143,7 @@ def _band_names(scenes: Sequence[Scene]) -> list[str]:
     return made_unique(names)
 
 
-def _stack_window(images: Sequence[BandFiles], order: Array, window: Window) -> TileOutputs:
-    parts = (image.read_bands(window) for image in images)
+def _stack_window(readers: Sequence[WindowReader], order: Array, window: Window) -> TileOutputs:
+    parts = (read(window) for read in readers)
     bands = [band for values, valid in parts for band in masked(values.astype(np.float32), valid)]
     return [np.array([bands[index] for index in order])]

@@ -103,17 +103,7 @@ class Aligned:
 
     def _source_pixels(self, window: Window) -> tuple[Array, Array]:
         """Return the source row and column under each pixel's centre; -1 where there is none."""
-        knots = window.coarsened(_LATTICE)
-        rows, columns = np.meshgrid(
-            int_range(knots.top, knots.bottom + 1),
-            int_range(knots.left, knots.right + 1),
-            indexing="ij",
-        )
-        centres = np.column_stack([columns.ravel(), rows.ravel()]) * _LATTICE + 0.5
-        grid = self.layout.grid
-        exact = self.scene.grid.to_pixels(grid.to_map(centres), grid.crs).T.reshape(2, *rows.shape)
-        down = _interpolate(exact.swapaxes(1, 2), window.top, window.shape[0]).swapaxes(1, 2)
-        column, row = np.floor(_interpolate(down, window.left, window.shape[1]) + NUDGE)
+        column, row = np.floor(centres_on(self.layout.grid, window, self.scene.grid) + NUDGE)
         inside = (
             (row >= 0)
             & (row < self.scene.grid.rows)
@@ -145,6 +135,20 @@ class Aligned:
         rows = np.maximum(rows - top, 0)
         columns = np.maximum(columns - left, 0)
         return values[:, rows, columns], valid[..., rows, columns] & inside
+
+
+def centres_on(grid: Grid, window: Window, other: Grid) -> Array:
+    """Return the centres of a window's pixels, as an image each of another's column and row."""
+    knots = window.coarsened(_LATTICE)
+    rows, columns = np.meshgrid(
+        int_range(knots.top, knots.bottom + 1),
+        int_range(knots.left, knots.right + 1),
+        indexing="ij",
+    )
+    centres = np.column_stack([columns.ravel(), rows.ravel()]) * _LATTICE + 0.5
+    exact = other.to_pixels(grid.to_map(centres), grid.crs).T.reshape(2, *rows.shape)
+    down = _interpolate(exact.swapaxes(1, 2), window.top, window.shape[0]).swapaxes(1, 2)
+    return _interpolate(down, window.left, window.shape[1])
 
 
 def _padded(read: WindowReader, wanted: Window, bounds: Window) -> tuple[Array, Array]:
