@@ -26,8 +26,9 @@ class MergeClasses(Algorithm):
             "GROUPS",
             "Groups",
             "Each new name and its members, by name or code, such as forest = pine, oak; lake = "
-            "4. A group of one renames. A number in place of a name is a new code. Other classes "
-            "stay as they are.",
+            "4. A group of one renames. A number in place of a name is a new code. In a member, * "
+            "stands for any text, as in new town = * to urban, and a bare * for all the rest. "
+            "Other classes stay as they are.",
         )
         yield o.raster_output("OUTPUT", "Merged map", "The map, with its class names and colours.")
 

@@ -183,6 +183,40 @@ class Legend:
             values[found] = value / len(found)
         return values
 
+    def members(self, groups: Sequence[tuple[str, Sequence[str]]], setting: str) -> list[set[int]]:
+        """Find the entries of each (name, members). In a member that is no class, * is any text.
+
+        Such a wildcard takes no class that a group lists outright, or that has another group's
+        name. The first to match has a class, but a bare * comes last. A group may be left empty.
+
+        >>> legend = Legend.of({1: "oak to town", 2: "oak to lake", 3: "stable oak"})
+        >>> legend.members([("rest", ["*"]), ("lost", ["oak to *"]), ("wet", ["2"])], "POOLS")
+        [{2}, {0}, {1}]
+        """
+        found: list[set[int]] = [set() for _ in groups]
+        wildcards = []
+        for own, (name, members) in zip(found, groups):
+            for text in members:
+                if "*" in text and not self.find_all(text):
+                    wildcards.append((text, caseless(name), own))
+                else:
+                    own.update(self.indices(text, setting))
+        names = {caseless(name) for name, _ in groups}
+        for text, name, own in sorted(wildcards, key=lambda each: each[0] == "*"):
+            free = self._matching(text, setting).difference(*found)
+            own.update(n for n in free if caseless(self[n].name) not in names - {name})
+        return found
+
+    def _matching(self, wildcard: str, setting: str) -> set[int]:
+        pattern = ".*".join(map(re.escape, re.split(r"\*+", caseless(wildcard))))
+        found = {n for n, entry in enumerate(self) if re.fullmatch(pattern, caseless(entry.label))}
+        if not found:
+            raise FieldwiseError(
+                f"'{wildcard}' in {setting} matches no class. "
+                f"The classes are: {self.listing(range(len(self)))}."
+            )
+        return found
+
     def pooled(
         self, pools: Sequence[tuple[str, Sequence[str]]], setting: str = "POOLS"
     ) -> tuple[Legend, Array]:
@@ -193,8 +227,9 @@ class Legend:
         leaders = int_range(len(self))
         classes = list(self.classes)
         taken: set[int] = set()
-        for name, members in pools:
-            indices = {index for member in members for index in self.indices(member, setting)}
+        for (name, _), indices in zip(pools, self.members(pools, setting)):
+            if not indices:
+                continue
             if indices & taken:
                 twice = self.listing(sorted(indices & taken))
                 raise FieldwiseError(f"{setting} lists {twice} twice. List each class once.")

@@ -17,7 +17,8 @@ from ...storage.labels.class_map import ClassMap
 from ..common.class_maps import absent_codes, as_they_are, open_class_map, write_class_map
 from ..common.starting import started
 
-Groups = list[tuple[str, list[str]]]
+# Each group's name, and the places of its members in the legend.
+Groups = list[tuple[str, set[int]]]
 
 
 def merge_classes(
@@ -30,7 +31,9 @@ def merge_classes(
         output: receives the new map. A group has the code and colour of its lowest-numbered member.
         groups: each new name and its members, by name or code, as in "forest = pine, oak; lake =
             4". A group of one renames. A class that has the group's name already is a member too.
-            A number in place of a name is the group's new code.
+            A number in place of a name is the group's new code. In a member, * stands for any
+            text, as in "new town = * to urban", and a bare * for all the rest. It takes no class
+            that is listed outright, and of several that match, the first has the class.
         run: progress, cancelling and workers.
     """
     listed = parse_pools(groups, "GROUPS")
@@ -41,7 +44,9 @@ def merge_classes(
         members = [each for _, group in listed for each in group]
         mapped = open_class_map(class_map, job.stage(0, 0.3), wanted=members)
         mapped = _with_codes(mapped, absent_codes(members, mapped.legend, "GROUPS", job))
-        merged = mapped.relabelled(*_regrouped(mapped.legend, listed))
+        places = mapped.legend.members(listed, "GROUPS")
+        found = [(name, own) for (name, _), own in zip(listed, places) if own]
+        merged = mapped.relabelled(*_regrouped(mapped.legend, found))
         write_class_map(path, merged, as_they_are, merged.legend, job.stage(0.3, 1), mapped.scene)
 
 
@@ -65,7 +70,7 @@ def _regrouped(legend: Legend, groups: Groups) -> tuple[Legend, Array]:
         members = [legend[place] for place in places]
         if isinstance(key, int):
             # A new code keeps the name of the class that it joins, or the one name of its members.
-            listed = {n for name, own in groups if _key(name) == key for n in _all(own, legend)}
+            listed = {n for name, own in groups if _key(name) == key for n in own}
             names = {legend[n].name for n in set(places) - listed or places} - {""}
             group = replace(members[0], code=key, name=names.pop() if len(names) == 1 else "")
         else:
@@ -81,7 +86,7 @@ def _group_of_each(legend: Legend, groups: Groups) -> dict[int, int | str]:
     """Return the group of each entry that is listed, or that has a group's name or code already."""
     keys: dict[int, int | str] = {}
     for name, members in groups:
-        for place in _all(members, legend):
+        for place in sorted(members):
             if keys.setdefault(place, _key(name)) != _key(name):
                 raise FieldwiseError(
                     f"GROUPS lists {legend[place].label} twice. List each class once."
@@ -92,10 +97,6 @@ def _group_of_each(legend: Legend, groups: Groups) -> dict[int, int | str]:
             if key in known:
                 keys.setdefault(place, key)
     return keys
-
-
-def _all(members: list[str], legend: Legend) -> list[int]:
-    return [place for each in members for place in legend.indices(each, "GROUPS")]
 
 
 def _key(name: str) -> int | str:
