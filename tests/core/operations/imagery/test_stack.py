@@ -4,8 +4,18 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from osgeo import gdal
-from support import UTM, Listener, band_names, farm, read, same_for_every_run, write, write_map
+from osgeo import gdal, osr
+from support import (
+    UTM,
+    Listener,
+    band_names,
+    farm,
+    read,
+    same_for_every_run,
+    system,
+    write,
+    write_map,
+)
 
 from fieldwise import core
 from fieldwise.core.methods.bands.names import differing
@@ -182,6 +192,18 @@ def test_a_far_finer_layer_takes_little_memory():
     heights = read("stack.tif")[3]
     assert heights[10:12, 10:12].tolist() == [[7, 7], [7, 7]]
     assert np.isfinite(heights).sum() == 4
+
+
+def test_a_layer_of_the_world_is_smoothed_across_the_180th_meridian():
+    latitudes = np.float32(70 - (np.indices((2000, 3600))[0] + 0.5) / 100)
+    write("world.tif", latitudes, -999, (-180, 0.1, 0, 70, 0, -0.01), "EPSG:4326")
+    transform = (3.3e6, 1e4, 0, 10.5e6, 0, -1e4)
+    write("image.tif", np.ones((350, 9), np.uint8), 0, transform, "EPSG:3832")
+    core.stack(["image.tif", "world.tif"], "stack.tif", resampling="smooth")
+    north = 10.5e6 - (np.arange(350) + 0.5) * 1e4
+    to_degrees = osr.CoordinateTransformation(system("EPSG:3832"), system("EPSG:4326"))
+    expected = np.array(to_degrees.TransformPoints([(3.34e6, y) for y in north]))[:, 1:2]
+    assert abs(read("stack.tif")[1] - expected).max() < 0.001
 
 
 def test_smoothing_can_be_sent_to_another_process():
