@@ -36,6 +36,7 @@ class RasterFormat:
     measurements: whole numbers that are measurements, and so compress no better than floats.
     colours: each band's colour interpretation. It is kept if red, green and blue come once each.
     listed: the values that a legend may list. `write_legend` gets those that were written.
+    alpha: the last band is transparency, in place of `nodata`, so that any colour can be data.
     """
 
     band_names: Sequence[str]
@@ -49,6 +50,7 @@ class RasterFormat:
     block_rows: int = FILE_BLOCK
     listed: Collection[int] = ()
     write_legend: Callable[[Path, set[int]], None] | None = None
+    alpha: bool = False
 
     @property
     def compressed(self) -> bool:
@@ -199,7 +201,8 @@ def _create(path: Path, grid: Grid, form: RasterFormat) -> Any:
     for number, name in enumerate(form.band_names, 1):
         band = dataset.GetRasterBand(number)
         band.SetDescription(name)
-        band.SetNoDataValue(form.nodata)
+        if not form.alpha:
+            band.SetNoDataValue(form.nodata)
         scale, offset = form.scaling_of(number - 1)
         if (scale, offset) != (1, 0):
             band.SetScale(scale)
@@ -209,6 +212,8 @@ def _create(path: Path, grid: Grid, form: RasterFormat) -> Any:
             PRIMARIES, (gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand)
         ):
             dataset.GetRasterBand(form.colours.index(colour) + 1).SetColorInterpretation(mark)
+    if form.alpha:
+        dataset.GetRasterBand(dataset.RasterCount).SetColorInterpretation(gdal.GCI_AlphaBand)
     if form.decorate:
         form.decorate(dataset, path)
     return dataset
