@@ -7,6 +7,7 @@ import math
 from qgis.core import QgsProcessingOutputNumber
 
 from ... import core
+from ..common import labelling
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group, Results
@@ -37,6 +38,7 @@ class DetectChange(Algorithm):
                 "finer is averaged to the coarser.",
             )
         )
+        yield labelling.study_area("The ground outside still shows what is unchanged.")
         yield p.switch(
             "RADAR",
             "The images are radar (SAR)",

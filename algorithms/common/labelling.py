@@ -33,6 +33,29 @@ def training() -> list[Parameter]:
     return _labelling("TRAINING", "Training")
 
 
+def training_or_map() -> list[Parameter]:
+    """Declare training, an existing map, or both."""
+
+    def read(call: Call, name: str) -> Deferred | str | None:
+        is_given = call.given(name) or call.given(f"{name}_RASTER")
+        return None if call.given("EXISTING_MAP") and not is_given else _read_labelling(call, name)
+
+    existing = p.raster(
+        "EXISTING_MAP",
+        "Existing map, with or instead of training",
+        "An older map or a global product, on any grid. It may be coarse and partly wrong. The new "
+        "map has its classes, and follows it where the image is unclear. Training overrides it, "
+        "and can add classes.",
+        optional=True,
+    )
+    return [*_labelling("TRAINING", "Training", read), existing]
+
+
+def study_area(explanation: str = "") -> Parameter:
+    text = f"Polygons in any CRS. Outside them the result is nodata. {explanation}"
+    return polygons("AREA", "Study area", text.strip())
+
+
 def training_so_far() -> list[Parameter]:
     """Declare optional training. It comes with all its attributes, to be written again."""
 

@@ -22,6 +22,8 @@ class AutoClassify(Algorithm):
     One area for each class is enough to run, but five or more, spread over the scene, give a
     better map and a score that means something. Include narrow features, such as rivers
     and roads, if they matter.
+
+    An existing map can take the place of training areas, or be corrected by a few of them.
     """
 
     title = "Automatic classification"
@@ -33,7 +35,8 @@ class AutoClassify(Algorithm):
 
     def declare(self) -> Declarations:
         yield p.image()
-        yield from labelling.training()
+        yield from labelling.training_or_map()
+        yield labelling.study_area("Training outside them still counts.")
         yield p.rasters(
             "MORE_IMAGES",
             "More images to train on",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ... import core
+from ..common import labelling
 from ..common import outputs as o
 from ..common import parameters as p
 from ..common.base import Algorithm, Declarations, Group, Results
@@ -29,6 +30,7 @@ class Classify(Algorithm):
     def declare(self) -> Declarations:
         yield p.image()
         yield p.model("A model from any of the algorithms that train a classifier.")
+        yield labelling.study_area()
         yield p.detail("If not set, it is the model's own.")
         yield p.minimum_size(
             "If not set, the size that Automatic classification was given, or no minimum.", None

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 
 from ..choices import Objective
+from ..methods.accuracy.confusion import confusion_matrix
 from ..methods.accuracy.measures import percent
 from ..methods.cross_validation.label_errors import LabelReview
 from ..methods.cross_validation.scoring import CrossValidationResult
 from ..methods.ensemble.classifier import EnsembleClassifier
 from ..methods.labels.legend import Legend
+from ..methods.numerics.arrays import NODATA, Array
 from ..storage.formats.models import Model
 from ..storage.labels.class_map import ClassMap
-from .maps import show_map
+from .maps import overview_of, show_decisions
 from .page import Marked, Page, Report, number
 
 _SCORES = {
@@ -32,7 +32,7 @@ _MOST_ERRORS_LISTED = 20
 _MOST_IDS_LOGGED = 5
 
 
-def describe(ensemble: EnsembleClassifier) -> str:
+def describe(ensemble: EnsembleClassifier, from_map: bool) -> str:
     """Say how the map is made, with the value of its detail."""
     text = (
         "Decision trees and neural networks classify each pixel and the nested fields around it, "
@@ -41,6 +41,8 @@ def describe(ensemble: EnsembleClassifier) -> str:
     if backbone := ensemble.probe and ensemble.probe.backbone:
         share = ensemble.fusion.pretrained / (1 + ensemble.fusion.pretrained)
         text += f" A pretrained network, {backbone.name}, has {share:.0%} of the weight."
+    if from_map:
+        text += " They have learnt from the existing map, which also sways their close calls."
     if ensemble.minimum_size > 1:
         text += f" Patches have at least {ensemble.minimum_size} pixels."
     return text
@@ -89,7 +91,8 @@ def write_auto_report(
     model: Model[EnsembleClassifier],
     validation: CrossValidationResult,
     review: LabelReview | None,
-    class_map: Path,
+    made: ClassMap,
+    existing: ClassMap | None,
     unfamiliar_percent: float,
     *,
     suggest_network: bool,
@@ -97,9 +100,10 @@ def write_auto_report(
     score = validation.score
     notice = shortage_notice(validation, model.legend)
     page = Page("Automatic classification", report)
+    name = "agreement with the existing map," if existing else "score"
     page.headline(
         {
-            f"score on {held_out(validation)}": number(score.value, unit="%"),
+            f"{name} on {held_out(validation)}": number(score.value, unit="%"),
             "its 95% interval": f"{score.low:.0f} to {score.high:.0f}%",
             "for per-pixel maximum likelihood": number(validation.baseline.value, unit="%"),
             "training areas": f"{validation.area_counts.sum():,}",
@@ -108,7 +112,10 @@ def write_auto_report(
         notice,
     )
     page.section("Map")
-    show_map(page, ClassMap.just_written(class_map, model.legend))
+    decisions = overview_of(made)
+    show_decisions(page, decisions, model.legend)
+    if existing:
+        _differences(page, existing, decisions)
     if suggest_network:
         page.section(
             "A better map of a photograph",
@@ -121,9 +128,42 @@ def write_auto_report(
         _review(page, model.legend, review)
     page.section("What the score means", *_meaning(validation))
     page.section(
-        "How the map was made", describe(model.estimator), " ".join(_steps(model, validation))
+        "How the map was made",
+        describe(model.estimator, existing is not None),
+        " ".join(_steps(model, validation)),
     )
     page.save()
+
+
+def _differences(page: Page, existing: ClassMap, new: Array) -> None:
+    """Show where the new map differs from the existing one, and what each class has become."""
+    legend = existing.legend
+    old = overview_of(existing)
+    in_both = (old >= 0) & (new >= 0)
+    table = confusion_matrix(old[in_both], new[in_both], len(legend))[:-1, :-1]
+    page.section(f"Where it differs from {existing.name}")
+    if not in_both.any():
+        page.text("The existing map has no class on this ground.")
+        return
+    differing = 100 - percent(np.trace(table), table.sum())
+    page.text(
+        f"The maps differ on about {differing:.0f}% of the ground that both cover. That is real "
+        "change, finer outlines, and the errors of either."
+    )
+    show_decisions(page, np.where(new >= 0, old, NODATA), legend, "The existing map.")
+    changed = np.where(in_both & (old != new), new, NODATA)
+    show_decisions(page, changed, legend, "The ground that differs, in its new class.")
+    rows = [
+        [legend[index], shares[index], _rivals(shares, index, legend)]
+        for index, shares in enumerate(percent(table, table.sum(axis=1, keepdims=True)))
+        if table[index].any()
+    ]
+    page.table(["Class in the existing map", "Kept %", "Became"], rows, words=(0, 2))
+
+
+def _rivals(shares: Array, index: int, legend: Legend) -> str:
+    rivals = [n for n in np.argsort(-shares)[:3] if n != index and shares[n] >= _CONFUSED]
+    return ", ".join(f"{legend[n].label} ({shares[n]:.0f}%)" for n in rivals)
 
 
 def _meaning(validation: CrossValidationResult) -> tuple[str, str]:
@@ -164,14 +204,13 @@ def _classes(page: Page, legend: Legend, validation: CrossValidationResult) -> N
     table = validation.score.table
     rows = []
     for index, shares in enumerate(percent(table, table.sum(axis=1, keepdims=True))):
-        rivals = [n for n in np.argsort(-shares)[:3] if n != index and shares[n] >= _CONFUSED]
         rows.append(
             [
                 legend[index],
                 validation.area_counts[index],
                 validation.pixel_counts[index],
                 shares[index],
-                ", ".join(f"{legend[n].label} ({shares[n]:.0f}%)" for n in rivals),
+                _rivals(shares, index, legend),
                 _advice(validation, index),
             ]
         )

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..numerics.arrays import DECISION_DTYPE, NODATA, Array, as_image
+from ..numerics.arrays import DECISION_DTYPE, NODATA, Array, as_image, as_pixels, expect, masked
 from ..numerics.probabilities import fast_argmax
 
 
@@ -82,6 +82,25 @@ class Prediction(NamedTuple):
             probabilities = probabilities._replace(indices=probabilities.indices[part])
         unfamiliar = None if self.unfamiliar is None else self.unfamiliar[part]
         return Prediction(self.decisions[part], probabilities, unfamiliar=unfamiliar)
+
+    def reweighted(self, priors: Array) -> Prediction:
+        """Decide again by Bayes' rule, with (class, row, column) priors, which are overwritten."""
+        expect(self.probabilities, "probabilities to reweigh")
+        own, indices, _ = cast(Probabilities, self.probabilities)
+        table = as_pixels(priors)
+        for row, of_entries in zip(table, own):
+            row *= of_entries.take(indices.ravel())
+        table /= sum(table)
+        decided = self.by_pixel(fast_argmax(table), indices >= 0, table)
+        return decided._replace(fields=self.fields, unfamiliar=self.unfamiliar)
+
+    def within(self, mask: Array) -> Prediction:
+        """Return the prediction with nodata outside a mask."""
+        probabilities = self.probabilities
+        if probabilities is not None:
+            probabilities = probabilities._replace(indices=masked(probabilities.indices, mask, -1))
+        unfamiliar = None if self.unfamiliar is None else self.unfamiliar & mask
+        return Prediction(masked(self.decisions, mask, NODATA), probabilities, None, unfamiliar)
 
     def probabilities_at(self, rows: Array, columns: Array) -> Array | None:
         """Return the (class, pixel) probabilities of some valid pixels, if there are any."""

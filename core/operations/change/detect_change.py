@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ...choices import MAX_FIELD_SIZE
-from ...errors import require_between
+from ...errors import FieldwiseError, require_between
 from ...methods.change.differences import (
     MAGNITUDE_MARGIN,
     Alteration,
@@ -34,15 +34,16 @@ from ...storage.imagery.regridding import Regridded
 from ...storage.imagery.sampling import sample_pixels
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import Derived, Layout, Source, TileOutputs, map_tiles, write_tiles
+from ...storage.labels.areas import Areas
 from ...storage.outputs.staging import Outputs
 from ...storage.outputs.writer import RasterFormat, writing
-from ..common.class_maps import as_they_are
-from ..common.opening import open_image
+from ..common.opening import open_image, with_area
 from ..common.shared_bands import with_shared_bands
 from ..common.sieving import sieved_map
 from ..common.starting import started
 
 _LEGEND = Legend((MapClass(1, "unchanged", "#e8e8e8"), MapClass(2, "changed", "#c8453c")))
+_MAGNITUDE_FORMAT = RasterFormat(["Magnitude of change"])
 _FITTING_PIXELS = 100_000
 _THRESHOLD_PIXELS = 500_000
 _CHIP_SIDE = 256
@@ -76,6 +77,7 @@ def detect_change(
     radar: bool = False,
     threshold: float | None = None,
     minimum_size: int = 1,
+    area: Areas | None = None,
     magnitude: PathLike | None = None,
     run: Run = DEFAULT_RUN,
 ) -> Detected:
@@ -91,6 +93,8 @@ def detect_change(
         radar: compare by the log-ratio, for radar amplitude, power or decibels, and not by IR-MAD.
         threshold: the magnitude above which a pixel has changed; by default it is chosen.
         minimum_size: a patch of fewer pixels takes the class around it.
+        area: polygons in any CRS, outside which the outputs are nodata. The ground outside still
+            shows what is unchanged, so most of the area itself may have changed.
         magnitude: receives the length of each pixel's averaged difference: in deviations of the
             unchanged ground, or for radar in decibels.
         run: progress, cancelling and workers.
@@ -100,13 +104,14 @@ def detect_change(
     """
     require_between("THRESHOLD", threshold or 0, 0, math.inf)
     require_between("MINIMUM_SIZE", minimum_size, 0, MAX_FIELD_SIZE)
-    with started(run, before, after) as (job, outputs):
+    with started(run, before, after, area) as (job, outputs):
         path = outputs.raster(output)
         magnitude_path = outputs.raster(magnitude)
         fitting, measuring, choosing, sieving, writing_out = job.stages(
             4, 12, 1, minimum_size > 1, 1
         )
         pair = ImagePair.open(before, after, job)
+        ground = with_area(pair.before, area)
         problem = (
             f"No pixel has data in both '{pair.before.name}' and '{pair.after.name}'. Choose "
             "dates with clear ground in common."
@@ -115,14 +120,19 @@ def detect_change(
         pair.warn_of_shift(job)
         difference = _log_ratio(pair, pixels, job) if radar else Alteration.fit(pixels)
         del pixels
-        magnitudes = _magnitude_raster(magnitude_path, pair, difference, outputs, measuring)
+        whole_path = None if area else magnitude_path
+        magnitudes = _magnitude_raster(whole_path, pair, difference, outputs, measuring)
+        if area and magnitude_path:
+            with writing(magnitude_path, ground.grid, _MAGNITUDE_FORMAT) as writer:
+                cut = partial(_within, ground, np.nan)
+                write_tiles(cut, magnitudes, [writer], job.without_progress().without_executor())
         if threshold is None:
             sample, _ = sample_pixels(magnitudes, choosing.without_executor(), _THRESHOLD_PIXELS)
             threshold = change_threshold(sample[0], difference.negligible)
         decisions: Source = Derived(magnitudes, partial(_cut, threshold))
         if minimum_size > 1:
             decisions = sieved_map(decisions, int(minimum_size), outputs.scratch(), sieving)
-        percent = _write_decisions(path, decisions, writing_out.without_executor())
+        percent = _write_decisions(path, decisions, ground, writing_out.without_executor())
         job.info(f"At a threshold of {threshold:.3g}, {percent:.1f}% of the pixels have changed.")
         return Detected(float(threshold), percent)
 
@@ -144,25 +154,28 @@ def _magnitude_raster(
     path: Path | None, pair: ImagePair, difference: Difference, outputs: Outputs, job: Job
 ) -> Scene:
     """Write the magnitudes on the earlier image's grid, and open them."""
-    form = RasterFormat(["Magnitude of change"])
     path = path or outputs.scratch() / "magnitude.tif"
     direct = pair.layout.grid == pair.before.grid
     measured = path if direct else outputs.scratch() / "coarse.tif"
     measuring, repeating = pair.limited(job).stages(4, not direct)
-    with writing(measured, pair.layout.grid, form) as writer:
+    with writing(measured, pair.layout.grid, _MAGNITUDE_FORMAT) as writer:
         measure = partial(_magnitudes, difference)
         write_tiles(
             measure, pair, [writer], measuring, margin=MAGNITUDE_MARGIN, depth=pair.layout.depth
         )
     if not direct:
         coarse = Aligned.of(Scene.open(measured), pair.before.layout)
-        with writing(path, pair.before.grid, form) as writer:
+        with writing(path, pair.before.grid, _MAGNITUDE_FORMAT) as writer:
             write_tiles(_with_nan, coarse, [writer], repeating.without_executor())
     return Scene.open(path)
 
 
 def _with_nan(tile: Tile) -> TileOutputs:
     return [masked(tile.values, tile.valid)]
+
+
+def _within(ground: Scene, nodata: float, tile: Tile) -> list[Array]:
+    return [masked(tile.values[0], tile.valid & ground.in_area(tile.window), nodata)]
 
 
 def _magnitudes(difference: Difference, tile: Tile) -> TileOutputs:
@@ -173,17 +186,19 @@ def _cut(threshold: float, magnitudes: Array, valid: Array) -> Array:
     return masked((magnitudes > threshold).astype(DECISION_DTYPE), valid, NODATA)
 
 
-def _write_decisions(path: Path, decisions: Source, job: Job) -> float:
+def _write_decisions(path: Path, decisions: Source, ground: Scene, job: Job) -> float:
     """Write the map, and return the percentage that has changed."""
     changed = known = 0
     with (
         writing(path, decisions.layout.grid, class_map_format(_LEGEND)) as writer,
-        closing(map_tiles(as_they_are, decisions, job)) as tiles,
+        closing(map_tiles(partial(_within, ground, NODATA), decisions, job)) as tiles,
     ):
-        for window, tile in tiles:
+        for window, (tile,) in tiles:
             writer.write(window, _LEGEND.encode(tile))
             changed += int(np.count_nonzero(tile > 0))
             known += int(np.count_nonzero(tile >= 0))
+    if not known:
+        raise FieldwiseError("No pixel of the study area has data on both dates.")
     return 100 * changed / known
 
 

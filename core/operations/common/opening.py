@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ...errors import FieldwiseError
 from ...methods.bands.units import band_percentiles, difference_in_units
 from ...methods.models.estimator import Estimator
 from ...run import Job
@@ -13,10 +15,13 @@ from ...storage.formats.legends import holds_classes, read_legend, without_codes
 from ...storage.formats.models import Model
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.grid import Extent
+from ...storage.imagery.run_length import RunLengthEncoding
 from ...storage.imagery.sampling import sparse_sample
 from ...storage.imagery.scene import Scene
+from ...storage.labels.areas import Areas, Line
 from ...storage.labels.labelling import Labels, LabelSource
 from ...storage.labels.sampling import bands_under_classes
+from ...storage.labels.shapes import is_point, runs_of_shape, shapes_on
 from .fill import without_fill
 
 
@@ -65,6 +70,25 @@ def open_for_model(
     part = scene.crop(extent).require_data(job)
     _warn_of_other_units(scene, model, job)
     return part
+
+
+def with_area(scene: Scene, area: Areas | None) -> Scene:
+    """Limit what is mapped of a scene to the pixels whose centres lie in some polygons."""
+    if area is None:
+        return scene
+    if not isinstance(area, Areas):
+        raise FieldwiseError("AREA must be polygons, such as those of `Areas.read`.")
+    whole = scene.part(scene.layout.bounds).grid
+    parts = (part for shape in shapes_on(area, whole) for part in shape)
+    polygons = [part for part in parts if not (is_point(part) or isinstance(part, Line))]
+    limited = replace(scene, area=RunLengthEncoding.of(runs_of_shape(polygons, whole)))
+    if not limited.touches_area(scene.grid.window):
+        ground = f"'{scene.name}'" + " within EXTENT" * (scene.grid != whole)
+        raise FieldwiseError(
+            f"No polygon of the study area '{area.name}' covers a pixel of {ground}. Check its "
+            "CRS, and any filter or selection."
+        )
+    return limited
 
 
 def open_whole(image: PathLike, job: Job) -> Scene:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ...choices import MAX_FIELD_SIZE, Objective
-from ...errors import require_between
+from ...errors import FieldwiseError, require_between
 from ...methods.cross_validation.scoring import CrossValidationResult
 from ...methods.ensemble.applicability import CHIP_SIDE
 from ...methods.ensemble.classifier import EnsembleClassifier
@@ -23,10 +23,12 @@ from ...storage.gdal_calls import PathLike
 from ...storage.imagery.grid import Extent
 from ...storage.imagery.sampling import sample_chips_of_each
 from ...storage.labels.areas import Areas
+from ...storage.labels.class_map import ClassMap
 from ...storage.labels.labelling import LabelSource
 from ...storage.outputs.vector import write_layer
 from ...storage.weights import backbone_for
 from ..common.colour_bands import has_fine_colour
+from ..common.opening import open_image, open_whole, with_area
 from ..common.starting import raster_list, started
 from .fitting import full_training_costs, train_in_full
 from .map_writing import MapPaths, write_map
@@ -60,9 +62,11 @@ class AutoResult:
 
 def autoclassify(
     image: PathLike,
-    training: LabelSource,
+    training: LabelSource | None,
     output: PathLike,
     *,
+    existing_map: PathLike | None = None,
+    area: Areas | None = None,
     bands: Sequence[int] | None = None,
     objective: Objective | str = Objective.COMPROMISE,
     more_images: Sequence[PathLike] | None = None,
@@ -83,8 +87,12 @@ def autoclassify(
 
     Args:
         image: a raster in any units, with any number of bands.
-        training: `Areas`, or a raster of class codes.
+        training: `Areas`, or a raster of class codes. With an existing map it may be None.
         output: receives the class map.
+        existing_map: a class map on any grid, which may be coarse and partly wrong. The new map
+            has its classes, and follows it where the image is unclear. Training overrides it, and
+            can add classes, which are matched by name or else by code.
+        area: polygons in any CRS, outside which the map is nodata. It does not limit the training.
         bands: the bands to use, numbered from 1; by default all.
         objective: what the map leans toward, and what the score measures.
         more_images: other tiles or dates to train on, with the same bands. They are not mapped.
@@ -97,7 +105,8 @@ def autoclassify(
         confidence: receives the probability of each pixel's class, 0 to 1.
         probabilities: receives one band of probabilities for each class, named after it.
         unfamiliar: receives 1 where the ground is unlike the training, and 0 elsewhere.
-        model: receives a model with which `classify` makes the same map.
+        model: receives a model with which `classify` makes the same map. It does not hold an
+            existing map, and so maps by the image alone.
         review: receives the training areas that the others contradict, worst first.
         report: receives an HTML page with the map, the score and advice on each class.
         run: progress, cancelling and workers.
@@ -109,15 +118,21 @@ def autoclassify(
     require_between("MINIMUM_SIZE", minimum_size, 0, MAX_FIELD_SIZE)
     require_between("DETAIL", detail or 0, 0, 1)
     more_images = raster_list(more_images, "MORE_IMAGES", least=0)
-    with started(run, image, training, weights, *more_images) as (job, outputs):
+    with started(run, image, training, existing_map, area, weights, *more_images) as (job, outputs):
         paths = MapPaths.staged(outputs, output, confidence, probabilities, unfamiliar)
         model_path = outputs.file(model)
         report_path = outputs.file(report)
         review_path = outputs.layer(review)
-        images = LabelledImages.open([image, *more_images], training, bands, job.stage(0, 0.02))
-        part = images.scenes[0].crop(extent)
+        if review and training is None:
+            raise FieldwiseError("REVIEW checks training areas. Give some, or leave it empty.")
+        first = open_image(image, job.stage(0, 0.01), bands)
+        part = with_area(first.crop(extent), area)
+        others = [open_whole(each, job) for each in more_images]
+        images = LabelledImages.of(
+            first, others, training, existing_map, bands, job.stage(0.01, 0.02)
+        )
         training_set = TrainingSet.read(images, job.stage(0.02, 0.08))
-        scenes, labellings, samples, _ = training_set
+        scenes, labellings, samples, *_ = training_set
         scene = scenes[0]
         downloaded = 0.2 if pretrained else 0.08
         network = None
@@ -133,7 +148,7 @@ def autoclassify(
         fitting, mapping = job.stage(downloaded, 0.98).stages(
             sum(costs), part.grid.window.size + unseen
         )
-        ensemble, validation, out_of_fold, neighbourhoods = train_in_full(
+        ensemble, validation, out_of_fold, neighbourhoods, prior, _ = train_in_full(
             training_set, objective, detail, network, fitting
         )
         ensemble = replace(ensemble, minimum_size=int(minimum_size))
@@ -141,9 +156,9 @@ def autoclassify(
             chips = sample_chips_of_each(scenes, job.without_progress(), side=CHIP_SIDE)
             largest = max(each.grid.window.size for each in scenes)
             ensemble = ensemble.with_training_images(chips, largest)
-        result = _result(ensemble, validation, samples.legend, job)
+        result = _result(ensemble, validation, samples.legend, prior is not None, job)
         settings = {"objective": objective, "recipe": result.recipe, "score": result.score}
-        predictor = Predictor(ensemble, len(samples.legend), ensemble.minimum_size, network)
+        predictor = Predictor(ensemble, len(samples.legend), ensemble.minimum_size, network, prior)
         part = part.select(scene.numbers)
         written = write_map(part, predictor, samples.legend, paths, outputs, mapping)
         overview = (
@@ -153,7 +168,7 @@ def autoclassify(
         save_model(trained, model_path)
         job.info(f"{written.unfamiliar_percent:.1f}% of the map is unlike the training.")
         reviewed = None
-        if review_path or (report_path and isinstance(training, Areas)):
+        if training is not None and (review_path or (report_path and isinstance(training, Areas))):
             areas, labellings = training_as_areas(training, labellings, outputs, job)
             predict_at = (
                 partial(probabilities_at, ensemble.without_probe(), neighbourhoods)
@@ -168,12 +183,15 @@ def autoclassify(
                 layer = review_layer(reviewed, areas, samples.legend, scene.grid)
                 write_layer(review_path, layer, scene.grid, job.without_progress())
         if report_path:
+            shown = part.mapped_window
+            made = ClassMap.just_written(paths.class_map, samples.legend).part(shown)
             write_auto_report(
                 Report(report_path, scene.name, job.warnings),
                 trained,
                 validation,
                 reviewed,
-                paths.class_map,
+                made,
+                prior.mapped.on(part.part(shown).layout) if prior else None,
                 written.unfamiliar_percent,
                 suggest_network=not pretrained and has_fine_colour(scene),
             )
@@ -181,13 +199,22 @@ def autoclassify(
 
 
 def _result(
-    ensemble: EnsembleClassifier, validation: CrossValidationResult, legend: Legend, job: Job
+    ensemble: EnsembleClassifier,
+    validation: CrossValidationResult,
+    legend: Legend,
+    from_map: bool,
+    job: Job,
 ) -> AutoResult:
     """Log how the map is made and how it scored, and return the same."""
     score = validation.score
     baseline = validation.baseline.value
     result = AutoResult(
-        describe(ensemble), score.value, baseline, score.low, score.high, ensemble.fusion.detail
+        describe(ensemble, from_map),
+        score.value,
+        baseline,
+        score.low,
+        score.high,
+        ensemble.fusion.detail,
     )
     job.info(
         f"{result.recipe} It scored {score.value:.1f}% on {held_out(validation)} (95% "

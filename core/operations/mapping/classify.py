@@ -19,7 +19,8 @@ from ...storage.gdal_calls import PathLike
 from ...storage.imagery.grid import Extent
 from ...storage.imagery.sampling import sample_chips
 from ...storage.imagery.scene import Scene
-from ..common.opening import open_for_model
+from ...storage.labels.areas import Areas
+from ..common.opening import open_for_model, with_area
 from ..common.starting import started
 from .map_writing import MapPaths, MapSummary, write_map
 from .network import FeatureExtractor
@@ -46,6 +47,7 @@ def classify(
     minimum_size: int | None = None,
     weights: PathLike | None = None,
     extent: Extent | None = None,
+    area: Areas | None = None,
     confidence: PathLike | None = None,
     probabilities: PathLike | None = None,
     unfamiliar: PathLike | None = None,
@@ -64,6 +66,8 @@ def classify(
         weights: for a model with the pretrained network, a file of its weights. By default they
             are downloaded, once.
         extent: (x min, y min, x max, y max) of the part to map.
+        area: polygons in any CRS, outside which the map is nodata. The classes inside are those
+            that the whole image would get.
         confidence: receives the probability of each pixel's class, 0 to 1.
         probabilities: receives one band of probabilities for each class, named after it.
             Look-up and pattern models give neither these nor confidence.
@@ -76,7 +80,7 @@ def classify(
     """
     require_between("MINIMUM_SIZE", minimum_size or 0, 0, MAX_FIELD_SIZE)
     require_between("DETAIL", detail or 0, 0, 1)
-    with started(run, image, model, weights) as (job, outputs):
+    with started(run, image, model, weights, area) as (job, outputs):
         paths = MapPaths.staged(outputs, output, confidence, probabilities, unfamiliar)
         loaded = load_classifier(model)
         if paths.wanted is not Wanted.DECISIONS:
@@ -86,7 +90,7 @@ def classify(
             raise _lacking("DETAIL", model)
         if unfamiliar and not classifier.marks_unfamiliar:
             raise _lacking("UNFAMILIAR", model)
-        scene = open_for_model(image, loaded, extent, job)
+        scene = with_area(open_for_model(image, loaded, extent, job), area)
         downloading, mapping = job.stages(bool(classifier.probe), 9)
         network = None
         if classifier.probe:

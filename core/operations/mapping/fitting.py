@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ...choices import Objective
 from ...methods.cross_validation.scoring import CrossValidationResult
+from ...methods.ensemble import noisy_labels
 from ...methods.ensemble.classifier import EnsembleClassifier
 from ...methods.ensemble.context import MultiscaleContext
 from ...methods.ensemble.pixel_member import PixelMember
@@ -22,9 +23,10 @@ from ...methods.ensemble.training import (
     TestedProbe,
     cross_validate,
     fit_ensemble,
+    probabilities_at,
     training_costs,
 )
-from ...methods.labels.samples import Samples
+from ...methods.labels.samples import GroupedSamples, Samples
 from ...methods.numerics.arrays import Array
 from ...methods.pretrained.probe import out_of_fold
 from ...methods.tiling.grouping import WINDOW_OVERHEAD, groups_by_block
@@ -35,6 +37,7 @@ from ...storage.imagery.sampling import sample_chips_of_each
 from ...storage.imagery.scene import Scene
 from ...storage.imagery.tiles import map_tasks
 from ..common.colour_bands import is_photograph
+from .existing_map import ExistingPrior
 from .network import NETWORK_COST, FeatureExtractor
 from .training_set import TrainingSet
 
@@ -46,12 +49,18 @@ _MOST_QUICK_PIXELS = 3_000_000
 
 
 class Trained(NamedTuple):
-    """An ensemble, what cross-validation found, and the reader of its training's surroundings."""
+    """An ensemble, what cross-validation found, and the reader of its training's surroundings.
+
+    prior: that of any existing map.
+    dropped: the (3, sample) positions of that map's samples which the image contradicts.
+    """
 
     ensemble: EnsembleClassifier
     validation: CrossValidationResult
     out_of_fold: OutOfFold
     neighbourhoods: NeighbourhoodReader
+    prior: ExistingPrior | None = None
+    dropped: Array | None = None
 
 
 def train_in_full(
@@ -65,8 +74,8 @@ def train_in_full(
 
     Without a `detail`, one is chosen.
     """
-    scenes, _, samples, folds = training
-    probing, fitting, validating = job.stages(*full_training_costs(training, network))
+    scenes, _, samples, folds, prior = training
+    probing, fitting, validating, refitting = job.stages(*full_training_costs(training, network))
     tested = None
     if network:
         probe, features = network.fit_probe(scenes, samples, probing)
@@ -80,6 +89,8 @@ def train_in_full(
         ),
         neighbourhoods,
     )
+    if prior:
+        trained = _without_noise(trained, samples, prior, objective, refitting)
     neighbourhoods.clear_cache()
     if tested and trained.ensemble.fusion.pretrained < _LEAST_USEFUL_WEIGHT:
         job.warn(
@@ -89,22 +100,51 @@ def train_in_full(
     return trained
 
 
+def _without_noise(
+    trained: Trained, samples: GroupedSamples, prior: ExistingPrior, objective: Objective, job: Job
+) -> Trained:
+    """Fit the members again, on the training and on the samples of a map that they confirm.
+
+    The score stays that of the first fit, since the confirmed samples would flatter it.
+    """
+    reader = trained.neighbourhoods
+    ensemble = trained.ensemble
+    is_drawn = samples.groups >= 0
+    for odds, stage in zip(noisy_labels.ROUNDS, job.stages(*[1] * len(noisy_labels.ROUNDS))):
+        found, _ = probabilities_at(
+            ensemble.without_probe(), reader, samples.positions, stage.stage(0, 0.3)
+        )
+        kept = is_drawn | noisy_labels.confirmed(found, samples.classes, odds)
+        fitted = fit_ensemble(reader, samples.take(kept), objective, stage.stage(0.3, 1)).classifier
+        ensemble = replace(fitted, fusion=ensemble.fusion, probe=ensemble.probe)
+    return trained._replace(
+        ensemble=ensemble,
+        prior=prior.leaning(samples, ensemble.fusion, objective),
+        dropped=samples.positions[:, ~kept],
+    )
+
+
 def full_training_costs(
     training: TrainingSet, network: FeatureExtractor | None
 ) -> tuple[float, ...]:
-    """Estimate how many pixels could be mapped in the time of each of the three stages."""
+    """Estimate how many pixels could be mapped in the time of each of the four stages."""
     pixels = network.pixels_to_fit(training.scenes, training.samples) if network else 0
-    return NETWORK_COST * pixels, *training_costs(training.samples)
+    fitting, validating = training_costs(training.samples)
+    rounds = len(noisy_labels.ROUNDS) if training.prior else 0
+    return NETWORK_COST * pixels, fitting, validating, rounds * 1.5 * fitting
 
 
 def train_quickly(
-    scenes: Sequence[Scene], samples: Samples, objective: Objective, job: Job
+    scenes: Sequence[Scene], samples: Samples, dropped: Array | None, objective: Objective, job: Job
 ) -> EnsembleClassifier:
     """Fit the very ensemble that `train_in_full` does, but do not test it or choose its detail.
 
     The time is bounded, so if the samples are scattered over much ground, some are left out.
+    So are those of an existing map that the last full training `dropped`.
     """
     reader = NeighbourhoodReader.fit(scenes, samples, job.stage(0, 0.1))
+    if dropped is not None and isinstance(samples, GroupedSamples):
+        samples = samples.take(noisy_labels.not_among(samples, dropped))
     by_image = reader.windows_around(samples.positions).values()
     windows = [each for by_block in by_image for of_block in by_block for each in of_block]
     samples = samples.take(_affordable(windows, samples))

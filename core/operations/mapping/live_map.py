@@ -45,8 +45,9 @@ from ...storage.labels.tracing import outline_of
 from ...storage.weights import backbone_for
 from ..common.candidate_pool import candidate_pool, outlines_of
 from ..common.colour_bands import ColourComposite, colour_composites, is_photograph
-from ..common.opening import open_image, open_whole
+from ..common.opening import open_image, open_whole, with_area
 from ..common.starting import raster_list
+from .existing_map import ExistingPrior
 from .fitting import train_in_full, train_quickly
 from .network import CACHED_FEATURE_BYTES, FeatureExtractor
 from .prediction import Predictor, Wanted
@@ -129,13 +130,15 @@ class ContradictedArea(NamedTuple):
 class _Training:
     """What `train` was given, and what has been made of it so far."""
 
-    labels: LabelSource
+    labels: LabelSource | None
     images: LabelledImages
     objective: Objective
     scene: Scene
     legend: Legend
     ensemble: EnsembleClassifier
     network: FeatureExtractor | None
+    prior: ExistingPrior | None
+    dropped: Array | None
     score: float | None = None
     contradicted: tuple[ContradictedArea, ...] = ()
 
@@ -232,8 +235,10 @@ class LiveMap:
 
     def train(
         self,
-        training: LabelSource,
+        training: LabelSource | None = None,
         *,
+        existing_map: PathLike | None = None,
+        area: Areas | None = None,
         objective: Objective | str = Objective.COMPROMISE,
         more_images: Sequence[PathLike] | None = None,
         detail: float | None = None,
@@ -242,19 +247,26 @@ class LiveMap:
         weights: PathLike | None = None,
         run: Run | None = None,
     ) -> None:
-        """Train quickly, on `Areas` or a raster of codes. The options are `autoclassify`'s."""
+        """Train quickly, on `Areas`, a raster of codes or a map, with `autoclassify`'s options."""
         objective = Objective(objective)
         require_between("MINIMUM_SIZE", minimum_size, 0, MAX_FIELD_SIZE)
         require_between("DETAIL", detail or 0, 0, 1)
         more_images = raster_list(more_images, "MORE_IMAGES", least=0)
         with self._job(run, by_small_tiles=isinstance(training, Areas)) as job:
             others = [open_whole(image, job) for image in more_images]
-            first = self._scene.cached(self._cache)
-            images = LabelledImages.of(first, others, training, self._bands, job.stage(0, 0.1))
-            scenes, samples = images.sample(job.stage(0.1, 0.3))
+            first = with_area(self._scene.cached(self._cache), area)
+            images = LabelledImages.of(
+                first, others, training, existing_map, self._bands, job.stage(0, 0.1)
+            )
+            scenes, samples, prior = images.sample(job.stage(0.1, 0.3))
+            last = self._training
+            dropped = None
+            if prior and last and last.prior and prior.is_of_same_map(last.prior):
+                dropped = last.dropped
             fitting, downloading, probing = job.stage(0.3, 1).stages(1, pretrained, pretrained)
-            ensemble = train_quickly(scenes, samples, objective, fitting)
+            ensemble = train_quickly(scenes, samples, dropped, objective, fitting)
             ensemble = self._as_last_settled(ensemble, samples.legend)
+            prior = prior.leaning(samples, ensemble.fusion, objective) if prior else None
             network = None
             if pretrained:
                 network = FeatureExtractor.open(
@@ -264,7 +276,15 @@ class LiveMap:
                 fusion = replace(ensemble.fusion, pretrained=self._last_weight(scenes[0]))
                 ensemble = replace(ensemble, probe=probe, fusion=fusion)
         self._training = _Training(
-            training, images, objective, scenes[0], samples.legend, ensemble, network
+            training,
+            images,
+            objective,
+            scenes[0],
+            samples.legend,
+            ensemble,
+            network,
+            prior,
+            dropped,
         )
         self._detail = detail
         self._minimum_size = int(minimum_size)
@@ -288,6 +308,8 @@ class LiveMap:
                 scene=training_set.scenes[0],
                 legend=training_set.samples.legend,
                 ensemble=trained.ensemble,
+                prior=trained.prior,
+                dropped=trained.dropped,
                 score=trained.validation.score.value,
                 contradicted=contradicted,
             )
@@ -313,6 +335,7 @@ class LiveMap:
             len(training.legend),
             self._minimum_size,
             training.network,
+            training.prior,
             exact=settled,
         )
         wanted = Wanted.CONFIDENCE if confidence else Wanted.DECISIONS
@@ -382,7 +405,7 @@ class LiveMap:
 
 
 def _contradicted(
-    labels: LabelSource, training: TrainingSet, out_of_fold: OutOfFold, job: Job
+    labels: LabelSource | None, training: TrainingSet, out_of_fold: OutOfFold, job: Job
 ) -> tuple[ContradictedArea, ...]:
     if not isinstance(labels, Areas):
         return ()

@@ -96,20 +96,24 @@ class FeatureExtractor:
         return Probe.fit(self.backbone, stretch, features, classes), features
 
     def logits_by_row(
-        self, probe: Probe, scene: Scene, cores: list[Window], job: Job
-    ) -> Iterator[tuple[list[tuple[Window, PatchLogits]], Job]]:
+        self, probe: Probe, scene: Scene, cores: list[Window], wanted: set[Window], job: Job
+    ) -> Iterator[tuple[list[tuple[Window, PatchLogits | None]], Job]]:
         """Yield each row of some windows with their logits, and the stage in which to classify it.
 
-        A tile goes through the network once, and only the logits of a row are held.
+        Only those that are `wanted` get any. A tile goes through the network once, and only the
+        logits of a row are held.
         """
         bounds = scene.layout.bounds
         tiles = self._tiles(scene)
         needed = {
             core: tiles.needed_for(core.expanded_by(BLOCK_MARGIN).moved(-bounds.top, -bounds.left))
-            for core in cores
+            for core in wanted
         }
         rows = [list(row) for _, row in groupby(cores, lambda core: core.top)]
-        by_row = [tiles.touching(Window.enclosing([needed[core] for core in row])) for row in rows]
+        by_row = [
+            dict.fromkeys(t for core in row if core in wanted for t in tiles.touching(needed[core]))
+            for row in rows
+        ]
         new = [
             [tile for tile in own if tile not in above] for above, own in zip([[], *by_row], by_row)
         ]
@@ -122,12 +126,12 @@ class FeatureExtractor:
             for tile, features in self._features(scene, probe.stretch, fresh, running):
                 logits[tile] = probe.logits(features)
                 clock.tick()
-            found = []
-            for core in row:
+            found: dict[Window, PatchLogits | None] = dict.fromkeys(row)
+            for core in wanted.intersection(row):
                 patches = needed[core]
                 parts = [(tile, logits[tile]) for tile in tiles.touching(patches)]
-                found.append((core, PatchLogits(tiles, patches, tiles.blended(parts, patches))))
-            yield found, classifying
+                found[core] = PatchLogits(tiles, patches, tiles.blended(parts, patches))
+            yield list(found.items()), classifying
 
     def _tiles(self, scene: Scene) -> NetworkTiles:
         return self.backbone.tiles(scene.layout.bounds.shape)

@@ -19,9 +19,10 @@ from ...methods.tiling.windows import BLOCK_SIDE, Window
 from ...run import Job
 from ...storage.imagery.blocks import Blocks, within_memory
 from ...storage.imagery.scene import Scene
-from ...storage.imagery.tiles import map_tasks, map_tiles
+from ...storage.imagery.tiles import map_tasks, read_tile, tiling
 from ...storage.outputs.scratch import ScratchMap
 from ..common.sieving import sieve_in_place, sieve_margin
+from .existing_map import ExistingPrior
 from .network import FeatureExtractor, PatchLogits
 
 Predictions = Generator[tuple[Window, Prediction], None, None]
@@ -48,6 +49,7 @@ class Predictor:
 
     minimum_size: a patch of fewer pixels takes a neighbour's class.
     network: the source of features for the classifier's probe, if it has one.
+    existing: a map whose classes are likelier where it has them. Only an ensemble takes one.
     exact: whether a part of an image gets just the map that the whole would. If not, the part is
         cut into blocks of its own, which is quicker.
     """
@@ -56,6 +58,7 @@ class Predictor:
     class_count: int
     minimum_size: int = 1
     network: FeatureExtractor | None = None
+    existing: ExistingPrior | None = None
     exact: bool = True
 
     def __call__(
@@ -66,8 +69,12 @@ class Predictor:
         `scratch` makes folders for the map while it is sieved. Without it, that is done in memory.
         """
         if self.minimum_size <= 1:
-            return self._unsieved(scene, wanted, job)
-        return self._sieved(scene, wanted, job, scratch)
+            predictions = self._unsieved(scene, wanted, job)
+        else:
+            predictions = self._sieved(scene, wanted, job, scratch)
+        with closing(predictions):
+            for window, each in predictions:
+                yield window, each if scene.area is None else each.within(scene.in_area(window))
 
     def _sieved(
         self, scene: Scene, wanted: Wanted, job: Job, scratch: Callable[[], Path] | None
@@ -109,11 +116,24 @@ class Predictor:
         with_probabilities = wanted is not Wanted.DECISIONS
         workspace = classifier.workspace(with_probabilities)
         if classifier.needs_blocks:
+            if self.existing:
+                workspace = classifier.workspace(True) + 2 * self.class_count
             if wanted is Wanted.PROBABILITIES:
                 workspace += _BLOCKS_WAITING * self.class_count
             return self._by_blocks(scene, wanted, within_memory(job, 4 * workspace))
-        predict = partial(predict_tile, classifier, scene.layout.bounds, with_probabilities)
-        return map_tiles(predict, scene, job, margin=classifier.margin, depth=workspace)
+        tiles = tiling(scene.layout, job, classifier.margin, workspace)
+        return map_tasks(partial(self._predict_tile, scene, with_probabilities), tiles, job)
+
+    def _is_needed(self, scene: Scene, core: Window) -> bool:
+        """Say whether a window can affect the map of the study area, over a seam or by sieving."""
+        sieved = sieve_margin(self.minimum_size) if self.minimum_size > 1 else 0
+        return scene.touches_area(core.expanded_by(OVERHANG + sieved))
+
+    def _predict_tile(self, scene: Scene, with_probabilities: bool, core: Window) -> Prediction:
+        if not self._is_needed(scene, core):
+            return Prediction.of_nodata(core.shape, self.class_count)
+        tile = read_tile(scene, core, self.classifier.margin)
+        return predict_tile(self.classifier, scene.layout.bounds, with_probabilities, tile)
 
     def _by_blocks(self, scene: Scene, wanted: Wanted, job: Job) -> Predictions:
         """Yield the blocks' predictions. A block beside the scene counts if it may overhang it."""
@@ -123,7 +143,8 @@ class Predictor:
         cores = blocks.touching(reached) if self.exact else _equal_windows(part)
         batches: Iterable[tuple[Sequence[tuple[Window, PatchLogits | None]], Job]]
         if self.network and self.classifier.probe:
-            batches = self.network.logits_by_row(self.classifier.probe, scene, cores, job)
+            needed = {core for core in cores if self._is_needed(scene, core)}
+            batches = self.network.logits_by_row(self.classifier.probe, scene, cores, needed, job)
         else:
             batches = [([(core, None) for core in cores], job)]
         predict = partial(self._predict_block, blocks, wanted)
@@ -141,19 +162,24 @@ class Predictor:
     ) -> tuple[Prediction, Overhang | None]:
         classifier = self.classifier
         core, logits = block
-        tile = blocks.read(core, classifier.preprocess, classifier.margin)
         part = core.clipped(blocks.scene.grid.window)
+        if not self._is_needed(blocks.scene, core):
+            return Prediction.of_nodata(part.shape, self.class_count), None
+        tile = blocks.read(core, classifier.preprocess, classifier.margin)
         if not tile.trim(tile.valid).any():
             return Prediction.of_nodata(part.shape, self.class_count), None
         window = tile.window
         corner = window.corner_in(blocks.bounds)
         features = tile.values
+        in_image = window.moved(-blocks.bounds.top, -blocks.bounds.left)
         if logits:
-            in_image = window.moved(-blocks.bounds.top, -blocks.bounds.left)
             features = np.concatenate([features, logits.probabilities(in_image)])
-        prediction = classifier.predict(
-            features, tile.valid, corner, wanted is not Wanted.DECISIONS
-        )
+        with_probabilities = wanted is not Wanted.DECISIONS or self.existing is not None
+        prediction = classifier.predict(features, tile.valid, corner, with_probabilities)
+        if self.existing:
+            prediction = prediction.reweighted(self.existing.read(in_image))
+        if wanted is Wanted.DECISIONS:
+            prediction = prediction._replace(probabilities=None)
         if prediction.probabilities and wanted is Wanted.CONFIDENCE:
             kept = prediction.probabilities.only_of(prediction.decisions)
             prediction = prediction._replace(probabilities=kept)

@@ -63,6 +63,7 @@ class Scene:
     lossy: its compression may have blurred any collar or alpha band.
     collars: regions of the whole file that are nodata, though it does not say so.
     fill: values that are nodata, though it does not say so.
+    area: the study area, in the whole file. It limits what is mapped, and not what is read.
     """
 
     raster: Raster
@@ -75,6 +76,7 @@ class Scene:
     lossy: bool
     collars: tuple[RunLengthEncoding, ...] = ()
     fill: UndeclaredFill = field(default_factory=UndeclaredFill)
+    area: RunLengthEncoding | None = None
     cache: PixelCache | None = field(default=None, compare=False, repr=False)
     _handles: _Handles = field(default_factory=_Handles, compare=False, repr=False)
 
@@ -170,6 +172,24 @@ class Scene:
             self, layout=replace(self.layout, grid=self.grid.resampled(window), bounds=bounds)
         )
 
+    @property
+    def mapped_window(self) -> Window:
+        """The box around the pixels that are to be mapped."""
+        if self.area is None:
+            return self.grid.window
+        rows, first, end = self.area.near(self._in_file(self.grid.window)).T
+        return Window.around(rows, np.append(first, end - 1)).clipped(self.grid.window)
+
+    def touches_area(self, window: Window) -> bool:
+        """Say whether any of a window is to be mapped."""
+        return self.area is None or len(self.area.near(self._in_file(window))) > 0
+
+    def in_area(self, window: Window) -> Array:
+        """Mark the pixels of a window that are to be mapped."""
+        if self.area is None:
+            return np.ones(window.shape, bool)
+        return self.area.covered(self._in_file(window))
+
     def require_data(self, job: Job) -> Scene:
         """Name any band that is all nodata."""
         empty = self.empty_bands(job)
@@ -227,6 +247,9 @@ class Scene:
         if self._handles.own.dataset is not None:
             self._handles.own.dataset.FlushCache()
 
+    def _in_file(self, window: Window) -> Window:
+        return window.moved(-self.layout.bounds.top, -self.layout.bounds.left)
+
     def _dataset_for(self, window: Window) -> Any:
         handles = self._handles.own
         top = window.top - self.layout.bounds.top
@@ -240,7 +263,7 @@ class Scene:
 
     def _read(self, dataset: _Opener, window: Window) -> tuple[Array, list[Array | None]]:
         """Read the values, and each band's valid pixels; None for a band that has no others."""
-        window = window.moved(-self.layout.bounds.top, -self.layout.bounds.left)
+        window = self._in_file(window)
         box = (window.left, window.top, *window.shape[::-1])
         with failing_as(f"Cannot read part of '{self.name}', which may be damaged"):
             values = self._stored(dataset, window)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -27,6 +27,7 @@ from ..formats.legends import read_legend, without_codes
 from ..formats.zero import zero_is_data
 from ..gdal_calls import PathLike
 from ..imagery.aligned import Aligned
+from ..imagery.grid import outline_window
 from ..imagery.sampling import sample_chips
 from ..imagery.scene import Scene
 from ..imagery.tiles import Layout, Source, map_tiles
@@ -68,11 +69,17 @@ class ClassMap:
 
     @classmethod
     def open(
-        cls, path: PathLike, job: Job, zero_is_class: bool = False, wanted: Collection[str] = ()
+        cls,
+        path: PathLike,
+        job: Job,
+        zero_is_class: bool = False,
+        wanted: Collection[str] = (),
+        around: Sequence[Layout] = (),
     ) -> ClassMap:
         """Open a class map. A 0 that it does not explain is unclassified, unless told.
 
         A code that is `wanted`, by its number or its name, is a class whatever the legend calls it.
+        With `around`, only the part that lies over those images is opened.
         """
         scene = Scene.open(path)
         if scene.band_count > 1:
@@ -85,7 +92,7 @@ class ClassMap:
             c: stored.names.get(c, UNCLASSIFIED_LABEL) for c in stored.nodata | stored.unclassified
         }
         no_class = {c: name for c, name in no_class.items() if not _is_among(c, name, wanted)}
-        scene = without_codes(scene, stored.nodata & no_class.keys())
+        scene = _part_over(without_codes(scene, stored.nodata & no_class.keys()), around)
         present = _codes_in(scene, job)
         unclassified = stored.unclassified & no_class.keys()
         zero_is_class |= 0 in stored.names and _is_among(0, stored.names[0], wanted)
@@ -115,13 +122,19 @@ class ClassMap:
         return cls(scene, scene, legend, _decisions(legend, [legend.reserved]), legend.codes)
 
     @classmethod
-    def open_labels(cls, path: PathLike, job: Job, zero_is_class: bool = False) -> ClassMap:
+    def open_labels(
+        cls, path: PathLike, job: Job, zero_is_class: bool = False, around: Sequence[Layout] = ()
+    ) -> ClassMap:
         """Open training or reference labels. 0 is unlabelled, unless the raster says otherwise."""
-        labels = cls.open(path, job, zero_is_class or zero_is_data(Scene.open(path), job))
+        zero_is_class = zero_is_class or zero_is_data(Scene.open(path), job)
+        labels = cls.open(path, job, zero_is_class, around=around)
         # A product's legend may list hundreds of classes that these labels lack.
         held = np.isin(labels.legend.codes, list(labels.present))
         if not held.any():
-            raise FieldwiseError(f"'{labels.name}' holds no labels: every pixel is 0 or nodata.")
+            where = " over the image" if around else ""
+            raise FieldwiseError(
+                f"'{labels.name}' holds no labels: every pixel{where} is 0 or nodata."
+            )
         if left := [
             name for code, name in labels.no_class.items() if code and code in labels.present
         ]:
@@ -160,6 +173,11 @@ class ClassMap:
         """Return this map as seen from another grid."""
         return replace(self, source=Aligned.of(self.scene, target))
 
+    def part(self, window: Window) -> ClassMap:
+        """Return a part of a map that is on its own grid."""
+        scene = self.scene.part(window)
+        return replace(self, scene=scene, source=scene)
+
     def relabelled(self, legend: Legend, positions: Array) -> ClassMap:
         """Return the same pixels under another legend, given each entry's position in it."""
         table = decision_table(positions).tolist()
@@ -194,6 +212,18 @@ class ClassMap:
         codes = sorted(self.decisions)
         table = np.array([*(self.decisions[code] for code in codes), NODATA], DECISION_DTYPE)
         return table.take(np.searchsorted(np.array(codes, np.int64), values))
+
+
+def _part_over(scene: Scene, images: Sequence[Layout]) -> Scene:
+    """Cut a raster, which may be of a whole continent, to the box around some images."""
+    if not images:
+        return scene
+    Aligned.of(scene, images[0]).require_overlap()
+    whole = scene.grid.window
+    if not all(grid.transform for grid in (scene.grid, *(each.grid for each in images))):
+        return scene
+    boxes = [outline_window(each.grid, scene.grid) or whole for each in images]
+    return scene.part(Window.enclosing(boxes).expanded_by(1).clipped(whole))
 
 
 def _is_among(code: int, name: str, values: Iterable[object]) -> bool:

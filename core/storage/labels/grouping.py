@@ -30,7 +30,7 @@ def grouped(samples: Samples, labellings: Sequence[Labels], job: Job) -> Grouped
     return GroupedSamples(
         **vars(samples),
         groups=groups,
-        places=_places_on(grids[0], samples, grids),
+        places=places_on(grids[0], samples, grids),
         area_counts=area_counts,
         group_counts=group_counts,
     )
@@ -74,7 +74,7 @@ def _patches(
 ) -> tuple[Array, Array]:
     """Return each sample's patch of a label raster, and each class's number of patches."""
     grid = labels.layout.grid
-    places = np.clip(_places_on(grid, samples, grids).T, 0, np.subtract(grid.shape, 1)).T
+    places = np.clip(places_on(grid, samples, grids).T, 0, np.subtract(grid.shape, 1)).T
     patches, classes = patches_in_strips(_strips(labels, job), places)
     classes = labels.positions_in(samples.legend)[classes]
     # Reprojection can round a sample on the edge of its patch to the pixel beside it.
@@ -94,7 +94,7 @@ def _strips(labels: Labels, job: Job) -> Iterator[Array]:
         job.progress(rows.stop / whole.bottom)
 
 
-def _places_on(target: Grid, samples: Samples, grids: Sequence[Grid]) -> Array:
+def places_on(target: Grid, samples: Samples, grids: Sequence[Grid]) -> Array:
     """Return the samples' (2, sample) rows and columns on another grid than their images'."""
     places = np.array([samples.rows, samples.columns], np.int64)
     for image, grid in enumerate(grids):

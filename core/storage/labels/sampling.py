@@ -29,11 +29,15 @@ _IMAGE_ROWS = 1 << 24
 
 
 class _Quota(NamedTuple):
-    """How many samples a class may have, the squares that they come in, and any window for each."""
+    """How many samples a class may have, the squares that they come in, and any window for each.
+
+    alone: whether they are all the training, and so must tell two classes apart.
+    """
 
     most: int
     cluster_side: int = 1
     windows: LevelWindows | None = None
+    alone: bool = True
 
 
 class _TileSample(NamedTuple):
@@ -57,10 +61,15 @@ def sample_training(source: Source, labels: Labels, job: Job, most: int | None =
 
 
 def sample_images(
-    sources: Sequence[Source], labellings: Sequence[Labels], job: Job, most: int, cluster_side: int
+    sources: Sequence[Source],
+    labellings: Sequence[Labels],
+    job: Job,
+    most: int,
+    cluster_side: int,
+    alone: bool = True,
 ) -> Samples:
     """Sample up to `most` pixels of each class from all the images, in squares of some side."""
-    return _sample(sources, labellings, job, _Quota(most, cluster_side))[0]
+    return _sample(sources, labellings, job, _Quota(most, cluster_side, alone=alone))[0]
 
 
 def sample_windows(
@@ -120,12 +129,13 @@ def _sample(
                 held = [PixelSample.joined(held).lowest(quotas)]
 
     warn_contested(contested, first, job)
-    present = _classes_present(counts, first, job)
+    present = _classes_present(counts, first, quota.alone, job)
     masked = _masked_parts(labellings, np.concatenate(seen), job)
     sample = PixelSample.joined(held).lowest(quotas)
     sample = sample.take(np.lexsort((sample.columns, sample.rows)))
     values = np.ascontiguousarray(sample.values.swapaxes(0, 1))
-    _require_variation(values[values >= 0][None] if quota.windows else values)
+    if quota.alone:
+        _require_variation(values[values >= 0][None] if quota.windows else values)
     classes = np.searchsorted(present, sample.classes)
     images, rows = np.divmod(sample.rows, _IMAGE_ROWS)
     legend = first.legend.subset(present)
@@ -135,14 +145,14 @@ def _sample(
     return samples, whole[present]
 
 
-def _classes_present(counts: Array, labels: Labels, job: Job) -> Array:
+def _classes_present(counts: Array, labels: Labels, alone: bool, job: Job) -> Array:
     present = np.flatnonzero(counts)
     if not len(present):
         raise FieldwiseError(
             f"No label of '{labels.name}' falls on a pixel that has data in all the bands used. "
             "Check that it overlaps the image, and the CRS of both."
         )
-    if len(present) == 1:
+    if len(present) == 1 and alone:
         message = (
             f"'{labels.name}' has only one class on the image ({labels.legend.listing(present)}). "
             "Add training areas for at least one more."
