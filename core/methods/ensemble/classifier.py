@@ -99,6 +99,11 @@ class EnsembleClassifier(Classifier):
         of_pixels = self.pixel_member(bands)
         return np.concatenate([self.spectral_transform.reduced(bands), of_pixels])
 
+    def pixel_probabilities(self, features: Array) -> Array:
+        """Take the pixel member's probabilities from the features, in the legend's order."""
+        first = len(self.spectral_transform.reduction.axes)
+        return features.take(np.add(first, self.fusion.ranks), axis=0)
+
     def predict(
         self, features: Array, valid: Array, corner: tuple[int, int], with_probabilities: bool
     ) -> Prediction:

@@ -4,9 +4,10 @@ The ensemble is fitted on samples of the map, and again on those that it confirm
 and Friedl (1999). Its probabilities are then multiplied by priors that vary over the ground
 (Strahler, 1980; McIver and Friedl, 2002). With s(k) the share of the map's class k nearby,
 
-    the prior of class c is in proportion to floor + sum over k of likelihood(c, k) s(k)
+    prior(c) is in proportion to floor + plausibility(c) x sum over k of L(c, k) s(k)
 
-The floor lets a clear image overrule the map, so that real change shows.
+L is the identity unless training shows otherwise. The plausibility is 1 unless the spectrum is far
+against the class. That and the floor let a clear image overrule the map, so that real change shows.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from scipy import ndimage
 from ...choices import Objective
 from ..labels.legend import Legend
 from ..labels.samples import GroupedSamples
-from ..numerics.arrays import Array, int_range
+from ..numerics.arrays import Array, at_most, int_range
 from ..tiling.windows import Window
 
 # Training is repeated until it has this many samples for each of the map's, within a limit.
@@ -29,11 +30,15 @@ _DRAWN_SHARE = 0.5
 _MOST_REPEATS = 20
 # The `odds` of each round of confirming. The first fit has learnt some errors, so it must agree.
 ROUNDS = (1, 4)
+_SPECTRAL_ODDS = 3
 # A class keeps this share of its samples, however badly they fit.
 _LEAST_KEPT = 0.2
 # A class that the map has nowhere near is so much less likely. Higher floors gain on maps with
 # large errors, and lose on good ones.
-_FLOOR = 0.08
+_FLOOR = 0.06
+# The map's word fades where the spectrum, in a square of this side, has such odds against it.
+_SPECTRUM_SIDE = 5
+_RULING_ODDS = 5
 # Rare classes are favoured by their share, plus the first number, to the power of the second.
 _LEAST_SHARE = 0.01
 _POWERS = {Objective.OVERALL: 0.0, Objective.COMPROMISE: -0.2, Objective.PER_CLASS: -0.5}
@@ -82,17 +87,21 @@ def with_training(
     return joined.take(np.repeat(order, repeats[order]))
 
 
-def confirmed(probabilities: Array, classes: Array, odds: float = 1) -> Array:
+def confirmed(joint: Array, spectral: Array, classes: Array, odds: float) -> Array:
     """Mark the samples for which no other class is more than `odds` times as likely as their own.
 
-    Each class keeps its best samples, and its first, on which the order of the classes rests.
+    The ensemble's wide views can learn a changed field by heart, so the `spectral` probabilities
+    must not be far against it either. Each class keeps its best samples, and its first, on which
+    the order of the classes rests.
 
-    >>> probabilities = np.array([[0.1, 0.9, 0.3, 0.2, 0.4], [0.9, 0.1, 0.7, 0.8, 0.6]])
-    >>> confirmed(probabilities, np.array([0, 0, 0, 0, 1]), odds=3).tolist()
+    >>> joint = np.array([[0.1, 0.9, 0.3, 0.2, 0.4], [0.9, 0.1, 0.7, 0.8, 0.6]])
+    >>> confirmed(joint, np.full((2, 5), 0.5), np.array([0, 0, 0, 0, 1]), odds=3).tolist()
     [True, True, True, False, True]
     """
-    own = probabilities[classes, int_range(len(classes))]
-    kept = odds * own >= probabilities.max(axis=0)
+    own, by_spectrum = (each[classes, int_range(len(classes))] for each in (joint, spectral))
+    kept = (odds * own >= joint.max(axis=0)) & (
+        _SPECTRAL_ODDS * by_spectrum >= spectral.max(axis=0)
+    )
     for index in np.unique(classes):
         members = np.flatnonzero(classes == index)
         kept[members] |= own[members] >= np.quantile(own[members], 1 - _LEAST_KEPT)
@@ -131,15 +140,24 @@ def class_weights(counts: Array, own_priors: Array, objective: Objective) -> Arr
     return (counts / counts.sum() + _LEAST_SHARE) ** _POWERS[objective] / own_priors
 
 
-def priors(shares: Array, likelihoods: Array, weights: Array, training: Array | None) -> Array:
-    """Return (class, row, column) priors, from `nearby_shares` and any training's labels.
+def priors(
+    shares: Array, of_pixels: Array, likelihoods: Array, weights: Array, training: Array | None
+) -> Array:
+    """Return the (class, row, column) priors. Where the map has no class, they are equal.
 
-    Where the map has no class they are equal, and so leave the ensemble's own.
+    Args:
+        shares: from `nearby_shares`.
+        of_pixels: the pixel member's probabilities, of the same shape.
+        likelihoods, weights: from `map_likelihoods` and `class_weights`.
+        training: (row, column) classes that hold whatever the map says, or negative numbers.
     """
     covered = reduce(np.add, shares)
-    found = np.repeat(np.float32(_FLOOR) * covered[None], len(shares), axis=0)
-    for index, mapped in np.argwhere(likelihoods):
-        found[index] += np.float32(likelihoods[index, mapped]) * shares[mapped]
+    found = ndimage.uniform_filter(of_pixels, (0, _SPECTRUM_SIDE, _SPECTRUM_SIDE))
+    found *= np.float32(_RULING_ODDS) / np.maximum(found.max(axis=0), np.float32(1e-6))
+    for index, plausibility in enumerate(at_most(found, 1)):
+        row = likelihoods[index].astype(np.float32)
+        support = sum(row[mapped] * shares[mapped] for mapped in np.flatnonzero(row))
+        found[index] = support * plausibility**3 + np.float32(_FLOOR) * covered
     found *= (weights / weights.min()).astype(np.float32)[:, None, None]
     found += np.float32(_FLOOR) * np.maximum(1 - covered, 0)
     if training is not None:

@@ -199,6 +199,15 @@ def probabilities_at(
     return ensemble.fusion(MemberOutputs(*outputs), of_pixels), valid
 
 
+def opinions_at(
+    ensemble: EnsembleClassifier, neighbourhoods: Neighbourhoods, positions: Array, job: Job
+) -> tuple[Array, Array]:
+    """Return the (class, sample) probabilities at samples: of all members, and by the spectrum."""
+    *found, of_pixels, _ = neighbourhoods.gather(positions, partial(_predict, ensemble), job)
+    outputs = MemberOutputs(*found)
+    return ensemble.fusion(outputs, of_pixels), outputs.spectral.take(ensemble.fusion.ranks, axis=0)
+
+
 def training_costs(samples: Samples) -> tuple[float, float]:
     """Estimate how many pixels could be mapped in the time of fitting, and of cross-validation."""
     reading = _reading_cost(samples)

@@ -196,15 +196,15 @@ class ExistingPrior:
     def is_of_same_map(self, other: ExistingPrior) -> bool:
         return self.mapped.scene.raster == other.mapped.scene.raster
 
-    def read(self, window: Window) -> Array:
-        """Return the Float32 (class, row, column) priors in a window of the whole image."""
+    def read(self, window: Window, of_pixels: Array) -> Array:
+        """Return the priors in a window of the whole image, given its pixels' probabilities."""
         count = len(self.likelihoods)
         lattice = noisy_labels.lattice_around(window, self.side).clipped(self.coarse.layout.bounds)
         decisions = self.coarse.read(lattice)[0][0]
         self.coarse.scene.flush_cache()
         shares = noisy_labels.nearby_shares(decisions, lattice, window, self.side, count)
         labels = self.training.read(window) if self.training else None
-        return noisy_labels.priors(shares, self.likelihoods, self.weights, labels)
+        return noisy_labels.priors(shares, of_pixels, self.likelihoods, self.weights, labels)
 
 
 def _joined_legend(mapped: ClassMap, training: Labels, job: Job) -> tuple[Legend, Array, Array]:

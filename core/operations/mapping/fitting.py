@@ -23,7 +23,7 @@ from ...methods.ensemble.training import (
     TestedProbe,
     cross_validate,
     fit_ensemble,
-    probabilities_at,
+    opinions_at,
     training_costs,
 )
 from ...methods.labels.samples import GroupedSamples, Samples
@@ -111,11 +111,10 @@ def _without_noise(
     ensemble = trained.ensemble
     is_drawn = samples.groups >= 0
     for odds, stage in zip(noisy_labels.ROUNDS, job.stages(*[1] * len(noisy_labels.ROUNDS))):
-        found, _ = probabilities_at(
-            ensemble.without_probe(), reader, samples.positions, stage.stage(0, 0.3)
-        )
-        kept = is_drawn | noisy_labels.confirmed(found, samples.classes, odds)
-        fitted = fit_ensemble(reader, samples.take(kept), objective, stage.stage(0.3, 1)).classifier
+        judging, fitting = stage.stages(1, 2)
+        opinions = opinions_at(ensemble, reader, samples.positions, judging)
+        kept = is_drawn | noisy_labels.confirmed(*opinions, samples.classes, odds)
+        fitted = fit_ensemble(reader, samples.take(kept), objective, fitting).classifier
         ensemble = replace(fitted, fusion=ensemble.fusion, probe=ensemble.probe)
     return trained._replace(
         ensemble=ensemble,

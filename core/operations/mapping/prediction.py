@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...methods.ensemble.classifier import EnsembleClassifier
 from ...methods.models.classifier import Classifier, predict_tile
 from ...methods.models.prediction import Prediction, Probabilities
 from ...methods.tiling.seams import OVERHANG, Overhang, SeamRemover
@@ -117,7 +118,7 @@ class Predictor:
         workspace = classifier.workspace(with_probabilities)
         if classifier.needs_blocks:
             if self.existing:
-                workspace = classifier.workspace(True) + 2 * self.class_count
+                workspace = classifier.workspace(True) + 3 * self.class_count
             if wanted is Wanted.PROBABILITIES:
                 workspace += _BLOCKS_WAITING * self.class_count
             return self._by_blocks(scene, wanted, within_memory(job, 4 * workspace))
@@ -176,8 +177,9 @@ class Predictor:
             features = np.concatenate([features, logits.probabilities(in_image)])
         with_probabilities = wanted is not Wanted.DECISIONS or self.existing is not None
         prediction = classifier.predict(features, tile.valid, corner, with_probabilities)
-        if self.existing:
-            prediction = prediction.reweighted(self.existing.read(in_image))
+        if self.existing and isinstance(classifier, EnsembleClassifier):
+            priors = self.existing.read(in_image, classifier.pixel_probabilities(features))
+            prediction = prediction.reweighted(priors)
         if wanted is Wanted.DECISIONS:
             prediction = prediction._replace(probabilities=None)
         if prediction.probabilities and wanted is Wanted.CONFIDENCE:
