@@ -36,8 +36,8 @@ _LEAST_KEPT = 0.2
 # A class that the map has nowhere near is so much less likely. Higher floors gain on maps with
 # large errors, and lose on good ones.
 _FLOOR = 0.06
-# The map's word fades where the spectrum, in a square of this side, has such odds against it.
-_SPECTRUM_SIDE = 5
+# The map's word fades where the spectrum, within this margin, has such odds against it.
+SPECTRUM_MARGIN = 2
 _RULING_ODDS = 5
 # Rare classes are favoured by their share, plus the first number, to the power of the second.
 _LEAST_SHARE = 0.01
@@ -152,7 +152,8 @@ def priors(
         training: (row, column) classes that hold whatever the map says, or negative numbers.
     """
     covered = reduce(np.add, shares)
-    found = ndimage.uniform_filter(of_pixels, (0, _SPECTRUM_SIDE, _SPECTRUM_SIDE))
+    side = 2 * SPECTRUM_MARGIN + 1
+    found = ndimage.uniform_filter(of_pixels, (0, side, side))
     found *= np.float32(_RULING_ODDS) / np.maximum(found.max(axis=0), np.float32(1e-6))
     for index, plausibility in enumerate(at_most(found, 1)):
         row = likelihoods[index].astype(np.float32)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..numerics.arrays import DECISION_DTYPE, NODATA, Array, as_image, as_pixels, expect, masked
+from ..numerics.arrays import DECISION_DTYPE, NODATA, Array, as_image, masked
 from ..numerics.probabilities import fast_argmax
 
 
@@ -83,14 +84,17 @@ class Prediction(NamedTuple):
         unfamiliar = None if self.unfamiliar is None else self.unfamiliar[part]
         return Prediction(self.decisions[part], probabilities, unfamiliar=unfamiliar)
 
-    def reweighted(self, priors: Array) -> Prediction:
-        """Decide again by Bayes' rule, with (class, row, column) priors, which are overwritten."""
-        expect(self.probabilities, "probabilities to reweigh")
-        own, indices, _ = cast(Probabilities, self.probabilities)
-        table = as_pixels(priors)
-        for row, of_entries in zip(table, own):
-            row *= of_entries.take(indices.ravel())
-        table /= sum(table)
+    def reweighted(self, priors: Iterable[tuple[slice, Array]]) -> Prediction:
+        """Decide again by Bayes' rule, given some rows at a time with their (class, row, column).
+
+        Probabilities that are held by pixel are overwritten.
+        """
+        own, indices, shared = cast(Probabilities, self.probabilities)
+        table = own.take(indices.ravel(), axis=1) if shared else own
+        for rows, of_rows in priors:
+            part = table.reshape(-1, *indices.shape)[:, rows]
+            part *= of_rows
+            part /= sum(part)
         decided = self.by_pixel(fast_argmax(table), indices >= 0, table)
         return decided._replace(fields=self.fields, unfamiliar=self.unfamiliar)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import zip_longest
@@ -14,11 +14,12 @@ from ...errors import FieldwiseError
 from ...methods.accuracy.matching import match_classes, with_colours
 from ...methods.cross_validation.map_fit import misfit_classes
 from ...methods.ensemble import noisy_labels
+from ...methods.ensemble.classifier import EnsembleClassifier
 from ...methods.ensemble.fusion import Fusion
 from ...methods.labels.legend import Legend, caseless
 from ...methods.labels.run_length import UNLABELLED
 from ...methods.labels.samples import GroupedSamples, Samples
-from ...methods.numerics.arrays import Array, int_range
+from ...methods.numerics.arrays import Array, chunks, int_range
 from ...methods.sampling.random import position_hash
 from ...methods.tiling.grouping import groups_by_block
 from ...methods.tiling.windows import Window
@@ -39,6 +40,7 @@ _SQUARES = 240
 _SQUARE_SIDE = 24
 _OVERVIEW_PIXELS = 1 << 20
 _CHIP_MARGIN = 120
+_ROWS_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
@@ -196,12 +198,21 @@ class ExistingPrior:
     def is_of_same_map(self, other: ExistingPrior) -> bool:
         return self.mapped.scene.raster == other.mapped.scene.raster
 
-    def read(self, window: Window, of_pixels: Array) -> Array:
-        """Return the priors in a window of the whole image, given its pixels' probabilities."""
+    def by_rows(
+        self, window: Window, ensemble: EnsembleClassifier, features: Array
+    ) -> Iterator[tuple[slice, Array]]:
+        """Yield the priors in a window of the whole image, a few rows at a time to save memory."""
+        for rows in chunks(window.shape[0], _ROWS_AT_ONCE):
+            strip = window.rows(rows)
+            wider = strip.expanded_by(noisy_labels.SPECTRUM_MARGIN).clipped(window)
+            of_pixels = ensemble.pixel_probabilities(features[:, wider.within(window)[0]])
+            yield rows, self._read(wider, of_pixels)[:, strip.within(wider)[0]]
+        self.coarse.scene.flush_cache()
+
+    def _read(self, window: Window, of_pixels: Array) -> Array:
         count = len(self.likelihoods)
         lattice = noisy_labels.lattice_around(window, self.side).clipped(self.coarse.layout.bounds)
         decisions = self.coarse.read(lattice)[0][0]
-        self.coarse.scene.flush_cache()
         shares = noisy_labels.nearby_shares(decisions, lattice, window, self.side, count)
         labels = self.training.read(window) if self.training else None
         return noisy_labels.priors(shares, of_pixels, self.likelihoods, self.weights, labels)
@@ -247,6 +258,7 @@ def _decisions_at(mapped: ClassMap, pixels: Array) -> Array:
         for window, group in by_block:
             rows, columns = pixels[:, group]
             decisions[group] = mapped.read(window)[0][0, rows - window.top, columns - window.left]
+        mapped.scene.flush_cache()
     return decisions
 
 

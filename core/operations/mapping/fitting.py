@@ -44,6 +44,8 @@ from .training_set import TrainingSet
 _LEAST_USEFUL_WEIGHT = 0.25
 # A context takes about 60 bytes a pixel.
 _MOST_PIXELS_CACHED = 2 << 20
+# Contexts that are kept between reads of many blocks fragment the heap, and take five times that.
+_MOST_BLOCKS_CACHED = 32
 # A quick fit reads at most so many pixels, with each window's overhead. That is 150 small areas.
 _MOST_QUICK_PIXELS = 3_000_000
 
@@ -183,7 +185,8 @@ class NeighbourhoodReader:
         """Return the function's arrays for (3, sample) images, rows and columns, in their order."""
         by_image = self.windows_around(positions)
         size = sum(w.window.size for by_block in by_image.values() for b in by_block for w in b)
-        keep = size <= _MOST_PIXELS_CACHED and job.run.executor is None
+        is_near = self.scenes[0].cache or sum(map(len, by_image.values())) <= _MOST_BLOCKS_CACHED
+        keep = bool(is_near) and size <= _MOST_PIXELS_CACHED and job.run.executor is None
         workspace = MultiscaleContext.workspace(self.transform, self.class_count)
         stages = within_memory(job, 4 * workspace).stages(*map(len, by_image.values()))
         found = []

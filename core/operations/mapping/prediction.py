@@ -114,11 +114,9 @@ class Predictor:
 
     def _unsieved(self, scene: Scene, wanted: Wanted, job: Job) -> Predictions:
         classifier = self.classifier
-        with_probabilities = wanted is not Wanted.DECISIONS
+        with_probabilities = wanted is not Wanted.DECISIONS or self.existing is not None
         workspace = classifier.workspace(with_probabilities)
         if classifier.needs_blocks:
-            if self.existing:
-                workspace = classifier.workspace(True) + 3 * self.class_count
             if wanted is Wanted.PROBABILITIES:
                 workspace += _BLOCKS_WAITING * self.class_count
             return self._by_blocks(scene, wanted, within_memory(job, 4 * workspace))
@@ -178,8 +176,9 @@ class Predictor:
         with_probabilities = wanted is not Wanted.DECISIONS or self.existing is not None
         prediction = classifier.predict(features, tile.valid, corner, with_probabilities)
         if self.existing and isinstance(classifier, EnsembleClassifier):
-            priors = self.existing.read(in_image, classifier.pixel_probabilities(features))
-            prediction = prediction.reweighted(priors)
+            prediction = prediction.reweighted(
+                self.existing.by_rows(in_image, classifier, features)
+            )
         if wanted is Wanted.DECISIONS:
             prediction = prediction._replace(probabilities=None)
         if prediction.probabilities and wanted is Wanted.CONFIDENCE:

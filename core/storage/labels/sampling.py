@@ -217,6 +217,8 @@ def _sample_tile(
     class_count = len(labels.legend)
     side = quota.windows.side if quota.windows else 0
     tile = read_tile(source, Window.around(rows, columns), side // 2)
+    if isinstance(source, Scene) and window.shape[0] < source.layout.block[0]:
+        source.flush_cache()  # Or each small square would leave a whole block there.
     local = np.array([rows - tile.window.top, columns - tile.window.left])
     has_data = tile.valid[tuple(local)]
     parts = _parts_with_data(labels, window, rows[~has_data], columns[~has_data])
