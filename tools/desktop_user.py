@@ -12,8 +12,16 @@ from typing import Any
 
 from qgis import utils
 from qgis.core import QgsCoordinateTransform, QgsPointXY, QgsProject, QgsRasterLayer
-from qgis.PyQt.QtCore import QEvent, QEventLoop, QPoint, QTimer
-from qgis.PyQt.QtWidgets import QAction, QApplication, QComboBox, QMenu, QToolButton, QWidget
+from qgis.PyQt.QtCore import QEvent, QEventLoop, QPoint, Qt, QTimer
+from qgis.PyQt.QtWidgets import (
+    QAction,
+    QApplication,
+    QComboBox,
+    QListWidget,
+    QMenu,
+    QToolButton,
+    QWidget,
+)
 
 # The row and the column of a pixel of the dock's image.
 Pixel = tuple[float, float]
@@ -127,6 +135,10 @@ class User:
         index = box.model().index(box.findText(text), 0)
         self.press(view.viewport(), view.visualRect(index).center())
         self.wait_until(lambda: not view.isVisible())
+
+    def pick(self, widget: QListWidget, text: str) -> None:
+        (item,) = widget.findItems(text, Qt.MatchFlag.MatchExactly)
+        self.press(widget.viewport(), widget.visualItemRect(item).center())
 
     def choose_in_menu(
         self, menu: QMenu, *texts: str, then: Callable[[], None] | None = None

@@ -11,6 +11,7 @@ import numpy as np
 from ..methods.accuracy.measures import Accuracy
 from ..methods.accuracy.other_strata import OtherStrata, SpatiallyBalanced
 from ..methods.accuracy.stratified import Design, Estimate
+from ..methods.change.transitions import gains_and_losses
 from ..methods.labels.legend import Legend
 from ..methods.numerics.arrays import Array
 from ..storage.formats.tables import write_csv
@@ -58,6 +59,7 @@ def write_estimates_table(path: Path, accuracy: Accuracy) -> None:
 
 def show_estimates(page: Page, accuracy: Accuracy, masked: str = "") -> None:
     """Show the weighted figures. `masked` is the area of the map's nodata, if it has any."""
+    _gains_and_losses(page, accuracy)
     _areas(page, accuracy)
     _accuracies(page, accuracy)
     _matrix(page, accuracy)
@@ -123,6 +125,30 @@ def _source(accuracy: Accuracy) -> str:
     if isinstance(accuracy.stratified, OtherStrata):
         return "Stehman (2014, International Journal of Remote Sensing 35, 4923-4939)"
     return "Olofsson et al. (2014, Remote Sensing of Environment 148, 42-57)"
+
+
+def _gains_and_losses(page: Page, accuracy: Accuracy) -> None:
+    """Sum a map of change's transitions by class. Their margins could not simply be added."""
+    by_class = gains_and_losses(accuracy.legend)
+    if not by_class:
+        return
+    areas = accuracy.mapped_areas
+    digits = digits_of(areas)
+    rows = []
+    for name, groups in sorted(by_class.items()):
+        shares = accuracy.where_valid(accuracy.stratified.group_shares(groups))
+        values, margins = np.multiply(shares, areas.sizes.sum() / 100)
+        mapped = groups @ areas.sizes[: len(accuracy.legend)]
+        gain, loss = (
+            [number(mapped[n], digits), with_margin(values[n], margins[n], digits)] for n in (0, 1)
+        )
+        rows.append([name, *gain, *loss])
+    page.section(
+        "Gains and losses",
+        f"The ground that each class has taken from all others, and lost to them, in {areas.unit}. "
+        "The estimates allow for the errors that were found, and each ± is half of a 95% interval.",
+    )
+    page.table(["Class", "Mapped gain", "Estimated gain", "Mapped loss", "Estimated loss"], rows)
 
 
 def _areas(page: Page, accuracy: Accuracy) -> None:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 import re
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -43,7 +42,7 @@ from ...core.storage.imagery.grid import Grid
 from ...core.storage.imagery.ground import GroundAreas
 from ...core.storage.outputs.staging import Outputs
 from ...core.storage.outputs.writer import RasterFormat, writing
-from ...core.storage.work.files import scratch_folder, unused_path
+from ...core.storage.work.files import unused_path, writable
 from .project import folders_for
 from .widgets import plain_label
 from .worker import Worker, background, log
@@ -111,7 +110,7 @@ class BasemapDialog(QDialog):
         self._provider = layer.dataProvider().clone()
         # A layer may be named after its address, which may hold a key.
         self._name = "basemap" if re.search(r"[/=@?]|\w\.[a-z]", layer.name()) else layer.name()
-        self._folder = _writable(folders_for(layer))
+        self._folder = writable(folders_for(layer))
         self._request = QgsRasterBlockFeedback()
         self._saved: tuple[str, str] | None = None
         self._worker = Worker()
@@ -240,14 +239,6 @@ def _extent_in_view(canvas: QgsMapCanvas, layer: QgsRasterLayer) -> QgsRectangle
 
 def _grid_over(box: QgsRectangle, crs: str) -> Grid:
     return Grid(1, 1, (box.xMinimum(), box.width(), 0, box.yMaximum(), 0, -box.height()), crs)
-
-
-def _writable(folders: list[Path]) -> Path:
-    """Choose a folder by writing in it, since on Windows nothing else tells if one can."""
-    for folder in folders[:-1]:
-        with suppress(FieldwiseError), scratch_folder(folder):
-            return folder
-    return folders[-1]
 
 
 def _write(

@@ -9,7 +9,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QLabel, QSpinBox
 from ...core.methods.accuracy.stratified import points_for_margins
 from ...core.storage.work.contents import Rows
 from .class_list import ClassList, key_column
-from .stepping import Checker, margin_of, points_left
+from .stepping import ChangeChecker, Checker, margin_of, points_left
 from .widgets import Step, set_items, shrinkable
 
 # Nobody labels more by hand, and every answer saves the whole sample.
@@ -20,6 +20,10 @@ class Sample(Step):
     stretch = 1
 
     def build(self) -> None:
+        self.subject = shrinkable(QComboBox(toolTip="What the sample is to check"))
+        self.subject.addItems(["This image's map", "The change since the earlier image"])
+        self.subject.activated.connect(partial(self.session.attempt, self._choose_subject))
+        self.rows.addWidget(self.subject)
         self.count = QSpinBox(minimum=10, maximum=_MOST_POINTS, singleStep=50)
         self.count.setToolTip("500 points give a margin of about 3 points of accuracy.")
         self.count.setValue(self.work.settings.points)
@@ -59,7 +63,9 @@ class Sample(Step):
             self._advised = self.work.sample, len(points)
             self.more.setMaximum(max(_MOST_POINTS - len(points), self.more.minimum()))
             self.more.setValue(next(iter(self._more_for_margins().values()), len(points)))
-        tables = contents.samples
+        self.subject.setVisible(self.work.has_earlier_map)
+        self.subject.setCurrentIndex(int(self.work.checks_change))
+        tables = self.work.samples_of(self.work.checks_change)
         set_items(self.samples, [_described(n, contents.rows(t)) for n, t in enumerate(tables, 1)])
         self.samples.setCurrentIndex(tables.index(self.work.sample) if tables else -1)
         self.samples.setVisible(len(tables) > 1)
@@ -73,6 +79,10 @@ class Sample(Step):
             return "Make the map first, on the Map page."
         if self.mapper.is_behind:
             return "The labels or the image have changed since the map was made. Make it again."
+        if self.work.checks_change and self.work.sample:
+            return "Report gives each class's gain and loss in hectares, with their intervals."
+        if self.work.checks_change:
+            return "Draw a sample of random points, and give each its class on both dates."
         if self.work.sample:
             ways = (f"{n:,} for ±{margin:g}" for margin, n in self._more_for_margins().items())
             more = (
@@ -102,11 +112,15 @@ class Sample(Step):
             self._label()
 
     def _label(self) -> None:
-        self.session.start_stepping(Checker)
+        self.session.start_stepping(ChangeChecker if self.work.checks_change else Checker)
 
     def _choose(self, position: int) -> None:
         self.session.stop_stepping()
-        self.work.adjust(sample=self.work.contents.samples[position])
+        self.work.adjust(sample=self.work.samples_of(self.work.checks_change)[position])
+
+    def _choose_subject(self, position: int) -> None:
+        self.session.stop_stepping()
+        self.work.adjust(checks_change=bool(position))
 
     def _answer(self, position: int) -> None:
         if self.session.is_blind:

@@ -14,7 +14,17 @@ from ...core.choices import MAX_AUTO_CLASSES
 from ...core.methods.labels.legend import tidy
 from ...core.storage.formats.sample import LABEL
 from ...core.storage.labels.areas import means_no_class
-from ...core.storage.work.contents import TRAINING, Change, Contents, Edits, LabelClass, Row, Rows
+from ...core.storage.work.contents import (
+    REVIEW,
+    STUDY_AREA,
+    TRAINING,
+    Change,
+    Contents,
+    Edits,
+    LabelClass,
+    Row,
+    Rows,
+)
 
 # It counts as no class, and unlike an empty cell it shows that the point has been seen.
 CANNOT_TELL = "?"
@@ -47,7 +57,15 @@ def merge(contents: Contents, code: int, into_code: int) -> Change:
         return Change("", contents.classes)
     both = into._replace(merged=(*into.merged, entry.code, *entry.merged))
     classes = tuple(each for each in _with(contents, both) if each != entry)
-    edits = _for_members(contents, entry, lambda _, row: replace(row, code=into.code))
+
+    def joined(code: int | None) -> int | None:
+        return into.code if code == entry.code else code
+
+    edits = _for_members(
+        contents,
+        entry,
+        lambda _, row: replace(row, code=joined(row.code), earlier=joined(row.earlier)),
+    )
     return Change(f"Merged {entry.name} into {into.name}", classes, edits)
 
 
@@ -58,7 +76,9 @@ def delete(contents: Contents, code: int) -> Change:
     edits = _for_members(
         contents,
         entry,
-        lambda table, row: replace(row, code=None) if table in contents.samples else None,
+        lambda table, row: (
+            replace(row, code=None, earlier=None) if table in contents.samples else None
+        ),
     )
     return Change(f"Deleted {entry.name}, with its areas and answers", classes, edits)
 
@@ -90,16 +110,68 @@ def erase(contents: Contents, table: str, shape: QgsGeometry) -> Change:
     return Change(text, contents.classes, {table: edits} if edits else {})
 
 
-def answer(contents: Contents, table: str, fid: int, code: int | None) -> Change:
-    """Give a point or an area a class. None says that it cannot be told."""
+def answer(
+    contents: Contents, table: str, fid: int, code: int | None, earlier: int | None = None
+) -> Change:
+    """Give a point or an area a class, and any on the earlier date. None cannot be told."""
     if (row := contents.rows(table).get(fid)) is None:
         raise core.FieldwiseError("That area or point has been deleted meanwhile.")
     if code is None:
         unknown = Row(row.geometry, None, {LABEL: CANNOT_TELL})
         return Change("Answered cannot tell", contents.classes, {table: {fid: unknown}})
     entry = class_of(contents, code)
-    edits = {table: {fid: Row(row.geometry, entry.code)}}
-    return Change(f"Answered {entry.name}", _with(contents, entry), edits)
+    former = entry if earlier is None else class_of(contents, earlier)
+    answered = Row(row.geometry, entry.code, earlier=None if earlier is None else former.code)
+    return Change(
+        f"Answered {entry.name}", _with(contents, entry, former), {table: {fid: answered}}
+    )
+
+
+def review(contents: Contents, fid: int, code: int | None) -> Change:
+    """Move an earlier image's label into the training with a class, or with None drop it."""
+    if (row := contents.rows(REVIEW).get(fid)) is None:
+        raise core.FieldwiseError("That area has been deleted meanwhile.")
+    change = Change("Dropped an earlier label", contents.classes)
+    if code is not None:
+        change = label(contents, TRAINING, shape_of(row), code)
+    return change._replace(edits={**change.edits, REVIEW: {fid: None}})
+
+
+def set_area(contents: Contents, areas: core.Areas | None) -> Change:
+    """Take some polygons in the image's CRS as the study area, in place of any other."""
+    old = contents.rows(STUDY_AREA)
+    new = (Row(each.geometry, None) for each in (areas.features if areas else ()))
+    edits: Edits = {**dict.fromkeys(old), **dict(zip(_new_ids(old), new))}
+    text = "Removed the study area"
+    if areas:
+        text = f"The study area is now {counted(len(areas.features), 'polygon')} of '{areas.name}'"
+    return Change(text, contents.classes, {STUDY_AREA: edits} if edits else {})
+
+
+def add_classes(contents: Contents, legend: core.Legend) -> Change:
+    """Add those of a map's classes whose names are new, with their codes and colours."""
+    for each in _within_limit(legend):
+        contents = contents.including(name_of(each), each.code, each.colour)
+    return Change("Added the classes of a map", _within_limit(contents.classes))
+
+
+def name_of(entry: core.MapClass) -> str:
+    return str(entry.code) if means_no_class(entry.name) else entry.name
+
+
+def inherit(contents: Contents, earlier: Contents) -> Change:
+    """Add the classes and the labels of a work on the same ground, and its study area."""
+    grown = contents
+    for each in earlier.classes:
+        if not grown.named(each.name):
+            new = grown.new_class(each.name, each.code, each.colour)
+            classes = (*grown.classes, new._replace(transparent=each.transparent))
+            grown = grown.after(Change("", classes))
+    for table in (TRAINING, REVIEW):
+        grown = grown.after(add_areas(grown, table, earlier.areas(table, "")))
+    if earlier.rows(STUDY_AREA) and not contents.rows(STUDY_AREA):
+        grown = grown.after(set_area(grown, earlier.areas(STUDY_AREA, "")))
+    return contents.change_to(grown, "Took over the classes and labels")
 
 
 def add_areas(contents: Contents, table: str, areas: core.Areas) -> Change:
@@ -169,16 +241,20 @@ def _within_limit(classes: _Classes) -> _Classes:
     return classes
 
 
-def _with(contents: Contents, entry: LabelClass) -> tuple[LabelClass, ...]:
-    """Return the classes with one changed, or added if it is the "other" that was only listed."""
-    return tuple(({each.code: each for each in contents.classes} | {entry.code: entry}).values())
+def _with(contents: Contents, *entries: LabelClass) -> tuple[LabelClass, ...]:
+    """Return the classes with some changed, or added if it is the "other" that was only listed."""
+    return tuple({each.code: each for each in (*contents.classes, *entries)}.values())
 
 
 def _for_members(
     contents: Contents, entry: LabelClass, edit: Callable[[str, Row], Row | None]
 ) -> dict[str, Edits]:
     edits: dict[str, Edits] = {
-        table: {fid: edit(table, row) for fid, row in rows.items() if row.code == entry.code}
+        table: {
+            fid: edit(table, row)
+            for fid, row in rows.items()
+            if entry.code in (row.code, row.earlier)
+        }
         for table, rows in contents.tables.items()
     }
     return {table: each for table, each in edits.items() if each}

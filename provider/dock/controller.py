@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer
 from qgis.gui import QgisInterface, QgsDockWidget
 from qgis.PyQt.QtCore import QObject, QTimer
 
 from . import project
+from .basemap import BasemapDialog, basemap_in_view
 from .mapper import Mapper
 from .panel import Panel
 from .session import Session
@@ -39,6 +42,8 @@ class Controller(QObject):
         self._poll = QTimer(self, interval=_POLL_MILLISECONDS, timeout=self._check_files)
         self._poll.start()
         self.panel.image.activated.connect(self._on_image_chosen)
+        self.panel.use_view.clicked.connect(self._use_view)
+        self.basemap_dialog: BasemapDialog | None = None
         qgis_project = QgsProject.instance()
         changes = (
             qgis_project.layersRemoved,
@@ -48,6 +53,8 @@ class Controller(QObject):
         )
         self._connections = [
             *(signal.connect(lambda _: self._soon.start()) for signal in changes),
+            iface.mapCanvas().layersChanged.connect(self._offer_view),
+            iface.mapCanvas().extentsChanged.connect(self._offer_view),
             qgis_project.layersWillBeRemoved.connect(self._close),
             qgis_project.layerLoaded.connect(lambda *_: self._set_reading(True)),
             qgis_project.readProject.connect(lambda _: self._set_reading(False)),
@@ -63,6 +70,8 @@ class Controller(QObject):
         self._soon.stop()
         self._poll.stop()
         self._close(list(self._mappers))
+        if self.basemap_dialog is not None:
+            self.basemap_dialog.reject()
         wait_for_all()
 
     def _set_reading(self, reading: bool) -> None:
@@ -84,7 +93,41 @@ class Controller(QObject):
             recalled = project.recalled_image()
             self._use(recalled if is_image(recalled) else _likeliest(self._iface.activeLayer()))
         self.panel.image.setLayer(self.session and self.session.work.image)
+        self._offer_view()
         self.panel.refresh()
+
+    def _offer_view(self) -> None:
+        has_none = basemap_in_view(self._iface.mapCanvas()) is None
+        if has_none != self.panel.use_view.isHidden():
+            self.panel.use_view.setHidden(has_none)
+            self.panel.refresh()
+
+    def _use_view(self) -> None:
+        canvas = self._iface.mapCanvas()
+        if (layer := basemap_in_view(canvas)) is not None:
+            self.basemap_dialog = BasemapDialog(canvas, layer, self.panel)
+            self.basemap_dialog.saved.connect(self._on_view_saved)
+            self.basemap_dialog.open()
+
+    def _on_view_saved(self, path: str, warning: str) -> None:
+        image = QgsRasterLayer(path, Path(path).stem)
+        QgsProject.instance().addMapLayer(image, False)
+        QgsProject.instance().layerTreeRoot().insertLayer(0, image)
+        self._turn_to(image, lambda mapper: mapper.work.then(partial(mapper.work.say, warning)))
+
+    def _turn_to(self, image: QgsRasterLayer, go_on: Callable[[Mapper], object]) -> None:
+        go_on(mapper := self._mapper_of(image))
+        if not self._dock.isHidden():
+            self._use(image)
+            self._soon.start()
+        project.remember_image(image)
+        mapper.work.layers.bring_into_view()
+
+    def _mapper_of(self, image: QgsRasterLayer) -> Mapper:
+        if image.id() not in self._mappers:
+            self._mappers[image.id()] = Mapper(Work(image))
+            self._mappers[image.id()].handed_over.connect(self._turn_to)
+        return self._mappers[image.id()]
 
     def _on_image_chosen(self) -> None:
         self._use(self.panel.image.currentLayer())
@@ -98,9 +141,7 @@ class Controller(QObject):
             self.session.remove()
             self.session = None
         if image is not None:
-            if image.id() not in self._mappers:
-                self._mappers[image.id()] = Mapper(Work(image))
-            self.session = Session(self._iface, self._mappers[image.id()])
+            self.session = Session(self._iface, self._mapper_of(image))
             self.session.work.then(partial(self._take_up_tool, self.session))
             project.remember_image(image)
             project.set_dock_closed(False)

@@ -56,12 +56,18 @@ class Tools(Step):
             "Turn the map into polygons for a client",
             partial(self._open, "mappolygons", MINIMUM_SIZE=10, SIMPLIFY=1),
         )
+        self.change = self.button(
+            "Change",
+            "Map what each class has become since the earlier image",
+            self.mapper.map_change,
+        )
         self.add_row(QLabel("Zones"), self.zones)
         self.add_row(self.table, self.printed)
-        self.add_row(self.polygons)
+        self.add_row(self.polygons, self.change)
 
     def refresh(self) -> None:
         self.setEnabled(self.mapper.has_map and not self.mapper.busy)
+        self.change.setVisible(self.work.has_earlier_map)
         layers = QgsProject.instance().mapLayers().values()
         own = self.work.layers.all()
         excepted = [each for each in layers if each in own or each.customProperty(PRINT_KEY)]
@@ -97,9 +103,10 @@ class Tools(Step):
 
     def _print(self) -> None:
         work = self.work
-        points = work.contents.rows(work.sample).values()
-        sample = work.layers.of(work.sample)
-        reference = work.layers.paths.get(work.sample) if sample is None else sample.id()
+        table = work.sample_of(change=False)
+        points = work.contents.rows(table).values()
+        sample = work.layers.of(table)
+        reference = work.layers.paths.get(table) if sample is None else sample.id()
         is_labelled = any(each.code is not None for each in points)
         self._open(
             "printmap",

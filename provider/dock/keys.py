@@ -30,6 +30,7 @@ _NAMED = {
     Qt.Key.Key_Return: "Enter",
     Qt.Key.Key_Enter: "Enter",
     Qt.Key.Key_Escape: "Esc",
+    Qt.Key.Key_Space: "Space",
     Qt.Key.Key_Backspace: "B",
 }
 

@@ -30,20 +30,34 @@ from qgis.PyQt.QtXml import QDomDocument
 from ...algorithms.common.layers import file_of
 from ...algorithms.common.project import PRINT_KEY, Origin
 from ...core import FieldwiseError
-from ...core.storage.work.contents import CORRECTIONS, TRAINING, LabelClass
-from ...core.storage.work.files import MAP
-from ..loading import arrange, hide_band_name
+from ...core.storage.work.contents import (
+    CORRECTIONS,
+    REVIEW,
+    STUDY_AREA,
+    TRAINING,
+    LabelClass,
+    is_of_change,
+)
+from ...core.storage.work.files import CHANGE, MAP
+from ..loading import arrange, hide_band_name, load_own_style
 from .canvas import moved
 from .sources import ROLE_OF_1_2
 
-_NAMES = {TRAINING: "training", CORRECTIONS: "corrections", MAP: "class map"}
+_NAMES = {
+    TRAINING: "training",
+    CORRECTIONS: "corrections",
+    MAP: "class map",
+    CHANGE: "change",
+    REVIEW: "labels to review",
+    STUDY_AREA: "study area",
+}
 _GROUP_KEY = "fieldwise/image"
 # A digest of the style that the dock last gave, so that the user's own lasts until classes change.
 _STYLE_KEY = "fieldwise/style"
 
 
 class Layers:
-    """The layers of one image's work, by role: a table's name, or `MAP`.
+    """The layers of one image's work, by role: a table's name, `MAP` or `CHANGE`.
 
     paths: the file that each role's layer shows.
     """
@@ -82,11 +96,17 @@ class Layers:
                 hide_band_name(layer, QgsProject.instance())
             layer.triggerRepaint()
 
+    def show_change(self, path: Path, made_from: str) -> None:
+        for layer in self._pointed_at(CHANGE, path, add=True):
+            if self._is_new_style(layer, made_from):
+                load_own_style(layer, str(path))
+                hide_band_name(layer, QgsProject.instance())
+
     @contextmanager
-    def without_map(self, stand_in: Path) -> Iterator[None]:
-        """Have the map's layers let go of its file, which Windows could not otherwise replace."""
-        layers = self._showing(MAP)
-        paths = {layer.id(): self.paths[MAP] for layer in layers}
+    def without(self, role: str, stand_in: Path) -> Iterator[None]:
+        """Have a map's layers let go of its file, which Windows could not otherwise replace."""
+        layers = self._showing(role)
+        paths = {layer.id(): self.paths[role] for layer in layers}
         for layer in layers:
             self._point(layer, stand_in)
         try:
@@ -173,7 +193,9 @@ class Layers:
         return layers or ([self._add(role, path)] if add else [])
 
     def _add(self, role: str, path: Path) -> QgsMapLayer:
-        kind, provider = (QgsRasterLayer, "gdal") if role == MAP else (QgsVectorLayer, "ogr")
+        kind, provider = (
+            (QgsRasterLayer, "gdal") if role in (MAP, CHANGE) else (QgsVectorLayer, "ogr")
+        )
         options = kind.LayerOptions(False)
         options.skipCrsValidation = True
         layer = kind(str(path), "", provider, options)
@@ -181,11 +203,12 @@ class Layers:
         project = QgsProject.instance()
         project.addMapLayer(layer, False)
         self._group().addLayer(layer)
-        name = f"{self.image.name()} {_NAMES.get(role, 'reference points')}"
+        points = "points of change" if is_of_change(role) else "reference points"
+        name = f"{self.image.name()} {_NAMES.get(role, points)}"
         arrange(layer, str(path), name, Origin(self.image.id(), self.image.name()), project)
         node = project.layerTreeRoot().findLayer(layer.id())
-        node.setItemVisibilityChecked(role in (TRAINING, MAP))
-        node.setExpanded(role == MAP)
+        node.setItemVisibilityChecked(role in (TRAINING, STUDY_AREA, MAP))
+        node.setExpanded(role in (MAP, CHANGE))
         return layer
 
     def _group(self) -> QgsLayerTreeGroup:

@@ -17,13 +17,13 @@ from qgis.PyQt.QtWidgets import (
     QVBoxLayout,
 )
 
-from ...core.storage.work.contents import LabelClass
+from ...core.storage.work.contents import REVIEW, LabelClass
 from ...core.storage.work.files import MAP, SCORE
 from . import commands
 from .class_list import ClassList, hectares_column, key_column, swatch
 from .label_tool import Mode
 from .project import DETAIL_STEPS, FIELD_SIZES
-from .stepping import Contradictions
+from .stepping import Contradictions, EarlierLabels
 from .widgets import SPACING, Step, plain_label, side_by_side, tool_button
 
 _TOOLS = {
@@ -73,7 +73,7 @@ class Classes(Step):
         return "Type a class, such as water, and press Enter. " + (
             f"Or go on with the labels in '{others[0].name}'."
             if others
-            else "Or start from a layer of yours, on the Image page."
+            else "Or start from areas or a map of yours, on the Image page."
         )
 
     def _add(self) -> None:
@@ -160,12 +160,17 @@ class Labelling(Step):
                 f"Click where the finished map should be {name}. This changes only that field, and "
                 "not the training. H hides the map, and Esc ends correcting."
             )
+        if held := len(contents.rows(REVIEW)):
+            return (
+                f"The ground has changed under {commands.counted(held, 'label')} of the earlier "
+                "image. Those are not used until you have seen them: press Review labels."
+            )
         if self.work.layers.is_visible(MAP):
             return (
                 "This is the map of the whole image. Check it on the next page. To go on "
                 "labelling, click a field, or press H."
             )
-        if self.session.preview.can_train:
+        if self.work.can_train:
             return (
                 f"Click where the map should be {name}, or press another class's key. H hides the "
                 "preview, and N goes to a field that is worth labelling."
@@ -246,8 +251,8 @@ class Mapping(Step):
         )
         self.review = self.button(
             "Review labels",
-            "Go through the areas that the others contradict",
-            partial(session.start_stepping, Contradictions),
+            "Go through the areas that the others contradict, or whose ground has changed",
+            self._review,
         )
         self.make_map = self.button("Make the map", "Map the whole image", self._make_map)
         self.correct = self.button(
@@ -265,13 +270,18 @@ class Mapping(Step):
         self.add_row(self.make_map, self.correct, self.score)
 
     def refresh(self) -> None:
-        can_train = self.session.preview.can_train
+        can_train = self.work.can_train
         self.next.setEnabled(can_train)
         self.review.setEnabled(can_train)
         self.make_map.setEnabled(can_train and not self.mapper.activity)
         self.correct.setEnabled(self.mapper.has_map)
         self.correct.setChecked(self.session.is_correcting)
         self.score.setEnabled(SCORE in self.work.outputs)
+
+    def _review(self) -> None:
+        self.session.start_stepping(
+            EarlierLabels if self.work.contents.rows(REVIEW) else Contradictions
+        )
 
     def _make_map(self) -> None:
         self.session.stop_stepping()

@@ -26,10 +26,23 @@ from ...core.operations.editing.derived_map import derive_map, open_own_map
 from ...core.run import Downloader, Job
 from ...core.storage.formats.sample import LABEL
 from ...core.storage.weights import weights_file
-from ...core.storage.work.contents import CORRECTIONS, TRAINING, Contents, LabelClass
+from ...core.storage.work.contents import (
+    CORRECTIONS,
+    STUDY_AREA,
+    TRAINING,
+    Contents,
+    LabelClass,
+    is_of_change,
+    new_sample_table,
+)
 from ...core.storage.work.files import (
     ACCURACY,
+    CHANGE,
+    CHANGE_ACCURACY,
+    CHANGE_REPORT,
+    CHANGE_TABLE,
     CONFIDENCE,
+    EARLIER_MAP,
     MAP,
     MODEL,
     RAW_MAP,
@@ -40,10 +53,12 @@ from ...core.storage.work.files import (
     unused_path,
 )
 from ...core.storage.work.store import CODE, Features, read_features
+from .sources import copied_map, training_of
 from .work import Work
 from .worker import Result, Task, background
 
-_ENDINGS = {MODEL: ".json", SCORE: ".html", ACCURACY: ".html"}
+_REPORTS = (SCORE, ACCURACY, CHANGE_REPORT, CHANGE_ACCURACY)
+_ENDINGS = {MODEL: ".json", CHANGE_TABLE: ".csv", **dict.fromkeys(_REPORTS, ".html")}
 _DOWNLOADING = "Downloading the network"
 
 
@@ -55,9 +70,12 @@ class Mapper(QObject):
 
     activity: the job that the user is waiting for, and `percent` how far it is; or empty.
     weights: the pretrained network's file, once it is known to be there.
+    `made` says which map is new. `handed_over` gives another image to turn to, and a function that
+    is to be called with its mapper.
     """
 
-    made = pyqtSignal()
+    made = pyqtSignal(str)
+    handed_over = pyqtSignal(object, object)
 
     def __init__(self, work: Work) -> None:
         super().__init__()
@@ -107,16 +125,26 @@ class Mapper(QObject):
         self._worker.start(self._update())
 
     def make_map(self) -> None:
-        self._begin("Making the map", self._make)
+        self.begin("Making the map", self._make)
+
+    def map_change(self) -> None:
+        async def compare() -> None:
+            await self._change_map()
+            self.work.adjust(checks_change=True)
+            self.made.emit(CHANGE)
+            self.open_report(CHANGE_REPORT)
+
+        self.begin("Comparing the dates", compare)
 
     def draw_sample(self, then: Callable[[], object]) -> None:
-        self._begin("Drawing a sample", lambda: self._draw("", self.work.settings.points, then))
+        table = new_sample_table(self.work.checks_change)
+        self.begin("Drawing a sample", lambda: self._draw(table, self.work.settings.points, then))
 
     def add_points(self, count: int, then: Callable[[], object]) -> None:
-        self._begin("Adding points", lambda: self._draw(self.work.sample, count, then))
+        self.begin("Adding points", lambda: self._draw(self.work.sample, count, then))
 
     def assess(self) -> None:
-        self._begin("Writing the report", self._assess)
+        self.begin("Writing the report", self._assess)
 
     def use_network(self, wanted: bool) -> None:
         """Turn the pretrained network on or off. Only this ever starts its download."""
@@ -141,11 +169,12 @@ class Mapper(QObject):
         if self.weights is None:
             self.work.adjust(pretrained=False)
 
-    def _begin(self, activity: str, job: Callable[[], Task]) -> None:
+    def begin(self, activity: str, job: Callable[[], Task], needs_files: bool = True) -> None:
         """Begin a job once the clicks before it are saved."""
 
         def begin() -> None:
-            if self._waiting is job and self.work.training_file:  # Or else saving has said why.
+            # If there are no files, saving has said why.
+            if self._waiting is job and (self.work.training_file or not needs_files):
                 self._worker.start(job())
             self._waiting = None
 
@@ -153,7 +182,8 @@ class Mapper(QObject):
             self.work.layers.require_no_edits(only_adding=False)
             self.activity = activity
             self._waiting = job
-            self.work.save()
+            if needs_files:
+                self.work.save()
             self.work.then(begin)
 
     def _on_progress(self, percent: int) -> None:
@@ -215,13 +245,14 @@ class Mapper(QObject):
         contents = work.contents
         settings = work.settings
         inputs = work.inputs_digest
+        existing = work.existing
 
         def make(run: core.Run) -> dict[str, OutputFile]:
             paths = {role: self._path_for(role) for role in (RAW_MAP, CONFIDENCE, MODEL, SCORE)}
             core.autoclassify(
                 image,
-                contents.areas(TRAINING, f"{work.image_name} training"),
-                paths[RAW_MAP],
+                **training_of(contents, existing, work.image_name)._asdict(),
+                output=paths[RAW_MAP],
                 detail=settings.detail,
                 pretrained=settings.pretrained,
                 weights=self.weights if settings.pretrained else None,
@@ -235,13 +266,13 @@ class Mapper(QObject):
         _add_to_history(work)
         await self._write(make)
         await self._update()
-        self.made.emit()
+        self.made.emit(MAP)
 
     async def _draw(self, table: str, count: int, then: Callable[[], object]) -> None:
-        """Draw so many points: for the sample in a table, or else for a new one."""
-        shown = await self._shown_map()
+        """Draw so many points for the sample in a table, which may be a new one."""
+        shown = await (self._change_map() if is_of_change(table) else self.shown_map())
         contents = self.work.contents
-        confidence = self.work.outputs.get(CONFIDENCE)
+        confidence = None if is_of_change(table) else self.work.outputs.get(CONFIDENCE)
 
         def draw(run: core.Run) -> Features:
             with scratch_folder(self.work.folder) as folder:
@@ -251,7 +282,7 @@ class Mapper(QObject):
                     path,
                     count=len(contents.rows(table)) + count,
                     confidence=confidence.path if confidence and confidence.is_intact() else None,
-                    earlier=contents.areas(table, "the sample") if table else None,
+                    earlier=contents.areas(table, "the sample") if contents.rows(table) else None,
                     seed=secrets.randbelow(10**6),
                     run=run,
                 )
@@ -268,20 +299,50 @@ class Mapper(QObject):
         self.work.then(then)
 
     async def _assess(self) -> None:
-        shown = await self._shown_map()
-        contents = self.work.contents
         sample = self.work.sample
+        shown = await (self._change_map() if is_of_change(sample) else self.shown_map())
+        contents = self.work.contents
+        role = CHANGE_ACCURACY if is_of_change(sample) else ACCURACY
 
         def assess(run: core.Run) -> dict[str, OutputFile]:
-            path = self._path_for(ACCURACY)
+            path = self._path_for(role)
             points = contents.areas(sample, f"{self.work.image_name} reference points")
             core.accuracy(shown, points, report=path, run=run)
-            return {ACCURACY: OutputFile.of(path)}
+            return {role: OutputFile.of(path)}
 
         await self._write(assess)
-        self.open_report(ACCURACY)
+        self.open_report(role)
 
-    async def _shown_map(self) -> core.Raster:
+    async def _change_map(self) -> core.Raster:
+        """Return the map of change, which is made again if the map of either date has changed."""
+        work = self.work
+        after = await self.shown_map()
+        contents = work.contents
+        earlier = work.outputs[EARLIER_MAP]
+        before = await self._background(lambda _: copied_map(contents, earlier))
+        if before is None:
+            raise core.FieldwiseError("All the classes of the earlier map have been deleted.")
+        inputs = repr((earlier.sha256, before.classes, work.outputs[MAP].sha256))
+        inputs = hashlib.sha256(inputs.encode()).hexdigest()
+        if not await self._is_current(inputs, CHANGE, CHANGE_REPORT, CHANGE_TABLE):
+            with scratch_folder(work.folder) as folder:
+
+                def compare(run: core.Run) -> dict[str, OutputFile]:
+                    table, report = map(self._path_for, (CHANGE_TABLE, CHANGE_REPORT))
+                    core.map_change(
+                        before, after, folder / "map.tif", table=table, report=report, run=run
+                    )
+                    return {
+                        CHANGE_TABLE: OutputFile.of(table, inputs),
+                        CHANGE_REPORT: OutputFile.of(report, inputs),
+                    }
+
+                await self._write(compare)
+                await self._put_in_place(folder / "map.tif", CHANGE, inputs, Path(after))
+        work.layers.show_change(work.outputs[CHANGE].path, inputs)
+        return core.Raster(work.outputs[CHANGE].path, label=f"{work.image_name} change")
+
+    async def shown_map(self) -> core.Raster:
         await self._update()
         if not self.has_map:
             raise core.FieldwiseError("Make the map first.")
@@ -289,6 +350,8 @@ class Mapper(QObject):
 
     async def _update(self) -> None:
         work = self.work
+        if CHANGE in work.outputs:
+            work.layers.paths.setdefault(CHANGE, work.outputs[CHANGE].path)
         # A work of version 1.2 shows its old map until it has files of its own.
         if RAW_MAP in work.outputs and work.training_file:
             await self._derive(work.outputs[RAW_MAP], work.contents)
@@ -308,10 +371,7 @@ class Mapper(QObject):
                 "classes and corrections. Make the map again."
             )
         classes, inputs = await self._background(lambda _: _inputs_of_map(raw, contents))
-        old = work.outputs.get(MAP)
-        if not (
-            old and old.made_from == inputs and await self._background(lambda _: old.is_intact())
-        ):
+        if not await self._is_current(inputs, MAP):
             corrections = partial(contents.areas, CORRECTIONS, "corrections")
             legend = {c: core.MapClass(e.code, e.name, e.colour) for c, e in classes.items()}
             with scratch_folder(work.folder) as folder:
@@ -319,19 +379,27 @@ class Mapper(QObject):
                 await self._background(
                     lambda run: derive_map(raw.path, legend, corrections(), new, run)
                 )
-                with work.layers.without_map(stand_in=raw.path):
-                    await self._write(
-                        lambda _: {MAP: OutputFile.of(self._put_in_place(new), inputs)}
-                    )
+                await self._put_in_place(new, MAP, inputs, raw.path)
         shown = [each for each in contents.listed if each in classes.values()]
         work.layers.show_map(work.outputs[MAP].path, shown)
 
-    def _put_in_place(self, new_map: Path) -> Path:
-        with suppress(OSError):  # On Windows, another program may have the older map open.
-            move_map(new_map, path := self._path_for(MAP))
+    async def _is_current(self, inputs: str, *roles: str) -> bool:
+        """Say whether some files were made from these inputs, and are still as they were then."""
+        files = [self.work.outputs.get(role) for role in roles]
+        return await self._background(
+            lambda _: all(each and each.made_from == inputs and each.is_intact() for each in files)
+        )
+
+    async def _put_in_place(self, new_map: Path, role: str, inputs: str, stand_in: Path) -> None:
+        def moved() -> Path:
+            with suppress(OSError):  # On Windows, another program may have the older map open.
+                move_map(new_map, path := self._path_for(role))
+                return path
+            move_map(new_map, path := self._path_for(role, reuse=False))
             return path
-        move_map(new_map, path := self._path_for(MAP, reuse=False))
-        return path
+
+        with self.work.layers.without(role, stand_in):
+            await self._write(lambda _: {role: OutputFile.of(moved(), inputs)})
 
 
 def _inputs_of_map(raw: OutputFile, contents: Contents) -> tuple[dict[int, LabelClass], str]:
@@ -362,10 +430,14 @@ def _add_to_history(work: Work) -> None:
         "TRAINING": str(work.training_file) if training is None else training.id(),
         "FIELD": CODE,
         "NAME_FIELD": LABEL,
+        "EXISTING_MAP": str(work.existing.path) if work.existing else None,
+        "AREA": str(work.layers.paths[STUDY_AREA]) if work.contents.rows(STUDY_AREA) else None,
         "DETAIL": work.settings.detail,
         "PRETRAINED": work.settings.pretrained,
         "OUTPUT": QgsProcessing.TEMPORARY_OUTPUT,
     }
+    if not work.contents.counts:
+        parameters |= dict.fromkeys(("TRAINING", "FIELD", "NAME_FIELD"))
     command = algorithm.asPythonCommand(parameters, context)
     if hasattr(QgsGui, "historyProviderRegistry"):  # From QGIS 3.24.
         entry = {

@@ -15,7 +15,7 @@ from .session import Session
 from .widgets import SPACING, Step, plain_label, shrinkable, side_by_side, tool_button
 
 PAGES: dict[str, list[type[Step]]] = {
-    "Image": [image_page.ShowAs, image_page.StartFrom, image_page.Files],
+    "Image": [image_page.Ground, image_page.ShowAs, image_page.StartFrom, image_page.Files],
     "Map": [map_page.Classes, map_page.Labelling, map_page.Seeing, map_page.Mapping],
     "Check": [check_page.Sample],
     "Deliver": [deliver_page.Areas, deliver_page.Tools],
@@ -33,6 +33,7 @@ class Panel(QWidget):
         self.steps: dict[str, Step] = {}
         self.image = shrinkable(QgsMapLayerComboBox(toolTip="The image to map"))
         self.image.setFilters(QgsMapLayerProxyModel.Filter.RasterLayer)
+        self.use_view = tool_button("Use this view", "Save the basemap in view as an image to map")
         self.tabs = QTabWidget(focusPolicy=Qt.FocusPolicy.NoFocus)
         self.tabs.tabBar().setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._layouts: dict[str, QVBoxLayout] = {}
@@ -45,7 +46,7 @@ class Panel(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(SPACING, SPACING, SPACING, SPACING)
         layout.setSpacing(SPACING)
-        layout.addWidget(self.image)
+        layout.addWidget(side_by_side(self.image, self.use_view))
         layout.addWidget(self.tabs, 1)
         for widget in (self.message, self._answers, self._job):
             layout.addWidget(widget)
@@ -80,7 +81,11 @@ class Panel(QWidget):
         self._answers.setVisible(bool(stepper))
         self._job.setVisible(bool(session and session.mapper.activity))
         if session is None:
-            self._say("Add an image to the project, and choose it above.")
+            self._say(
+                "Add an image to the project, and choose it above."
+                if self.use_view.isHidden()
+                else "Zoom to your ground, and press Use this view. Or add an image to the project."
+            )
             return
         steps = [each for each in self.steps.values() if each.parent() is self.tabs.currentWidget()]
         for step in steps:

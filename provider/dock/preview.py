@@ -17,10 +17,11 @@ from qgis.PyQt.QtGui import QImage
 from ... import core
 from ...algorithms.common.layers import file_of, raster_of
 from ...core.operations.common.colour_bands import ColourComposite
-from ...core.storage.work.contents import TRAINING, Contents, LabelClass
+from ...core.storage.work.contents import STUDY_AREA, TRAINING, Contents, LabelClass
 from ...core.storage.work.files import stamp_of
 from .canvas import Overlay, part_in_view, pixel_size
 from .mapper import Mapper
+from .sources import training_of
 from .worker import background
 
 # Of a wider view, only the middle is mapped, so that a preview never takes long.
@@ -98,10 +99,6 @@ class Preview(QObject):
         ]
 
     @property
-    def can_train(self) -> bool:
-        return len(self._work.contents.counts) > 1
-
-    @property
     def is_training(self) -> bool:
         return self._trainer.busy
 
@@ -139,17 +136,21 @@ class Preview(QObject):
         """Begin whatever is the next thing to do for the work as it now is."""
         work = self._work
         weights = self._mapper.weights if work.settings.pretrained else None
-        inputs = self._image, work.contents.rows(TRAINING), weights
+        contents = work.contents
+        # With an existing map, a class can be merged or deleted though it has no area.
+        codes = work.existing and {code: each.code for code, each in contents.by_code.items()}
+        tables = contents.rows(TRAINING), contents.rows(STUDY_AREA)
+        inputs = self._image, tables, weights, work.existing, codes
         if inputs != self._trained_on:
             self._trained_on = inputs
             self.map = self._viewed = None
             self._viewer.cancel()
             self._trainer.cancel()
-            if self.can_train:
+            if work.can_train:
                 self._trainer.start(self._train(self._image, work.contents, weights))
         elif self.map is not None:
             self._go_on(self.map)
-        if self.map is None and not (self.can_train and self.is_training):
+        if self.map is None and not (work.can_train and self.is_training):
             self._pictures = None
         self._draw()
 
@@ -189,7 +190,7 @@ class Preview(QObject):
             return None
         middle = QgsRectangle.fromCenterAndSize(shown.center(), self._widest, self._widest)
         extent = shown.intersect(middle).toRectF().getCoords()
-        colours = {each.code: _colour_of(each) for each in work.contents.classes}
+        colours = {code: _colour_of(each) for code, each in work.contents.by_code.items()}
         return _View(extent, work.settings.detail, colours, live.settled)
 
     def _draw(self) -> None:
@@ -206,9 +207,11 @@ class Preview(QObject):
         await background(lambda run: image.live(run).prepare(run=run))
 
     async def _train(self, image: _Image, contents: Contents, weights: Path | None) -> None:
+        existing = self._work.existing
+
         def train(run: core.Run) -> core.LiveMap:
-            areas = contents.areas(TRAINING, f"{self._work.image_name} training")
-            image.live(run).train(areas, pretrained=bool(weights), weights=weights, run=run)
+            training = training_of(contents, existing, self._work.image_name)._asdict()
+            image.live(run).train(**training, pretrained=bool(weights), weights=weights, run=run)
             return image.live(run)
 
         self.map = await background(train)

@@ -6,6 +6,7 @@ The classes and labels are in the files, which are never behind as an unsaved pr
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,11 @@ class Settings:
     """How an image is labelled, shown and mapped. A detail of None is chosen from the training.
 
     zones: the id of a layer of districts; empty for none, and None until the user has chosen.
+    shown_as: the last colour composite that was asked for, which a later image gets too.
+    existing: the id of the layer that any existing map was copied from.
+    tiles, more_layers: the ids of the layers that the image was joined from, if it was.
+    earlier: the id of the image whose map this one's started from, or empty.
+    checks_change: whether the samples in hand are of the change since then.
     """
 
     field_size: int = 100
@@ -38,6 +44,12 @@ class Settings:
     points: int = 500
     sample: str = ""
     zones: str | None = None
+    shown_as: str = ""
+    existing: str = ""
+    tiles: Sequence[str] = ()
+    more_layers: Sequence[str] = ()
+    earlier: str = ""
+    checks_change: bool = False
 
 
 def recalled_image() -> QgsMapLayer | None:

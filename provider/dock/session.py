@@ -11,7 +11,7 @@ from qgis.PyQt.QtCore import QObject
 
 from ... import core
 from ...core.storage.work.contents import CORRECTIONS, TRAINING
-from ...core.storage.work.files import MAP
+from ...core.storage.work.files import CHANGE, MAP
 from . import commands
 from .canvas import Outline, canvas_crs, moved, part_in_view, pixel_size
 from .keys import CLASS_KEYS, DIGITS, Keys
@@ -19,7 +19,7 @@ from .label_tool import LabelTool, Mode
 from .mapper import Mapper
 from .preview import Preview
 from .project import FIELD_SIZES
-from .stepping import Checker, Stepper, Suggestions
+from .stepping import ChangeChecker, Checker, Stepper, Suggestions
 from .worker import Worker, background
 
 Action = Callable[[], object]
@@ -81,6 +81,7 @@ class Session(QObject):
             self.canvas.refresh()
 
     def use_tool(self, mode: Mode = Mode.FIELD) -> None:
+        self.work.layers.set_visible(CHANGE, False)  # It would hide the ground to be labelled.
         self.tool.set_mode(mode)
         self.canvas.setMapTool(self.tool)
         self.canvas.setFocus()
@@ -125,7 +126,7 @@ class Session(QObject):
     def suggest(self) -> None:
         if isinstance(self.stepper, Suggestions):
             self.stepper.skip()
-        elif self.preview.can_train:
+        elif self.work.can_train:
             self.start_stepping(Suggestions)
 
     def start_stepping(self, kind: type[Stepper]) -> None:
@@ -175,9 +176,10 @@ class Session(QObject):
             self.set_correcting(False)
         self._outline.tint(self.work.current.colour if self.work.current else "white")
 
-    def _show_map(self) -> None:
+    def _show_map(self, role: str = MAP) -> None:
         if self.stepper is None:
             self.work.adjust(preview=False)
+            self.work.layers.set_visible(CHANGE, role == CHANGE)
             self.work.layers.set_visible(MAP, True)
             self.work.layers.bring_into_view()
 
@@ -247,6 +249,8 @@ class Session(QObject):
         actions: dict[str, Action] = {key: partial(self.pick, n) for n, key in enumerate(keys)}
         if isinstance(self.stepper, Checker):
             actions["Undo"] = self.stepper.undo
+            if isinstance(self.stepper, ChangeChecker):
+                actions["Space"] = self.stepper.flip
         else:
             actions |= {
                 "H": lambda: self.set_preview(not work.settings.preview),

@@ -30,20 +30,42 @@ from ...algorithms.common.features import FeatureSnapshot, class_field
 from ...algorithms.common.layers import file_of, raster_of, symbology_of, wkt_of
 from ...algorithms.common.project import Origin
 from ...core.methods.numerics.arrays import Array
+from ...core.operations.common.opening import with_area
+from ...core.operations.editing.derived_map import open_own_map
 from ...core.redaction import without_secrets
 from ...core.storage.formats.legends import read_legend
 from ...core.storage.formats.qgis_styles import ClassStyle, raster_classes, vector_categories
 from ...core.storage.gdal_calls import ogr
+from ...core.storage.imagery.grid import Grid
 from ...core.storage.imagery.scene import Scene
-from ...core.storage.labels.shapes import is_placed
+from ...core.storage.labels.shapes import Shape, is_placed
 from ...core.storage.labels.tracing import polygons_of
 from ...core.storage.outputs.vector import multipolygon
-from ...core.storage.work.contents import CORRECTIONS, SAMPLE, TRAINING, Change, Contents, Row, Rows
+from ...core.storage.work.contents import (
+    CORRECTIONS,
+    REVIEW,
+    SAMPLE,
+    STUDY_AREA,
+    TRAINING,
+    Change,
+    Contents,
+    Row,
+    Rows,
+)
 from ...core.storage.work.files import MAP, RAW_MAP, SCORE, OutputFile
 from ...core.storage.work.store import ImageInfo, read_features, with_table
 from .commands import add_areas, shape_of
 
 ROLE_OF_1_2 = "fieldwise/role"
+_ALSO_LASTING = {REVIEW, STUDY_AREA}
+
+
+class Training(NamedTuple):
+    """A work's training areas, existing map and study area, as `autoclassify` takes them."""
+
+    training: core.Areas | None
+    existing_map: core.Raster | None
+    area: core.Areas | None
 
 
 def is_image(layer: QgsMapLayer | None) -> bool:
@@ -67,7 +89,7 @@ def onto_image(
 ) -> Callable[[Contents], Contents]:
     """Take labels along to an image that has another CRS, or to another file in its layer.
 
-    Corrections and answers hold only for their own image, and so only the training goes to another.
+    Corrections and answers hold only for their own image, and so do not go to another.
     """
     extent = image.extent()
     # An image that has only been assigned a CRS keeps its coordinates.
@@ -83,7 +105,11 @@ def onto_image(
                     yield fid, replace(row, geometry=bytes(shape.asWkb()))
 
     def move(contents: Contents) -> Contents:
-        tables = contents.tables if old.has_pixels_of(new) else [TRAINING]
+        tables = (
+            contents.tables
+            if old.has_pixels_of(new)
+            else [TRAINING, *_ALSO_LASTING & contents.tables.keys()]
+        )
         return replace(contents, tables={each: dict(moved(contents.rows(each))) for each in tables})
 
     return move
@@ -96,12 +122,7 @@ def areas_of(
 
     They come as polygons in the image's CRS.
     """
-    context = QgsProcessingContext()
-    context.setProject(QgsProject.instance())
-    source = QgsProcessingFeatureSource(layer, context)
-    snapshot = FeatureSnapshot(
-        source, layer, image, context.transformContext(), layer.name(), False
-    )
+    snapshot = _snapshot(layer, image)
     raster = raster_of(image, styled=False)
 
     def read(run: core.Run) -> core.Areas:
@@ -111,11 +132,52 @@ def areas_of(
         for area, value, shape in zip(areas.features, areas.classes(), polygons_of(areas, grid)):
             parts = [part for part in shape if is_placed(part) and _meets(part[0], grid.shape)]
             if parts and value is not None:
-                wkb = bytes(multipolygon(parts, grid).ExportToIsoWkb(ogr.wkbNDR))
-                features.append(core.Area(wkb, value, area.name))
+                features.append(core.Area(_wkb(parts, grid), value, area.name))
         return replace(areas, features=tuple(features), crs="")
 
     return read
+
+
+def study_area_of(layer: QgsVectorLayer, image: QgsRasterLayer) -> Callable[[core.Run], core.Areas]:
+    """Take a layer's selected polygons, or all if none is selected, in the image's CRS."""
+    snapshot = _snapshot(layer, image)
+    selected = set(layer.selectedFeatureIds())
+    raster = raster_of(image, styled=False)
+
+    def read(run: core.Run) -> core.Areas:
+        areas = snapshot.areas([], False, run.feedback.warn)
+        areas = areas.take([not selected or each.id() in selected for each in snapshot.features])
+        grid = with_area(Scene.open(raster), areas).grid
+        shapes = (list(filter(is_placed, each)) for each in polygons_of(areas, grid))
+        features = tuple(core.Area(_wkb(each, grid)) for each in shapes if each)
+        return replace(areas, features=features, crs="")
+
+    return read
+
+
+def training_of(contents: Contents, existing: OutputFile | None, name: str) -> Training:
+    """Return what an image of this name is mapped from. It reads files, and so is for a worker."""
+    area = contents.areas(STUDY_AREA, f"{name} study area")
+    return Training(
+        contents.areas(TRAINING, f"{name} training") if contents.counts else None,
+        None if existing is None else copied_map(contents, existing),
+        area if area.features else None,
+    )
+
+
+def copied_map(contents: Contents, copy: OutputFile) -> core.Raster | None:
+    """Return the copy of a map with its classes as they now are; None if all are deleted."""
+    if not copy.path.is_file():
+        raise core.FieldwiseError(
+            f"'{copy.path.name}' has been removed. It was the dock's copy of '{copy.made_from}', "
+            "so start from that again."
+        )
+    codes = open_own_map(copy.path).legend.codes
+    kept = {code: each for code in codes if (each := contents.by_code.get(code))}
+    classes = {code: (each.name, each.colour) for code, each in kept.items()}
+    deleted = [(code, code) for code in codes if code not in kept]
+    raster = core.Raster(copy.path, nodata={1: deleted}, classes=classes, label=copy.made_from)
+    return raster if kept else None
 
 
 class OldWork(NamedTuple):
@@ -170,6 +232,17 @@ def work_of_1_2(image: QgsRasterLayer) -> OldWork | None:
 
     source = "" if training is None or TRAINING in own else training.id()
     return OldWork(own, source, read)
+
+
+def _snapshot(layer: QgsVectorLayer, image: QgsRasterLayer) -> FeatureSnapshot:
+    context = QgsProcessingContext()
+    context.setProject(QgsProject.instance())
+    source = QgsProcessingFeatureSource(layer, context)
+    return FeatureSnapshot(source, layer, image, context.transformContext(), layer.name(), False)
+
+
+def _wkb(polygons: Shape, grid: Grid) -> bytes:
+    return bytes(multipolygon(polygons, grid).ExportToIsoWkb(ogr.wkbNDR))
 
 
 def _meets(ring: Array, shape: tuple[int, int]) -> bool:

@@ -1,21 +1,21 @@
-"""Going through places with a key for each answer: suggestions, doubtful labels and a sample."""
+"""Going through places with a key for each answer: suggestions, doubtful labels and samples."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
 from functools import partial
 
-from qgis.core import QgsGeometry, QgsRectangle
+from qgis.core import QgsGeometry, QgsProject, QgsRasterLayer, QgsRectangle
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ... import core
 from ...core.storage.formats.sample import POINT, SampleStrata
-from ...core.storage.work.contents import TRAINING, Contents, Row
-from ...core.storage.work.files import MAP
+from ...core.storage.work.contents import REVIEW, STUDY_AREA, TRAINING, Contents, Row, is_of_change
+from ...core.storage.work.files import CHANGE, MAP
 from . import commands
 from .canvas import Outline, canvas_crs, pixel_size, zoom_to
-from .layers import set_visible
+from .layers import Layers, set_visible
 from .preview import Preview
 from .work import Work
 from .worker import background
@@ -220,6 +220,55 @@ class Contradictions(Stepper):
         self._work.layers.set_visible(TRAINING, True)
 
 
+class EarlierLabels(Stepper):
+    """Goes through an earlier image's labels that lie on ground which has changed."""
+
+    accept_text = "Keep"
+    skip_text = "Drop"
+
+    def __init__(self, work: Work, preview: Preview, canvas: QgsMapCanvas) -> None:
+        super().__init__(work, preview, canvas)
+        self._ids = list(work.contents.rows(REVIEW))
+        work.layers.set_visible(REVIEW, False)
+
+    @property
+    def question(self) -> str:
+        name = self._name_of(self._row.code if self._row else None)
+        return (
+            f"{self._position + 1} of {len(self._ids)}: this was {name}, but the ground seems to "
+            "have changed. Enter keeps the label, a class's key changes it, and X drops it."
+        )
+
+    def show(self) -> None:
+        if self._position >= len(self._ids):
+            self.ended.emit("That was the last. Make the map again, so that they count.")
+        elif self._row:
+            self._zoom_to(commands.shape_of(self._row))
+        else:
+            self._go(1)
+
+    def answer(self, code: int | None) -> None:
+        if self._row:
+            self._work.do(commands.review, self._ids[self._position], code, tell=False)
+        self._go(1)
+
+    def accept(self) -> None:
+        self.answer(self._row.code if self._row else None)
+
+    def skip(self) -> None:
+        self.answer(None)
+
+    def back(self) -> None:
+        if self._position:
+            self._work.undo(REVIEW)
+            self._work.then(lambda: None if self._stopped else self._go(-1))
+
+    @property
+    def _row(self) -> Row | None:
+        fids = self._ids[self._position : self._position + 1]
+        return next(map(self._work.contents.rows(REVIEW).get, fids), None)
+
+
 class Checker(Stepper):
     """Goes through a sample's points in their order, with all that could sway an answer hidden."""
 
@@ -243,11 +292,10 @@ class Checker(Stepper):
         if (point := self._point) is None:
             return progress
         said = "cannot tell" if point.code is None else self._name_of(point.code)
+        said = self._work.contents.transition(point) or said
         earlier = f" You said: {said}." if point.is_answered else ""
-        return (
-            f"Point {point.cells.get(POINT, self._position + 1)!s}: press the key of the class in "
-            f"the yellow square.{earlier} {progress}"
-        )
+        number = point.cells.get(POINT, self._position + 1)
+        return f"Point {number!s}{self._request}{earlier} {progress}"
 
     def show(self) -> None:
         if (point := self._point) is None:
@@ -265,11 +313,11 @@ class Checker(Stepper):
             self._zoomed = True
         self._outline.show_around(square, image.crs())
 
-    def answer(self, code: int | None) -> None:
+    def answer(self, code: int | None, earlier: int | None = None) -> None:
         if (point := self._point) is None:
             return
         position = self._position
-        self._work.do(commands.answer, self._table, self._ids[position], code, tell=False)
+        self._work.do(commands.answer, self._table, self._ids[position], code, earlier, tell=False)
         self._work.then(partial(self._return_if_refused, position))
         self._answered.append(position)
         # Someone who has gone back several points may mean to correct them all.
@@ -286,11 +334,10 @@ class Checker(Stepper):
             self.show()
 
     def follow(self) -> None:
-        layers = self._work.layers
-        for role in layers.paths:
-            layers.set_visible(role, False)
-        self._hidden += layers.hide_polygons()
-        layers.bring_into_view()
+        for role in self._work.layers.paths:
+            self._work.layers.set_visible(role, False)
+        self._hidden += self._shown.hide_polygons()
+        self._shown.bring_into_view()
         if self._point is None and self._position < len(self._ids):  # It has been deleted.
             self._position = self._first_open(self._position)
             self.show()
@@ -298,11 +345,21 @@ class Checker(Stepper):
     def stop(self) -> None:
         """Keep the map hidden through a break, as it would sway the answers that are left."""
         super().stop()
-        self._work.layers.set_visible(TRAINING, True)
+        for table in (TRAINING, STUDY_AREA):
+            self._work.layers.set_visible(table, True)
         for layer_id in self._hidden:
             set_visible(layer_id, True)
         if self._is_complete:
             self._work.layers.set_visible(MAP, True)
+
+    @property
+    def _request(self) -> str:
+        return ": press the key of the class in the yellow square."
+
+    @property
+    def _shown(self) -> Layers:
+        """The layers of the image that is to be looked at."""
+        return self._work.layers
 
     @property
     def _point(self) -> Row | None:
@@ -336,6 +393,75 @@ class Checker(Stepper):
         self.ended.emit(f"{self.question} Report gives the figures.")
 
 
+class ChangeChecker(Checker):
+    """Asks for each point's class on the earlier date, and then on the later."""
+
+    def __init__(self, work: Work, preview: Preview, canvas: QgsMapCanvas) -> None:
+        if earlier_image(work) is None:
+            raise core.FieldwiseError(
+                "The earlier image is no longer in the project, so the change cannot be checked."
+            )
+        super().__init__(work, preview, canvas)
+        self._is_later = False
+        # The classes that have been given to the point, by whether they are of the later date.
+        self._codes: dict[bool, int] = {}
+
+    def flip(self) -> None:
+        self._is_later = not self._is_later
+
+    def show(self) -> None:
+        self._is_later = False
+        self._codes = {}
+        super().show()
+
+    def answer(self, code: int | None, earlier: int | None = None) -> None:
+        if code is None:
+            super().answer(None)
+            return
+        self._codes[self._is_later] = code
+        if len(self._codes) == 2:
+            super().answer(self._codes[True], self._codes[False])
+        else:
+            self.flip()
+
+    def accept(self) -> None:
+        if (code := self._codes.get(not self._is_later)) is not None:
+            self.answer(code)
+
+    def undo(self) -> None:
+        if self._codes:
+            self.show()
+        else:
+            super().undo()
+
+    def follow(self) -> None:
+        if earlier_image(self._work) is None:
+            self.ended.emit("The earlier image has been removed.")
+        else:
+            super().follow()
+
+    def stop(self) -> None:
+        super().stop()
+        self._work.layers.set_visible(CHANGE, self._is_complete)
+        self._work.layers.bring_into_view()
+
+    @property
+    def _request(self) -> str:
+        date = "LATER" if self._is_later else "EARLIER"
+        other = self._codes.get(not self._is_later)
+        same = "" if other is None else f", or Enter for {self._name_of(other)} again"
+        return f", on the {date} image: press the key of its class{same}. Space flips the dates."
+
+    @property
+    def _shown(self) -> Layers:
+        image = None if self._is_later else earlier_image(self._work)
+        return self._work.layers if image is None else Layers(image)
+
+
+def earlier_image(work: Work) -> QgsRasterLayer | None:
+    return QgsProject.instance().mapLayer(work.settings.earlier)
+
+
 def points_left(points: Collection[Row]) -> int:
     return sum(not each.is_answered for each in points)
 
@@ -353,7 +479,7 @@ def margin_of(contents: Contents, table: str) -> float | None:
         None if each.code is None else contents.by_code[each.code] == contents.mapped_class(each)
         for each in contents.rows(table).values()
     ]
-    if len(right) - right.count(None) < _FEWEST_FOR_MARGIN:
+    if is_of_change(table) or len(right) - right.count(None) < _FEWEST_FOR_MARGIN:
         return None
     margin = float(SampleStrata.of(contents.areas(table, "")).share_of(right).margin)
     return margin if margin > 0 else None

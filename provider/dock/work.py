@@ -13,8 +13,16 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ... import core
 from ...algorithms.common.layers import file_of, raster_of
-from ...core.storage.work.contents import TRAINING, Change, Contents, LabelClass, new_sample_table
-from ...core.storage.work.files import OutputFile, pixel_digest, stamp_of
+from ...core.operations.editing.derived_map import classes_over, copy_map
+from ...core.storage.work.contents import TRAINING, Change, Contents, LabelClass, is_of_change
+from ...core.storage.work.files import (
+    EARLIER_MAP,
+    EXISTING_MAP,
+    OutputFile,
+    pixel_digest,
+    stamp_of,
+    unused_path,
+)
 from ...core.storage.work.store import (
     Features,
     ImageInfo,
@@ -119,7 +127,21 @@ class Work(QObject):
     @property
     def inputs_digest(self) -> str:
         """What tells whether a map was made from the image and the training as they now are."""
-        return f"{self._image_info.digest} {self.contents.training_digest}"
+        existing = f" {self.existing.sha256}" if self.existing else ""
+        return f"{self._image_info.digest} {self.contents.training_digest}{existing}"
+
+    @property
+    def existing(self) -> OutputFile | None:
+        """The copy of the map that the work starts from."""
+        return self.outputs.get(EXISTING_MAP)
+
+    @property
+    def can_train(self) -> bool:
+        return len(self.contents.classes if self.existing else self.contents.counts) > 1
+
+    @property
+    def has_earlier_map(self) -> bool:
+        return EARLIER_MAP in self.outputs
 
     @property
     def current(self) -> LabelClass | None:
@@ -128,8 +150,19 @@ class Work(QObject):
 
     @property
     def sample(self) -> str:
-        """The table of the sample that was chosen, or else of the last; empty if there is none."""
-        samples = self.contents.samples
+        """The table of the sample in hand; empty if there is none."""
+        return self.sample_of(self.checks_change)
+
+    @property
+    def checks_change(self) -> bool:
+        return self.has_earlier_map and self.settings.checks_change
+
+    def samples_of(self, change: bool) -> list[str]:
+        return [each for each in self.contents.samples if is_of_change(each) == change]
+
+    def sample_of(self, change: bool) -> str:
+        """Return the sample of the map or of its change that was chosen, or else the last."""
+        samples = self.samples_of(change)
         return self.settings.sample if self.settings.sample in samples else ["", *samples][-1]
 
     def new_worker(self) -> Worker:
@@ -234,6 +267,49 @@ class Work(QObject):
 
         self._command(start)
 
+    def start_from_map(self, class_map: core.Raster, layer_id: str) -> None:
+        """Copy any tool's map as the existing one, and add its classes."""
+
+        async def start() -> None:
+            await self._copy_map(class_map, EXISTING_MAP)
+            self.adjust(existing=layer_id)
+            self.notice = (
+                f"The map starts from '{class_map.name}', which is never changed. Where the "
+                "preview is wrong, click with the right class, on the Map page."
+            )
+            if not self.is_closed:
+                set_visible(layer_id, False)  # It would hide the image.
+
+        self._command(start)
+
+    def start_from_earlier(
+        self, class_map: core.Raster, image_id: str, changed: Path | None
+    ) -> None:
+        """Copy an earlier image's map to compare with, and to start from where it still holds."""
+
+        async def start() -> None:
+            await self._copy_map(class_map, EXISTING_MAP, changed=changed)
+            await self._copy_map(class_map, EARLIER_MAP, on_image=True)
+            self.adjust(existing="", earlier=image_id)
+
+        self._start(start)
+
+    def drop_existing_map(self) -> None:
+        self.keep({role: each for role, each in self.outputs.items() if role != EXISTING_MAP})
+
+    def set_area(self, layer: QgsVectorLayer) -> None:
+        """Copy a layer's selected polygons, or else all, as the study area."""
+        read = sources.study_area_of(layer, self.image)
+        layer_id = layer.id()
+
+        async def set_area() -> None:
+            if change := await self._perform(lambda c, run: commands.set_area(c, read(run))):
+                self.notice = f"{change.text}. Only that ground is mapped."
+            if not self.is_closed:
+                set_visible(layer_id, False)  # Its fill would hide the image.
+
+        self._command(set_area)
+
     def resume(self, training: Path) -> None:
         """Go on with one of the `others`. This work stays in its files, and becomes one of them."""
 
@@ -254,9 +330,8 @@ class Work(QObject):
         """
 
         async def add() -> None:
-            name = table or new_sample_table()
-            await self._become(with_points(self.contents, name, points, earlier))
-            self.adjust(sample=name)
+            await self._become(with_points(self.contents, table, points, earlier))
+            self.adjust(sample=table)
 
         self._start(add)
 
@@ -302,6 +377,26 @@ class Work(QObject):
             return None
         await self._apply(change, partial(self.history.push, _Command(self, change)))
         return change
+
+    async def _copy_map(self, class_map: core.Raster, role: str, **options: Any) -> None:
+        """Add a map's classes, and keep a copy of it that has their codes."""
+        if self.is_closed:
+            raise core.Cancelled
+        image = raster_of(self.image, styled=False)
+        legend = await background(partial(classes_over, class_map, image))
+        if not await self._perform(lambda contents, _: commands.add_classes(contents, legend)):
+            await self._become(self.contents)
+        by_code = self.contents.by_code
+        own = (by_code[self.contents.code_of(commands.name_of(each))] for each in legend)
+        classes = [core.MapClass(each.code, each.name, each.colour) for each in own]
+
+        def copy(run: core.Run) -> OutputFile:
+            path = unused_path(self.folder, self.image_name, role, ".tif")
+            copy_map(class_map, image, classes, path, run, **options)
+            return OutputFile.of(path, class_map.name)
+
+        copied = await background(copy)
+        self.keep({**self.outputs, role: copied})
 
     async def _apply(self, change: Change, tell_history: Callable[[], None]) -> None:
         before = self.contents

@@ -51,6 +51,9 @@ class OtherStrata:
     def class_shares(self) -> Estimate:
         return self._ratios(self._is_truly, self._on_map)
 
+    def group_shares(self, groups: Array) -> Estimate:
+        return self._ratios(groups @ self._is_truly, self._on_map)
+
     @property
     def matrix(self) -> Array:
         """The confusion matrix in percentages of the map's area, with unclassified last."""

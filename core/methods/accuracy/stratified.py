@@ -102,6 +102,12 @@ class Stratified:
         as_mapped = self._own @ (self.weights * self.unsampled)
         return Estimate.of(self._cells.sum(axis=1) + as_mapped, self._variances.sum(axis=1))
 
+    def group_shares(self, groups: Array) -> Estimate:
+        """Return the true share of each group of classes, which a (group, class) mask gives."""
+        rates = groups @ self.counts / np.maximum(self._sizes, 1)
+        variances = _variances(self._weights, self._sizes, rates).sum(axis=1)
+        return Estimate.of(groups @ self.class_shares.value / 100, variances)
+
     @property
     def matrix(self) -> Array:
         """The confusion matrix in percentages of the map's area, with unclassified last."""

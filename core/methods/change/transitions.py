@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +60,36 @@ def transitions(before: Array, after: Array, class_count: int) -> Array:
     return np.where(lower < 0, lower, before.astype(np.int32) * class_count + after)
 
 
+def transition_name(earlier: str, later: str) -> str:
+    return f"stable {earlier}" if earlier == later else f"{earlier} to {later}"
+
+
+def gains_and_losses(legend: Legend) -> dict[str, Array]:
+    """Mark, for each class, the (2, entry) transitions by which it gains and by which it loses.
+
+    It is empty for a legend that is not of transitions.
+
+    >>> legend = Legend.of({101: "stable crop", 102: "crop to town", 302: "oak to town"})
+    >>> gains_and_losses(legend)["town"].tolist()
+    [[False, True, True], [False, False, False]]
+    """
+    stable = {entry.name: entry.name.removeprefix("stable ") for entry in legend}
+    stable = {name: own for name, own in stable.items() if own != name}
+    found: dict[str, Array] = {}
+    for index, entry in enumerate(legend):
+        cuts = [each.start() for each in re.finditer("(?= to )", entry.name)]
+        pairs = [(entry.name[:cut], entry.name[cut + len(" to ") :]) for cut in cuts]
+        # A class's own name may hold the word, or begin as a stable one's does.
+        known = [sum(each in stable.values() for each in pair) for pair in pairs]
+        if entry.name in stable and not any(known):
+            continue
+        if not (pairs and stable):
+            return {}
+        for side, name in enumerate(pairs[int(np.argmax(known))][::-1]):
+            found.setdefault(name, np.zeros((2, len(legend)), bool))[side, index] = True
+    return found
+
+
 def transition_legend(change: ClassChange) -> tuple[Legend, Array]:
     """Return the legend of the transitions that occur, and each numbered pair's position in it.
 
@@ -80,11 +111,10 @@ def transition_legend(change: ClassChange) -> tuple[Legend, Array]:
     for first, second in zip(earlier.tolist(), later.tolist()):
         code = digits[first] * base + digits[second]
         was, became = (channels_of(legend[n].colour) for n in (first, second))
+        names[code] = transition_name(legend[first].label, legend[second].label)
         if first == second:
-            names[code] = f"stable {legend[first].label}"
             pale[code] = hex_of(was + _PALENESS * (1 - was))
         else:
-            names[code] = f"{legend[first].label} to {legend[second].label}"
             looks[code] = became + _TINT * (was - became)
     positions = np.cumsum(change.pixels.ravel() > 0, dtype=np.int64) - 1
     return Legend.of(names, pale | colours_by_look(looks, pale.values())), positions

@@ -174,8 +174,9 @@ def _completed(pools: Pools, legend: Legend, job: Job) -> Pools:
     absent = absent_codes((each for _, members in pools for each in members), legend, "POOLS", job)
     names = {entry.name for entry in legend}
     completed = []
-    for name, members in pools:
-        labels = [legend[legend.index(m, "POOLS")].label for m in members if m not in absent]
+    present = [(name, [each for each in members if each not in absent]) for name, members in pools]
+    for (name, _), indices in zip(pools, legend.members(present, "POOLS")):
+        labels = [legend[index].label for index in sorted(indices)]
         if labels:
             completed.append((name, [*labels, name] if name in names else labels))
     return completed

@@ -1,8 +1,8 @@
-"""The dock's map: `merge_classes` and `correct_map` in one pass, by codes in place of names."""
+"""The dock's maps: `merge_classes` and `correct_map` by codes, in place of names."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -18,13 +18,48 @@ from ...storage.labels.areas import Areas
 from ...storage.labels.class_map import ClassMap
 from ...storage.labels.labelling import Labels
 from ...storage.labels.shapes import runs_of_shape, shapes_on
-from ..common.class_maps import write_class_map
+from ..common.class_maps import as_they_are, write_class_map
 from ..common.starting import started
 
 
 def open_own_map(path: PathLike) -> ClassMap:
     """Open a map whose legend is known to be complete, and so without reading it through."""
     return ClassMap.just_written(path, Legend.of(read_legend(Scene.open(path)).names))
+
+
+def classes_over(class_map: PathLike, image: PathLike, run: Run) -> Legend:
+    """Return the classes that any tool's map has around an image, one for each name."""
+    with started(run, class_map, image) as (job, _):
+        return (
+            ClassMap.open_labels(class_map, job, around=[Scene.open(image).layout]).by_name().legend
+        )
+
+
+def copy_map(
+    class_map: PathLike,
+    image: PathLike,
+    classes: Sequence[MapClass],
+    output: PathLike,
+    run: Run,
+    on_image: bool = False,
+    changed: PathLike | None = None,
+) -> None:
+    """Write the part of a map that is over an image, with a new class for each of `classes_over`.
+
+    It keeps its own pixels, unless it is wanted `on_image`. It is nodata where any map of
+    `detect_change` shows that the ground has `changed`.
+    """
+    with started(run, class_map, image, changed) as (job, outputs):
+        path = outputs.raster(output)
+        layout = Scene.open(image).layout
+        mapped = ClassMap.open_labels(class_map, job.stage(0, 0.4), around=[layout]).by_name()
+        legend = Legend(tuple(sorted(set(classes), key=lambda each: each.code)))
+        positions = np.searchsorted(legend.codes, [each.code for each in classes])
+        mapped = mapped.relabelled(legend, positions).on(layout if on_image else mapped.layout)
+        decide: Callable[[Tile], Array] = as_they_are
+        if changed:
+            decide = partial(_unchanged, open_own_map(changed).on(mapped.layout))
+        write_class_map(path, mapped, decide, legend, job.stage(0.4, 1), mapped.scene)
 
 
 def derive_map(
@@ -66,3 +101,7 @@ def _derived(table: Array, corrections: Labels | None, tile: Tile) -> Array:
         return decisions
     painted = corrections.read(tile.window)
     return np.where((painted >= 0) & (decisions != NODATA), painted, decisions)
+
+
+def _unchanged(changed: ClassMap, tile: Tile) -> Array:
+    return np.where(changed.read(tile.window)[0][0] > 0, NODATA, tile.values[0])

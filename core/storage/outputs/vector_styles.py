@@ -96,6 +96,12 @@ def label_style_document(attribute: str, colours: Mapping[str, str], hidden: Seq
     return _tag("qgis", head, _categorized(attribute, fills), *form)
 
 
+def outline_style_document(label: str) -> str:
+    """Return the QML of polygons whose ground must stay in view."""
+    head = {"version": "3.22", "styleCategories": "Symbology"}
+    return _tag("qgis", head, _renderer([(label, "", _channels("#ffffff"))], points=False))
+
+
 def _categorized(attribute: str, fills: Sequence[tuple[object, str, str]]) -> str:
     """Return a renderer of these (value, label, fill)."""
     categories = (

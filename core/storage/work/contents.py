@@ -12,15 +12,20 @@ from itertools import count
 from typing import NamedTuple, Optional
 
 from ...attributes import Attributes, AttributeValue
+from ...methods.change.transitions import transition_name
 from ...methods.labels.legend import MAX_SIGNED_CODE, Legend, caseless
 from ..formats.sample import LABEL, STRATUM
 from ..gdal_calls import ogr
 from ..labels.areas import Area, Areas
 
-# The tables of labels. A sample's name only begins with "sample".
+# The tables. A sample's name only begins with "sample", or with "sample_of_change".
 TRAINING = "training"
 CORRECTIONS = "corrections"
 SAMPLE = "sample"
+CHANGE_SAMPLE = "sample_of_change"
+# An earlier image's labels on ground that has changed, which train nothing until they are seen.
+REVIEW = "review"
+STUDY_AREA = "area"
 _OTHER = "other"
 _OTHER_COLOUR = "#d9d9d9"
 
@@ -40,11 +45,15 @@ class LabelClass(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
-    """An area or a point: its WKB in the image's CRS, its class's code and its other attributes."""
+    """An area or a point: its WKB in the image's CRS, its class's code and its other attributes.
+
+    earlier: in a sample of change, the code of its class on the earlier date.
+    """
 
     geometry: bytes
     code: int | None
     cells: Mapping[str, AttributeValue] = field(default_factory=dict)
+    earlier: int | None = None
 
     @cached_property
     def envelope(self) -> tuple[float, ...]:
@@ -115,9 +124,10 @@ class Contents:
 
     @cached_property
     def training_digest(self) -> str:
-        """What tells whether a map was made from the training as it now is."""
+        """What tells whether a map was made from the training and the area as they now are."""
         rows = self.rows(TRAINING).values()
-        parts = (b"%d %s" % (row.code, row.geometry) for row in rows if row.code is not None)
+        parts = [b"%d %s" % (row.code, row.geometry) for row in rows if row.code is not None]
+        parts += [row.geometry for row in self.rows(STUDY_AREA).values()]
         return hashlib.sha256(b"".join(parts)).hexdigest()
 
     def rows(self, table: str) -> Rows:
@@ -134,6 +144,12 @@ class Contents:
         """Return the class that the map gave a sample's point when that was drawn."""
         stratum = point.cells.get(STRATUM)
         return self.by_code.get(stratum) if isinstance(stratum, int) else None
+
+    def transition(self, point: Row) -> str | None:
+        """Return the name of what a point was and what it has become, if both are known."""
+        if point.earlier is None or point.code is None:
+            return None
+        return transition_name(*(self.by_code[code].name for code in (point.earlier, point.code)))
 
     def new_class(self, name: str, code: int | None = None, colour: str = "") -> LabelClass:
         """Make a class to add, with the code that is asked for if that is free."""
@@ -192,14 +208,21 @@ class Contents:
         names: dict[int | None, str] = {each.code: each.name for each in self.classes}
         columns = {name for row in rows.values() for name in row.cells} - {LABEL}
         cells = {name: [row.cells.get(name) for row in rows.values()] for name in columns}
-        return Areas(
-            tuple(Area(row.geometry, row.code, names.get(row.code)) for row in rows.values()),
-            attributes=Attributes(list(rows), cells, LABEL),
-            colours={each.code: each.colour for each in self.classes},
-            label=label,
+        features = tuple(
+            Area(row.geometry, self.transition(row))
+            if is_of_change(table)
+            else Area(row.geometry, row.code, names.get(row.code))
+            for row in rows.values()
         )
+        colours: dict[int | str, str] = {each.code: each.colour for each in self.classes}
+        attributes = Attributes(list(rows), cells, LABEL)
+        return Areas(features, attributes=attributes, colours=colours, label=label)
 
 
-def new_sample_table() -> str:
+def is_of_change(table: str) -> bool:
+    return table.startswith(CHANGE_SAMPLE)
+
+
+def new_sample_table(of_change: bool) -> str:
     """Return a name that sorts after the older samples', even those whose files are away."""
-    return f"{SAMPLE}_{time.time_ns()}"
+    return f"{CHANGE_SAMPLE if of_change else SAMPLE}_{time.time_ns()}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from itertools import count, product
 from pathlib import Path
@@ -28,13 +28,21 @@ MODEL = "model"
 SCORE = "score"
 MAP = "map"
 ACCURACY = "accuracy"
+# Its copies of a map to start from and of an earlier image's, and what has changed since that.
+EXISTING_MAP = "existing"
+EARLIER_MAP = "earlier"
+CHANGE = "change"
+CHANGE_REPORT = "transitions"
+CHANGE_TABLE = "from_to"
+CHANGE_ACCURACY = "change_accuracy"
 _LONGEST_NAME = 80
 
 
 class OutputFile(NamedTuple):
     """A map, model or report, with the digest that its file had when it was written.
 
-    made_from: a digest of what it was derived from, by which it is known to be up to date.
+    made_from: a digest of what it was derived from, by which it is known to be up to date. For
+        a copy of a map, it is the name of the layer that was copied.
     own: False for a file that the dock only reads, such as a map of version 1.2.
     """
 
@@ -83,6 +91,14 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
         raise FieldwiseError(f"Cannot write in the folder '{parent}': {error.strerror}.") from error
     with closing(folder):
         yield new_folder(folder.path, "work-")
+
+
+def writable(folders: Sequence[Path]) -> Path:
+    """Choose a folder by writing in it, since on Windows nothing else tells if one can."""
+    for folder in folders[:-1]:
+        with suppress(FieldwiseError), scratch_folder(folder):
+            return folder
+    return folders[-1]
 
 
 def move_map(source: Path, target: Path) -> None:

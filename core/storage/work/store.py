@@ -37,16 +37,32 @@ from ..outputs.contents import WORK_KEY
 from ..outputs.staging import Outputs
 from ..outputs.style_files import has_users_style, write_style
 from ..outputs.vector_files import OGR_KINDS, new_table
-from ..outputs.vector_styles import label_style_document, style_document
+from ..outputs.vector_styles import label_style_document, outline_style_document, style_document
 from ..text import attribute_values
-from .contents import CORRECTIONS, SAMPLE, TRAINING, Contents, LabelClass, Row
-from .files import OutputFile, stamp_of, unused_path
+from .contents import (
+    CHANGE_SAMPLE,
+    CORRECTIONS,
+    REVIEW,
+    SAMPLE,
+    STUDY_AREA,
+    TRAINING,
+    Contents,
+    LabelClass,
+    Row,
+    is_of_change,
+)
+from .files import OutputFile, stamp_of, unused_path, writable
 
 CODE = "code"
 _VERSION = 1
+_BESIDE_TRAINING = (CORRECTIONS, SAMPLE, REVIEW, STUDY_AREA)
 _OF_AREAS = {LABEL: str, CODE: int}
 _OF_POINTS = {POINT: int, LABEL: str, STRATUM: int, MAPPED: str}
 _OF_POINTS |= dict.fromkeys((STRATUM_PIXELS, SUBSTRATUM, CURVE_RANK), int)
+# A sample of change also has each point's earlier class, and both as mapchange would name them.
+_EARLIER = "earlier_class"
+_TRANSITION = "transition"
+_OF_SAMPLES = {SAMPLE: _OF_POINTS, CHANGE_SAMPLE: _OF_POINTS | {_EARLIER: str, _TRANSITION: str}}
 
 
 # Each feature's WKB and attributes, by its id.
@@ -151,7 +167,7 @@ class Store:
         A table with no file gets a new one, beside the others or in the first of the `folders`
         that can be written. If one file fails, the others go back to the `old` record.
         """
-        folder = self._folder(folders, new)
+        folder = next((path.parent for path in self.paths.values()), None) or writable(folders)
         try:
             self._save(new, folder)
         except FieldwiseError:
@@ -202,24 +218,14 @@ class Store:
 
     def _unlisted(self, folder: Path) -> list[tuple[str, Path]]:
         """Find the work's other tables in a folder by their marks, the originals first."""
-        marks = (each for kind in (CORRECTIONS, SAMPLE) for each in _marks_in(folder, kind))
+        marks = (each for kind in _BESIDE_TRAINING for each in _marks_in(folder, kind))
         own = [(path, mark) for path, mark in marks if mark["work"] == self.id]
         own.sort(key=lambda each: each[0].name != each[1]["name"])
         return [(mark["table"], path) for path, mark in own]
 
-    def _folder(self, folders: Sequence[Path], record: Record) -> Path:
-        """Choose a folder by writing in it, since on Windows nothing else tells if one can."""
-        for path in self.paths.values():
-            return path.parent
-        for folder in folders[:-1]:
-            with suppress(FieldwiseError), Outputs([], lambda _: None) as outputs:
-                outputs.file(unused_path(folder, record.image.name, TRAINING, ".gpkg"))
-                return folder
-        return folders[-1]
-
     def _save_table(self, name: str, record: Record, folder: Path) -> None:
         contents = record.contents
-        kind = SAMPLE if name.startswith(SAMPLE) else name
+        kind = next((each for each in (CHANGE_SAMPLE, SAMPLE) if name.startswith(each)), name)
         is_new = name not in self.paths
         path = unused_path(folder, record.image.name, kind, ".gpkg") if is_new else self.paths[name]
         mark = {"version": _VERSION, "work": self.id, "table": name, "name": path.name}
@@ -260,17 +266,20 @@ class Store:
 def with_table(contents: Contents, name: str, features: Features) -> Contents:
     """Add a table. A name that someone has typed in becomes a class."""
     names = {fid: tidy(str(cells.get(LABEL) or "")) for fid, (_, cells) in features.items()}
+    dated = features.items() if is_of_change(name) else ()
+    earlier = {fid: tidy(str(cells.get(_EARLIER) or "")) for fid, (_, cells) in dated}
     codes = {}
-    for text in dict.fromkeys(names.values()):
+    for text in dict.fromkeys([*names.values(), *earlier.values()]):
         if not means_no_class(text):
             contents = contents.including(text)
             codes[text] = contents.code_of(text)
     rows = {}
     for fid, (geometry, cells) in features.items():
         code = codes.get(names[fid])
-        derived = (CODE,) if code is None and names[fid] else (CODE, LABEL)
+        derived = [CODE] if code is None and names[fid] else [CODE, LABEL]
+        derived += [_EARLIER, _TRANSITION] if earlier else []
         others = {key: cell for key, cell in cells.items() if key not in derived}
-        rows[fid] = Row(geometry, code, others)
+        rows[fid] = Row(geometry, code, others, codes.get(earlier.get(fid, "")))
     return replace(contents, tables={**contents.tables, name: rows})
 
 
@@ -312,6 +321,8 @@ def find_training(folders: Iterable[Path], image: ImageInfo) -> dict[Path, Image
 def table_style(name: str, contents: Contents) -> str:
     """Return the QML of a table: its classes' colours, and a form that lists them."""
     colours = {each.name: each.colour for each in contents.classes}
+    if name == STUDY_AREA:
+        return outline_style_document("Study area")
     if not name.startswith(SAMPLE):
         return label_style_document(LABEL, colours, hidden=[CODE])
     style = sample_style({each: each for each in colours})
@@ -325,7 +336,11 @@ def _feature(row: Row, kind: str, contents: Contents) -> _Feature:
     cells = dict(row.cells)
     if row.code is not None:
         cells[LABEL] = contents.by_code[row.code].name
-        cells |= {} if kind == SAMPLE else {CODE: row.code}
+        cells |= {} if kind in _OF_SAMPLES else {CODE: row.code}
+    if row.earlier is not None:
+        cells[_EARLIER] = contents.by_code[row.earlier].name
+    if transition := contents.transition(row):
+        cells[_TRANSITION] = transition
     if kind == SAMPLE and (mapped := contents.mapped_class(row)):
         cells[MAPPED] = mapped.name
     return _Feature(row.geometry, cells)
@@ -409,9 +424,9 @@ def _create(
     path: Path, kind: str, crs: str, mark: Mapping[str, Any], features: Mapping[int, _Feature]
 ) -> None:
     found = {name: type(cell) for each in features.values() for name, cell in each.cells.items()}
-    usual = _OF_POINTS if kind == SAMPLE else _OF_AREAS
+    usual = _OF_SAMPLES.get(kind, _OF_AREAS)
     columns = {name: OGR_KINDS.get(each, "String") for name, each in (usual | found).items()}
-    shape = ogr.wkbPoint if kind == SAMPLE else ogr.wkbMultiPolygon
+    shape = ogr.wkbPoint if kind in _OF_SAMPLES else ogr.wkbMultiPolygon
     with Outputs([], lambda _: None) as outputs:
         staged = outputs.file(path)
         with new_table(staged, path.stem, shape, crs, columns) as (layer, _):
