@@ -2,7 +2,7 @@
 
 Ground is alike over long distances, so even a map of another place can be learnt in part. The map
 is therefore held out in a few large blocks, and compared with copies of itself that are shifted
-round a torus (Lotwick and Silverman, 1982).
+round a torus, as in the toroidal shift test of spatial statistics.
 """
 
 from __future__ import annotations

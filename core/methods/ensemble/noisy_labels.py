@@ -1,8 +1,8 @@
 """Learning from a map that is coarse and partly wrong, and using it as a prior.
 
 The ensemble is fitted on samples of the map, and again on those that it confirms, as in Brodley
-and Friedl (1999). Its probabilities are then multiplied by priors that vary over the ground
-(Strahler, 1980; McIver and Friedl, 2002). With s(k) the share of the map's class k nearby,
+and Friedl (1999). Its probabilities are then multiplied by priors that vary over the ground.
+With s(k) the share of the map's class k nearby,
 
     prior(c) is in proportion to floor + plausibility(c) x sum over k of L(c, k) s(k)
 
