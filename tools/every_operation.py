@@ -212,6 +212,7 @@ def automatic(do: Jobs, training: Any) -> None:
     do.classify(HOLES, "wide.json", ".tif", also="confidence")
     do.autoclassify(IMAGE, LABELS, ".tif", more_images=[HOLES], model="both.json")
     do.classify(HOLES, "both.json", ".tif", detail=0.8, also="unfamiliar")
+    do.autoclassify(IMAGE, None, ".tif", existing_map=LABELS, also="confidence report")
 
 
 def run_all(folder: Path) -> None:

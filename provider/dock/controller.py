@@ -115,10 +115,15 @@ class Controller(QObject):
         QgsProject.instance().layerTreeRoot().insertLayer(0, image)
         self._turn_to(image, lambda mapper: mapper.work.then(partial(mapper.work.say, warning)))
 
-    def _turn_to(self, image: QgsRasterLayer, go_on: Callable[[Mapper], object]) -> None:
+    def _turn_to(
+        self, image: QgsRasterLayer, go_on: Callable[[Mapper], object], is_joined: bool = False
+    ) -> None:
         go_on(mapper := self._mapper_of(image))
         if not self._dock.isHidden():
+            page = self.panel.tabs.currentIndex()
             self._use(image)
+            if is_joined:  # A study area or a map to start from may be next.
+                self.panel.tabs.setCurrentIndex(page)
             self._soon.start()
         project.remember_image(image)
         mapper.work.layers.bring_into_view()

@@ -70,12 +70,12 @@ class Mapper(QObject):
 
     activity: the job that the user is waiting for, and `percent` how far it is; or empty.
     weights: the pretrained network's file, once it is known to be there.
-    `made` says which map is new. `handed_over` gives another image to turn to, and a function that
-    is to be called with its mapper.
+    `made` says which map is new. `handed_over` gives another image to turn to, a function to call
+    with its mapper, and whether it is this image joined to others.
     """
 
     made = pyqtSignal(str)
-    handed_over = pyqtSignal(object, object)
+    handed_over = pyqtSignal(object, object, bool)
 
     def __init__(self, work: Work) -> None:
         super().__init__()

@@ -72,7 +72,7 @@ def join_layers(mapper: Mapper, recipe: Recipe) -> None:
             if class_map:
                 new.work.start_from_map(class_map, work.settings.existing)
 
-        mapper.handed_over.emit(image, go_on)
+        mapper.handed_over.emit(image, go_on, True)
 
     mapper.begin("Joining the layers", join, needs_files=False)
 
@@ -113,7 +113,7 @@ def map_later_image(mapper: Mapper, recipe: Recipe) -> None:
             new.work.then(remove_scratch)
             new.work.then(lambda: new.make_map() if new.work.has_earlier_map else None)
 
-        mapper.handed_over.emit(image, go_on)
+        mapper.handed_over.emit(image, go_on, False)
 
     mapper.begin("Comparing the images", hand_over)
 

@@ -66,6 +66,11 @@ def band_key(name: str) -> str:
     return re.sub(r"\b(b|band ?)0*(?=[0-9])", "b", kept)
 
 
+def is_unnamed(name: str) -> bool:
+    """Say whether a band's name gives only its number, with perhaps the file that it came from."""
+    return re.fullmatch(r"((.*: )?band [0-9]+)?", caseless(name)) is not None
+
+
 def positions_by_name(wanted: Sequence[str], offered: Sequence[str]) -> list[int | None]:
     """Find each wanted name among those offered; None if it is not there just once.
 

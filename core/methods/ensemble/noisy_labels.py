@@ -13,13 +13,14 @@ against the class. That and the floor let a clear image overrule the map, so tha
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import reduce
 
 import numpy as np
 from scipy import ndimage
 
 from ...choices import Objective
+from ..gaussian.fitting import Moments
 from ..labels.legend import Legend
 from ..labels.samples import GroupedSamples
 from ..numerics.arrays import Array, at_most, int_range
@@ -42,6 +43,10 @@ _RULING_ODDS = 5
 # Rare classes are favoured by their share, plus the first number, to the power of the second.
 _LEAST_SHARE = 0.01
 _POWERS = {Objective.OVERALL: 0.0, Objective.COMPROMISE: -0.2, Objective.PER_CLASS: -0.5}
+# Corrections that are a smaller share of their class's training are taken for slips of the map.
+_LEAST_CORRECTED = 0.03
+_CORRECTION_PRIORS = np.array([0.75, 0.25])
+_REFITS = 4
 # Training counts in squares of this side, and so many of them weigh as much as the map's word.
 _SQUARE = 10
 _SQUARES_FOR_HALF = 10
@@ -56,13 +61,16 @@ _AGAINST_TRAINING = 0.001
 
 
 def with_training(
-    of_map: GroupedSamples, drawn: GroupedSamples, positions: Sequence[Array], legend: Legend
+    of_map: GroupedSamples, drawn: GroupedSamples, positions: tuple[Array, Array], legend: Legend
 ) -> GroupedSamples:
     """Join a map's samples and the training's, given where the classes of each are in a legend.
 
-    The training's are repeated, so that a few clicks count against the map's many pixels.
+    The classes that neither has are left out. The training's samples are repeated, so that a few
+    clicks count against the map's many pixels.
     """
-    parts = list(zip((of_map, drawn), positions))
+    present = np.union1d(*positions)
+    legend = legend.subset(present)
+    parts = list(zip((of_map, drawn), (np.searchsorted(present, each) for each in positions)))
 
     def total(name: str, of: slice = slice(None)) -> Array:
         sums = [np.bincount(own, getattr(each, name), len(legend)) for each, own in parts[of]]
@@ -85,6 +93,41 @@ def with_training(
     repeats[: len(of_map.classes)] = 1
     order = np.lexsort(joined.positions[::-1])
     return joined.take(np.repeat(order, repeats[order]))
+
+
+def unlike_corrections(samples: GroupedSamples, mapped: Array) -> Array:
+    """Mark all but the map's samples that are more like some corrections than like their class.
+
+    Training that lies on another class of the map is a correction, and stands for all such ground.
+    The ensemble would only learn it by heart, so two normal distributions decide.
+
+    Args:
+        mapped: the map's class at each of the training's samples, and negative at its own.
+    """
+    kept = np.ones(len(mapped), bool)
+    corrects = (mapped >= 0) & (mapped != samples.classes)
+    for right, wrong in np.unique([samples.classes[corrects], mapped[corrects]], axis=1).T:
+        drawn = samples.classes == right
+        corrections = drawn & (mapped == wrong)
+        suspects = np.flatnonzero((samples.classes == wrong) & (samples.groups < 0))
+        if len(suspects) and corrections.sum() >= _LEAST_CORRECTED * (drawn & (mapped >= 0)).sum():
+            kept[suspects] &= ~_alike(samples.values[:, suspects], samples.values[:, corrections])
+    kept[np.unique(samples.classes, return_index=True)[1]] = True
+    return kept
+
+
+def _alike(pixels: Array, examples: Array) -> Array:
+    """Mark the (band, pixel) that are more like some examples than like the rest of themselves."""
+    alike = np.zeros(pixels.shape[1], bool)
+    for _ in range(_REFITS):
+        rest = pixels[:, ~alike]
+        groups = np.repeat([0, 1], [rest.shape[1], examples.shape[1]])
+        normals = Moments.of(np.hstack([rest, examples]), groups).gaussians(_CORRECTION_PRIORS)
+        found = normals.classify(pixels)[0] == 1
+        if found.mean() > 1 - _LEAST_KEPT:
+            break
+        alike = found
+    return alike
 
 
 def confirmed(joint: Array, spectral: Array, classes: Array, odds: float) -> Array:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...errors import FieldwiseError
-from ...methods.bands.names import band_key, differing, positions_by_name
+from ...methods.bands.names import band_key, differing, is_unnamed, positions_by_name
 from ...methods.bands.sensors import by_colour, numbered_differently
 from ...run import Job
 from ...storage.formats.imagery import colour_keys, only_numbered, sensor_of
@@ -62,6 +62,10 @@ def _numbers_like(first: Scene, other: Scene, job: Job) -> Sequence[int | None]:
         found = positions_by_name(ours, theirs)
         if None in found and len(ours) == len(theirs) and not differing(ours, theirs):
             return other.numbers
+        if len(ours) == len(theirs):  # A stack may have names for only some of its bands.
+            for place, pair in enumerate(zip(ours, theirs)):
+                if found[place] is None and place not in found and all(map(is_unnamed, pair)):
+                    found[place] = place
         return [None if position is None else other.numbers[position] for position in found]
     if first.band_count != other.band_count:
         raise FieldwiseError(

@@ -110,28 +110,19 @@ class ExistingMap:
         The map's samples have negative groups.
         """
         first, second, third = job.stages(4, bool(training), bool(training))
-        found = sample_images(scenes, self.labellings(training), first, most, 1, not training)
-        own = np.searchsorted(self.mapped.legend.codes, found.legend.codes)
-        grids = [each.grid for each in self.layouts]
-        samples = GroupedSamples(
-            **vars(replace(found, counts=np.maximum(self.counts[own], found.counts))),
-            groups=-1 - found.classes,
-            places=places_on(grids[0], found, grids),
-            area_counts=np.zeros(len(own), np.int64),
-            group_counts=np.ones(len(own), np.int64),
-        )
+        samples = self._own_samples(scenes, training, most, first)
         mapped = self.mapped
         drawn = None
         if training:
+            pixels = sample_images(scenes, training, second, most, cluster_side, alone=False)
+            more = grouped(pixels, training, third)
             legend, of_map, of_training = _joined_legend(mapped, training[0], job)
-            more = grouped(
-                sample_images(scenes, training, second, most, cluster_side, False), training, third
+            positions = (
+                of_map[np.searchsorted(mapped.legend.codes, samples.legend.codes)],
+                of_training[np.searchsorted(training[0].legend.codes, more.legend.codes)],
             )
-            theirs = of_training[np.searchsorted(training[0].legend.codes, more.legend.codes)]
-            present = np.union1d(of_map[own], theirs)
-            places = [np.searchsorted(present, each) for each in (of_map[own], theirs)]
-            samples = noisy_labels.with_training(samples, more, places, legend.subset(present))
-            if len(present) < 2:
+            samples = noisy_labels.with_training(samples, more, positions, legend)
+            if len(samples.legend) < 2:
                 raise FieldwiseError(
                     f"'{mapped.name}' and '{training[0].name}' have only one class on the image. "
                     "Add training areas for another."
@@ -139,9 +130,41 @@ class ExistingMap:
             mapped = mapped.relabelled(legend, of_map)
             drawn = training[0].relabelled(legend, of_training)
             drawn = drawn.relabelled(samples.legend, drawn.positions_in(samples.legend))
-        positions = Labels.of_raster(mapped, self.layouts[0]).positions_in(samples.legend)
-        mapped = mapped.relabelled(samples.legend, positions)
-        return samples, ExistingPrior.of(mapped, self, drawn, samples)
+        present = Labels.of_raster(mapped, self.layouts[0]).positions_in(samples.legend)
+        return self._with_prior(samples, mapped.relabelled(samples.legend, present), drawn)
+
+    def _own_samples(
+        self, scenes: Sequence[Scene], training: Sequence[Labels], most: int, job: Job
+    ) -> GroupedSamples:
+        found = sample_images(scenes, self.labellings(training), job, most, 1, alone=not training)
+        counts = self.counts[np.searchsorted(self.mapped.legend.codes, found.legend.codes)]
+        grids = [each.grid for each in self.layouts]
+        return GroupedSamples(
+            **vars(replace(found, counts=np.maximum(counts, found.counts))),
+            groups=-1 - found.classes,
+            places=places_on(grids[0], found, grids),
+            area_counts=np.zeros_like(counts),
+            group_counts=np.ones_like(counts),
+        )
+
+    def _with_prior(
+        self, samples: GroupedSamples, mapped: ClassMap, training: Labels | None
+    ) -> tuple[GroupedSamples, ExistingPrior]:
+        """Learn from the training where the map errs, which tells on both its samples and priors."""
+        under = np.full(len(samples.classes), UNLABELLED, np.int64)
+        for image, layout in enumerate(self.layouts):
+            drawn = (samples.groups >= 0) & (samples.images == image)
+            under[drawn] = _decisions_at(mapped.on(layout), samples.positions[1:, drawn])
+        lacking = ~np.isin(int_range(len(samples.legend)), samples.classes[samples.groups < 0])
+        prior = ExistingPrior(
+            mapped.on(self.layouts[0]),
+            _coarsened(mapped, self.layouts[0], noisy_labels.lattice_step(self.side)),
+            self.side,
+            noisy_labels.map_likelihoods(samples.classes, under, samples.places, lacking),
+            training,
+            np.ones(len(lacking)),
+        )
+        return samples.take(noisy_labels.unlike_corrections(samples, under)), prior
 
 
 @dataclass(frozen=True)
@@ -158,27 +181,6 @@ class ExistingPrior:
     likelihoods: Array
     training: Labels | None
     weights: Array
-
-    @classmethod
-    def of(
-        cls,
-        mapped: ClassMap,
-        existing: ExistingMap,
-        training: Labels | None,
-        samples: GroupedSamples,
-    ) -> ExistingPrior:
-        layout = existing.layouts[0]
-        on_image = mapped.on(layout)
-        drawn = samples.take((samples.groups >= 0) & (samples.images == 0))
-        lacking = ~np.isin(int_range(len(samples.legend)), samples.classes[samples.groups < 0])
-        likelihoods = noisy_labels.map_likelihoods(
-            drawn.classes,
-            _decisions_at(on_image, drawn.positions[1:]),
-            drawn.positions[1:],
-            lacking,
-        )
-        coarse = _coarsened(mapped, layout, noisy_labels.lattice_step(existing.side))
-        return cls(on_image, coarse, existing.side, likelihoods, training, np.ones(len(lacking)))
 
     def leaning(self, samples: Samples, fusion: Fusion, objective: Objective) -> ExistingPrior:
         """Return the prior for an ensemble's fusion, whose own priors it takes the place of."""
