@@ -18,6 +18,12 @@ MIDDLES = [np.unravel_index(each.argmax(), each.shape) for each in _DEPTHS]
 _FAR = np.hypot(*(np.indices(TRUTH.shape) - np.reshape(MIDDLES[3], (2, 1, 1)))) > 30
 ELSEWHERE = np.unravel_index((_DEPTHS[3] * _FAR).argmax(), TRUTH.shape)
 TRAINING = "image_training.gpkg"
+# On a later date, the town has spread over the middle of the forest.
+_FROM_FOREST = np.abs(np.indices(TRUTH.shape) - np.reshape(MIDDLES[1], (2, 1, 1))).max(axis=0)
+BUILT = (_FROM_FOREST <= 8) & (TRUTH == 1)
+LATER_TRUTH = np.where(BUILT, 3, TRUTH)
+LATER = 1.3 * (IMAGE + BUILT * np.reshape([-45, 60, 10], (3, 1, 1)))
+LATER += np.random.default_rng(1).normal(0, 3, LATER.shape)
 
 
 def open_image(user):

@@ -329,6 +329,22 @@ def scale() -> None:
     print_table(["job", *columns], rows)
 
 
+def existing_map() -> None:
+    core.autoclassify(*mirrored_scene(Path(), 145, 10, 8, STRIPED), "small.tif", model="model.json")
+    image, _ = mirrored_scene(Path(), 10980, 10, 8, TILED + COMPRESSED)
+    options = {"existing_map": mirrored_map(Path("old.tif"), "small.tif", 10980)}
+    corner = {"extent": [500000, 4499980, 500020, 4500000]}
+    found = {
+        "classify": in_new_process("classify", image, "model.json", "out.tif"),
+        "autoclassify, the training alone": in_new_process(
+            "autoclassify", image, None, "out.tif", keywords=options | corner
+        ),
+        "autoclassify": in_new_process("autoclassify", image, None, "out.tif", keywords=options),
+    }
+    rows = [[job, f"{taken:.0f}", f"{peak:.0f}"] for job, (taken, peak) in found.items()]
+    print_table(["job", "seconds", "MB"], rows)
+
+
 def _import_beside_a_copy(archive: Path, band_files: list[str]) -> list[str]:
     """With GDAL's own cache limit, which is what users have."""
     shell("gdalbuildvrt", "-separate", "-resolution", "highest", "bands.vrt", *band_files)
@@ -433,7 +449,7 @@ def main() -> None:
     gdal.UseExceptions()
     warnings.simplefilter("ignore", core.FieldwiseWarning)
     beside_peers = speed, fields, whole_job, maps, products
-    alone = pretrained, suggestions, live, dock, phases, numba, dates, scale, limits
+    alone = pretrained, suggestions, live, dock, phases, numba, dates, scale, existing_map, limits
     parts = {part.__name__: part for part in (*beside_peers, *alone)}
     (ROOT / "build").mkdir(exist_ok=True)
     for name in sys.argv[1:] or parts:

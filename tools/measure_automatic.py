@@ -1,7 +1,8 @@
 """Print the automatic map's tables: /usr/bin/python3 tools/measure_automatic.py [table ...]
 
-The tables are tasks, wall_to_wall, shorelines, seeds and transfer, of docs/accuracy.md. The scenes
-are found through FIELDWISE_SCENES, and the sets of other places and dates in `transfer` beside it.
+The tables are tasks, wall_to_wall, existing, shorelines, seeds and transfer, of docs/accuracy.md.
+The scenes are found through FIELDWISE_SCENES, and the sets of other places and dates in `transfer`
+beside it.
 """
 
 from __future__ import annotations
@@ -98,12 +99,50 @@ def spoilt(labels: np.ndarray) -> np.ndarray:
     return np.where(wrong[rows // 4, columns // 4], wrong[rows // 4, columns // 4], coarse)
 
 
+def all_labels(name: str) -> np.ndarray:
+    whole = SCENES / name / "labels.tif"
+    return pixels(whole) if whole.exists() else np.maximum(*map(pixels, scene_files(name)[1:]))
+
+
+def existing() -> None:
+    """Score maps from spoilt and from true labels, and from the first with a few clicks."""
+    figures = []
+    for name in DENSELY_LABELLED:
+        image, clicks, test = scene_files(f"{name}, few")
+        truth = all_labels(name)
+        for path, labels in (
+            ("true.tif", truth),
+            ("old.tif", spoilt(truth)),
+            ("map.tif", spoilt(truth)),
+        ):
+            gdal.Translate(path, str(clicks)).WriteArray(labels)
+        figures.append([map_score(test)])
+        for training, given in (
+            ("old.tif", None),
+            (clicks, None),
+            (None, "old.tif"),
+            (clicks, "old.tif"),
+            (None, "true.tif"),
+        ):
+            core.autoclassify(image, training, "map.tif", existing_map=given)
+            figures[-1].append(map_score(test))
+    rows = zip([*DENSELY_LABELLED, "mean"], [*figures, np.mean(figures, axis=0)])
+    header = [
+        "the spoilt map",
+        "it as training",
+        "few areas",
+        "it as existing map",
+        "both",
+        "the true labels as existing map",
+    ]
+    print_table(["scene", *header], [[name, *(f"{n:.1f}" for n in each)] for name, each in rows])
+
+
 def wall_to_wall() -> None:
     rows = []
     for name in DENSELY_LABELLED:
-        image, training, test = scene_files(name)
-        whole = SCENES / name / "labels.tif"
-        truth = pixels(whole) if whole.exists() else np.maximum(pixels(training), pixels(test))
+        image, training, _ = scene_files(name)
+        truth = all_labels(name)
         rows.append([name])
         for labels in (truth, spoilt(truth)):
             gdal.Translate("labels.tif", str(training)).WriteArray(labels)
@@ -217,4 +256,4 @@ def transfer() -> None:
 
 
 if __name__ == "__main__":
-    print_tables(tasks, wall_to_wall, shorelines, seeds, transfer)
+    print_tables(tasks, wall_to_wall, existing, shorelines, seeds, transfer)

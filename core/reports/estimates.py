@@ -134,21 +134,28 @@ def _gains_and_losses(page: Page, accuracy: Accuracy) -> None:
         return
     areas = accuracy.mapped_areas
     digits = digits_of(areas)
-    rows = []
-    for name, groups in sorted(by_class.items()):
-        shares = accuracy.where_valid(accuracy.stratified.group_shares(groups))
-        values, margins = np.multiply(shares, areas.sizes.sum() / 100)
-        mapped = groups @ areas.sizes[: len(accuracy.legend)]
-        gain, loss = (
-            [number(mapped[n], digits), with_margin(values[n], margins[n], digits)] for n in (0, 1)
+    names = sorted(by_class)
+    groups = np.concatenate([by_class[name] for name in names])
+    shares = accuracy.where_valid(accuracy.stratified.group_shares(groups))
+    values, margins = np.multiply(shares, areas.sizes.sum() / 100)
+    marks = _marks_of(accuracy, margins, groups @ accuracy.stratified.errors)
+    cells = [
+        [number(mapped, digits), with_margin(value, margin, digits) + mark]
+        for mapped, value, margin, mark in zip(
+            groups @ areas.sizes[: groups.shape[1]], values, margins, marks
         )
-        rows.append([name, *gain, *loss])
+    ]
     page.section(
         "Gains and losses",
         f"The ground that each class has taken from all others, and lost to them, in {areas.unit}. "
-        "The estimates allow for the errors that were found, and each ± is half of a 95% interval.",
+        "The estimates allow for the errors that were found, and each ± is half of a 95% interval."
+        + f" {_UNRELIABLE}"
+        * any(marks),
     )
-    page.table(["Class", "Mapped gain", "Estimated gain", "Mapped loss", "Estimated loss"], rows)
+    page.table(
+        ["Class", "Mapped gain", "Estimated gain", "Mapped loss", "Estimated loss"],
+        ([name, *gain, *loss] for name, gain, loss in zip(names, cells[::2], cells[1::2])),
+    )
 
 
 def _areas(page: Page, accuracy: Accuracy) -> None:
@@ -187,12 +194,13 @@ def _areas(page: Page, accuracy: Accuracy) -> None:
 
 
 def _marks(accuracy: Accuracy) -> list[str]:
+    return _marks_of(accuracy, accuracy.estimated_areas[1], accuracy.stratified.errors)
+
+
+def _marks_of(accuracy: Accuracy, margins: Array, errors: Array) -> list[str]:
     if isinstance(accuracy.stratified, SpatiallyBalanced):  # Its margins allow for few errors.
-        return [""] * len(accuracy.legend)
-    margins = accuracy.estimated_areas[1]
-    unreliable = np.isfinite(margins) & (
-        (accuracy.stratified.errors < _ENOUGH_ERRORS) | (margins == 0)
-    )
+        return [""] * len(margins)
+    unreliable = np.isfinite(margins) & ((errors < _ENOUGH_ERRORS) | (margins == 0))
     return ["*" if each else "" for each in unreliable.tolist()]
 
 

@@ -272,7 +272,7 @@ class Mapper(QObject):
         """Draw so many points for the sample in a table, which may be a new one."""
         shown = await (self._change_map() if is_of_change(table) else self.shown_map())
         contents = self.work.contents
-        confidence = None if is_of_change(table) else self.work.outputs.get(CONFIDENCE)
+        confidence = self.work.outputs.get(CONFIDENCE)
 
         def draw(run: core.Run) -> Features:
             with scratch_folder(self.work.folder) as folder:

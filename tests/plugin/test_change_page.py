@@ -94,8 +94,30 @@ def test_the_page_names_what_the_dialogs_show():
     algorithms = QgsApplication.processingRegistry().providerById("fieldwise").algorithms()
     shown = {algorithm.displayName() for algorithm in algorithms}
     shown |= {each.description() for a in algorithms for each in a.parameterDefinitions()}
-    for page in ("change.md", "finishing.md"):
-        assert set(re.findall(r"\*\*(.+?)\*\*", text(ROOT / "docs" / page))) <= shown | {
-            "Correct",
-            "Add points",
-        }
+    sources = [*(ROOT / "provider" / "dock").glob("*.py"), ROOT / "core/reports/estimates.py"]
+    shown |= {each for path in sources for each in re.findall(r'"([^"\n]+?)…?"', text(path))}
+    for page in ("change.md", "finishing.md", "starting.md"):
+        assert set(re.findall(r"\*\*(.+?)\*\*", text(ROOT / "docs" / page))) <= {*shown, "OK"}
+
+
+@pytest.mark.slow
+def test_the_later_map_from_the_earlier_one_within_a_study_area(run, dates):
+    area = {"AREA": write_areas("area.gpkg", [(box(0, 0, 100, 160), "north")], crs="EPSG:4326")}
+    existing = write("earlier.tif", np.uint8(BEFORE + 1))
+    run(
+        "autoclassify",
+        INPUT="after.tif",
+        EXISTING_MAP=existing,
+        **area,
+        OUTPUT="later.tif",
+        MODEL="model.json",
+    )
+    run("classify", INPUT="after.tif", MODEL="model.json", **area, OUTPUT="again.tif")
+    run("detectchange", BEFORE="before.tif", AFTER="after.tif", **area, OUTPUT="changed.tif")
+    for path, truth in (
+        ("later.tif", AFTER),
+        ("again.tif", AFTER),
+        ("changed.tif", BEFORE != AFTER),
+    ):
+        assert (read(path)[100:] == 255).all()
+        assert (read(path) == truth + 1)[:100].mean() > 0.93

@@ -150,7 +150,7 @@ class ExistingMap:
     def _with_prior(
         self, samples: GroupedSamples, mapped: ClassMap, training: Labels | None
     ) -> tuple[GroupedSamples, ExistingPrior]:
-        """Learn from the training where the map errs, which tells on both its samples and priors."""
+        """Learn from the training where the map errs, for both the samples and the prior."""
         under = np.full(len(samples.classes), UNLABELLED, np.int64)
         for image, layout in enumerate(self.layouts):
             drawn = (samples.groups >= 0) & (samples.images == image)

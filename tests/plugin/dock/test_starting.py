@@ -5,7 +5,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 from analyst import add_layer, around
-from ground import IMAGE, MIDDLES, NAMES, TRUTH, layer, mapped_names, save_project, saved_rows
+from ground import (
+    BUILT,
+    IMAGE,
+    LATER,
+    LATER_TRUTH,
+    MIDDLES,
+    NAMES,
+    TRUTH,
+    layer,
+    mapped_names,
+    save_project,
+    saved_rows,
+)
 from osgeo import gdal
 from support import box, places_of, read, tables_in, write, write_areas, write_map
 
@@ -18,15 +30,6 @@ from fieldwise.provider.dock.work import Work
 
 TRUE_NAMES = np.array(NAMES)[TRUTH]
 OLD_NAMES = dict(zip((1, 2, 3, 4), NAMES))
-# The town spreads over the middle of the forest.
-BUILT = np.zeros(TRUTH.shape, bool)
-BUILT[
-    max(MIDDLES[1][0] - 8, 0) : MIDDLES[1][0] + 9, max(MIDDLES[1][1] - 8, 0) : MIDDLES[1][1] + 9
-] = 1
-BUILT &= TRUTH == 1
-LATER_TRUTH = np.where(BUILT, 3, TRUTH)
-LATER = 1.3 * (IMAGE + BUILT * np.reshape([-45, 60, 10], (3, 1, 1)))
-LATER += np.random.default_rng(1).normal(0, 3, LATER.shape)
 
 
 def start_from_old_map(analyst):
@@ -195,5 +198,5 @@ def test_the_sample_of_change_gives_the_new_town_and_follows_the_classes(later, 
     )
     row = next(each for each in gains if each[0] == "road to nowhere")
     hectares, margin = map(float, row[2].split(" ± "))
-    assert abs(hectares - BUILT.sum() / 100) <= margin + 0.05 < 1
+    assert abs(hectares - BUILT.sum() / 100) <= margin
     assert not later.work.sample_of(change=False)

@@ -151,6 +151,15 @@ def test_cloud_on_either_date_is_left_out_and_makes_no_change_beside_it():
     assert not (found[50:] == 2).any()
 
 
+def test_bands_without_names_are_compared_beside_those_with_one():
+    heights = np.random.default_rng(2).normal(size=(1, *CHANGED.shape))
+    before, after = (np.concatenate([each, heights]) for each in dates())
+    plain = ["Band 2", "Band 3", "Band 4", "Band 5", "Band 6"][: len(before) - 2]
+    names = [[f"{name}: Band 1", *plain, "heights"] for name in ("first", "second")]
+    detected(before, after, names)
+    assert ((read("out.tif") == 2) == CHANGED).mean() > 0.98
+
+
 def test_the_threshold_and_the_smallest_patch_can_be_given():
     found, _ = detected(*dates(), threshold=1, magnitude="magnitude.tif")
     assert ((found == 2) == (read("magnitude.tif") > 1)).all() and smallest_patch(found) < 9
