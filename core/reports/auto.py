@@ -154,15 +154,15 @@ def _differences(page: Page, existing: ClassMap, new: Array) -> None:
     changed = np.where(in_both & (old != new), new, NODATA)
     show_decisions(page, changed, legend, "The ground that differs, in its new class.")
     rows = [
-        [legend[index], shares[index], _rivals(shares, index, legend)]
+        [legend[index], shares[index], _rivals(shares, index, legend, least=1)]
         for index, shares in enumerate(percent(table, table.sum(axis=1, keepdims=True)))
         if table[index].any()
     ]
     page.table(["Class in the existing map", "Kept %", "Became"], rows, words=(0, 2))
 
 
-def _rivals(shares: Array, index: int, legend: Legend) -> str:
-    rivals = [n for n in np.argsort(-shares)[:3] if n != index and shares[n] >= _CONFUSED]
+def _rivals(shares: Array, index: int, legend: Legend, least: float = _CONFUSED) -> str:
+    rivals = [n for n in np.argsort(-shares)[:3] if n != index and shares[n] >= least]
     return ", ".join(f"{legend[n].label} ({shares[n]:.0f}%)" for n in rivals)
 
 
@@ -230,7 +230,7 @@ def _advice(validation: CrossValidationResult, index: int) -> Marked:
         if separate < validation.area_counts[index]:
             advice += f", as its areas touch and count as {separate}"
     elif mostly_wrong:
-        advice = "Check its areas, or merge it"
+        advice = f"{'Check its' if validation.area_counts[index] else 'Add'} areas, or merge it"
     return Marked(advice, "bad" if mostly_wrong or index in validation.scarce_classes() else "")
 
 

@@ -9,7 +9,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QLabel, QSpinBox
 from ...core.methods.accuracy.stratified import points_for_margins
 from ...core.storage.work.contents import Rows
 from .class_list import ClassList, key_column
-from .stepping import ChangeChecker, Checker, margin_of, points_left
+from .stepping import ChangeChecker, Checker, margin_of, points_left, require_earlier_image
 from .widgets import Step, set_items, shrinkable
 
 # Nobody labels more by hand, and every answer saves the whole sample.
@@ -96,6 +96,8 @@ class Sample(Step):
         )
 
     def _draw(self) -> None:
+        if self.work.checks_change:
+            require_earlier_image(self.work)
         self.work.adjust(points=self.count.value())
         self.mapper.draw_sample(then=self._label_if_shown)
 

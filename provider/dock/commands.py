@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Collection, Iterable, Iterator, Sized
 from dataclasses import replace
 from itertools import count
 from typing import TypeVar
@@ -148,10 +148,14 @@ def set_area(contents: Contents, areas: core.Areas | None) -> Change:
     return Change(text, contents.classes, {STUDY_AREA: edits} if edits else {})
 
 
-def add_classes(contents: Contents, legend: core.Legend) -> Change:
-    """Add those of a map's classes whose names are new, with their codes and colours."""
-    for each in _within_limit(legend):
-        contents = contents.including(name_of(each), each.code, each.colour)
+def add_classes(contents: Contents, legend: core.Legend, former: Collection[int]) -> Change:
+    """Add a map's new classes with their codes and colours, and drop a `former` map's unused."""
+    used = {row.code for rows in contents.tables.values() for row in rows.values()}
+    used |= {each.code for entry in legend if (each := contents.named(name_of(entry)))}
+    kept = tuple(each for each in contents.classes if each.code in used or each.code not in former)
+    contents = contents.after(Change("", kept))
+    for entry in _within_limit(legend):
+        contents = contents.including(name_of(entry), entry.code, entry.colour)
     return Change("Added the classes of a map", _within_limit(contents.classes))
 
 

@@ -219,6 +219,9 @@ class Layers:
         parent = node.parent()
         if parent.customProperty(_GROUP_KEY) == self.image.id():
             return parent
+        if parent.customProperty(_GROUP_KEY):  # QGIS has put it among another image's layers.
+            node = parent
+            parent = node.parent()
         group = parent.insertGroup(parent.children().index(node), self.image.name())
         group.setCustomProperty(_GROUP_KEY, self.image.id())
         for each in filter(None, map(_node, [*self.all(), self.image])):

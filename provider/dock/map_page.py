@@ -162,12 +162,12 @@ class Labelling(Step):
             )
         if held := len(contents.rows(REVIEW)):
             return (
-                f"The ground has changed under {commands.counted(held, 'label')} of the earlier "
-                "image. Those are not used until you have seen them: press Review labels."
+                f"The ground may have changed under {commands.counted(held, 'label')} of the "
+                "earlier image. Those are not used until you have seen them: press Review labels."
             )
         if self.work.layers.is_visible(MAP):
             return (
-                "This is the map of the whole image. Check it on the next page. To go on "
+                "This is the finished map. Check it on the next page. To go on "
                 "labelling, click a field, or press H."
             )
         if self.work.can_train:

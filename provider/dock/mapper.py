@@ -41,6 +41,7 @@ from ...core.storage.work.files import (
     CHANGE_ACCURACY,
     CHANGE_REPORT,
     CHANGE_TABLE,
+    CHANGED_GROUND,
     CONFIDENCE,
     EARLIER_MAP,
     MAP,
@@ -249,18 +250,24 @@ class Mapper(QObject):
 
         def make(run: core.Run) -> dict[str, OutputFile]:
             paths = {role: self._path_for(role) for role in (RAW_MAP, CONFIDENCE, MODEL, SCORE)}
-            core.autoclassify(
-                image,
-                **training_of(contents, existing, work.image_name)._asdict(),
-                output=paths[RAW_MAP],
-                detail=settings.detail,
-                pretrained=settings.pretrained,
-                weights=self.weights if settings.pretrained else None,
-                confidence=paths[CONFIDENCE],
-                model=paths[MODEL],
-                report=paths[SCORE],
-                run=run,
-            )
+            with scratch_folder(work.folder) as folder:
+                training, existing_map, area = training_of(contents, existing, work.image_name)
+                core.autoclassify(
+                    image,
+                    training,
+                    paths[RAW_MAP],
+                    existing_map=_recoded(existing_map, contents, folder, run)
+                    if existing_map
+                    else None,
+                    area=area,
+                    detail=settings.detail,
+                    pretrained=settings.pretrained,
+                    weights=self.weights if settings.pretrained else None,
+                    confidence=paths[CONFIDENCE],
+                    model=paths[MODEL],
+                    report=paths[SCORE],
+                    run=run,
+                )
             return {r: OutputFile.of(path, inputs) for r, path in paths.items()}
 
         _add_to_history(work)
@@ -322,7 +329,11 @@ class Mapper(QObject):
         before = await self._background(lambda _: copied_map(contents, earlier))
         if before is None:
             raise core.FieldwiseError("All the classes of the earlier map have been deleted.")
-        inputs = repr((earlier.sha256, before.classes, work.outputs[MAP].sha256))
+        ground = work.outputs.get(CHANGED_GROUND)
+        changed = None if ground is None else core.Raster(ground.path, label="the changed ground")
+        inputs = repr(
+            (earlier.sha256, before.classes, work.outputs[MAP].sha256, ground and ground.sha256)
+        )
         inputs = hashlib.sha256(inputs.encode()).hexdigest()
         if not await self._is_current(inputs, CHANGE, CHANGE_REPORT, CHANGE_TABLE):
             with scratch_folder(work.folder) as folder:
@@ -330,7 +341,13 @@ class Mapper(QObject):
                 def compare(run: core.Run) -> dict[str, OutputFile]:
                     table, report = map(self._path_for, (CHANGE_TABLE, CHANGE_REPORT))
                     core.map_change(
-                        before, after, folder / "map.tif", table=table, report=report, run=run
+                        before,
+                        after,
+                        folder / "map.tif",
+                        changed=changed,
+                        table=table,
+                        report=report,
+                        run=run,
                     )
                     return {
                         CHANGE_TABLE: OutputFile.of(table, inputs),
@@ -410,6 +427,16 @@ def _inputs_of_map(raw: OutputFile, contents: Contents) -> tuple[dict[int, Label
     if not classes:
         raise core.FieldwiseError("All the classes of the map have been deleted.")
     return classes, hashlib.sha256(repr((raw.sha256, classes, corrections)).encode()).hexdigest()
+
+
+def _recoded(copy: core.Raster, contents: Contents, folder: Path, run: core.Run) -> core.Raster:
+    """Give merged classes the code of the one that took them, which it keeps after an undo."""
+    classes = {code: contents.by_code[code] for code in copy.classes}
+    if all(code == each.code for code, each in classes.items()):
+        return copy
+    legend = {code: core.MapClass(e.code, e.name, e.colour) for code, e in classes.items()}
+    derive_map(copy.path, legend, core.Areas(()), folder / "existing.tif", run)
+    return core.Raster(folder / "existing.tif", label=copy.label)
 
 
 def _refuse_download(url: str, receive: Callable[[bytes], None]) -> None:

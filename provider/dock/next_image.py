@@ -17,7 +17,7 @@ from ...algorithms.common.layers import raster_of, show_in_colour
 from ...algorithms.common.project import numbered
 from ...core.storage.imagery.aligned import Aligned
 from ...core.storage.imagery.scene import Scene
-from ...core.storage.work.contents import REVIEW, TRAINING, Contents, Row
+from ...core.storage.work.contents import REVIEW, TRAINING, Contents, LabelClass, Row
 from ...core.storage.work.files import scratch_folder, unused_path, writable
 from . import commands, project, sources
 from .mapper import Mapper
@@ -107,11 +107,21 @@ def map_later_image(mapper: Mapper, recipe: Recipe) -> None:
                 show_in_colour(image, *ways[work.settings.shown_as])
             remove_scratch = stack.pop_all().close
 
+        moved = _onto(image, work)(contents)
+
+        def start(new: Mapper) -> None:
+            later = new.work
+            known = moved
+            if later.has_earlier_map and later.settings.earlier == work.image.id():
+                known = Contents(_named_as_in(later.contents, moved.classes))
+            names = {each.code: (each.name, each.colour) for each in known.classes}
+            _take_over(later, work, recipe, known)
+            later.start_from_earlier(replace(earlier_map, classes=names), work.image, changed)
+            later.then(remove_scratch)
+            later.then(lambda: new.make_map() if later.has_earlier_map else None)
+
         def go_on(new: Mapper) -> None:
-            _take_over(new.work, work, recipe, _onto(image, work)(contents))
-            new.work.start_from_earlier(earlier_map, work.image.id(), changed)
-            new.work.then(remove_scratch)
-            new.work.then(lambda: new.make_map() if new.work.has_earlier_map else None)
+            new.work.then(partial(start, new))
 
         mapper.handed_over.emit(image, go_on, False)
 
@@ -175,6 +185,16 @@ def _take_over(new: Work, old: Work, recipe: Recipe, contents: Contents) -> None
         detail=settings.detail,
         zones=settings.zones,
         shown_as=settings.shown_as,
+    )
+
+
+def _named_as_in(later: Contents, classes: tuple[LabelClass, ...]) -> tuple[LabelClass, ...]:
+    """Know classes again by their codes, if either work has renamed one since they were shared."""
+    names = {each.name for each in classes}
+    renamed = {each.code: each.name for each in later.classes if each.name not in names}
+    return tuple(
+        each if later.named(each.name) else each._replace(name=renamed.get(each.code, each.name))
+        for each in classes
     )
 
 

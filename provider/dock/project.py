@@ -31,7 +31,7 @@ class Settings:
     shown_as: the last colour composite that was asked for, which a later image gets too.
     existing: the id of the layer that any existing map was copied from.
     tiles, more_layers: the ids of the layers that the image was joined from, if it was.
-    earlier: the id of the image whose map this one's started from, or empty.
+    earlier, earlier_file: the id and the file of any image whose map this one's started from.
     checks_change: whether the samples in hand are of the change since then.
     """
 
@@ -49,6 +49,7 @@ class Settings:
     tiles: Sequence[str] = ()
     more_layers: Sequence[str] = ()
     earlier: str = ""
+    earlier_file: str = ""
     checks_change: bool = False
 
 

@@ -10,6 +10,7 @@ from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ... import core
+from ...algorithms.common.layers import file_of
 from ...core.storage.formats.sample import POINT, SampleStrata
 from ...core.storage.work.contents import REVIEW, STUDY_AREA, TRAINING, Contents, Row, is_of_change
 from ...core.storage.work.files import CHANGE, MAP
@@ -17,6 +18,7 @@ from . import commands
 from .canvas import Outline, canvas_crs, pixel_size, zoom_to
 from .layers import Layers, set_visible
 from .preview import Preview
+from .sources import is_image
 from .work import Work
 from .worker import background
 
@@ -229,18 +231,21 @@ class EarlierLabels(Stepper):
     def __init__(self, work: Work, preview: Preview, canvas: QgsMapCanvas) -> None:
         super().__init__(work, preview, canvas)
         self._ids = list(work.contents.rows(REVIEW))
+        self._first_view = canvas.extent()
         work.layers.set_visible(REVIEW, False)
 
     @property
     def question(self) -> str:
         name = self._name_of(self._row.code if self._row else None)
         return (
-            f"{self._position + 1} of {len(self._ids)}: this was {name}, but the ground seems to "
+            f"{self._position + 1} of {len(self._ids)}: this was {name}, but the ground may "
             "have changed. Enter keeps the label, a class's key changes it, and X drops it."
         )
 
     def show(self) -> None:
         if self._position >= len(self._ids):
+            self._canvas.setExtent(self._first_view)
+            self._canvas.refresh()
             self.ended.emit("That was the last. Make the map again, so that they count.")
         elif self._row:
             self._zoom_to(commands.shape_of(self._row))
@@ -397,10 +402,7 @@ class ChangeChecker(Checker):
     """Asks for each point's class on the earlier date, and then on the later."""
 
     def __init__(self, work: Work, preview: Preview, canvas: QgsMapCanvas) -> None:
-        if earlier_image(work) is None:
-            raise core.FieldwiseError(
-                "The earlier image is no longer in the project, so the change cannot be checked."
-            )
+        require_earlier_image(work)
         super().__init__(work, preview, canvas)
         self._is_later = False
         # The classes that have been given to the point, by whether they are of the later date.
@@ -459,7 +461,18 @@ class ChangeChecker(Checker):
 
 
 def earlier_image(work: Work) -> QgsRasterLayer | None:
-    return QgsProject.instance().mapLayer(work.settings.earlier)
+    """Find the earlier image, even if it has been removed from the project and added again."""
+    project = QgsProject.instance()
+    alike = (e for e in project.mapLayers().values() if file_of(e) == work.settings.earlier_file)
+    layer = project.mapLayer(work.settings.earlier)
+    return next(filter(is_image, alike), None) if layer is None else layer
+
+
+def require_earlier_image(work: Work) -> None:
+    if earlier_image(work) is None:
+        raise core.FieldwiseError(
+            f"To check the change, add the earlier image again: {work.settings.earlier_file}"
+        )
 
 
 def points_left(points: Collection[Row]) -> int:

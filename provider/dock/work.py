@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,11 +14,14 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ... import core
 from ...algorithms.common.layers import file_of, raster_of
-from ...core.operations.editing.derived_map import classes_over, copy_map
+from ...core.operations.editing.derived_map import classes_over, copy_map, open_own_map
+from ...core.storage.outputs.staging import Outputs
 from ...core.storage.work.contents import TRAINING, Change, Contents, LabelClass, is_of_change
 from ...core.storage.work.files import (
+    CHANGED_GROUND,
     EARLIER_MAP,
     EXISTING_MAP,
+    RAW_MAP,
     OutputFile,
     pixel_digest,
     stamp_of,
@@ -127,8 +131,13 @@ class Work(QObject):
     @property
     def inputs_digest(self) -> str:
         """What tells whether a map was made from the image and the training as they now are."""
-        existing = f" {self.existing.sha256}" if self.existing else ""
-        return f"{self._image_info.digest} {self.contents.training_digest}{existing}"
+        contents = self.contents
+        digest = f"{self._image_info.digest} {contents.training_digest}"
+        if self.existing is None:
+            return digest
+        # A class of that map can be merged or deleted, though it has no area.
+        gone = sorted(contents.issued.keys() - {each.code for each in contents.classes})
+        return f"{digest} {self.existing.sha256} {gone}"
 
     @property
     def existing(self) -> OutputFile | None:
@@ -283,19 +292,34 @@ class Work(QObject):
         self._command(start)
 
     def start_from_earlier(
-        self, class_map: core.Raster, image_id: str, changed: Path | None
+        self, class_map: core.Raster, image: QgsRasterLayer, changed: Path | None
     ) -> None:
         """Copy an earlier image's map to compare with, and to start from where it still holds."""
+        image_id = image.id()
+        image_file = file_of(image)
+
+        def copy_changed(source: Path, _: core.Run) -> OutputFile:
+            path = unused_path(self.folder, self.image_name, CHANGED_GROUND, ".tif")
+            with Outputs([], log) as outputs:
+                shutil.copyfile(source, outputs.file(path))
+            return OutputFile.of(path)
 
         async def start() -> None:
             await self._copy_map(class_map, EXISTING_MAP, changed=changed)
             await self._copy_map(class_map, EARLIER_MAP, on_image=True)
-            self.adjust(existing="", earlier=image_id)
+            ground = (
+                {CHANGED_GROUND: await background(partial(copy_changed, changed))}
+                if changed
+                else {}
+            )
+            self.keep(self._outputs_but(CHANGED_GROUND) | ground)
+            self.adjust(existing="", earlier=image_id, earlier_file=image_file)
 
         self._start(start)
 
     def drop_existing_map(self) -> None:
-        self.keep({role: each for role, each in self.outputs.items() if role != EXISTING_MAP})
+        self.keep(self._outputs_but(EXISTING_MAP))
+        self.notice = "The next map comes from your labels alone. To go back, choose the map again."
 
     def set_area(self, layer: QgsVectorLayer) -> None:
         """Copy a layer's selected polygons, or else all, as the study area."""
@@ -304,7 +328,7 @@ class Work(QObject):
 
         async def set_area() -> None:
             if change := await self._perform(lambda c, run: commands.set_area(c, read(run))):
-                self.notice = f"{change.text}. Only that ground is mapped."
+                self.notice = f"{change.text}. The next map keeps to it."
             if not self.is_closed:
                 set_visible(layer_id, False)  # Its fill would hide the image.
 
@@ -358,6 +382,9 @@ class Work(QObject):
         self.is_closed = True
         self._start(forget)
 
+    def _outputs_but(self, role: str) -> dict[str, OutputFile]:
+        return {other: each for other, each in self.outputs.items() if other != role}
+
     def _command(self, task: Callable[[], Awaitable[object]]) -> None:
         self.notice = ""
         self._start(task)
@@ -384,7 +411,13 @@ class Work(QObject):
             raise core.Cancelled
         image = raster_of(self.image, styled=False)
         legend = await background(partial(classes_over, class_map, image))
-        if not await self._perform(lambda contents, _: commands.add_classes(contents, legend)):
+        replaced = None if RAW_MAP in self.outputs else self.outputs.get(role)
+
+        def add_classes(contents: Contents, _: core.Run) -> Change:
+            former = replaced and replaced.is_intact() and open_own_map(replaced.path).legend.codes
+            return commands.add_classes(contents, legend, former or ())
+
+        if not await self._perform(add_classes):
             await self._become(self.contents)
         by_code = self.contents.by_code
         own = (by_code[self.contents.code_of(commands.name_of(each))] for each in legend)

@@ -28,9 +28,7 @@ Result = TypeVar("Result")
 Task = Coroutine[Any, Any, None]
 
 # Advice that names one of these is of no use in the dock, which has no parameters.
-_PARAMETER = (
-    r"\b(COUNT|EXISTING_MAP|FIND_COLLAR|MINIMUM|POOLS|PRETRAINED|REVIEW|UNFAMILIAR|WEIGHTS)\b"
-)
+_PARAMETER = r"\b(CHANGED|COUNT|FIND_COLLAR|MINIMUM|POOLS|PRETRAINED|REVIEW|UNFAMILIAR|WEIGHTS)\b"
 # The workers that have tasks, which must end though whoever started them has gone.
 _busy: set[Worker] = set()
 # A thread is made only when all are in use, and there are always more than workers at work.

@@ -14,7 +14,7 @@ from ...run import Job
 from ...storage.formats.legends import class_map_format
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.scene import Scene
-from ...storage.imagery.tiles import Source, TileOutputs, write_tiles
+from ...storage.imagery.tiles import Layout, Source, TileOutputs, write_tiles
 from ...storage.labels.class_map import ClassMap
 from ...storage.outputs.writer import writing
 
@@ -37,6 +37,17 @@ def open_class_map(
             "area, declare it as nodata in the layer's properties."
         )
     return mapped
+
+
+def open_existing_map(class_map: PathLike, images: Sequence[Layout], job: Job) -> ClassMap:
+    """Open the part of a map that lies over some images, as labels with one class for each name."""
+    mapped = ClassMap.open_labels(class_map, job, around=images)
+    if mapped.zeros_left_out:
+        job.warn(
+            f"'{mapped.name}' does not name its value 0, which is taken as no class. If it is one, "
+            "name it in the layer's style."
+        )
+    return mapped.by_name()
 
 
 def absent_codes(

@@ -18,7 +18,7 @@ from ...storage.labels.areas import Areas
 from ...storage.labels.class_map import ClassMap
 from ...storage.labels.labelling import Labels
 from ...storage.labels.shapes import runs_of_shape, shapes_on
-from ..common.class_maps import as_they_are, write_class_map
+from ..common.class_maps import as_they_are, open_existing_map, write_class_map
 from ..common.starting import started
 
 
@@ -30,9 +30,7 @@ def open_own_map(path: PathLike) -> ClassMap:
 def classes_over(class_map: PathLike, image: PathLike, run: Run) -> Legend:
     """Return the classes that any tool's map has around an image, one for each name."""
     with started(run, class_map, image) as (job, _):
-        return (
-            ClassMap.open_labels(class_map, job, around=[Scene.open(image).layout]).by_name().legend
-        )
+        return open_existing_map(class_map, [Scene.open(image).layout], job).legend
 
 
 def copy_map(
@@ -52,7 +50,7 @@ def copy_map(
     with started(run, class_map, image, changed) as (job, outputs):
         path = outputs.raster(output)
         layout = Scene.open(image).layout
-        mapped = ClassMap.open_labels(class_map, job.stage(0, 0.4), around=[layout]).by_name()
+        mapped = open_existing_map(class_map, [layout], job.stage(0, 0.4))
         legend = Legend(tuple(sorted(set(classes), key=lambda each: each.code)))
         positions = np.searchsorted(legend.codes, [each.code for each in classes])
         mapped = mapped.relabelled(legend, positions).on(layout if on_image else mapped.layout)

@@ -125,8 +125,12 @@ def autoclassify(
         review_path = outputs.layer(review)
         if review and training is None:
             raise FieldwiseError("REVIEW checks training areas. Give some, or leave it empty.")
-        first = open_image(image, job.stage(0, 0.01), bands)
-        part = with_area(first.crop(extent), area)
+        first = with_area(open_image(image, job.stage(0, 0.01), bands), area)
+        part = first.crop(extent)
+        if not part.touches_area(part.grid.window):
+            raise FieldwiseError(
+                "EXTENT does not overlap the study area. Change it, or leave it empty."
+            )
         others = [open_whole(each, job) for each in more_images]
         images = LabelledImages.of(
             first, others, training, existing_map, bands, job.stage(0.01, 0.02)

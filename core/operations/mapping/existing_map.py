@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import partial
 from itertools import zip_longest
 
@@ -32,13 +33,14 @@ from ...storage.labels.class_map import ClassMap
 from ...storage.labels.grouping import grouped, places_on
 from ...storage.labels.labelling import Labels
 from ...storage.labels.sampling import sample_images
-from ..common.class_maps import as_they_are
+from ..common.class_maps import as_they_are, open_existing_map
 
 # Larger images are sampled in so many squares of this side, which bounds the training's time.
 _MOST_PIXELS_WHOLE = 1 << 21
 _SQUARES = 240
 _SQUARE_SIDE = 24
 _OVERVIEW_PIXELS = 1 << 20
+_LEAST_COVER = 0.1
 _CHIP_MARGIN = 120
 _ROWS_AT_ONCE = 128
 
@@ -76,9 +78,10 @@ class ExistingMap:
     side: float
 
     @classmethod
-    def open(cls, path: PathLike, layouts: Sequence[Layout], job: Job) -> ExistingMap:
+    def open(cls, path: PathLike, scenes: Sequence[Scene], job: Job) -> ExistingMap:
+        layouts = [each.layout for each in scenes]
         opening, *stages = job.stages(*[1] * (len(layouts) + 1))
-        mapped = ClassMap.open_labels(path, opening, around=layouts).by_name()
+        mapped = open_existing_map(path, layouts, opening)
         is_small = sum(each.grid.window.size for each in layouts) <= _MOST_PIXELS_WHOLE
         counts = np.zeros(len(mapped.legend), np.int64)
         squares: list[Sequence[Window] | None] = []
@@ -86,6 +89,8 @@ class ExistingMap:
             step = int(np.ceil(np.sqrt(layout.grid.window.size / _OVERVIEW_PIXELS)))
             overview = _whole(_coarsened(mapped, layout, step), stage)
             counts += step**2 * np.bincount(overview[overview >= 0], minlength=len(counts))
+            if not squares:
+                _warn_of_gaps(mapped.name, overview, step, scenes[0], job)
             count = max(_SQUARES // len(layouts), len(counts))
             squares.append(None if is_small else _squares(overview, step, count, layout.bounds))
         return cls(mapped, layouts, squares, counts, _pixel_side(mapped, layouts[0]))
@@ -220,6 +225,15 @@ class ExistingPrior:
         return noisy_labels.priors(shares, of_pixels, self.likelihoods, self.weights, labels)
 
 
+def _warn_of_gaps(name: str, overview: Array, step: int, scene: Scene, job: Job) -> None:
+    ground = overview[scene.mapped_window.coarsened(step).within(scene.grid.window)]
+    if (share := np.mean(ground >= 0)) < _LEAST_COVER:
+        job.warn(
+            f"'{name}' covers only {share:.0%} of the ground to be mapped. Add training areas on "
+            "the rest, which may hold other classes."
+        )
+
+
 def _joined_legend(mapped: ClassMap, training: Labels, job: Job) -> tuple[Legend, Array, Array]:
     """Return one legend, and where the map's classes and the training's are in it."""
     names = {caseless(entry.name) for entry in mapped.legend} - {""}
@@ -229,7 +243,10 @@ def _joined_legend(mapped: ClassMap, training: Labels, job: Job) -> tuple[Legend
     )
     new = np.flatnonzero(~np.isin(of_training, of_map))
     if len(new):
-        is_suspect = len(new) == len(training.legend) > 1
+        misspelt = (
+            get_close_matches(caseless(training.legend[n].name), names, 1, 0.85) for n in new
+        )
+        is_suspect = len(new) == len(training.legend) > 1 or any(misspelt)
         (job.warn if is_suspect else job.info)(
             f"'{mapped.name}' lacks these classes of '{training.name}', so they are added: "
             f"{training.legend.listing(new)}. If it has them under other names or codes, give them "

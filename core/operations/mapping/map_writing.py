@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import FieldwiseError
 from ...methods.labels.legend import Legend
 from ...methods.numerics.arrays import NODATA
 from ...run import Job
@@ -65,6 +66,7 @@ def write_map(
     """Map a scene into files."""
     overview = Overview.blank(scene.grid)
     mapped = unfamiliar = 0
+    has_data = scene.area is None
     probabilities_format = RasterFormat([entry.label for entry in legend])
     with (
         writing(paths.class_map, scene.grid, class_map_format(legend, scene)) as map_file,
@@ -75,6 +77,7 @@ def write_map(
     ):
         for window, (decisions, probabilities, _, marked) in predictions:
             map_file.write(window, legend.encode(decisions))
+            has_data = has_data or bool((decisions != NODATA).any())
             if overview:
                 overview.write(window, decisions)
             if probabilities and confidence_file:
@@ -89,4 +92,6 @@ def write_map(
                 unfamiliar_file.write(window, np.where(valid, marked, _UNFAMILIAR_FORMAT.nodata))
             mapped += np.count_nonzero(valid)
             unfamiliar += np.count_nonzero(marked)
+    if not has_data:
+        raise FieldwiseError(f"'{scene.name}' holds only nodata in the study area.")
     return MapSummary(mapped, unfamiliar, overview)

@@ -56,7 +56,9 @@ class LabelledImages(NamedTuple):
             raise FieldwiseError("Give training, or an EXISTING_MAP, or both.")
         layouts = [each.layout for each in (first, *others)]
         labellings = [] if training is None else Labels.on_each(training, layouts, job)
-        existing = None if existing_map is None else ExistingMap.open(existing_map, layouts, job)
+        existing = (
+            None if existing_map is None else ExistingMap.open(existing_map, [first, *others], job)
+        )
         for labels in [*labellings[:1], *(existing.labellings()[:1] if existing else ())]:
             _require_few(labels.legend)
             first = with_bands_under_labels(first, labels, job, bands)

@@ -31,6 +31,7 @@ ACCURACY = "accuracy"
 # Its copies of a map to start from and of an earlier image's, and what has changed since that.
 EXISTING_MAP = "existing"
 EARLIER_MAP = "earlier"
+CHANGED_GROUND = "changed_ground"
 CHANGE = "change"
 CHANGE_REPORT = "transitions"
 CHANGE_TABLE = "from_to"

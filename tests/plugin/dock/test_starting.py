@@ -90,6 +90,18 @@ def test_an_existing_map_keeps_to_the_classes_as_they_are_edited(analyst):
     assert analyst.mapper.is_behind and not analyst.work.can_train
 
 
+def test_a_merge_that_is_undone_leaves_the_ground_with_the_class_that_took_it(analyst):
+    analyst.open_image()
+    analyst.send("start_from_map", core.Raster(write("codes.tif", TRUTH + 11)), "")
+    start_from_old_map(analyst)
+    assert analyst.names == NAMES
+    analyst.edit("merge", "forest", analyst.code("crop"))
+    analyst.make_map()
+    analyst.send("undo")
+    assert [mapped_names()[each] for each in MIDDLES] == ["water", "crop", "crop", "town"]
+    assert analyst.mapper.is_behind
+
+
 def test_a_map_that_cannot_be_used_changes_nothing(analyst):
     analyst.open_image()
     far = write("far.tif", TRUTH + 1, transform=(0, 10, 0, 0, 0, -10))
@@ -156,6 +168,25 @@ def test_a_label_on_changed_ground_waits_for_review(later):
     assert not saved_rows("later_review.gpkg")
     later.send("undo")
     assert len(saved_rows("later_review.gpkg")) == 1 and len(saved_rows("later_training.gpkg")) == 3
+
+
+def test_an_image_that_is_the_same_shows_no_change(mapped, monkeypatch):
+    monkeypatch.setattr(Mapper, "open_report", lambda *_: None)
+    go_on(mapped, map_later_image, [add_layer(write("same.tif", read("image.tif")))])
+    mapped.label("water", around(MIDDLES[2]), "corrections")
+    mapped.mapper.map_change()
+    mapped.wait()
+    assert set(mapped_names("same_map.tif")[MIDDLES[2]].split()) == {"water"}
+    assert np.unique(read("same_change.tif")).tolist() == [101, 202, 303, 404]
+
+
+def test_doing_it_again_knows_a_renamed_class_and_asks_about_no_label_twice(later):
+    later.send("do", commands.review, 1, None)
+    later.choose(layer("image"))
+    later.edit("rename", "town", "urban")
+    go_on(later, map_later_image, [layer("later")])
+    assert later.names == NAMES and not saved_rows("later_review.gpkg")
+    assert later.mapper.has_map and not later.mapper.is_behind
 
 
 def test_with_no_bands_in_common_no_label_is_trusted(mapped):

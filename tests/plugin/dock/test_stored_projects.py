@@ -104,3 +104,20 @@ def test_a_project_with_version_1_of_the_docks_own_files(analyst):
         *["city"] * 2,
     ]
     assert not list(Path().glob("*_2*"))
+
+
+def test_a_project_with_a_study_area_a_later_image_and_a_sample_of_change(analyst):
+    files = unpacked(analyst, "project-later-image.zip")
+    assert not analyst.open_project("project.qgs", "later")
+    work = analyst.work
+    assert work.checks_change and work.existing.is_intact() and not analyst.mapper.is_behind
+    assert [len(work.contents.rows(each)) for each in ("training", "review", "area")] == [3, 1, 1]
+    points = list(work.contents.rows(work.sample).values())
+    assert list(map(work.contents.transition, points[:3])) == [
+        "forest to town",
+        "stable crop",
+        None,
+    ]
+    assert {path: path.read_bytes() for path in files} == files
+    analyst.edit("rename", "town", "city")
+    assert saved_rows("later_sample_of_change.gpkg")[0]["transition"] == "forest to city"

@@ -90,3 +90,10 @@ def test_an_area_that_covers_no_pixel_is_refused(area, name, wkt):
 
 def test_the_areas_file_is_not_overwritten(area):
     fails_leaving_all_as_it_was("autoclassify", "input", area=area[0], review="area.gpkg")
+
+
+def test_an_area_with_no_data_is_refused():
+    prepare(holes=True)
+    fails_leaving_all_as_it_was(
+        "classify", "only nodata in the study area", area=areas((box(5, 11, 8, 19),))
+    )

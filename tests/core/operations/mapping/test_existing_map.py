@@ -5,6 +5,7 @@ import pytest
 from osgeo import gdal
 from support import (
     TRANSFORM,
+    Listener,
     areas,
     box,
     categories,
@@ -112,6 +113,21 @@ def test_a_map_of_a_part_and_one_of_far_more_ground():
 def test_a_map_of_other_ground_gets_a_warning_that_names_its_classes():
     with pytest.warns(core.FieldwiseWarning, match="'old.tif' hardly fits.*forest"):
         core.autoclassify("image.tif", None, "map.tif", existing_map=older(np.rot90(TRUTH)))
+
+
+@pytest.mark.parametrize(
+    ("make", "name", "message"),
+    [
+        (lambda: write("old.tif", _CLASSES), "town", "does not name its value 0"),
+        (lambda: write_map("old.tif", TRUTH[:12], NAMES), "town", "covers only 8% of the ground"),
+        (older, "forrest", "lacks these classes of 'areas', so they are added: forrest"),
+    ],
+)
+def test_what_may_be_a_slip_gets_a_warning(make, name, message):
+    listener = Listener()
+    clicks = areas((box(*squares(20)[0]), name))
+    core.LiveMap("image.tif").train(clicks, existing_map=make(), run=listener.run)
+    assert any(message in each for each in listener.warnings)
 
 
 def test_a_large_image_is_sampled_in_squares_that_find_a_rare_class(monkeypatch):
