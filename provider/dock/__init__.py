@@ -4,9 +4,9 @@
 and keeps its `layers` and the `project` up to date. `mapper` does its long jobs, and `next_image`
 those that lead to another image. None has widgets.
 
-`session` joins the work in hand to the canvas, through `label_tool`, `keys`, `preview`, `stepping`
-and `canvas`. `panel` lays out the steps of the `*_page` modules, and `controller` follows QGIS.
-`basemap` saves the view of a web layer as an image.
+`session` joins the work in hand to the canvas, through `label_tool`, `keys`, `preview`, `stepping`,
+`checking` and `canvas`. `panel` lays out the steps of the `*_page` modules, and `controller`
+follows QGIS. `basemap` saves the view of a web layer as an image.
 
 A click goes one way: from `label_tool` to `session`, and to `work`, which saves it and says that
 it has changed. Everything else only listens to that signal.

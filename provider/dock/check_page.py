@@ -8,8 +8,8 @@ from qgis.PyQt.QtWidgets import QComboBox, QLabel, QSpinBox
 
 from ...core.methods.accuracy.stratified import points_for_margins
 from ...core.storage.work.contents import Rows
+from .checking import ChangeChecker, Checker, margin_of, points_left, require_earlier_image
 from .class_list import ClassList, key_column
-from .stepping import ChangeChecker, Checker, margin_of, points_left, require_earlier_image
 from .widgets import Step, set_items, shrinkable
 
 # Nobody labels more by hand, and every answer saves the whole sample.

@@ -14,12 +14,13 @@ from ...core.storage.work.contents import CORRECTIONS, TRAINING
 from ...core.storage.work.files import CHANGE, MAP
 from . import commands
 from .canvas import Outline, canvas_crs, moved, part_in_view, pixel_size
+from .checking import ChangeChecker, Checker
 from .keys import CLASS_KEYS, DIGITS, Keys
 from .label_tool import LabelTool, Mode
 from .mapper import Mapper
 from .preview import Preview
 from .project import FIELD_SIZES
-from .stepping import ChangeChecker, Checker, Stepper, Suggestions
+from .stepping import Stepper, Suggestions
 from .worker import Worker, background
 
 Action = Callable[[], object]

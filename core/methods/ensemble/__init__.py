@@ -13,7 +13,8 @@ A block of the image becomes a map in these steps:
 7. `applicability` marks the ground that is unlike the training.
 
 `classifier` is the model that is saved. `training` fits it, and scores it by cross-validation,
-from which `tuning` chooses the detail and the probe's weight.
+from which `tuning` chooses the detail and the probe's weight. `noisy_labels` and `map_prior` let it
+start from an existing map.
 
 A stored model holds only what was learnt, so its map depends on every constant here that is not
 one of training. To change one, add a version of the model.

@@ -1,4 +1,4 @@
-"""An existing map, as a source of samples and of priors. `noisy_labels` has the method."""
+"""An existing map, as a source of samples for `noisy_labels` and of priors for `map_prior`."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from ...choices import Objective
 from ...errors import FieldwiseError
 from ...methods.accuracy.matching import match_classes, with_colours
 from ...methods.cross_validation.map_fit import misfit_classes
-from ...methods.ensemble import noisy_labels
+from ...methods.ensemble import map_prior, noisy_labels
 from ...methods.ensemble.classifier import EnsembleClassifier
 from ...methods.ensemble.fusion import Fusion
 from ...methods.labels.legend import Legend, caseless
@@ -163,9 +163,9 @@ class ExistingMap:
         lacking = ~np.isin(int_range(len(samples.legend)), samples.classes[samples.groups < 0])
         prior = ExistingPrior(
             mapped.on(self.layouts[0]),
-            _coarsened(mapped, self.layouts[0], noisy_labels.lattice_step(self.side)),
+            _coarsened(mapped, self.layouts[0], map_prior.lattice_step(self.side)),
             self.side,
-            noisy_labels.map_likelihoods(samples.classes, under, samples.places, lacking),
+            map_prior.map_likelihoods(samples.classes, under, samples.places, lacking),
             training,
             np.ones(len(lacking)),
         )
@@ -189,7 +189,7 @@ class ExistingPrior:
 
     def leaning(self, samples: Samples, fusion: Fusion, objective: Objective) -> ExistingPrior:
         """Return the prior for an ensemble's fusion, whose own priors it takes the place of."""
-        weights = noisy_labels.class_weights(samples.counts, fusion.priors, objective)
+        weights = map_prior.class_weights(samples.counts, fusion.priors, objective)
         return replace(self, weights=weights)
 
     def warn_of_misfit(self, samples: GroupedSamples, job: Job) -> None:
@@ -211,18 +211,18 @@ class ExistingPrior:
         """Yield the priors in a window of the whole image, a few rows at a time to save memory."""
         for rows in chunks(window.shape[0], _ROWS_AT_ONCE):
             strip = window.rows(rows)
-            wider = strip.expanded_by(noisy_labels.SPECTRUM_MARGIN).clipped(window)
+            wider = strip.expanded_by(map_prior.SPECTRUM_MARGIN).clipped(window)
             of_pixels = ensemble.pixel_probabilities(features[:, wider.within(window)[0]])
             yield rows, self._read(wider, of_pixels)[:, strip.within(wider)[0]]
         self.coarse.scene.flush_cache()
 
     def _read(self, window: Window, of_pixels: Array) -> Array:
         count = len(self.likelihoods)
-        lattice = noisy_labels.lattice_around(window, self.side).clipped(self.coarse.layout.bounds)
+        lattice = map_prior.lattice_around(window, self.side).clipped(self.coarse.layout.bounds)
         decisions = self.coarse.read(lattice)[0][0]
-        shares = noisy_labels.nearby_shares(decisions, lattice, window, self.side, count)
+        shares = map_prior.nearby_shares(decisions, lattice, window, self.side, count)
         labels = self.training.read(window) if self.training else None
-        return noisy_labels.priors(shares, of_pixels, self.likelihoods, self.weights, labels)
+        return map_prior.priors(shares, of_pixels, self.likelihoods, self.weights, labels)
 
 
 def _warn_of_gaps(name: str, overview: Array, step: int, scene: Scene, job: Job) -> None:
@@ -313,4 +313,4 @@ def _pixel_side(mapped: ClassMap, layout: Layout) -> float:
     coarse = _coarsened(mapped, layout, round(side))
     whole = coarse.layout.bounds
     chips = {each.expanded_by(_CHIP_MARGIN).clipped(whole) for each in whole.scattered_windows()}
-    return side * noisy_labels.shortest_runs(coarse.read(each)[0][0] for each in chips)
+    return side * map_prior.shortest_runs(coarse.read(each)[0][0] for each in chips)

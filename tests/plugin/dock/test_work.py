@@ -26,7 +26,7 @@ from support import box, tables_in, text, write, write_areas
 
 from fieldwise import core
 from fieldwise.provider.dock import mapper
-from fieldwise.provider.dock.stepping import margin_of
+from fieldwise.provider.dock.checking import margin_of
 from fieldwise.provider.dock.worker import background, wait_for_all
 
 
