@@ -276,9 +276,11 @@ def choice(
     explanation: str,
     members: Sequence[Choice],
     default: int = 0,
+    optional: bool = False,
     **options: Any,
 ) -> Parameter:
-    definition = QgsProcessingParameterEnum(name, label, _labels(members), defaultValue=default)
+    """Declare a choice. One that a release adds is `optional`, or older chains are not valid."""
+    definition = QgsProcessingParameterEnum(name, label, _labels(members), False, default, optional)
     return described(
         definition, explanation, lambda call, n: members[call.evaluate("Enum", n)], **options
     )

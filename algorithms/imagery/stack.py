@@ -31,6 +31,7 @@ class Stack(Algorithm):
             "measurements, interpolates a coarser layer and averages a finer one. A class map "
             "with names or colours is never smoothed.",
             list(core.Resampling),
+            optional=True,
         )
         yield o.raster_output("OUTPUT", "Stack", "All the bands, as Float32.")
 

@@ -175,7 +175,7 @@ def _onto(image: QgsRasterLayer, work: Work) -> Callable[[Contents], Contents]:
 
 
 def _take_over(new: Work, old: Work, recipe: Recipe, contents: Contents) -> None:
-    tiles, more = ([] if recipe.is_one_layer else [each.id() for each in own] for own in recipe)
+    tiles, more = (() if recipe.is_one_layer else tuple(e.id() for e in own) for own in recipe)
     new.do(commands.inherit, contents, tell=False)
     settings = old.settings
     new.adjust(

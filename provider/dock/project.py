@@ -6,7 +6,6 @@ The classes and labels are in the files, which are never behind as an unsaved pr
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -46,8 +45,8 @@ class Settings:
     zones: str | None = None
     shown_as: str = ""
     existing: str = ""
-    tiles: Sequence[str] = ()
-    more_layers: Sequence[str] = ()
+    tiles: tuple[str, ...] = ()
+    more_layers: tuple[str, ...] = ()
     earlier: str = ""
     earlier_file: str = ""
     checks_change: bool = False
@@ -74,7 +73,9 @@ def set_dock_closed(closed: bool) -> None:
 def recalled_settings(image: QgsMapLayer) -> Settings:
     kept = _entry(image).get("settings")
     if kept is not None:
-        return Settings(**{f.name: kept[f.name] for f in fields(Settings) if f.name in kept})
+        known = {f.name: kept[f.name] for f in fields(Settings) if f.name in kept}
+        tuples = {name: tuple(each) for name, each in known.items() if isinstance(each, list)}
+        return Settings(**{**known, **tuples})
     if not _recalled("settings"):
         return Settings()
     # Version 1.2 kept the positions of its controls, for all images alike.
