@@ -35,6 +35,7 @@ from .lookup.table_lookup import TableLookup
 from .lookup.train_lookup import TrainLookup
 from .mapping.autoclassify import AutoClassify
 from .mapping.classify import Classify
+from .mapping.outline_objects import OutlineObjects
 from .patterns.search_spacing import SearchSpacing
 from .patterns.train_classifier import TrainClassifier
 from .texture.convolve import Convolve
@@ -69,6 +70,7 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     MergeClasses,
     MosaicMaps,
     NestedFields,
+    OutlineObjects,
     PrintMap,
     Quantize,
     SamplePoints,

@@ -40,6 +40,8 @@ from .operations.lookup.train_lookup import train_lookup
 from .operations.mapping.autoclassify import AutoResult, autoclassify
 from .operations.mapping.classify import Classified, classify
 from .operations.mapping.live_map import ContradictedArea, LiveMap, Preview, SuggestedField
+from .operations.mapping.object_picker import OutlinedObject
+from .operations.mapping.outline_objects import outline_objects
 from .operations.patterns.search_spacing import search_spacing
 from .operations.patterns.train_classifier import train_classifier
 from .operations.texture.convolve import convolve

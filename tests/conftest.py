@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from fieldwise.core.methods.numerics.kernels import compiled
 from fieldwise.core.methods.pretrained.backbones import DINOV2_SMALL
+from fieldwise.core.methods.pretrained.sam2 import SAM2_TINY
 from fieldwise.core.run import Job, Run
 from fieldwise.core.storage.weights import weights_file
 
@@ -33,9 +34,18 @@ def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.fixture(scope="session")
-def weights():
-    """The network's real weights, which are downloaded as they are for a user."""
+def downloaded(wanted):
+    """A network's real weights, which are downloaded as they are for a user."""
     if "WINEPREFIX" in os.environ:
         pytest.skip("The run under Wine has no network settings.")
-    return weights_file(DINOV2_SMALL.weights, None, Job(Run()))
+    return weights_file(wanted, None, Job(Run()))
+
+
+@pytest.fixture(scope="session")
+def weights():
+    return downloaded(DINOV2_SMALL.weights)
+
+
+@pytest.fixture(scope="session")
+def object_weights():
+    return downloaded(SAM2_TINY)

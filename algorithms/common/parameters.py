@@ -151,11 +151,11 @@ def optional_file(name: str, label: str, explanation: str, files: str) -> Parame
     )
 
 
-def weights(explanation: str) -> Parameter:
+def weights(explanation: str, repository: str = "facebook/dinov2-small") -> Parameter:
     return optional_file(
         "WEIGHTS",
         "File of the network's weights",
-        f"{explanation} The file is model.safetensors of facebook/dinov2-small on Hugging Face.",
+        f"{explanation} The file is model.safetensors of {repository} on Hugging Face.",
         "Weights (*.safetensors)",
     )
 

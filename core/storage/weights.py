@@ -50,7 +50,7 @@ def weights_file(wanted: PublishedWeights, given: PathLike | None, job: Job) -> 
     if given:
         return _checked(Path(given).absolute(), wanted)
     try:
-        path = cache_folder() / "weights" / f"{wanted.sha256}.safetensors"
+        path = _in_cache(wanted)
         if not (path.is_file() and _holds(path, wanted)):
             _download(wanted, path, job)
     except (OSError, RuntimeError) as error:
@@ -59,6 +59,14 @@ def weights_file(wanted: PublishedWeights, given: PathLike | None, job: Job) -> 
             f"{wanted.size / 1e6:.0f} MB. Make room there, or give a copy of them as WEIGHTS."
         ) from error
     return path
+
+
+def is_cached(wanted: PublishedWeights) -> bool:
+    """Say whether the user's cache has some weights. Only `weights_file` reads them through."""
+    try:
+        return _in_cache(wanted).stat().st_size == wanted.size
+    except (OSError, RuntimeError):
+        return False
 
 
 def network_in(
@@ -75,6 +83,10 @@ def _network_in(path: Path, wanted: PublishedWeights, build: Callable[[Tensors],
         return build(read_tensors(_checked(path, wanted).read_bytes()))
     except (OSError, ValueError) as error:
         raise FieldwiseError(f"Cannot read the weights '{path}': {_cause(error)}.") from error
+
+
+def _in_cache(wanted: PublishedWeights) -> Path:
+    return cache_folder() / "weights" / f"{wanted.sha256}.safetensors"
 
 
 def _checked(path: Path, wanted: PublishedWeights) -> Path:

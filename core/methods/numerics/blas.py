@@ -8,14 +8,24 @@ twenty times as slow. SciPy cannot be built without BLAS, and calls it by names 
 from __future__ import annotations
 
 from collections.abc import Callable
-from ctypes import CFUNCTYPE, PYFUNCTYPE, byref, c_char_p, c_int, c_void_p, py_object, pythonapi
+from ctypes import (
+    CFUNCTYPE,
+    PYFUNCTYPE,
+    byref,
+    c_char_p,
+    c_float,
+    c_int,
+    c_void_p,
+    py_object,
+    pythonapi,
+)
 from functools import cache
 
 import numpy as np
 from scipy.linalg import cython_blas
 from scipy.linalg.blas import get_blas_funcs
 
-from .arrays import Array
+from .arrays import Array, int_range
 
 _GEMM_ARGUMENTS = 13
 
@@ -44,6 +54,34 @@ def matrix_product(left: Array, right: Array) -> Array:
     flags = (b"T" if flipped else b"N" for flipped in (flip_a, flip_b))
     gemm(*flags, m, n, k, one, a.ctypes, lda, b.ctypes, ldb, zero, product.ctypes, m)
     return product
+
+
+def matrix_products(left: Array, right: Array) -> Array:
+    """Return left @ right for two Float32 stacks of small matrices, with little cost for each.
+
+    >>> matrix_products(np.float32([[[1, 2]], [[3, 4]]]), np.ones((2, 2, 1), np.float32)).tolist()
+    [[[3.0]], [[7.0]]]
+    """
+    count, rows, inner = left.shape
+    columns = right.shape[2]
+    if right.shape[:2] != (count, inner):
+        raise ValueError(f"Cannot multiply {left.shape} by {right.shape}.")
+    gemm = _gemm_without_lock("f")
+    if gemm is None:
+        return np.array([matrix_product(*pair) for pair in zip(left, right)])
+    flipped = right.strides[1] < right.strides[2]
+    a, b = (
+        np.require(each, np.float32, ["C", "A"])
+        for each in (right.swapaxes(1, 2) if flipped else right, left)
+    )
+    products = np.empty((count, rows, columns), np.float32)
+    m, n, k, lda = (byref(c_int(x)) for x in (columns, rows, inner, a.shape[2]))
+    one, zero = (byref(c_float(each)) for each in (1, 0))
+    flag = b"T" if flipped else b"N"
+    addresses = (each.ctypes.data + each[0].nbytes * int_range(count) for each in (a, b, products))
+    for at_a, at_b, at_product in zip(*(each.tolist() for each in addresses)):
+        gemm(flag, b"N", m, n, k, one, at_a, lda, at_b, k, zero, at_product, m)
+    return products
 
 
 def _column_major(matrix: Array, dtype: np.dtype) -> tuple[Array, bool]:

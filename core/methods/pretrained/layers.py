@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Array, at_least, chunks, int_range
-from ..numerics.blas import matrix_product
+from ..numerics.blas import matrix_product, matrix_products
 
 # A network's weights, under the names that they are published with.
 Tensors = Mapping[str, Array]
 
-# So many tokens' attention fits the processor's cache, as do the hidden values of an eighth.
+# So many tokens' attention fits the processor's cache, as do so many values in `gelu`.
 _TOKENS_AT_ONCE = 256
+_VALUES_AT_ONCE = 32 * 1536
 
 
 class Dense(NamedTuple):
@@ -37,13 +38,18 @@ class Dense(NamedTuple):
             gains[:, None] * self.weights, tensors[f"{norm}.bias"] @ self.weights + self.biases
         )
 
-    def scaled(self, gains: Array) -> Dense:
+    def scaled(self, gains: Array | float) -> Dense:
         return Dense(self.weights * gains, self.biases * gains)
 
+    def then(self, following: Dense) -> Dense:
+        """Return the one layer that does the work of this and the next."""
+        return Dense(matrix_product(self.weights, following.weights), following(self.biases))
+
     def __call__(self, values: Array) -> Array:
-        result = matrix_product(values, self.weights)
+        """Apply the layer to (..., input)."""
+        result = matrix_product(values.reshape(-1, len(self.weights)), self.weights)
         result += self.biases
-        return result
+        return result.reshape(*values.shape[:-1], -1)
 
 
 def layer_norm(tokens: Array, epsilon: float) -> Array:
@@ -70,11 +76,36 @@ def attention(queries: Array, keys: Array, values: Array, head_count: int) -> Ar
         across = np.ascontiguousarray(keys[:, head].T)
         for part in chunks(len(queries), _TOKENS_AT_ONCE):
             scores = matrix_product(queries[part, head], across)
-            scores -= scores.max(axis=1, keepdims=True)
-            # The floor keeps out denormal numbers, on which arithmetic is very slow.
-            sums = matrix_product(np.exp(at_least(scores, -30), out=scores), extended)
+            sums = matrix_product(_exponentials(scores, axis=1), extended)
             np.divide(sums[:, :-1], sums[:, -1:], out=gathered[part, head])
     return gathered.reshape(len(queries), -1)
+
+
+def window_attention(queries: Array, keys: Array, values: Array, head_count: int) -> Array:
+    """Return the `attention` within each of many short sequences, of (window, token, feature)."""
+    windows, length, _ = queries.shape
+    queries, keys, values = (
+        each.reshape(*each.shape[:2], head_count, -1)
+        .swapaxes(1, 2)
+        .reshape(windows * head_count, each.shape[1], -1)
+        for each in (queries, keys, values)
+    )
+    shares = softmax(matrix_products(queries, keys.swapaxes(1, 2)), axis=2)
+    gathered = matrix_products(shares, values).reshape(windows, head_count, length, -1)
+    return gathered.swapaxes(1, 2).reshape(windows, length, -1)
+
+
+def softmax(scores: Array, axis: int) -> Array:
+    """Turn Float32 scores, in place, into shares that add up to 1 along an axis."""
+    shares = _exponentials(scores, axis)
+    shares *= 1 / shares.sum(axis=axis, keepdims=True)
+    return shares
+
+
+def _exponentials(scores: Array, axis: int) -> Array:
+    scores -= scores.max(axis=axis, keepdims=True)
+    # The floor keeps out denormal numbers, on which arithmetic is very slow.
+    return np.exp(at_least(scores, -30), out=scores)
 
 
 def gelu(tokens: Array) -> Array:
@@ -87,7 +118,7 @@ def gelu(tokens: Array) -> Array:
     >>> bool(np.abs(found - [0, -0.158655, 0.345731, 1.9545]).max() < 3e-5)
     True
     """
-    for part in chunks(len(tokens), _TOKENS_AT_ONCE // 8):
+    for part in chunks(len(tokens), _VALUES_AT_ONCE // tokens.shape[1]):
         held = np.clip(tokens[part], -7, 7)
         squares = held * held
         odds = squares * np.float32(0.000703034)
@@ -103,8 +134,10 @@ def gelu(tokens: Array) -> Array:
 
 def resized(grid: Array, rows: int, columns: int) -> Array:
     """Resample (row, column, feature) by cubic convolution with a = -0.75, as PyTorch does."""
-    down = _bicubic(len(grid), rows) @ grid.reshape(len(grid), -1)
-    return _bicubic(grid.shape[1], columns) @ down.reshape(rows, *grid.shape[1:])
+    for wanted in (rows, columns):
+        along = matrix_product(_bicubic(len(grid), wanted), grid.reshape(len(grid), -1))
+        grid = along.reshape(wanted, *grid.shape[1:]).swapaxes(0, 1)
+    return grid
 
 
 def _bicubic(known: int, wanted: int) -> Array:

@@ -55,16 +55,17 @@ class ColourStretch:
         return cls(tuple(positions), tuple(lows.tolist()), tuple(highs.tolist()))
 
     def __call__(self, colours: Array, valid: Array, backbone: Backbone) -> Array:
-        """Turn (3, row, column) colours into a network's input, in whole patches.
-
-        Nodata becomes the mean colour, which says least.
-        """
-        lows, highs = np.array([self.lows, self.highs])[..., None, None]
-        shown = (np.clip((colours - lows) / (highs - lows), 0, 1) - _MEANS) / _DEVIATIONS
+        """Turn (3, row, column) colours into a backbone's input, in whole patches."""
         zoom = backbone.zoom
         padding = [(0, 0), *((0, -side % (backbone.patch // zoom)) for side in valid.shape)]
-        whole = np.pad((shown * valid).astype(np.float32), padding, "symmetric")
+        whole = np.pad(self.normalised(colours, valid), padding, "symmetric")
         return whole.repeat(zoom, axis=1).repeat(zoom, axis=2)
+
+    def normalised(self, colours: Array, valid: Array) -> Array:
+        """Give (3, row, column) colours ImageNet's range. Nodata is the mean, which says least."""
+        lows, highs = np.array([self.lows, self.highs])[..., None, None]
+        shown = (np.clip((colours - lows) / (highs - lows), 0, 1) - _MEANS) / _DEVIATIONS
+        return (shown * valid).astype(np.float32)
 
 
 class SampleFeatures(NamedTuple):

@@ -61,6 +61,15 @@ class NetworkTiles:
             groups[Window(top, left, bottom, right)] = members
         return groups
 
+    def core_of(self, tile: Window) -> Window:
+        """Return the pixels that lie deeper in a tile than in any other."""
+        half = self.step * self.overlap // 2
+        whole = self.pixels_of(self.patches)
+        outer = self.pixels_of(tile)
+        inner = outer.expanded_by(-half)
+        sides = zip(*map(astuple, (inner, outer, whole)))
+        return Window(*(own if own == last else drawn_in for drawn_in, own, last in sides))
+
     def pixels_of(self, patches: Window) -> Window:
         return Window(*(self.step * each for each in astuple(patches)))
 

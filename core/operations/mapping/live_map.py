@@ -16,6 +16,7 @@ from ...choices import (
     MAX_LIVE_FIELD_SIZE,
     MAX_SUGGESTIONS,
     MIN_FIELD_SIZE,
+    OBJECT_SIZES,
     SUGGESTION_SIZES,
     Objective,
 )
@@ -50,6 +51,8 @@ from ..common.starting import raster_list
 from .existing_map import ExistingPrior
 from .fitting import train_in_full, train_quickly
 from .network import CACHED_FEATURE_BYTES, FeatureExtractor
+from .object_network import ObjectNetwork
+from .object_picker import ObjectPicker, OutlinedObject
 from .prediction import Predictor, Wanted
 from .training_review import review_training
 from .training_set import LabelledImages, TrainingSet
@@ -168,6 +171,7 @@ class LiveMap:
         self._training: _Training | None = None
         self._finder: _FieldFinder | None = None
         self._finding = threading.Lock()
+        self._picker: ObjectPicker | None = None
         self._detail: float | None = None
         self._minimum_size = 1
         with self._job(run) as job:
@@ -210,13 +214,61 @@ class LiveMap:
         """
         require_between("SIZE", size, MIN_FIELD_SIZE, MAX_LIVE_FIELD_SIZE)
         grid = self._scene.grid
-        column, row = np.floor(grid.to_pixels(np.array([[x, y]], float))[0])
-        if not (0 <= row < grid.rows and 0 <= column < grid.columns):
+        if (pixel := self._pixel_at(x, y)) is None:
             return wkt_of([], grid)
+        row, column = pixel
         with self._job(run) as job, self._finding:
             scene = self._scene.cached(self._cache)
             self._finder = self._finder or _FieldFinder(scene, job)
             return wkt_of(self._finder.outline(scene, int(row), int(column), int(size)), grid)
+
+    def object_at(
+        self,
+        x: float,
+        y: float,
+        size: int | None = None,
+        *,
+        weights: PathLike | None = None,
+        run: Run | None = None,
+    ) -> str:
+        """Return the WKT outline of the whole object at a point, of about `size` pixels if given.
+
+        The first point in a tile of the image takes some seconds, and downloads the network unless
+        `weights` is its file. Off the image or on nodata, the polygon is empty.
+        """
+        if size is not None:
+            require_between("SIZE", size, *OBJECT_SIZES)
+        found = []
+        if (pixel := self._pixel_at(x, y)) is not None:
+            with self._job(run) as job:
+                picker, network = self._picking(weights, job)
+                found = picker.anywhere(network, pixel, size, job)
+        return found[0].outline if found else wkt_of([], self._scene.grid)
+
+    def read_view(
+        self, extent: Extent, *, weights: PathLike | None = None, run: Run | None = None
+    ) -> None:
+        """Let the network see an extent now, so that `objects_at` need not wait for it."""
+        with self._job(run) as job:
+            picker, network = self._picking(weights, job)
+            picker.view(network, self._scene.grid.covering(extent), job)
+
+    def objects_at(
+        self,
+        x: float,
+        y: float,
+        extent: Extent,
+        *,
+        square: bool = False,
+        weights: PathLike | None = None,
+        run: Run | None = None,
+    ) -> list[OutlinedObject]:
+        """Return up to three outlines at a point, likeliest first, as they look in an extent."""
+        if (pixel := self._pixel_at(x, y)) is None:
+            return []
+        with self._job(run) as job:
+            picker, network = self._picking(weights, job)
+            return picker.in_view(network, self._scene.grid.covering(extent), pixel, square, job)
 
     def colour_composites(self, *, run: Run | None = None) -> dict[str, ColourComposite]:
         """Return the `bands` and the `limits` of a stretch for each way to show the image.
@@ -377,6 +429,18 @@ class LiveMap:
         if self._training is None:
             raise FieldwiseError("This live map has no training yet. Call `train` first.")
         return self._training
+
+    def _pixel_at(self, x: float, y: float) -> Array | None:
+        """Return a point's row and column, if it is on the image."""
+        grid = self._scene.grid
+        pixel = grid.to_pixels(np.array([[x, y]], float))[0, ::-1]
+        return pixel if ((pixel >= 0) & (pixel < grid.shape)).all() else None
+
+    def _picking(self, weights: PathLike | None, job: Job) -> tuple[ObjectPicker, ObjectNetwork]:
+        scene = self._scene.cached(self._cache)
+        with self._finding:
+            self._picker = self._picker or ObjectPicker(scene, job)
+        return self._picker, self._picker.network(scene, weights, job)
 
     def _as_last_settled(self, ensemble: EnsembleClassifier, legend: Legend) -> EnsembleClassifier:
         """Keep what cross-validation last chose, so that the map does not jump at every label."""

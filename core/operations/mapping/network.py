@@ -117,7 +117,9 @@ class FeatureExtractor:
         new = [
             [tile for tile in own if tile not in above] for above, own in zip([[], *by_row], by_row)
         ]
-        clock = _TimeLeft(sum(map(len, new)), job)
+        total = sum(map(len, new))
+        clock = TimeLeft(total, job)
+        done = 0
         logits: dict[Window, Array] = {}
         stages = job.stages(*(len(each) + 1 for each in new))
         for row, own, fresh, stage in zip(rows, by_row, new, stages):
@@ -125,7 +127,8 @@ class FeatureExtractor:
             logits = {tile: logits[tile] for tile in own if tile in logits}
             for tile, features in self._features(scene, probe.stretch, fresh, running):
                 logits[tile] = probe.logits(features)
-                clock.tick()
+                done += 1
+                clock.tell(done, done / total)
             found: dict[Window, PatchLogits | None] = dict.fromkeys(row)
             for core in wanted.intersection(row):
                 patches = needed[core]
@@ -156,7 +159,7 @@ class FeatureExtractor:
         held = self.cache.held(key, tiles)
         missing = [tile for tile in tiles if tile not in held]
         compute = partial(self._forward, scene, stretch)
-        with closing(map_tasks(compute, missing, _for_network(job))) as computed:
+        with closing(map_tasks(compute, missing, for_network(job))) as computed:
             for tile in tiles:
                 features = held.pop(tile) if tile in held else next(computed)[1]
                 self.cache.keep(key, {tile: features})
@@ -175,31 +178,29 @@ class FeatureExtractor:
         return network(stretch(values[list(stretch.positions)], valid, backbone)).astype(np.float16)
 
 
-def _for_network(job: Job) -> Job:
+def for_network(job: Job) -> Job:
     """Take one tile at a time if the matrix products use every core, as two are then slower."""
     if job.run.executor or os.environ.get("OPENBLAS_NUM_THREADS") == "1":
         return job
     return replace(job, run=replace(job.run, threads=1))
 
 
-class _TimeLeft:
-    """Says now and then how long the rest of some equal steps will take."""
+class TimeLeft:
+    """Says now and then how long the rest of the network's tiles will take."""
 
-    def __init__(self, steps: int, job: Job) -> None:
-        self._steps = steps
+    def __init__(self, tiles: int, job: Job) -> None:
+        self._tiles = tiles
         self._job = job
-        self._done = 0
         self._start = time.monotonic()
         self._due = _FIRST_GAP
 
-    def tick(self) -> None:
-        self._done += 1
+    def tell(self, done: int, share: float) -> None:
+        """Hear that so many tiles are done, and this share of the work."""
         elapsed = time.monotonic() - self._start
-        left = elapsed / self._done * (self._steps - self._done)
+        left = elapsed * (1 / share - 1) if share else 0
         if elapsed >= self._due and left >= _FIRST_GAP:
             self._due += min(self._due, _LONGEST_GAP)
             wait = f"{left:.0f} seconds" if left < 100 else f"{left / 60:.0f} minutes"
             self._job.info(
-                f"The network has seen {self._done:,} of {self._steps:,} tiles. About {wait} are "
-                "left."
+                f"The network has seen {done:,} of {self._tiles:,} tiles. About {wait} are left."
             )

@@ -74,6 +74,18 @@ class GroundAreas:
         return map_coordinates(self._knots, places, order=1, mode="nearest")
 
 
+def ground_axes(grid: Grid) -> Array:
+    """Return the steps of a column and a row at a grid's middle, as complex numbers.
+
+    Angles between them are those on the ground, as in degrees they are not. A pixel has area 1.
+    """
+    steps = np.reshape(grid.placement, (2, 3))[:, 1:].astype(float)
+    if grid.crs and grid.transform and (system := reference_system(grid.crs)).IsGeographic():
+        latitude = grid.to_map(np.array([grid.shape[::-1]], float) / 2)[0, 1]
+        steps[0] *= np.cos(latitude * system.GetAngularUnits())
+    return (steps[0] + 1j * steps[1]) / np.sqrt(abs(np.linalg.det(steps)))
+
+
 def _in_space(grid: Grid, pixels: Array) -> Array:
     """Return the (point, 3) metres from the Earth's centre of (column, row) places."""
     system = reference_system(grid.crs).CloneGeogCS()

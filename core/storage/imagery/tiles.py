@@ -106,9 +106,15 @@ def tile_shape(layout: Layout, job: Job, margin: int = 0, depth: int = 0) -> tup
 
 
 def map_tasks(
-    function: Callable[[Task], Result], tasks: Sequence[Task], job: Job
+    function: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    job: Job,
+    while_waiting: Callable[[], None] | None = None,
 ) -> Generator[tuple[Task, Result], None, None]:
-    """Yield each task, usually a window, with its result, in order. Few are under way at once."""
+    """Yield each task, usually a window, with its result, in order. Few are under way at once.
+
+    `while_waiting` is called in this thread, several times a second.
+    """
     executor = job.run.executor
     # Feedback cannot follow a task to another process, so such a task gets a job of its own.
     theirs = job if executor is None else Job(Run(numba=job.run.numba))
@@ -123,7 +129,7 @@ def map_tasks(
             for done, task in enumerate(tasks):
                 for upcoming in tasks[done + len(pending) : done + job.threads + 2]:
                     pending.append(pool.submit(_work, theirs, function, upcoming))
-                yield task, _result(pending.popleft(), job)
+                yield task, _result(pending.popleft(), job, while_waiting)
                 job.progress((done + 1) / len(tasks))
         finally:
             for future in pending:
@@ -208,9 +214,11 @@ def _work(job: Job, function: Callable[[Task], Result], task: Task) -> Result:
         return function(task)
 
 
-def _result(future: Future[Result], job: Job) -> Result:
+def _result(future: Future[Result], job: Job, while_waiting: Callable[[], None] | None) -> Result:
     while not wait([future], _POLL_SECONDS).done:
         job.check_cancelled()
+        if while_waiting:
+            while_waiting()
     return future.result()
 
 

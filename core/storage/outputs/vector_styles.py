@@ -70,6 +70,17 @@ def class_style_document(attribute: str, classes: Sequence[MapClass]) -> str:
     return _tag("qgis", head, _categorized(attribute, fills))
 
 
+def object_style_document(classes: Sequence[MapClass]) -> str:
+    """Return the QML of objects: tinted by their `code`, with edges that tell neighbours apart."""
+    fills: list[tuple[object, str, str]] = [
+        (each.code, each.label, _fill(_channels(each.colour, 90), _TO_DO, 0.3)) for each in classes
+    ]
+    # An empty value stands for every other.
+    fills.append(("", "other" if classes else "object", _fill("0,0,0,0", _TO_DO, 0.3)))
+    head = {"version": "3.22", "styleCategories": "Symbology"}
+    return _tag("qgis", head, _categorized("code", fills))
+
+
 def largest_class_style_document(sizes: Mapping[str, MapClass]) -> str:
     """Return the QML that fills polygons as the class whose attribute is greatest, if above 0."""
     listing = ", ".join(map(_quoted, sizes))

@@ -1,0 +1,126 @@
+"""Prompting the network with points in a tile, and what is kept of its masks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import astuple
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..numerics.arrays import Array, chunks
+from ..pretrained.sam2 import CELLS_IN_PATCH, PATCH_SIDE, Embedding, Sam2
+from ..tiling.windows import Window
+from .contours import contours
+
+# A mask that the network itself scores lower is never an object.
+_LEAST_OVERLAP = 0.3
+# A smaller hole, as a share of its object, is a chimney or a puddle and not a courtyard.
+_LEAST_HOLE = 0.05
+# The network stops a mask about a cell short of its picture's side.
+_CUT_WITHIN = 2
+# The decoder holds the picture once for each prompt of a batch.
+_PATCHES_IN_BATCH = 1 << 14
+
+
+class Mask(NamedTuple):
+    """One connected object, in a window of a tile's cells.
+
+    logits: over the window and one cell around it. They are NaN where there is no image.
+    overlap: its intersection over union with the truth, as the network predicts it.
+    is_cut: it reaches the side of what the decoder saw, and the image goes on there.
+    """
+
+    cells: Window
+    inside: Array
+    logits: Array
+    overlap: float
+    is_cut: bool
+
+    @property
+    def compactness(self) -> float:
+        """Its area over that of the ellipse with its moments: 1 for any ellipse, 0.95 for a box."""
+        places = np.argwhere(self.inside)
+        spread = np.cov(places.T, bias=True) + np.eye(2) / 12
+        return float(len(places) / (4 * np.pi * np.sqrt(np.linalg.det(spread))))
+
+
+class EncodedTile(NamedTuple):
+    """A window of an image, as the network has seen it.
+
+    step: the side of a patch, in the image's pixels.
+    valid: which cells of the masks have data.
+    image: the window of the whole image.
+    """
+
+    window: Window
+    step: int
+    embedding: Embedding
+    valid: Array
+    image: Window
+
+    @property
+    def cell_side(self) -> float:
+        return self.step / CELLS_IN_PATCH
+
+    @property
+    def cells(self) -> Window:
+        return Window(0, 0, *self.valid.shape)
+
+    def in_cells(self, pixels: Array) -> Array:
+        """Convert (..., 2) rows and columns of the image."""
+        return (pixels - [self.window.top, self.window.left]) / self.cell_side
+
+    def rings(self, mask: Mask) -> list[Array]:
+        """Return a mask's outline and its holes, as (point, 2) columns and rows of the image."""
+        corner = np.array([mask.cells.left - 1, mask.cells.top - 1], float)
+        return [
+            (ring + corner) * self.cell_side + [self.window.left, self.window.top]
+            for ring in contours(np.pad(mask.inside, 1), mask.logits)
+        ]
+
+    def masks(
+        self, network: Sam2, points: Array, patches: Window, least_overlap: float = _LEAST_OVERLAP
+    ) -> Iterator[Mask]:
+        """Yield the masks at (row, column) points among the cells, seeing only some patches."""
+        embedding = self.embedding.part(patches)
+        seen = Window(*(CELLS_IN_PATCH * each for each in astuple(patches)))
+        valid = self.valid[seen.within(self.cells)]
+        uncut = self._clear_of_sides(seen)
+        points = points - [seen.top, seen.left]
+        for batch in chunks(len(points), _PATCHES_IN_BATCH // patches.size):
+            found = network.decode(embedding, points[batch] * (PATCH_SIDE / CELLS_IN_PATCH))
+            for cell, (logits, overlaps) in zip(points[batch].astype(np.int64), found):
+                for n in np.flatnonzero(overlaps >= least_overlap):
+                    known = np.where(valid, logits[n], np.float32(np.nan))
+                    if part := _part_at(known, tuple(cell)):
+                        cells = part[0].moved(seen.top, seen.left)
+                        yield Mask(
+                            cells, *part[1:], float(overlaps[n]), cells.clipped(uncut) != cells
+                        )
+
+    def _clear_of_sides(self, seen: Window) -> Window:
+        """Draw in those sides of a window of cells beyond which the image goes on."""
+        first, end = self.in_cells(np.reshape(astuple(self.image), (2, 2)))
+        return Window(
+            seen.top + _CUT_WITHIN * bool(seen.top > first[0]),
+            seen.left + _CUT_WITHIN * bool(seen.left > first[1]),
+            seen.bottom - _CUT_WITHIN * bool(seen.bottom < end[0]),
+            seen.right - _CUT_WITHIN * bool(seen.right < end[1]),
+        )
+
+
+def _part_at(logits: Array, cell: tuple[int, ...]) -> tuple[Window, Array, Array] | None:
+    """Return the `cells`, `inside` and `logits` of the part of a mask that holds a cell."""
+    if not logits[cell] > 0:
+        return None
+    parts = ndimage.label(logits > 0)[0]
+    part = parts == parts[cell]
+    cells = Window.around(*np.nonzero(part))
+    around = cells.expanded_by(1).within(Window(-1, -1, 0, 0))
+    inside = np.pad(part, 1)[around]
+    gaps = ndimage.label(~inside, np.ones((3, 3)))[0]
+    sizes = np.bincount(gaps.ravel())
+    inside |= (sizes[gaps] < _LEAST_HOLE * sizes[0]) & (gaps != gaps[0, 0])
+    return cells, inside[1:-1, 1:-1], np.pad(logits, 1, constant_values=np.nan)[around].copy()

@@ -1,0 +1,129 @@
+"""Showing windows of an image to SAM 2.1, and turning its masks into polygons."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...methods.numerics.arrays import Array, int_range
+from ...methods.objects.contours import smoothed
+from ...methods.objects.masks import EncodedTile
+from ...methods.objects.pyramid import reduction
+from ...methods.objects.selection import ScoredMask
+from ...methods.objects.squaring import squared
+from ...methods.pretrained.layers import resized
+from ...methods.pretrained.probe import ColourStretch
+from ...methods.pretrained.sam2 import CELLS_IN_PATCH, PATCH_SIDE, SAM2_TINY, Sam2
+from ...methods.tiling.windows import Window
+from ...run import Job, check_cancelled
+from ...storage.formats.objects import Outline
+from ...storage.imagery.ground import ground_axes
+from ...storage.imagery.sampling import sparse_sample
+from ...storage.imagery.scene import Scene
+from ...storage.weights import network_in
+from ..common.colour_bands import colour_bands
+
+# A coarse tile covers much ground, and is read in blocks of this side.
+_BLOCK_SIDE = 1024
+# How far a smooth outline may be from its contour, in cells.
+_TOLERANCE = 0.15
+
+
+@dataclass(frozen=True)
+class ObjectNetwork:
+    """The network, with the colours of an image as it is shown them. It can go to any worker."""
+
+    scene: Scene
+    stretch: ColourStretch
+    weights: Path
+
+    @property
+    def network(self) -> Sam2:
+        return network_in(self.weights, SAM2_TINY, Sam2)
+
+    def read(self, window: Window, step: int) -> tuple[Array, Array]:
+        """Return a window as the network's input, and which of the masks' cells have data."""
+        factor = reduction(step)
+        means = np.zeros((3, *(side // factor for side in window.shape)), np.float32)
+        known = np.zeros(means.shape[1:], bool)
+        for block in _blocks(window, self.scene.grid.window):
+            values, valid = self.scene.read(block)
+            self.scene.flush_cache()
+            colours = self.stretch.normalised(values[list(self.stretch.positions)], valid)
+            place = (
+                block.moved(-window.top, -window.left)
+                .coarsened(factor)
+                .within(Window(0, 0, *known.shape))
+            )
+            counts = _block_sums(valid.astype(np.float32), factor)
+            means[(..., *place)] = _block_sums(colours, factor) / np.maximum(counts, 1)
+            known[place] = counts > 0
+        shape = [side // step * PATCH_SIDE for side in window.shape]
+        if shape != list(known.shape):
+            means = resized(means.transpose(1, 2, 0), *shape).transpose(2, 0, 1)
+        return means, known[np.ix_(*(_cell_centres(n, step) // factor for n in window.shape))]
+
+    def encode(
+        self, window: Window, step: int, progress: Callable[[float], None]
+    ) -> EncodedTile | None:
+        """Run the encoder on a window, unless it has no data. A patch is `step` pixels wide."""
+        picture, valid = self.read(window, step)
+        if not valid.any():
+            return None
+        embedding = self.network.encode(picture, progress)
+        return EncodedTile(window, step, embedding, valid, self.scene.grid.window)
+
+    def outlines(self, tile: EncodedTile, masks: list[ScoredMask], square: bool) -> list[Outline]:
+        """Return the polygons of masks. With `square`, buildings get straight walls."""
+        grid = self.scene.grid
+        axes = ground_axes(grid)
+        to_pixels = np.linalg.inv([axes.real, axes.imag]).T
+        outlines = []
+        for mask, position, score in masks:
+            check_cancelled()
+            rings = [ring @ axes for ring in tile.rings(mask)]
+            walls = squared(rings, tile.cell_side) if square else None
+            rings = walls or [smoothed(ring, _TOLERANCE * tile.cell_side) for ring in rings]
+            in_pixels = [np.column_stack([ring.real, ring.imag]) @ to_pixels for ring in rings]
+            outlines.append(Outline.of(in_pixels, grid, position, score))
+        return [each for each in outlines if each]
+
+
+def colour_stretch(scene: Scene, job: Job) -> ColourStretch:
+    """Choose the bands that the network is shown, and their ranges."""
+    return ColourStretch.fit(colour_bands(scene), sparse_sample(scene, job))
+
+
+def at_cells(
+    read: Callable[[Window], Array], window: Window, step: int, bounds: Window, outside: int
+) -> Array:
+    """Return the values of a raster under the centres of a tile's cells."""
+    rows, columns = (_cell_centres(side, step) for side in window.shape)
+    values = np.full((len(rows), len(columns)), outside, np.int16)
+    for block in _blocks(window, bounds):
+        down = rows + window.top - block.top
+        across = columns + window.left - block.left
+        within = (down >= 0) & (down < block.shape[0]), (across >= 0) & (across < block.shape[1])
+        values[np.ix_(*within)] = read(block)[np.ix_(down[within[0]], across[within[1]])]
+    return values
+
+
+def _cell_centres(pixels: int, step: int) -> Array:
+    """Return the pixel under each cell's centre, along one side of a tile."""
+    cells = int_range(pixels // step * CELLS_IN_PATCH)
+    return (2 * cells + 1) * step // (2 * CELLS_IN_PATCH)
+
+
+def _blocks(window: Window, bounds: Window) -> Iterator[Window]:
+    for block in window.clipped(bounds).split((_BLOCK_SIDE, _BLOCK_SIDE)):
+        check_cancelled()
+        yield block
+
+
+def _block_sums(values: Array, side: int) -> Array:
+    for axis in (-2, -1) if side > 1 else ():
+        values = np.add.reduceat(values, int_range(0, values.shape[axis], side), axis)
+    return values
