@@ -5,10 +5,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from osgeo import ogr
 from qgis.core import QgsProject
 from qgis.PyQt.QtGui import QImage
 from scipy import ndimage
-from support import TRANSFORM, categories, patchwork, pixels_in, read, rows_of, write
+from support import TRANSFORM, box, categories, patchwork, pixels_in, read, rows_of, write
 
 NAMES = ["water", "forest", "crop", "town"]
 IMAGE, TRUTH = patchwork((96, 96), 50, noise=9)
@@ -24,6 +25,30 @@ BUILT = (_FROM_FOREST <= 8) & (TRUTH == 1)
 LATER_TRUTH = np.where(BUILT, 3, TRUTH)
 LATER = 1.3 * (IMAGE + BUILT * np.reshape([-45, 60, 10], (3, 1, 1)))
 LATER += np.random.default_rng(1).normal(0, 3, LATER.shape)
+# The top, left, bottom and right of three red roofs and a white one, on grass.
+ROOFS = [(10, 10, 30, 36), (14, 56, 38, 80), (58, 12, 82, 32), (60, 54, 84, 86)]
+OBJECTS = "image_objects.gpkg"
+
+
+def village():
+    """A photograph of the roofs. The last has a dark skylight, and so more than one outline."""
+    picture = np.full((96, 96, 3), (70, 120, 60))
+    for (top, left, bottom, right), colour in zip(ROOFS, [*[(190, 70, 50)] * 3, (225, 225, 230)]):
+        picture[top:bottom, left:right] = colour
+    picture[67:77, 64:76] = (150, 165, 200)
+    noise = np.random.default_rng(0).normal(0, 3, picture.shape)
+    return np.uint8(picture + noise).transpose(2, 0, 1)
+
+
+def middle_of(corners):
+    top, left, bottom, right = corners
+    return (top + bottom) // 2, (left + right) // 2
+
+
+def overlap(row, corners):
+    """The intersection over union of a row's polygon and a rectangle of pixels."""
+    rectangle = ogr.CreateGeometryFromWkt(box(*corners))
+    return row["geometry"].Intersection(rectangle).Area() / row["geometry"].Union(rectangle).Area()
 
 
 def open_image(user):

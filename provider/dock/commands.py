@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sized
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Sized
 from dataclasses import replace
 from itertools import count
 from typing import TypeVar
 
-from qgis.core import QgsGeometry, QgsWkbTypes
+from qgis.core import QgsGeometry, QgsSpatialIndex, QgsWkbTypes
 
 from ... import core
 from ...core.choices import MAX_AUTO_CLASSES
@@ -15,6 +15,7 @@ from ...core.methods.labels.legend import tidy
 from ...core.storage.formats.sample import LABEL
 from ...core.storage.labels.areas import means_no_class
 from ...core.storage.work.contents import (
+    OBJECTS,
     REVIEW,
     STUDY_AREA,
     TRAINING,
@@ -25,12 +26,15 @@ from ...core.storage.work.contents import (
     Row,
     Rows,
 )
+from ...core.storage.work.objects import clipped_to
 
 # It counts as no class, and unlike an empty cell it shows that the point has been seen.
 CANNOT_TELL = "?"
 NO_DATA = "The image has no data there, so nothing was labelled."
 # What is left of an area that a new label covers is dropped, if it is less than this share of it.
 _SLIVER = 1e-4
+# With less than this share of it free, a new object is one that another class has already.
+_LEAST_FREE = 0.5
 _Classes = TypeVar("_Classes", bound=Sized)
 
 
@@ -90,7 +94,7 @@ def label(contents: Contents, table: str, shape: QgsGeometry, code: int) -> Chan
         raise core.FieldwiseError(NO_DATA)
     rows = contents.rows(table)
     edits: dict[int, Row | None] = {}
-    for fid, whole in _touched(rows, shape):
+    for fid, whole in touched(rows, shape):
         if rows[fid].code == entry.code and whole.contains(shape):
             return Change("", contents.classes)
         rest = whole.difference(shape)
@@ -105,8 +109,8 @@ def label(contents: Contents, table: str, shape: QgsGeometry, code: int) -> Chan
 
 def erase(contents: Contents, table: str, shape: QgsGeometry) -> Change:
     """Remove the areas that a shape touches."""
-    edits: Edits = {fid: None for fid, _ in _touched(contents.rows(table), shape)}
-    text = f"Erased {counted(len(edits), 'area')}"
+    edits: Edits = {fid: None for fid, _ in touched(contents.rows(table), shape)}
+    text = f"Erased {counted(len(edits), 'object' if table == OBJECTS else 'area')}"
     return Change(text, contents.classes, {table: edits} if edits else {})
 
 
@@ -146,6 +150,38 @@ def set_area(contents: Contents, areas: core.Areas | None) -> Change:
     if areas:
         text = f"The study area is now {counted(len(areas.features), 'polygon')} of '{areas.name}'"
     return Change(text, contents.classes, {STUDY_AREA: edits} if edits else {})
+
+
+def add_object(contents: Contents, row: Row, code: int | None, point: QgsGeometry) -> Change:
+    """Add the part of an object that is around a point, and that no other covers."""
+    rows = contents.rows(OBJECTS)
+    entries = [contents.by_code[code]] if code in contents.by_code else []
+    row = replace(row, code=entries[0].code if entries else None)
+    if (new := _clipped(row, rows, point, _SLIVER)) is None:
+        raise core.FieldwiseError("Other objects cover that outline.")
+    edits = {next(_new_ids(rows)): new}
+    return Change("Added an object", _with(contents, *entries), {OBJECTS: edits})
+
+
+def replace_objects(contents: Contents, made: Sequence[Row], code: int | None) -> Change:
+    """Put new objects in place of those of a class, or with None of all. The others stay whole."""
+    old = contents.rows(OBJECTS)
+    codes = {None: None, **{each: entry.code for each, entry in contents.by_code.items()}}
+    kept = {n: row for n, row in old.items() if code is not None and row.code != codes.get(code)}
+    index = QgsSpatialIndex()
+    for fid, row in kept.items():
+        index.addFeature(fid, shape_of(row).boundingBox())
+    new = []
+    for row in (replace(each, code=codes[each.code]) for each in made if each.code in codes):
+        near = {fid: kept[fid] for fid in index.intersects(shape_of(row).boundingBox())}
+        new += filter(None, [_clipped(row, near, QgsGeometry(), _LEAST_FREE)])
+    if not new:
+        raise core.FieldwiseError("No new object was found. Try another size or another class.")
+    text = f"Made {counted(len(new), 'object')}"
+    if gone := old.keys() - kept.keys():
+        text += f" in place of the {len(gone):,} before, and of your changes to those"
+    edits: Edits = {**dict.fromkeys(gone), **dict(zip(_new_ids(old), new))}
+    return Change(text, contents.classes, {OBJECTS: edits})
 
 
 def add_classes(contents: Contents, legend: core.Legend, former: Collection[int]) -> Change:
@@ -227,6 +263,26 @@ def shape_of(row: Row) -> QgsGeometry:
     return shape
 
 
+def touched(rows: Rows, shape: QgsGeometry) -> Iterator[tuple[int, QgsGeometry]]:
+    """Give the id and the outline of each row that a shape touches."""
+    box = shape.boundingBox()
+    left, bottom, right, top = box.toRectF().getCoords()
+    for fid, row in rows.items():
+        x_least, x_most, y_least, y_most = row.envelope
+        if x_least <= right and left <= x_most and y_least <= top and bottom <= y_most:
+            whole = shape_of(row).makeValid()
+            if whole.intersects(shape):
+                yield fid, whole
+
+
+def free_part(rows: Rows, shape: QgsGeometry, point: QgsGeometry) -> QgsGeometry:
+    """Return one piece of a shape that no row covers: that at a point, or else the largest."""
+    for _, other in list(touched(rows, shape)):
+        shape = shape.difference(other)
+    parts = (each for each in shape.asGeometryCollection() if each.area() > 0)
+    return max(parts, key=lambda each: (each.intersects(point), each.area()), default=QgsGeometry())
+
+
 def _new_name(contents: Contents, name: str, of: LabelClass | None = None) -> str:
     name = tidy(name)
     if means_no_class(name):
@@ -268,15 +324,12 @@ def _new_ids(rows: Iterable[int]) -> Iterator[int]:
     return count(max(rows, default=0) + 1)
 
 
-def _touched(rows: Rows, shape: QgsGeometry) -> Iterator[tuple[int, QgsGeometry]]:
-    box = shape.boundingBox()
-    left, bottom, right, top = box.toRectF().getCoords()
-    for fid, row in rows.items():
-        x_least, x_most, y_least, y_most = row.envelope
-        if x_least <= right and left <= x_most and y_least <= top and bottom <= y_most:
-            whole = shape_of(row).makeValid()
-            if whole.intersects(shape):
-                yield fid, whole
+def _clipped(row: Row, others: Rows, point: QgsGeometry, least: float) -> Row | None:
+    """Return the `free_part` of an object; None if that is under the `least` share of it."""
+    whole = shape_of(row)
+    part = free_part(others, whole, point)
+    share = part.area() / whole.area()
+    return clipped_to(row, _wkb(part), share) if share >= least else None
 
 
 def _wkb(shape: QgsGeometry) -> bytes:

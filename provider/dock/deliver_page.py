@@ -1,4 +1,4 @@
-"""The steps of the Deliver page: the map's areas, and the tools that take it further."""
+"""The steps of the Deliver page: the map's areas, the tools that take it further, and objects."""
 
 from __future__ import annotations
 
@@ -10,13 +10,19 @@ from qgis.core import QgsMapLayer, QgsMapLayerProxyModel, QgsProject
 from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import QSize, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QShowEvent
-from qgis.PyQt.QtWidgets import QDockWidget, QLabel
+from qgis.PyQt.QtWidgets import QComboBox, QDockWidget, QLabel, QSpinBox
 
 from ...algorithms.common.project import ORIGIN_KEY, PRINT_KEY
 from ...core.storage.formats.sample import LABEL
+from ...core.storage.work.contents import OBJECTS
 from ...core.storage.work.files import MAP, unused_path
+from . import commands, objects
 from .class_list import ClassList, hectares_column
-from .widgets import Step, shrinkable
+from .label_tool import Mode
+from .session import Session
+from .widgets import Step, plain_label, set_items, shrinkable
+
+_LARGEST_OBJECT = 1_000_000
 
 
 class Areas(Step):
@@ -30,8 +36,12 @@ class Areas(Step):
         hectares = self.mapper.hectares
         whole = sum(hectares.values())
         shares = {each: f"{size / whole:.1%}" for each, size in hectares.items() if whole}
-        self.list.show_classes(list(hectares), hectares_column(hectares) | {"Share": shares})
-        self.setVisible(bool(hectares))
+        contents = self.work.contents
+        counts = {e: f"{n:,}" for e in contents.classes if (n := contents.object_counts[e.code])}
+        columns = hectares_column(hectares) | {"Share": shares, "Objects": counts}
+        classes = list({**hectares, **counts})
+        self.list.show_classes(classes, {name: each for name, each in columns.items() if each})
+        self.setVisible(bool(classes))
 
 
 class Tools(Step):
@@ -76,6 +86,8 @@ class Tools(Step):
         self.zones.setLayer(self._chosen_zones())
 
     def advice(self) -> str:
+        if _is_at_objects(self.session):
+            return ""
         if not self.mapper.has_map:
             return "Make the map first, on the Map page."
         behind = (
@@ -136,6 +148,78 @@ class Tools(Step):
         if viewer is not None and viewer.isHidden():
             self.dialog.algorithmFinished.connect(partial(_put_away, viewer, window.size()))
         self.dialog.show()
+
+
+class Objects(Step):
+    def build(self) -> None:
+        work = self.work
+        self.subject = shrinkable(QComboBox(toolTip="The class whose objects are made and added"))
+        self.subject.activated.connect(self._choose)
+        self.usual_size = QSpinBox(maximum=_LARGEST_OBJECT, singleStep=100, suffix=" pixels")
+        self.usual_size.setSpecialValueText("Automatic size")
+        self.usual_size.setToolTip("The area of a usual object. With 0, it is chosen for you.")
+        self.usual_size.setValue(work.settings.object_size or 0)
+        self.square = self.tick(
+            "Square corners", "For buildings", lambda ticked: work.adjust(square=ticked)
+        )
+        self.make = self.button(
+            "Make objects", "Outline each whole object, in place of any older ones", self._make
+        )
+        self.edit = self.button(
+            "Add or remove", "Click to add an object, or to remove one", self._edit, checkable=True
+        )
+        self.undo = self.icon_button("mActionUndo.svg", "Undo (Ctrl+Z)", work.undo)
+        self.redo = self.icon_button("mActionRedo.svg", "Redo (Ctrl+Y)", work.redo)
+        self.count = QLabel()
+        self.status = plain_label(wraps=False)
+        self.add_row(self.count, self.subject)
+        self.add_row(self.usual_size, self.square)
+        self.add_row(self.make, self.edit, self.undo, self.redo)
+        self.rows.addWidget(self.status)
+
+    def refresh(self) -> None:
+        work = self.work
+        classes = work.contents.classes
+        entry = objects.chosen_class(work)
+        set_items(self.subject, ["Every object", *(each.name for each in classes)])
+        self.subject.setCurrentIndex(classes.index(entry) + 1 if entry in classes else 0)
+        self.count.setText(f"<b>{commands.counted(len(work.contents.rows(OBJECTS)), 'object')}</b>")
+        self.square.setChecked(work.settings.square)
+        self.make.setEnabled((entry is None or self.mapper.has_map) and not self.mapper.activity)
+        self.edit.setChecked(self.session.is_editing_objects)
+        self.undo.setEnabled(work.history.canUndo())
+        self.redo.setEnabled(work.history.canRedo())
+        self.status.setText(self.session.finder.status)
+
+    def advice(self) -> str:
+        if self.mapper.activity == objects.MAKING:
+            return self.mapper.remark or "You can go on working meanwhile."
+        if self.session.is_editing_objects:
+            return "Click an object to remove it, or click where one is missing. Esc ends this."
+        path = self.work.layers.paths.get(OBJECTS)
+        return f"The objects, with your changes, are saved as {path}" if path else ""
+
+    def _choose(self, position: int) -> None:
+        codes = [None, *(each.code for each in self.work.contents.classes)]
+        self.work.adjust(object_class=codes[position])
+
+    def _make(self) -> None:
+        self.work.adjust(object_size=self.usual_size.value() or None)
+        if objects.has_weights():
+            objects.make_objects(self.mapper)
+        elif self.confirm_download():
+            objects.make_objects(self.mapper, may_download=True)
+
+    def _edit(self) -> None:
+        if self.session.is_editing_objects:
+            self.session.rest()
+        else:
+            self.use_object_tool(Mode.EDIT_OBJECTS)
+
+
+def _is_at_objects(session: Session) -> bool:
+    is_making = session.mapper.activity == objects.MAKING
+    return is_making or session.is_editing_objects or session.work.layers.is_visible(OBJECTS)
 
 
 def _id_of(layer: QgsMapLayer | None) -> str:

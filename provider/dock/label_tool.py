@@ -20,8 +20,11 @@ _RESIZING = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModif
 
 class Mode(Enum):
     FIELD = auto()
+    OBJECT = auto()
     POLYGON = auto()
     ERASE = auto()
+    # Adding to the objects that are to be delivered, and removing from them.
+    EDIT_OBJECTS = auto()
 
 
 class LabelTool(QgsMapTool):

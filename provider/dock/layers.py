@@ -32,6 +32,7 @@ from ...algorithms.common.project import PRINT_KEY, Origin
 from ...core import FieldwiseError
 from ...core.storage.work.contents import (
     CORRECTIONS,
+    OBJECTS,
     REVIEW,
     STUDY_AREA,
     TRAINING,
@@ -50,10 +51,13 @@ _NAMES = {
     CHANGE: "change",
     REVIEW: "labels to review",
     STUDY_AREA: "study area",
+    OBJECTS: "objects",
 }
 _GROUP_KEY = "fieldwise/image"
 # A digest of the style that the dock last gave, so that the user's own lasts until classes change.
 _STYLE_KEY = "fieldwise/style"
+# An outline is judged by the roof or the field under it.
+_OBJECT_OPACITY = 0.6
 
 
 class Layers:
@@ -134,6 +138,9 @@ class Layers:
                 if locks_file:
                     layer.rollBack()
 
+    def with_unsaved_edits(self) -> list[str]:
+        return [e.name() for e in self.all() if isinstance(e, QgsVectorLayer) and e.isModified()]
+
     def is_visible(self, role: str) -> bool:
         return any(
             node is not None and node.isVisible() for node in map(_node, self._showing(role))
@@ -206,8 +213,10 @@ class Layers:
         points = "points of change" if is_of_change(role) else "reference points"
         name = f"{self.image.name()} {_NAMES.get(role, points)}"
         arrange(layer, str(path), name, Origin(self.image.id(), self.image.name()), project)
+        if role == OBJECTS:
+            layer.setOpacity(_OBJECT_OPACITY)
         node = project.layerTreeRoot().findLayer(layer.id())
-        node.setItemVisibilityChecked(role in (TRAINING, STUDY_AREA, MAP))
+        node.setItemVisibilityChecked(role in (TRAINING, STUDY_AREA, OBJECTS, MAP))
         node.setExpanded(role in (MAP, CHANGE))
         return layer
 

@@ -17,6 +17,7 @@ from qgis.PyQt.QtWidgets import (
     QVBoxLayout,
 )
 
+from ...core.choices import OBJECT_NETWORK_MEGABYTES
 from ...core.storage.work.contents import REVIEW, LabelClass
 from ...core.storage.work.files import MAP, SCORE
 from . import commands
@@ -28,6 +29,10 @@ from .widgets import SPACING, Step, plain_label, side_by_side, tool_button
 
 _TOOLS = {
     Mode.FIELD: ("Fields", "Click a field, or drag along a river or road"),
+    Mode.OBJECT: (
+        "Object",
+        f"Click a whole roof or field. Its network is a download of {OBJECT_NETWORK_MEGABYTES} MB.",
+    ),
     Mode.POLYGON: ("Polygon", "Click its corners, and right-click to end (P)"),
     Mode.ERASE: ("Erase", "Click or drag over areas, or just right-click (E)"),
 }
@@ -127,9 +132,8 @@ class Classes(Step):
 
 class Labelling(Step):
     def build(self) -> None:
-        session = self.session
         self.tools = {
-            mode: self.button(*texts, partial(session.use_tool, mode), checkable=True)
+            mode: self.button(*texts, partial(self._use, mode), checkable=True)
             for mode, texts in _TOOLS.items()
         }
         self.undo = self.icon_button("mActionUndo.svg", "Undo (Ctrl+Z)", self.work.undo)
@@ -141,7 +145,9 @@ class Labelling(Step):
         )
         self._pixels = QLabel()
         self.add_row(*self.tools.values(), self.undo, self.redo)
-        self.add_row(QLabel("Size"), self.field_size, self._pixels)
+        self._sizing = self.add_row(QLabel("Size"), self.field_size, self._pixels)
+        self.status = plain_label(wraps=False)
+        self.rows.addWidget(self.status)
 
     def refresh(self) -> None:
         tool = self.session.tool
@@ -151,6 +157,9 @@ class Labelling(Step):
         self.redo.setEnabled(self.work.history.canRedo())
         self.field_size.setValue(FIELD_SIZES.index(self.work.settings.field_size))
         self._pixels.setText(f"{self.work.settings.field_size:,} pixels")
+        self._sizing.setVisible(tool.mode is not Mode.OBJECT)
+        self.status.setVisible(tool.mode is Mode.OBJECT)
+        self.status.setText(self.session.finder.status)
 
     def advice(self) -> str:
         contents = self.work.contents
@@ -184,6 +193,9 @@ class Labelling(Step):
             f"Click a field of {name}. A class's key changes the class. The map appears once two "
             "classes have an area."
         )
+
+    def _use(self, mode: Mode) -> None:
+        (self.use_object_tool if mode is Mode.OBJECT else self.session.use_tool)(mode)
 
 
 class Seeing(Step):

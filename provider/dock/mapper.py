@@ -70,6 +70,7 @@ class Mapper(QObject):
     again whenever one of those changes, and before anything is made from it.
 
     activity: the job that the user is waiting for, and `percent` how far it is; or empty.
+    remark: the last thing that the job has said, such as the time that is left.
     weights: the pretrained network's file, once it is known to be there.
     `made` says which map is new. `handed_over` gives another image to turn to, a function to call
     with its mapper, and whether it is this image joined to others.
@@ -83,12 +84,14 @@ class Mapper(QObject):
         self.work = work
         self.activity = ""
         self.percent = 0
+        self.remark = ""
         self.weights: Path | None = None
         self._waiting: Callable[[], Task] | None = None
         self._inputs: object = None
         self._measured: tuple[OutputFile, core.ClassAreas] | None = None
         self._worker = work.new_worker()
         self._worker.progressed.connect(self._on_progress)
+        self._worker.informed.connect(self._on_remark)
         work.changed.connect(self._follow)
         if work.settings.pretrained:
             self._worker.start(self._fetch_weights(_refuse_download))
@@ -192,10 +195,14 @@ class Mapper(QObject):
             self.percent = percent
             self.work.changed.emit()
 
+    def _on_remark(self, remark: str) -> None:
+        self.remark = remark
+        self.work.changed.emit()
+
     def _follow(self) -> None:
         work = self.work
         if not self.busy:
-            self.activity = ""
+            self.activity = self.remark = ""
             self.percent = 0
         raw = work.outputs.get(RAW_MAP)
         inputs = raw, work.contents.classes, work.contents.rows(CORRECTIONS), work.training_file

@@ -18,7 +18,7 @@ PAGES: dict[str, list[type[Step]]] = {
     "Image": [image_page.Ground, image_page.ShowAs, image_page.StartFrom, image_page.Files],
     "Map": [map_page.Classes, map_page.Labelling, map_page.Seeing, map_page.Mapping],
     "Check": [check_page.Sample],
-    "Deliver": [deliver_page.Areas, deliver_page.Tools],
+    "Deliver": [deliver_page.Areas, deliver_page.Tools, deliver_page.Objects],
 }
 _MAP_PAGE = list(PAGES).index("Map")
 _MESSAGE_LINES = 4

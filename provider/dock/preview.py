@@ -103,6 +103,11 @@ class Preview(QObject):
         return self._trainer.busy
 
     @property
+    def live(self) -> Callable[[core.Run], core.LiveMap]:
+        """A function for a worker, which gives the image's live map though it be untrained."""
+        return self._image.live
+
+    @property
     def status(self) -> str:
         """Say how far the preview has come."""
         settings = self._work.settings

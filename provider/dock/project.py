@@ -32,6 +32,8 @@ class Settings:
     tiles, more_layers: the ids of the layers that the image was joined from, if it was.
     earlier, earlier_file: the id and the file of any image whose map this one's started from.
     checks_change: whether the samples in hand are of the change since then.
+    object_class: the code of the class whose objects are made and added; None for every object.
+    object_size, square: the `size` and `square` of `outline_objects`.
     """
 
     field_size: int = 100
@@ -50,6 +52,9 @@ class Settings:
     earlier: str = ""
     earlier_file: str = ""
     checks_change: bool = False
+    object_class: int | None = None
+    object_size: int | None = None
+    square: bool = False
 
 
 def recalled_image() -> QgsMapLayer | None:

@@ -5,19 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from qgis.core import QgsGeometry
+from qgis.core import QgsGeometry, QgsPointXY
 from qgis.gui import QgisInterface
 from qgis.PyQt.QtCore import QObject
 
 from ... import core
-from ...core.storage.work.contents import CORRECTIONS, TRAINING
+from ...core.storage.work.contents import CORRECTIONS, OBJECTS, TRAINING
 from ...core.storage.work.files import CHANGE, MAP
-from . import commands
+from . import commands, objects
 from .canvas import Outline, canvas_crs, moved, part_in_view, pixel_size
 from .checking import ChangeChecker, Checker
 from .keys import CLASS_KEYS, DIGITS, Keys
 from .label_tool import LabelTool, Mode
 from .mapper import Mapper
+from .object_finder import ObjectFinder
 from .preview import Preview
 from .project import FIELD_SIZES
 from .stepping import Stepper, Suggestions
@@ -26,6 +27,7 @@ from .worker import Worker, background
 Action = Callable[[], object]
 # In pixels of the image. A stroke of this radius leaves no gap, even along a diagonal.
 _STROKE_RADIUS = 0.75
+_BY_NETWORK = (Mode.OBJECT, Mode.EDIT_OBJECTS)
 
 
 class Session(QObject):
@@ -37,6 +39,7 @@ class Session(QObject):
         self.work = work = mapper.work
         self.canvas = canvas = iface.mapCanvas()
         self.preview = Preview(mapper, canvas)
+        self.finder = ObjectFinder(mapper, self.preview, canvas)
         self.tool = tool = LabelTool(canvas)
         self.stepper: Stepper | None = None
         self.is_correcting = False
@@ -45,7 +48,9 @@ class Session(QObject):
         self._keys = Keys(canvas, tool, self._key_actions)
         self._outline = Outline(canvas, "white")
         self._outliner = Worker()
+        self._shows_objects = False
         self._cursor: QgsGeometry | None = None
+        self.finder.ready.connect(self._hover_again)
         tool.hovered.connect(self._hover)
         tool.left.connect(self._leave)
         tool.resized.connect(self.step_size)
@@ -63,6 +68,10 @@ class Session(QObject):
     @property
     def is_blind(self) -> bool:
         return bool(self.stepper and self.stepper.blind)
+
+    @property
+    def is_editing_objects(self) -> bool:
+        return bool(self.tool.isActive()) and self.tool.mode is Mode.EDIT_OBJECTS
 
     def attempt(self, action: Callable[..., object], *arguments: object) -> None:
         """Do what the user asked for, and say so if it cannot be done."""
@@ -83,6 +92,7 @@ class Session(QObject):
 
     def use_tool(self, mode: Mode = Mode.FIELD) -> None:
         self.work.layers.set_visible(CHANGE, False)  # It would hide the ground to be labelled.
+        self._show_objects(mode is Mode.EDIT_OBJECTS)
         self.tool.set_mode(mode)
         self.canvas.setMapTool(self.tool)
         self.canvas.setFocus()
@@ -91,6 +101,8 @@ class Session(QObject):
         """Give the canvas back to QGIS, so that a stray click labels nothing."""
         self.stop_stepping()
         self.set_correcting(False)
+        if self.tool.mode is Mode.EDIT_OBJECTS:
+            self.tool.set_mode(Mode.FIELD)
         if self.tool.isActive():
             self._iface.actionPan().trigger()
 
@@ -104,10 +116,12 @@ class Session(QObject):
             self.stepper.answer(self.work.contents.listed[position].code)
 
     def step_size(self, steps: int) -> None:
-        position = FIELD_SIZES.index(self.work.settings.field_size) + steps
-        self.work.adjust(field_size=FIELD_SIZES[min(max(position, 0), len(FIELD_SIZES) - 1)])
-        if self._cursor is not None:
-            self._hover(self._cursor)
+        if self.tool.mode in _BY_NETWORK:
+            self.finder.step(steps)
+        else:
+            position = FIELD_SIZES.index(self.work.settings.field_size) + steps
+            self.work.adjust(field_size=FIELD_SIZES[min(max(position, 0), len(FIELD_SIZES) - 1)])
+        self._hover_again()
 
     def set_preview(self, showing: bool) -> None:
         if showing:
@@ -119,7 +133,7 @@ class Session(QObject):
         if correcting:
             self.stop_stepping()
             self._show_map()
-            self.use_tool()
+            self.use_tool(Mode.OBJECT if self.tool.mode is Mode.OBJECT else Mode.FIELD)
         if correcting != self.is_correcting:
             self.is_correcting = correcting
             self.work.layers.set_visible(CORRECTIONS, correcting)
@@ -133,10 +147,10 @@ class Session(QObject):
     def start_stepping(self, kind: type[Stepper]) -> None:
         self.stop_stepping()
         self.set_correcting(False)
+        self.use_tool()
         # Either would hide the ground that is to be judged.
         self.work.layers.set_visible(MAP, False)
         self.work.adjust(preview=False)
-        self.use_tool()
         self.stepper = kind(self.work, self.preview, self.canvas)
         self.stepper.ended.connect(self._on_stepping_ended)
         self.stepper.show()
@@ -162,11 +176,14 @@ class Session(QObject):
             QObject.disconnect(connection)
         self.rest()
         self._leave()
+        self.finder.follow(wanted=False)
         for part in (self._keys, self.tool, self._outline, self.preview):
             part.remove()
 
     @property
     def _table(self) -> str:
+        if self.is_editing_objects:
+            return OBJECTS
         return CORRECTIONS if self.is_correcting else TRAINING
 
     def _follow(self) -> None:
@@ -175,13 +192,38 @@ class Session(QObject):
             self.stepper.follow()
         if self.is_correcting and not self.mapper.has_map:
             self.set_correcting(False)
-        self._outline.tint(self.work.current.colour if self.work.current else "white")
+        self._follow_network()
+        if not self.is_editing_objects:
+            self._outline.tint(self.work.current.colour if self.work.current else "white")
+
+    def _follow_network(self) -> None:
+        """Have the view read for a tool that needs that, or leave the tool if a download failed."""
+        tool = self.tool
+        is_downloading = self.mapper.activity == objects.DOWNLOADING
+        if tool.mode in _BY_NETWORK and not (is_downloading or objects.has_weights()):
+            if self.is_editing_objects:
+                self.rest()
+            tool.set_mode(Mode.FIELD)
+        wanted = tool.isActive() and tool.mode in _BY_NETWORK and not is_downloading
+        self.finder.follow(wanted, square=self.is_editing_objects and self.work.settings.square)
+
+    def _show_objects(self, showing: bool) -> None:
+        """Show the objects over the bare image, or put back what they took the place of."""
+        layers = self.work.layers
+        if showing:
+            self.work.adjust(preview=False)
+        if showing or self._shows_objects:
+            layers.set_visible(TRAINING, not showing)
+            layers.set_visible(MAP, not showing)
+        layers.set_visible(OBJECTS, showing)
+        self._shows_objects = showing
 
     def _show_map(self, role: str = MAP) -> None:
         if self.stepper is None:
+            self._show_objects(role == OBJECTS)
             self.work.adjust(preview=False)
             self.work.layers.set_visible(CHANGE, role == CHANGE)
-            self.work.layers.set_visible(MAP, True)
+            self.work.layers.set_visible(MAP, role != OBJECTS)
             self.work.layers.bring_into_view()
 
     def _on_stepping_ended(self, reason: str) -> None:
@@ -194,13 +236,25 @@ class Session(QObject):
             self.stepper.show()
 
     def _hover(self, point: QgsGeometry) -> None:
-        async def outline(find: Callable[[core.Run], QgsGeometry]) -> None:
-            self._outline.show(await background(find), self.work.image.crs())
-
         self._cursor = point
         place = moved(point, canvas_crs(self.canvas), self.work.image.crs())
-        if self.tool.mode is Mode.FIELD and not (self.is_blind or place.isEmpty()):
-            self._outliner.restart(outline(self.preview.field_finder(place.asPoint())))
+        if self.tool.mode in (Mode.FIELD, *_BY_NETWORK) and not (self.is_blind or place.isEmpty()):
+            self._outliner.restart(self._show_outline(place.asPoint()))
+
+    def _hover_again(self) -> None:
+        if self._cursor is not None:
+            self._hover(self._cursor)
+
+    async def _show_outline(self, point: QgsPointXY) -> None:
+        if self.is_editing_objects:
+            shape, is_there = await self.finder.edit_at(point)
+            entry = objects.chosen_class(self.work)
+            self._outline.tint("black" if is_there else entry.colour if entry else "white")
+        elif self.tool.mode is Mode.OBJECT:
+            shape = await self.finder.outline_at(point)
+        else:
+            shape = await background(self.preview.field_finder(point))
+        self._outline.show(shape, self.work.image.crs())
 
     def _leave(self) -> None:
         self._cursor = None
@@ -216,9 +270,9 @@ class Session(QObject):
         if not place.intersects(image.extent()):
             self.work.say(f"That is outside '{image.name()}', which is the image in hand.")
             return
-        if not self.is_correcting and self.work.layers.is_visible(MAP):
+        if self._table == TRAINING and self.work.layers.is_visible(MAP):
             self.set_preview(True)
-        handle(place)
+        self.attempt(handle, place)
         self.work.then(self._show_labels)
 
     def _show_labels(self) -> None:
@@ -228,11 +282,18 @@ class Session(QObject):
 
     def _click(self, point: QgsGeometry) -> None:
         self.preview.check_image()
-        self.work.label(self._table, self.preview.field_finder(point.asPoint()))
+        if self.is_editing_objects:
+            self.finder.add_or_remove(point.asPoint())
+            self.work.then(self._hover_again)
+        elif self.tool.mode is Mode.OBJECT:
+            self.finder.label(self._table, point.asPoint())
+        else:
+            self.work.label(self._table, self.preview.field_finder(point.asPoint()))
 
     def _drag(self, line: QgsGeometry) -> None:
         pixel = pixel_size(self.work.image)
-        self._label(line.simplify(pixel / 4).buffer(_STROKE_RADIUS * pixel, 3))
+        if not self.is_editing_objects:
+            self._label(line.simplify(pixel / 4).buffer(_STROKE_RADIUS * pixel, 3))
 
     def _label(self, shape: QgsGeometry) -> None:
         self.work.label(self._table, lambda _: shape)
@@ -246,6 +307,15 @@ class Session(QObject):
     def _actions(self) -> dict[str, Action]:
         work = self.work
         tool = self.tool
+        common: dict[str, Action] = {
+            "-": partial(self.step_size, -1),
+            "+": partial(self.step_size, 1),
+            "=": partial(self.step_size, 1),
+            "Undo": work.undo,
+            "Redo": work.redo,
+        }
+        if self.is_editing_objects:
+            return common | {"Esc": self.rest}
         keys = CLASS_KEYS[: max(len(work.contents.listed), len(DIGITS))]
         actions: dict[str, Action] = {key: partial(self.pick, n) for n, key in enumerate(keys)}
         if isinstance(self.stepper, Checker):
@@ -253,17 +323,12 @@ class Session(QObject):
             if isinstance(self.stepper, ChangeChecker):
                 actions["Space"] = self.stepper.flip
         else:
-            actions |= {
+            actions |= common | {
                 "H": lambda: self.set_preview(not work.settings.preview),
                 "U": lambda: work.adjust(unsure_only=not work.settings.unsure_only),
                 "N": self.suggest,
                 "P": partial(self._toggle_tool, Mode.POLYGON),
                 "E": partial(self._toggle_tool, Mode.ERASE),
-                "-": partial(self.step_size, -1),
-                "+": partial(self.step_size, 1),
-                "=": partial(self.step_size, 1),
-                "Undo": work.undo,
-                "Redo": work.redo,
             }
         if self.is_correcting:
             actions["H"] = lambda: work.layers.set_visible(MAP, not work.layers.is_visible(MAP))

@@ -14,6 +14,7 @@ from qgis.PyQt.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QLineEdit,
+    QMessageBox,
     QProgressBar,
     QSizePolicy,
     QSlider,
@@ -22,6 +23,9 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
+from ...core.choices import OBJECT_NETWORK_MEGABYTES
+from . import objects
+from .label_tool import Mode
 from .session import Session
 
 SPACING = 4
@@ -60,6 +64,23 @@ class Step(QWidget):
     def advice(self) -> str:
         """Say what to do next, if this step is where the work has come to."""
         return ""
+
+    def use_object_tool(self, mode: Mode) -> None:
+        """Take up a tool that needs the network, which is downloaded if the user agrees."""
+        if not (objects.has_weights() or self.mapper.activity == objects.DOWNLOADING):
+            if not self.confirm_download():
+                return
+            objects.download_weights(self.mapper)
+        self.session.use_tool(mode)
+
+    def confirm_download(self) -> bool:
+        answer = QMessageBox.question(
+            self.window(),
+            "Download the network",
+            f"Objects are outlined by the network SAM 2.1. Download it ({OBJECT_NETWORK_MEGABYTES} "
+            "MB) from Hugging Face? That is done once, and nothing about your image is sent.",
+        )
+        return answer == QMessageBox.StandardButton.Yes and self.session.is_open
 
     def add_row(self, *widgets: QWidget) -> QWidget:
         self.rows.addWidget(row := side_by_side(*widgets))

@@ -227,13 +227,16 @@ class Work(QObject):
                 raise core.FieldwiseError("First type a class, such as water, and press Enter.")
             return commands.label(contents, table, find(run), entry.code)
 
-        self._command(partial(self._perform, plan))
+        self.perform(plan, tell=False)
 
     def do(self, command: Callable[..., Change], *arguments: object, tell: bool = True) -> None:
-        """Carry out one of `commands`, and say what it did if asked to `tell`."""
+        self.perform(lambda contents, _: command(contents, *arguments), tell)
+
+    def perform(self, plan: Plan, tell: bool = True) -> None:
+        """Carry out a plan, or with `do` one of `commands`, and say what it did if to `tell`."""
 
         async def do() -> None:
-            change = await self._perform(lambda contents, _: command(contents, *arguments))
+            change = await self._perform(plan)
             if change and tell:
                 self.notice = f"{change.text}. Undo takes that back. {self.notice}".strip()
 
@@ -536,7 +539,7 @@ class Work(QObject):
         self._store = store
         self._take_up(record)
         self.history.clear()
-        if self.contents.classes:
+        if not self.contents.is_empty:
             await self._become(self.contents)
         if not self.is_closed:
             self.layers.set_visible(TRAINING, True)
@@ -591,7 +594,7 @@ class Work(QObject):
         new = await self._present_image() if state else old
         if (
             self.is_closed
-            or not self.contents.classes
+            or self.contents.is_empty
             or (old.has_crs_of(new) and old.has_pixels_of(new))
         ):
             self._image_info = new

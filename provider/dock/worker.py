@@ -58,16 +58,22 @@ def wait_for_all() -> None:
 class _Feedback(Feedback):
     """What one task has to say, and whether it is to stop."""
 
-    def __init__(self, progressed: Callable[[float], object]) -> None:
+    def __init__(
+        self, progressed: Callable[[float], object], informed: Callable[[str], object]
+    ) -> None:
         self.is_cancelled = False
         self.warnings: list[str] = []
         self._progressed = progressed
+        self._informed = informed
         self._percent = -1
 
     def progress(self, fraction: float) -> None:
         if int(100 * fraction) != self._percent:
             self._percent = int(100 * fraction)
             self._progressed(self._percent)
+
+    def info(self, message: str) -> None:
+        self._informed(self.reworded(message))
 
     def warn(self, message: str) -> None:
         self.warnings.append(self.reworded(message))
@@ -84,6 +90,7 @@ class Worker(QObject):
     """A queue of tasks. `ended` comes after each, whether it succeeded, failed or was cancelled."""
 
     progressed = pyqtSignal(int)
+    informed = pyqtSignal(str)
     warned = pyqtSignal(str)
     failed = pyqtSignal(str)
     ended = pyqtSignal()
@@ -92,7 +99,7 @@ class Worker(QObject):
     def __init__(self) -> None:
         super().__init__()
         self._tasks: deque[Task] = deque()
-        self._feedback = _Feedback(self.progressed.emit)
+        self._feedback = _Feedback(self.progressed.emit, self.informed.emit)
         self._future: Future[Any] | None = None
         self._woken.connect(self._resume, Qt.ConnectionType.QueuedConnection)
 
@@ -149,7 +156,7 @@ class Worker(QObject):
         self._tasks.popleft().close()
         if not self._tasks:
             _busy.discard(self)
-        self._feedback = _Feedback(self.progressed.emit)
+        self._feedback = _Feedback(self.progressed.emit, self.informed.emit)
         self._woken.emit()
         for warning in filter(None, warnings):
             self.warned.emit(warning)

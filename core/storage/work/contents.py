@@ -26,6 +26,7 @@ CHANGE_SAMPLE = "sample_of_change"
 # An earlier image's labels on ground that has changed, which train nothing until they are seen.
 REVIEW = "review"
 STUDY_AREA = "area"
+OBJECTS = "objects"
 _OTHER = "other"
 _OTHER_COLOUR = "#d9d9d9"
 
@@ -115,6 +116,14 @@ class Contents:
     def counts(self) -> Counter[int]:
         """The number of training areas of each class that has any."""
         return Counter(row.code for row in self.rows(TRAINING).values() if row.code is not None)
+
+    @cached_property
+    def object_counts(self) -> Counter[int | None]:
+        return Counter(row.code for row in self.rows(OBJECTS).values())
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.classes or any(self.tables.values()))
 
     @property
     def samples(self) -> list[str]:

@@ -42,6 +42,7 @@ from ..text import attribute_values
 from .contents import (
     CHANGE_SAMPLE,
     CORRECTIONS,
+    OBJECTS,
     REVIEW,
     SAMPLE,
     STUDY_AREA,
@@ -55,8 +56,9 @@ from .files import OutputFile, stamp_of, unused_path, writable
 
 CODE = "code"
 _VERSION = 1
-_BESIDE_TRAINING = (CORRECTIONS, SAMPLE, REVIEW, STUDY_AREA)
+_BESIDE_TRAINING = (CORRECTIONS, SAMPLE, REVIEW, STUDY_AREA, OBJECTS)
 _OF_AREAS = {LABEL: str, CODE: int}
+_OF_OBJECTS = _OF_AREAS | {"hectares": float, "score": float}
 _OF_POINTS = {POINT: int, LABEL: str, STRATUM: int, MAPPED: str}
 _OF_POINTS |= dict.fromkeys((STRATUM_PIXELS, SUBSTRATUM, CURVE_RANK), int)
 # A sample of change also has each point's earlier class, and both as mapchange would name them.
@@ -424,7 +426,7 @@ def _create(
     path: Path, kind: str, crs: str, mark: Mapping[str, Any], features: Mapping[int, _Feature]
 ) -> None:
     found = {name: type(cell) for each in features.values() for name, cell in each.cells.items()}
-    usual = _OF_SAMPLES.get(kind, _OF_AREAS)
+    usual = _OF_SAMPLES.get(kind, _OF_OBJECTS if kind == OBJECTS else _OF_AREAS)
     columns = {name: OGR_KINDS.get(each, "String") for name, each in (usual | found).items()}
     shape = ogr.wkbPoint if kind in _OF_SAMPLES else ogr.wkbMultiPolygon
     with Outputs([], lambda _: None) as outputs:

@@ -1,5 +1,6 @@
 """Someone who sends the dock's work its commands, and waits for each."""
 
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,27 @@ def add_layer(path, name=None):
     QgsProject.instance().addMapLayer(added, False)
     QgsProject.instance().layerTreeRoot().insertLayer(0, added)
     return added
+
+
+class Hub:
+    """It stands in for the download of a network, and counts how often that begins."""
+
+    def __init__(self, monkeypatch):
+        self.downloads = 0
+        self._has_failed = False
+        self.begun = threading.Event()
+        self.may_end = threading.Event()
+        for module in ("mapper", "objects"):
+            monkeypatch.setattr(f"fieldwise.provider.dock.{module}.download", self.download)
+        cache = "fieldwise.core.storage.weights.cache_folder"
+        monkeypatch.setattr(cache, lambda: Path("cache").resolve())
+
+    def download(self, url, receive):
+        self.downloads += not self._has_failed  # Or it is only the second address.
+        self._has_failed = not self._has_failed
+        self.begun.set()
+        assert self.may_end.wait(60)
+        raise OSError("The line is down")
 
 
 class Analyst:

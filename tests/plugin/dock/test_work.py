@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from analyst import add_layer, around, shape
+from analyst import Hub, add_layer, around, shape
 from ground import (
     ELSEWHERE,
     IMAGE,
@@ -261,24 +261,6 @@ def test_a_worker_reports_an_end_after_a_result_a_cancel_and_an_error(analyst):
     worker.start(task(refuse))
     assert analyst.wait() == "No."
     assert heard == ["ended", False, "ended", "ended"]
-
-
-class Hub:
-    """It stands in for the download of the network, and counts how often that begins."""
-
-    def __init__(self, monkeypatch):
-        self.downloads = 0
-        self.begun = threading.Event()
-        self.may_end = threading.Event()
-        monkeypatch.setattr(mapper, "download", self.download)
-        cache = "fieldwise.core.storage.weights.cache_folder"
-        monkeypatch.setattr(cache, lambda: Path("cache").resolve())
-
-    def download(self, url, receive):
-        self.downloads += "/main/" not in url  # That is only its second try.
-        self.begun.set()
-        assert self.may_end.wait(60)
-        raise OSError("The line is down")
 
 
 def test_a_label_does_not_begin_the_download_again(labelled, monkeypatch):
