@@ -230,10 +230,11 @@ class Work(QObject):
         self.perform(plan, tell=False)
 
     def do(self, command: Callable[..., Change], *arguments: object, tell: bool = True) -> None:
+        """Carry out one of `commands`."""
         self.perform(lambda contents, _: command(contents, *arguments), tell)
 
     def perform(self, plan: Plan, tell: bool = True) -> None:
-        """Carry out a plan, or with `do` one of `commands`, and say what it did if to `tell`."""
+        """Carry out a plan, and say what it did if asked to `tell`."""
 
         async def do() -> None:
             change = await self._perform(plan)

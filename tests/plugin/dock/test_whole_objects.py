@@ -1,5 +1,6 @@
 """Whole objects: their table, the network's outlines at a click, and its download."""
 
+import threading
 from itertools import combinations
 from pathlib import Path
 
@@ -35,6 +36,11 @@ def saved_objects(path=OBJECTS):
     for row in rows:
         assert row["hectares"] == pytest.approx(row["geometry"].Area() / 1e4, rel=0.01)
     return [(row["class"], round(row["hectares"], 2)) for row in rows]
+
+
+def process_events_until(condition):
+    while not condition():
+        QCoreApplication.processEvents()
 
 
 def put(analyst, name, *rectangles):
@@ -156,14 +162,50 @@ def test_the_objects_of_a_merged_class_in_a_study_area_and_one_more_by_a_click(
     assert [overlap(*pair) > 0.8 for pair in zip(saved_rows(OBJECTS), ROOFS[1:])] == [True, True]
 
 
+def begin_making(analyst, monkeypatch):
+    """Begin a job that finds one roof. Return the event that lets it end."""
+
+    def outline_objects(image, output, **options):
+        begun.set()
+        assert may_end.wait(60)
+        write_areas(output, [(box(*ROOFS[0]), "")])
+        return 1
+
+    begun = threading.Event()
+    may_end = threading.Event()
+    monkeypatch.setattr(core, "outline_objects", outline_objects)
+    objects.make_objects(analyst.mapper)
+    process_events_until(begun.is_set)
+    return may_end
+
+
+def test_objects_that_are_ready_wait_for_the_users_unsaved_edits(labelled, monkeypatch):
+    put(labelled, "town", ROOFS[1], ROOFS[2])
+    may_end = begin_making(labelled, monkeypatch)
+    edited = layer("image objects")
+    assert edited.startEditing() and edited.deleteFeature(1)
+    may_end.set()
+    process_events_until(lambda: "save or discard" in labelled.work.notice)
+    assert edited.commitChanges()
+    assert "Made 1 object in place of the 1 before" in labelled.wait()
+
+
+def test_objects_do_not_go_to_a_work_that_took_the_place_of_theirs(labelled, monkeypatch):
+    may_end = begin_making(labelled, monkeypatch)
+    labelled.work.start_again()
+    process_events_until(lambda: not labelled.work.busy)
+    may_end.set()
+    labelled.wait()
+    assert labelled.work.contents.is_empty and not Path(OBJECTS).exists()
+
+
 @pytest.mark.parametrize(("cancels", "said"), [(False, "The line is down"), (True, "cancelled")])
 def test_the_download_begins_once_and_ends_in_one_message(
     analyst, finder, monkeypatch, cancels, said
 ):
     hub = Hub(monkeypatch)
     objects.download_weights(analyst.mapper)
-    while not hub.begun.is_set():
-        QCoreApplication.processEvents()
+    process_events_until(hub.begun.is_set)
     assert analyst.mapper.activity == "Downloading 156 MB"
     with pytest.raises(core.FieldwiseError, match="once the download has ended"):
         finder.label("training", place_of((20, 20)).asPoint())
