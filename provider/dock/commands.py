@@ -166,15 +166,19 @@ def add_object(contents: Contents, row: Row, code: int | None, point: QgsGeometr
 def replace_objects(contents: Contents, made: Sequence[Row], code: int | None) -> Change:
     """Put new objects in place of those of a class, or with None of all. The others stay whole."""
     old = contents.rows(OBJECTS)
-    codes = {None: None, **{each: entry.code for each, entry in contents.by_code.items()}}
-    kept = {n: row for n, row in old.items() if code is not None and row.code != codes.get(code)}
+    # A class may have been merged or deleted while they were made.
+    codes: dict[int | None, int | None] = {n: each.code for n, each in contents.by_code.items()}
+    codes[None] = None
+    own = None if code is None else class_of(contents, code).code
+    kept = {fid: row for fid, row in old.items() if own not in (None, row.code)}
     index = QgsSpatialIndex()
     for fid, row in kept.items():
         index.addFeature(fid, shape_of(row).boundingBox())
     new = []
     for row in (replace(each, code=codes[each.code]) for each in made if each.code in codes):
         near = {fid: kept[fid] for fid in index.intersects(shape_of(row).boundingBox())}
-        new += filter(None, [_clipped(row, near, QgsGeometry(), _LEAST_FREE)])
+        if part := _clipped(row, near, QgsGeometry(), _LEAST_FREE):
+            new.append(part)
     if not new:
         raise core.FieldwiseError("No new object was found. Try another size or another class.")
     text = f"Made {counted(len(new), 'object')}"
