@@ -56,8 +56,6 @@ _NAMES = {
 _GROUP_KEY = "fieldwise/image"
 # A digest of the style that the dock last gave, so that the user's own lasts until classes change.
 _STYLE_KEY = "fieldwise/style"
-# An outline is judged by the roof or the field under it.
-_OBJECT_OPACITY = 0.6
 
 
 class Layers:
@@ -213,8 +211,6 @@ class Layers:
         points = "points of change" if is_of_change(role) else "reference points"
         name = f"{self.image.name()} {_NAMES.get(role, points)}"
         arrange(layer, str(path), name, Origin(self.image.id(), self.image.name()), project)
-        if role == OBJECTS:
-            layer.setOpacity(_OBJECT_OPACITY)
         node = project.layerTreeRoot().findLayer(layer.id())
         node.setItemVisibilityChecked(role in (TRAINING, STUDY_AREA, OBJECTS, MAP))
         node.setExpanded(role in (MAP, CHANGE))

@@ -31,10 +31,14 @@ def has_weights() -> bool:
 
 
 def without_download(run: core.Run) -> core.Run:
-    """Return a run that fails if the weights have gone, where it would download them unasked."""
+    """Return a run that fails if the weights are damaged, where it would download them unasked."""
 
     def refuse(url: str, receive: Callable[[bytes], None]) -> None:
-        raise core.FieldwiseError("The network that outlines objects is not on this computer.")
+        raise core.FieldwiseError(
+            "The network that outlines objects is missing or damaged. Delete its file of "
+            f"{OBJECT_NETWORK_MEGABYTES} MB from fieldwise/weights in your cache folder, and try "
+            "again."
+        )
 
     return replace(run, download=refuse)
 

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 from ...attributes import AttributeValue
 from ...errors import FieldwiseError
-from ...methods.labels.legend import tidy
+from ...methods.labels.legend import MapClass, tidy
 from ..formats.sample import (
     CURVE_RANK,
     LABEL,
@@ -37,7 +37,12 @@ from ..outputs.contents import WORK_KEY
 from ..outputs.staging import Outputs
 from ..outputs.style_files import has_users_style, write_style
 from ..outputs.vector_files import OGR_KINDS, new_table
-from ..outputs.vector_styles import label_style_document, outline_style_document, style_document
+from ..outputs.vector_styles import (
+    label_style_document,
+    object_style_document,
+    outline_style_document,
+    style_document,
+)
 from ..text import attribute_values
 from .contents import (
     CHANGE_SAMPLE,
@@ -325,6 +330,8 @@ def table_style(name: str, contents: Contents) -> str:
     colours = {each.name: each.colour for each in contents.classes}
     if name == STUDY_AREA:
         return outline_style_document("Study area")
+    if name == OBJECTS:
+        return object_style_document([MapClass(e.code, e.name, e.colour) for e in contents.classes])
     if not name.startswith(SAMPLE):
         return label_style_document(LABEL, colours, hidden=[CODE])
     style = sample_style({each: each for each in colours})

@@ -219,7 +219,7 @@ def test_the_download_begins_once_and_ends_in_one_message(
 def test_nothing_is_downloaded_unasked(analyst, finder, monkeypatch):
     hub = Hub(monkeypatch)
     finder.follow(wanted=True)
-    assert "not on this computer" in analyst.wait()
+    assert "missing or damaged" in analyst.wait()
     objects.make_objects(analyst.mapper)
-    assert "not on this computer" in analyst.wait()
+    assert "missing or damaged" in analyst.wait()
     assert hub.downloads == 0 and not Path(OBJECTS).exists()
