@@ -11,6 +11,7 @@ from ...algorithms.common.download import download
 from ...algorithms.common.layers import raster_of
 from ...core.choices import OBJECT_NETWORK_MEGABYTES
 from ...core.methods.pretrained.sam2 import SAM2_TINY
+from ...core.operations.editing.derived_map import open_own_map
 from ...core.run import Job
 from ...core.storage.weights import is_cached, weights_file
 from ...core.storage.work.contents import OBJECTS, STUDY_AREA, Change, Contents, LabelClass, Row
@@ -69,7 +70,7 @@ def make_objects(mapper: Mapper, may_download: bool = False) -> None:
         class_map = await mapper.shown_map() if entry or mapper.has_map else None
         image = raster_of(work.image, styled=False)
         area = work.contents.areas(STUDY_AREA, f"{work.image_name} study area")
-        codes = entry and [commands.class_of(work.contents, entry.code).code]
+        wanted = entry and commands.class_of(work.contents, entry.code)
 
         def outline(run: core.Run) -> list[Row]:
             with scratch_folder(work.folder) as folder:
@@ -78,7 +79,7 @@ def make_objects(mapper: Mapper, may_download: bool = False) -> None:
                     image,
                     path,
                     class_map=class_map,
-                    classes=codes,
+                    classes=[_name_in(class_map, wanted)] if class_map and wanted else None,
                     size=settings.object_size,
                     square=settings.square,
                     area=area if area.features else None,
@@ -97,6 +98,14 @@ def make_objects(mapper: Mapper, may_download: bool = False) -> None:
         work.then(lambda: mapper.made.emit(OBJECTS) if work.contents.rows(OBJECTS) else None)
 
     mapper.begin(DOWNLOADING if may_download else MAKING, make)
+
+
+def _name_in(class_map: core.Raster, entry: LabelClass) -> str:
+    """Return what a map calls a class. Its code could be taken for another class's name."""
+    for each in open_own_map(class_map.path).legend:
+        if each.code == entry.code:
+            return each.name
+    raise core.FieldwiseError(f"The map has no {entry.name}. Label some, and make the map again.")
 
 
 async def _download() -> None:

@@ -121,3 +121,17 @@ def test_a_project_with_a_study_area_a_later_image_and_a_sample_of_change(analys
     assert {path: path.read_bytes() for path in files} == files
     analyst.edit("rename", "town", "city")
     assert saved_rows("later_sample_of_change.gpkg")[0]["transition"] == "forest to city"
+
+
+def test_a_project_with_objects(analyst):
+    files = unpacked(analyst, "project-objects.zip")
+    settings = analyst.work.settings
+    roof = analyst.code("roof")
+    assert (settings.object_class, settings.object_size, settings.square) == (roof, 600, True)
+    assert analyst.work.contents.object_counts == {roof: 2, None: 1}
+    assert {path: path.read_bytes() for path in files} == files
+    before = [(row["hectares"], row["score"]) for row in saved_rows("image_objects.gpkg")]
+    analyst.edit("rename", "roof", "house")
+    rows = saved_rows("image_objects.gpkg")
+    assert [row["class"] for row in rows] == [None, "house", "house"]
+    assert [(row["hectares"], row["score"]) for row in rows] == before

@@ -154,6 +154,11 @@ def test_the_objects_of_a_merged_class_in_a_study_area_and_one_more_by_a_click(
     assert "Made 2 objects" in analyst.wait()
     assert all(max(overlap(row, each) for row in saved_rows(OBJECTS)) > 0.8 for each in ROOFS[:2])
 
+    analyst.send("add_class", "pool")
+    analyst.work.adjust(object_class=analyst.code("pool"))
+    objects.make_objects(analyst.mapper)
+    assert "The map has no pool" in analyst.wait()
+
     analyst.work.adjust(object_class=None)
     for roof in (ROOFS[2], ROOFS[0]):
         finder.add_or_remove(place_of(middle_of(roof)).asPoint())
