@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from qgis.core import QgsGeometry, QgsPointXY, QgsRectangle
+from qgis.core import QgsGeometry, QgsPointXY
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
@@ -21,6 +21,9 @@ from .objects import DOWNLOADING, chosen_class, without_download
 from .preview import Preview
 from .worker import background
 
+# How far a hand strays between the wheel and the click, as a share of the view.
+_UNSTEADY = 0.01
+
 
 class _View(NamedTuple):
     """All that the outlines at a point depend on."""
@@ -33,12 +36,12 @@ class _View(NamedTuple):
 class _Choice(NamedTuple):
     """The outlines at a point, from the smallest, and the position of the one that is shown.
 
-    box: where they still hold for the cursor, so that an unsteady hand keeps the wheel's choice.
+    ground: where the cursor may go without undoing what the wheel chose.
     """
 
     outlines: list[Row]
     position: int
-    box: QgsRectangle
+    ground: QgsGeometry
 
     @property
     def row(self) -> Row:
@@ -135,7 +138,7 @@ class ObjectFinder(QObject):
         """Return a function for a worker, which reads the view first if that is yet to be done."""
         if self._mapper.activity == DOWNLOADING:
             raise core.FieldwiseError("Objects can be clicked once the download has ended.")
-        if (wheeled := self._wheeled) and wheeled.box.contains(point):
+        if (wheeled := self._wheeled) and wheeled.ground.contains(point):
             return lambda _: wheeled
         self._wheeled = None
         view = self._view()
@@ -160,9 +163,9 @@ def _likeliest(view: _View, point: QgsPointXY, run: core.Run) -> _Choice | None:
         for outline, score, hectares in found
     ]
     by_size = sorted(rows, key=lambda row: commands.shape_of(row).area())
-    box = commands.shape_of(by_size[0]).boundingBox()
-    box.combineExtentWith(point.x(), point.y())
-    return _Choice(by_size, by_size.index(rows[0]), box)
+    left, bottom, right, top = view.extent
+    near = QgsGeometry.fromPointXY(point).buffer(_UNSTEADY * max(right - left, top - bottom), 3)
+    return _Choice(by_size, by_size.index(rows[0]), near.combine(commands.shape_of(by_size[0])))
 
 
 def _found(choice: _Choice | None) -> Row:

@@ -219,7 +219,8 @@ class Session(QObject):
         self._shows_objects = showing
 
     def _show_map(self, role: str = MAP) -> None:
-        if self.stepper is None:
+        is_labelling = self.tool.isActive() and not self.is_editing_objects
+        if self.stepper is None and not (role == OBJECTS and is_labelling):
             self._show_objects(role == OBJECTS)
             self.work.adjust(preview=False)
             self.work.layers.set_visible(CHANGE, role == CHANGE)

@@ -9,6 +9,8 @@ from support import write
 
 from fieldwise.provider.dock.label_tool import Mode
 
+DOWNLOAD = "fieldwise.provider.dock.objects.download"
+
 
 def open_village(user):
     user.add_image(write("image.tif", village()))
@@ -64,7 +66,9 @@ def test_roofs_are_labelled_outlined_and_counted(user, object_weights):
     assert shown_layers() == ["image training", "image class map", "image"]
 
 
-def test_the_download_is_asked_for_with_its_size_and_a_failure_leaves_fields(user, monkeypatch):
+def test_the_download_is_asked_for_with_its_size_and_can_be_tried_again(
+    user, monkeypatch, object_weights
+):
     def answer(button):
         user.wait_until(QApplication.activeModalWidget)
         question = QApplication.activeModalWidget()
@@ -76,7 +80,7 @@ def test_the_download_is_asked_for_with_its_size_and_a_failure_leaves_fields(use
         raise OSError("The line is down")
 
     urls = []
-    monkeypatch.setattr("fieldwise.provider.dock.objects.download", download)
+    monkeypatch.setattr(DOWNLOAD, download)
     monkeypatch.setattr("fieldwise.core.storage.weights.cache_folder", Path.cwd)
     open_village(user)
     tools = user.step("Labelling").tools
@@ -91,3 +95,12 @@ def test_the_download_is_asked_for_with_its_size_and_a_failure_leaves_fields(use
     user.click(middle_of(ROOFS[0]))
     user.wait()
     assert len(saved_rows()) == 1 and not urls
+
+    monkeypatch.setattr(DOWNLOAD, lambda _, receive: receive(object_weights.read_bytes()))
+    user.press(tools[Mode.OBJECT], then=lambda: answer(QMessageBox.StandardButton.Yes))
+    user.take_focus()
+    user.wait_until(lambda: user.step("Labelling").status.text() == "Reading the view…")
+    user.click(middle_of(ROOFS[1]))
+    user.iface.newProject(False)
+    user.wait()
+    assert overlap(saved_rows()[1], ROOFS[1]) > 0.8
