@@ -29,7 +29,8 @@ class Mask(NamedTuple):
 
     logits: over the window and one cell around it. They are NaN where there is no image.
     overlap: its intersection over union with the truth, as the network predicts it.
-    is_cut: it reaches the side of what the decoder saw, and the image goes on there.
+    is_cut: it reaches a side of what the decoder saw where the image goes on, or three of the
+        image's own, as the ground between objects does.
     """
 
     cells: Window
@@ -80,6 +81,12 @@ class EncodedTile(NamedTuple):
             for ring in contours(np.pad(mask.inside, 1), mask.logits)
         ]
 
+    def features(self, mask: Mask) -> Array:
+        """Return the mean of the encoder's features in a mask, with a length of 1."""
+        cells = np.argwhere(mask.inside) + np.array([mask.cells.top, mask.cells.left], np.int64)
+        total = self.embedding.tokens[tuple(cells.T // CELLS_IN_PATCH)].sum(axis=0)
+        return total / np.linalg.norm(total)
+
     def masks(
         self, network: Sam2, points: Array, patches: Window, least_overlap: float = _LEAST_OVERLAP
     ) -> Iterator[Mask]:
@@ -87,28 +94,23 @@ class EncodedTile(NamedTuple):
         embedding = self.embedding.part(patches)
         seen = Window(*(CELLS_IN_PATCH * each for each in astuple(patches)))
         valid = self.valid[seen.within(self.cells)]
-        uncut = self._clear_of_sides(seen)
         points = points - [seen.top, seen.left]
         for batch in chunks(len(points), _PATCHES_IN_BATCH // patches.size):
             found = network.decode(embedding, points[batch] * (PATCH_SIDE / CELLS_IN_PATCH))
             for cell, (logits, overlaps) in zip(points[batch].astype(np.int64), found):
                 for n in np.flatnonzero(overlaps >= least_overlap):
-                    known = np.where(valid, logits[n], np.float32(np.nan))
-                    if part := _part_at(known, tuple(cell)):
+                    if part := _part_at(np.where(valid, logits[n], np.nan), tuple(cell)):
                         cells = part[0].moved(seen.top, seen.left)
-                        yield Mask(
-                            cells, *part[1:], float(overlaps[n]), cells.clipped(uncut) != cells
-                        )
+                        yield Mask(cells, *part[1:], float(overlaps[n]), self._cuts(seen, cells))
 
-    def _clear_of_sides(self, seen: Window) -> Window:
-        """Draw in those sides of a window of cells beyond which the image goes on."""
-        first, end = self.in_cells(np.reshape(astuple(self.image), (2, 2)))
-        return Window(
-            seen.top + _CUT_WITHIN * bool(seen.top > first[0]),
-            seen.left + _CUT_WITHIN * bool(seen.left > first[1]),
-            seen.bottom - _CUT_WITHIN * bool(seen.bottom < end[0]),
-            seen.right - _CUT_WITHIN * bool(seen.right < end[1]),
+    def _cuts(self, seen: Window, cells: Window) -> bool:
+        image = self.in_cells(np.reshape(astuple(self.image), (2, 2))).ravel()
+        # These are how far each side lies within what was seen, and within the image.
+        in_seen, in_image = (
+            np.subtract(astuple(cells), each) * [1, 1, -1, -1] for each in (astuple(seen), image)
         )
+        reaches_side = (in_seen < _CUT_WITHIN) & (in_seen < in_image)
+        return bool(reaches_side.any() or np.count_nonzero(in_image < _CUT_WITHIN) > 2)
 
 
 def _part_at(logits: Array, cell: tuple[int, ...]) -> tuple[Window, Array, Array] | None:

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
+from ..numerics.arrays import Array
 from ..pretrained.sam2 import IMAGE_SIDE, PATCH_SIDE
 from ..pretrained.tiles import NetworkTiles
 from ..tiling.windows import Window
@@ -18,9 +22,13 @@ _SIDES_IN_OVERLAP = 4
 _MOST_OVERLAP = 20
 _MOST_LEVELS = 4
 _LEAST_STEP = 2
+_SAMPLE_STEPS = (8, 16, 32, 64, 128, 256)
+# A level suits the objects if they cover so much, and the next level's not so many times more.
+_LEAST_COVER = 0.3
+_MOST_GAIN = 1.25
 # The encoder takes whole squares of so many patches.
 _PATCHES_IN_SQUARE = 2
-TILE_PATCHES = IMAGE_SIDE // PATCH_SIDE
+_TILE_PATCHES = IMAGE_SIDE // PATCH_SIDE
 
 
 class Level(NamedTuple):
@@ -51,8 +59,13 @@ class Level(NamedTuple):
     def for_view(cls, window: Window) -> Level:
         """Return the finest level at which a window is one tile."""
         return cls(
-            _whole_step(-(-max(window.shape) // TILE_PATCHES)), _OBJECT_SIDES[0] / PATCH_SIDE
+            _whole_step(-(-max(window.shape) // _TILE_PATCHES)), _OBJECT_SIDES[0] / PATCH_SIDE
         )
+
+    @classmethod
+    def for_samples(cls) -> list[Level]:
+        """Return the levels at which to look for objects of unknown size, the finest first."""
+        return [cls(step, _OBJECT_SIDES[0] / PATCH_SIDE) for step in _SAMPLE_STEPS]
 
     @property
     def margin(self) -> int:
@@ -66,7 +79,7 @@ class Level(NamedTuple):
 
     def tiles(self, shape: tuple[int, int]) -> NetworkTiles:
         """Return the tiles of an image, as windows of the encoder's squares."""
-        lengths = (-(-each // _PATCHES_IN_SQUARE) for each in (TILE_PATCHES, self.overlap))
+        lengths = (-(-each // _PATCHES_IN_SQUARE) for each in (_TILE_PATCHES, self.overlap))
         return NetworkTiles(shape, _PATCHES_IN_SQUARE * self.step, *lengths)
 
     def whole_squares(self, window: Window) -> Window:
@@ -85,6 +98,30 @@ class Level(NamedTuple):
             side = max(finer.object_side / 2, _OBJECT_SIDES[0] / PATCH_SIDE)
             levels.append(Level(2 * finer.step, side, (min(finer.margin, finer.overlap) - 1) / 2))
         return levels
+
+
+def usual_size(samples: Iterable[tuple[Array, float]]) -> float | None:
+    """Choose a size, from the objects' pixels at each level and the share of the ground in them.
+
+    Too fine a level finds a few parts of objects, and too coarse a one finds groups of them. So it
+    is the finest that covers about as much as the next. None if there are no objects.
+
+    >>> usual_size([(np.array([9]), 0.1), (np.array([100]), 0.6), (np.array([900]), 0.7)])
+    100.0
+    """
+    sizes = np.empty(0)
+    best = 0.0
+    for found, cover in samples:
+        if best >= _LEAST_COVER and cover < _MOST_GAIN * best:
+            break
+        if cover > best:
+            sizes = np.sort(found)
+            best = cover
+    if not len(sizes):
+        return None
+    # Parts of objects draw the median down, and groups draw up the median by area.
+    by_area = sizes[np.searchsorted(np.cumsum(sizes, dtype=float), sizes.sum() / 2)]
+    return math.sqrt(np.median(sizes) * by_area)
 
 
 def reduction(step: int) -> int:

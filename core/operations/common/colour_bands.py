@@ -76,7 +76,7 @@ def colour_bands(scene: Scene) -> list[int]:
 
 def has_fine_colour(scene: Scene) -> bool:
     """Say whether an image is in colour, with pixels that are fine or of no known size."""
-    metres = _pixel_metres(scene)
+    metres = pixel_metres(scene)
     if metres is None:
         return bool(_declared(scene)) and len(scene.bands) <= _MOST_BANDS_OF_PHOTOGRAPH + 1
     return len(scene.bands) >= len(_COLOURS) and metres <= _COARSEST_METRES
@@ -115,6 +115,7 @@ def _declared(scene: Scene) -> list[int]:
     return []
 
 
-def _pixel_metres(scene: Scene) -> float | None:
+def pixel_metres(scene: Scene) -> float | None:
+    """Return the side of a pixel on the ground, if that is known."""
     areas = GroundAreas.of(scene.grid)
     return math.sqrt(areas.largest_square_metres) if areas else None

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...methods.numerics.arrays import Array, int_range
+from ...methods.numerics.arrays import DECISION_DTYPE, NODATA, Array, int_range
 from ...methods.objects.contours import smoothed
 from ...methods.objects.masks import EncodedTile
 from ...methods.objects.pyramid import reduction
@@ -49,7 +49,7 @@ class ObjectNetwork:
         factor = reduction(step)
         means = np.zeros((3, *(side // factor for side in window.shape)), np.float32)
         known = np.zeros(means.shape[1:], bool)
-        for block in _blocks(window, self.scene.grid.window):
+        for block in blocks_of(window, self.scene.grid.window):
             values, valid = self.scene.read(block)
             self.scene.flush_cache()
             colours = self.stretch.normalised(values[list(self.stretch.positions)], valid)
@@ -58,8 +58,8 @@ class ObjectNetwork:
                 .coarsened(factor)
                 .within(Window(0, 0, *known.shape))
             )
-            counts = _block_sums(valid.astype(np.float32), factor)
-            means[(..., *place)] = _block_sums(colours, factor) / np.maximum(counts, 1)
+            counts = block_sums(valid.astype(np.float32), factor)
+            means[(..., *place)] = block_sums(colours, factor) / np.maximum(counts, 1)
             known[place] = counts > 0
         shape = [side // step * PATCH_SIDE for side in window.shape]
         if shape != list(known.shape):
@@ -82,13 +82,13 @@ class ObjectNetwork:
         axes = ground_axes(grid)
         to_pixels = np.linalg.inv([axes.real, axes.imag]).T
         outlines = []
-        for mask, position, score in masks:
+        for each in masks:
             check_cancelled()
-            rings = [ring @ axes for ring in tile.rings(mask)]
+            rings = [ring @ axes for ring in tile.rings(each.mask)]
             walls = squared(rings, tile.cell_side) if square else None
             rings = walls or [smoothed(ring, _TOLERANCE * tile.cell_side) for ring in rings]
             in_pixels = [np.column_stack([ring.real, ring.imag]) @ to_pixels for ring in rings]
-            outlines.append(Outline.of(in_pixels, grid, position, score))
+            outlines.append(Outline.of(in_pixels, grid, each.position, each.score))
         return [each for each in outlines if each]
 
 
@@ -97,18 +97,16 @@ def colour_stretch(scene: Scene, job: Job) -> ColourStretch:
     return ColourStretch.fit(colour_bands(scene), sparse_sample(scene, job))
 
 
-def at_cells(
-    read: Callable[[Window], Array], window: Window, step: int, bounds: Window, outside: int
-) -> Array:
-    """Return the values of a raster under the centres of a tile's cells."""
+def at_cells(read: Callable[[Window], Array], window: Window, step: int, bounds: Window) -> Array:
+    """Return the decisions under the centres of a tile's cells; NODATA beyond some bounds."""
     rows, columns = (_cell_centres(side, step) for side in window.shape)
-    values = np.full((len(rows), len(columns)), outside, np.int16)
-    for block in _blocks(window, bounds):
+    decisions = np.full((len(rows), len(columns)), NODATA, DECISION_DTYPE)
+    for block in blocks_of(window, bounds):
         down = rows + window.top - block.top
         across = columns + window.left - block.left
         within = (down >= 0) & (down < block.shape[0]), (across >= 0) & (across < block.shape[1])
-        values[np.ix_(*within)] = read(block)[np.ix_(down[within[0]], across[within[1]])]
-    return values
+        decisions[np.ix_(*within)] = read(block)[np.ix_(down[within[0]], across[within[1]])]
+    return decisions
 
 
 def _cell_centres(pixels: int, step: int) -> Array:
@@ -117,13 +115,15 @@ def _cell_centres(pixels: int, step: int) -> Array:
     return (2 * cells + 1) * step // (2 * CELLS_IN_PATCH)
 
 
-def _blocks(window: Window, bounds: Window) -> Iterator[Window]:
+def blocks_of(window: Window, bounds: Window) -> Iterator[Window]:
+    """Cut what lies within some bounds of a window into blocks that are small enough to read."""
     for block in window.clipped(bounds).split((_BLOCK_SIDE, _BLOCK_SIDE)):
         check_cancelled()
         yield block
 
 
-def _block_sums(values: Array, side: int) -> Array:
+def block_sums(values: Array, side: int) -> Array:
+    """Add up (..., row, column) in squares. The last ones hold what is left."""
     for axis in (-2, -1) if side > 1 else ():
         values = np.add.reduceat(values, int_range(0, values.shape[axis], side), axis)
     return values
