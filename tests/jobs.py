@@ -24,6 +24,7 @@ GAUSSIAN = IMAGE | {"MODEL": "gaussian.json"}
 JOBS = {
     "autoclassify": (core.autoclassify, TRAINED | RASTER),
     "classify": (core.classify, IMAGE | {"MODEL": "ensemble.json"} | RASTER),
+    "outlineobjects": (core.outline_objects, IMAGE | {"SIZE": 1600, "OUTPUT": "out.geojson"}),
     "suggestareas": (
         core.suggest_areas,
         IMAGE | {"MODEL": "ensemble.json", "COUNT": 3, "OUTPUT": "out.geojson"},

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from checkout import ROOT
 from jobs import WITH_RASTER_OUTPUT, perform, prepare
-from support import read
+from support import read, rows_of, text
 
 from fieldwise import core
 
@@ -104,4 +104,8 @@ def test_dask_gives_the_same_results_and_survives_losing_a_worker(tmp_path, monk
         for name, run in (("out.tif", core.Run()), ("spread.tif", spread)):
             core.classify("image.tif", "pretrained.json", name, weights=weights, run=run)
         np.testing.assert_array_equal(read("spread.tif"), read("out.tif"))
+        for name, run in (("out.geojson", core.Run()), ("spread.geojson", spread)):
+            perform("outlineobjects", {"out.geojson": name}, size=200, run=run)
+        assert text("spread.geojson") == text("out.geojson")
+        assert rows_of("out.geojson")
         assert saboteur.victim not in client.run(os.getpid).values()

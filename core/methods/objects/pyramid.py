@@ -25,7 +25,7 @@ _LEAST_STEP = 2
 _SAMPLE_STEPS = (8, 16, 32, 64, 128, 256)
 # A level suits the objects if they cover so much, and the next level's not so many times more.
 _LEAST_COVER = 0.3
-_MOST_GAIN = 1.25
+_MOST_GAIN = 1.5
 # The encoder takes whole squares of so many patches.
 _PATCHES_IN_SQUARE = 2
 _TILE_PATCHES = IMAGE_SIDE // PATCH_SIDE
@@ -119,9 +119,8 @@ def usual_size(samples: Iterable[tuple[Array, float]]) -> float | None:
             best = cover
     if not len(sizes):
         return None
-    # Parts of objects draw the median down, and groups draw up the median by area.
-    by_area = sizes[np.searchsorted(np.cumsum(sizes, dtype=float), sizes.sum() / 2)]
-    return math.sqrt(np.median(sizes) * by_area)
+    # This is the median by area. The plain one would be that of the many small parts.
+    return float(sizes[np.searchsorted(np.cumsum(sizes, dtype=float), sizes.sum() / 2)])
 
 
 def reduction(step: int) -> int:

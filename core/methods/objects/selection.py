@@ -38,6 +38,8 @@ _LEAST_SPREAD = 0.02
 _SURE = 1.1
 # A mask repeats better ones if they hold this share of it.
 MOST_SHARED = 0.3
+# A click is first decoded within so many patches, which is enough for most and far quicker.
+_FIRST_REACH = 14
 _PROMPTS_IN_SIDE = 2.2
 # Every second prompt each way comes first, since its masks may make the others needless.
 _ROUNDS = ((0, 0), (1, 1), (0, 1), (1, 0))
@@ -70,7 +72,15 @@ def objects_at(
     """Return all the masks at a (row, column) among the cells, best first."""
     if not ((point >= 0) & (point < tile.cells.shape)).all():
         return []
-    masks = tile.masks(network, point[None], tile.cells.coarsened(CELLS_IN_PATCH), least_overlap=0)
+    patches = tile.cells.coarsened(CELLS_IN_PATCH)
+    near = (
+        Window.around(*(point // CELLS_IN_PATCH)[:, None])
+        .expanded_by(_FIRST_REACH)
+        .clipped(patches)
+    )
+    masks = list(tile.masks(network, point[None], near, least_overlap=0))
+    if near != patches and any(each.is_cut for each in masks):
+        masks = list(tile.masks(network, point[None], patches, least_overlap=0))
     cells = size and size / tile.cell_side**2
     return _best_first([ScoredMask.of(each, 0, 1, cells) for each in masks])
 
@@ -147,7 +157,7 @@ def _as_object(mask: Mask, level: Level, classes: Array, size: float | None) -> 
     is_short = max(mask.cells.shape) <= CELLS_IN_PATCH * level.shortest
     if mask.is_cut or is_short or len(classes) < _FEWEST_CELLS:
         return None
-    counts = np.bincount(classes[classes >= 0])
+    counts = np.bincount(classes[classes >= 0], minlength=1)
     share = counts.max() / len(classes)
     scored = ScoredMask.of(mask, int(counts.argmax()), share, size)
     return scored if share >= _LEAST_SHARE and scored.log_odds > _LEAST_LOG_ODDS else None

@@ -89,9 +89,9 @@ def as_they_are(tile: Tile) -> Array:
     return tile.values[0]
 
 
-def why_no_hectares(mapped: ClassMap, result: str = "areas are in pixels") -> str:
-    """Return the message that says why a map's areas are in pixels, and the remedy."""
-    grid = mapped.layout.grid
+def why_no_hectares(raster: ClassMap | Scene, result: str = "areas are in pixels") -> str:
+    """Return the message that says why a raster's areas are in pixels, and the remedy."""
+    grid = raster.layout.grid
     if grid.crs and grid.transform:
         lack = "a CRS that is not tied to the Earth"
         remedy = "Assign its true CRS"
@@ -102,7 +102,7 @@ def why_no_hectares(mapped: ClassMap, result: str = "areas are in pixels") -> st
         lack = "no CRS and pixel size"
         remedy = "Georeference or warp it"
     return (
-        f"'{mapped.name}' has {lack}, so the ground that a pixel covers is unknown, and "
+        f"'{raster.name}' has {lack}, so the ground that a pixel covers is unknown, and "
         f"{result}. {remedy} to get hectares."
     )
 

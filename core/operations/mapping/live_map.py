@@ -51,7 +51,7 @@ from ..common.starting import raster_list
 from .existing_map import ExistingPrior
 from .fitting import train_in_full, train_quickly
 from .network import CACHED_FEATURE_BYTES, FeatureExtractor
-from .object_network import ObjectNetwork
+from .object_network import ObjectNetwork, in_colour
 from .object_picker import ObjectPicker, OutlinedObject
 from .prediction import Predictor, Wanted
 from .training_review import review_training
@@ -437,7 +437,7 @@ class LiveMap:
         return pixel if ((pixel >= 0) & (pixel < grid.shape)).all() else None
 
     def _picking(self, weights: PathLike | None, job: Job) -> tuple[ObjectPicker, ObjectNetwork]:
-        scene = self._scene.cached(self._cache)
+        scene = in_colour(self._scene).cached(self._cache)
         with self._finding:
             self._picker = self._picker or ObjectPicker(scene, job)
         return self._picker, self._picker.network(scene, weights, job)

@@ -92,8 +92,13 @@ class ObjectNetwork:
         return [each for each in outlines if each]
 
 
+def in_colour(scene: Scene) -> Scene:
+    """Keep only the bands that the network is shown."""
+    return scene.select([scene.numbers[position] for position in colour_bands(scene)])
+
+
 def colour_stretch(scene: Scene, job: Job) -> ColourStretch:
-    """Choose the bands that the network is shown, and their ranges."""
+    """Find the ranges of a scene that is `in_colour`."""
     return ColourStretch.fit(colour_bands(scene), sparse_sample(scene, job))
 
 

@@ -86,7 +86,7 @@ class ObjectPicker:
             (squares,) = tiles.holding(*pixel[:, None])
             tile = self._encoded(network, tiles.pixels_of(squares), level.step, job)
             ranked = _ranked(network, tile, pixel, size)
-            if not (ranked and ranked[0].mask.is_cut):
+            if not (ranked and ranked[0].mask.is_cut) or squares == tiles.patches:
                 break
         return self._outlined(network, tile, ranked, square=False)
 

@@ -26,8 +26,8 @@ from .object_network import ObjectNetwork, at_cells, block_sums, blocks_of
 # The chosen ground is counted in squares of this side.
 _SQUARE = 128
 # The size is measured around so many places, and so many patches to each side of them.
-_SAMPLES = 3
-_SAMPLE_REACH = 12
+_SAMPLES = 5
+_SAMPLE_REACH = 10
 _SIZE_IF_NONE_IS_FOUND = 1600
 # A tile takes up to 250 MB.
 _MOST_THREADS = 4
@@ -139,9 +139,6 @@ class _Progress:
         self._done = 0
         self._cost_done = 0.0
 
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return type(None), ()  # Another process cannot tell how far it is.
-
     def hear(self, task: _Task, start: float, stop: float, fraction: float) -> None:
         self._shares[task] = start + fraction * (stop - start)
 
@@ -195,8 +192,8 @@ class ObjectSearch:
             )
         elif self.ground.mapped and cover < _LEAST_COVER:
             job.warn(
-                f"The objects cover only {cover:.0%} of their classes, so the count is probably too "
-                "low. Check the map and SIZE, and that single objects can be seen in the image."
+                f"The objects cover only {cover:.0%} of their classes, so the count is probably "
+                "too low. Check the map and SIZE, and that single objects can be seen in the image."
             )
 
     def _tiles(self) -> Iterator[_Task]:
@@ -232,7 +229,8 @@ class ObjectSearch:
     ) -> Generator[_Found, None, None]:
         progress = _Progress(tasks, self.ground, job, timed)
         quiet = for_network(job.with_max_threads(_MOST_THREADS)).without_progress()
-        work = partial(self._in_tile, progress)
+        # Another process cannot tell how far it is.
+        work = partial(self._in_tile, None if job.run.executor else progress)
         with closing(map_tasks(work, tasks, quiet, progress.report)) as results:
             for task, found in results:
                 progress.finish(task)

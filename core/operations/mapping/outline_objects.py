@@ -21,11 +21,11 @@ from ...storage.imagery.scene import Scene
 from ...storage.labels.areas import Areas
 from ...storage.labels.class_map import ClassMap
 from ...storage.weights import weights_file
-from ..common.class_maps import absent_codes
+from ..common.class_maps import absent_codes, why_no_hectares
 from ..common.colour_bands import is_photograph, pixel_metres
 from ..common.opening import open_image, with_area
 from ..common.starting import started
-from .object_network import ObjectNetwork, colour_stretch
+from .object_network import ObjectNetwork, colour_stretch, in_colour
 from .object_search import ChosenGround, ObjectSearch
 
 _COARSEST_METRES = 5
@@ -68,8 +68,8 @@ def outline_objects(
         opening, counting, downloading, choosing, outlining = job.stages(
             1, 1, 1, 0 if size else 9, 40
         )
-        scene = open_image(image, opening)
-        scene = replace(scene, area=with_area(scene.crop(extent), area).area)
+        whole = open_image(image, opening)
+        scene = replace(in_colour(whole), area=with_area(whole.crop(extent), area).area)
         bounds = scene.grid.window if extent is None else scene.grid.covering(extent)
         mapped = _chosen_classes(class_map, classes, scene, opening)
         legend = mapped.legend if mapped else None
@@ -77,7 +77,7 @@ def outline_objects(
         if not ground.counts.any():
             job.warn("No pixel there has data and a chosen class, so there are no objects.")
             return write_objects(path, [], legend, scene.grid)
-        _warn_if_unsuited(scene, job)
+        _warn_if_unsuited(whole, job)
         stretch = colour_stretch(scene, job)
         network = ObjectNetwork(scene, stretch, weights_file(SAM2_TINY, weights, downloading))
         search = ObjectSearch(network, ground)
@@ -109,6 +109,8 @@ def _chosen_classes(
 
 def _warn_if_unsuited(scene: Scene, job: Job) -> None:
     metres = pixel_metres(scene)
+    if metres is None:
+        job.warn(why_no_hectares(scene, "the hectares are left empty"))
     if metres and metres > _COARSEST_METRES:
         job.warn(
             f"'{scene.name}' has pixels of {metres:.0f} m. Only objects of ten pixels across or "

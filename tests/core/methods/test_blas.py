@@ -35,3 +35,19 @@ def test_it_takes_scipys_wrapper_only_if_its_function_is_not_as_we_know_it(monke
     assert matrix_product(left, left.T.astype(float)).tolist() == [[5, 14], [14, 50]]
     with pytest.raises(ValueError, match="Cannot multiply"):
         matrix_product(left, left)
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("flipped", [True, False])
+def test_each_of_a_stack_of_products_is_right(monkeypatch, known, flipped):
+    if not known:
+        monkeypatch.setattr(blas, "_gemm_without_lock", lambda _: None)
+    generator = np.random.default_rng(0)
+    for count, rows, inner, columns in generator.integers(1, 6, (40, 4)):
+        left = np.float32(generator.integers(-9, 9, (count, rows, 2 * inner)))[..., ::2]
+        right = np.float32(generator.integers(-9, 9, (count, inner, columns)))
+        right = right.swapaxes(1, 2).copy().swapaxes(1, 2) if flipped else right
+        found = blas.matrix_products(left, right)
+        np.testing.assert_array_equal(found, np.einsum("nij,njk->nik", left, right))
+    with pytest.raises(ValueError, match="Cannot multiply"):
+        blas.matrix_products(left, np.vstack([right, right]))
