@@ -18,8 +18,8 @@ from .contours import contours
 _LEAST_OVERLAP = 0.3
 # A smaller hole, as a share of its object, is a chimney or a puddle and not a courtyard.
 _LEAST_HOLE = 0.05
-# The network stops a mask about a cell short of its picture's side.
-_CUT_WITHIN = 2
+# The network may stop a mask up to a patch short of its picture's side.
+_CUT_WITHIN = CELLS_IN_PATCH
 # The decoder holds the picture once for each prompt of a batch.
 _PATCHES_IN_BATCH = 1 << 14
 
@@ -110,7 +110,7 @@ class EncodedTile(NamedTuple):
             np.subtract(astuple(cells), each) * [1, 1, -1, -1] for each in (astuple(seen), image)
         )
         reaches_side = (in_seen < _CUT_WITHIN) & (in_seen < in_image)
-        return bool(reaches_side.any() or np.count_nonzero(in_image < _CUT_WITHIN) > 2)
+        return bool(reaches_side.any() or np.count_nonzero(in_image < 2) > 2)
 
 
 def _part_at(logits: Array, cell: tuple[int, ...]) -> tuple[Window, Array, Array] | None:

@@ -96,7 +96,7 @@ class Level(NamedTuple):
             if max(shape) <= finer.margin * finer.step:
                 break
             side = max(finer.object_side / 2, _OBJECT_SIDES[0] / PATCH_SIDE)
-            levels.append(Level(2 * finer.step, side, (min(finer.margin, finer.overlap) - 1) / 2))
+            levels.append(Level(2 * finer.step, side, min(finer.margin, finer.overlap) / 2 - 1))
         return levels
 
 

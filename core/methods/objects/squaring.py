@@ -99,9 +99,12 @@ def _corners(ring: Array, side: float, resolution: float) -> Array | None:
 
 def _wall_along(points: Array, side: float) -> _Wall:
     chord = points[-1] - points[0]
-    axis = 1j ** round(np.angle(chord) / (math.pi / 2))
-    if abs(chord) > _SHORTEST_OBLIQUE * side and abs(np.angle(chord / axis)) > _OBLIQUE:
-        return _Wall(chord / abs(chord), points)
+    # Its ends may lie round the corners.
+    trimmed = len(points) // 5
+    middle = points[-1 - trimmed] - points[trimmed]
+    axis = 1j ** round(np.angle(middle) / (math.pi / 2))
+    if abs(chord) > _SHORTEST_OBLIQUE * side and abs(np.angle(middle / axis)) > _OBLIQUE:
+        return _Wall(middle / abs(middle), points)
     return _Wall(axis, points)
 
 

@@ -190,6 +190,10 @@ class ObjectSearch:
                 f"Objects of under {_LEAST_SIZE} pixels are too small to be outlined well. Check "
                 "SIZE, which is an area, or use finer imagery."
             )
+        elif not covered:
+            job.warn(
+                "No object was found. Check SIZE, and that single objects can be seen in the image."
+            )
         elif self.ground.mapped and cover < _LEAST_COVER:
             job.warn(
                 f"The objects cover only {cover:.0%} of their classes, so the count is probably "

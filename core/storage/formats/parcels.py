@@ -40,6 +40,11 @@ def write_parcels(
         Column("runner_up", str, [labels[each] for each in found.runners_up.tolist()]),
         Column(_MAPPED_PERCENT, float, (100 * mapped).round(1).tolist()),
     ]
+    own = parcels.columns
+    # Objects that were outlined with no map have these two waiting to be filled.
+    if all(set(own.get(name, ())) == {None} for name in ("code", "class")):
+        del own["code"], own["class"]
+        parcels = replace(parcels, attributes=replace(parcels.attributes, columns=own))
     added = _beside(parcels, results, job)
     stored = write_areas(path, "parcels", parcels, job, added)
     present = legend.subset(sorted(set(classes) - {-1}))

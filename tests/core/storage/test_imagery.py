@@ -273,7 +273,7 @@ def test_any_other_tiny_or_flat_image_gives_a_whole_result(name, shape):
         core.classify("image.tif", "out.json", "out.tif")
         assert read("out.tif").shape == (rows, columns)
     else:
-        assert rows_of(output_of(name))
+        assert bool(rows_of(output_of(name))) == (name != "outlineobjects")
 
 
 def test_control_points_pass_to_the_output():

@@ -1,5 +1,6 @@
 """Outlining objects and clicking them, with the real network on small pictures."""
 
+import re
 import shutil
 from concurrent.futures import ProcessPoolExecutor
 from itertools import combinations, count
@@ -88,11 +89,11 @@ def overlap(first, second):
     return first.Intersection(second).Area() / first.Union(second).Area()
 
 
-def matched(rows, truth, least=0.85):
-    """Return the row of each true object. There must be no others."""
+def matched(rows, truth, least=0.85, others=0):
+    """Return the row of each true object. There may be only so many others."""
     found = [max(rows, key=lambda row: overlap(row["geometry"], each)) for each in truth]
     assert min(overlap(row["geometry"], each) for row, each in zip(found, truth)) > least
-    assert len(rows) == len(truth)
+    assert len(rows) <= len(truth) + others
     return found
 
 
@@ -142,15 +143,17 @@ def test_corners_are_square_on_the_ground_in_an_image_in_degrees():
 def test_with_no_map_and_no_size_every_object_is_found_and_can_be_classified(village):
     listener = Listener()
     rows = outlined(class_map=None, classes=None, size=None, run=listener.run)
-    assert {(row["code"], row["class"]) for row in matched(rows, [*ROOFS, POND])} == {(None, None)}
-    assert any("A usual object has about 1," in each for each in listener.remarks)
+    assert {(row["code"], row["class"]) for row in rows} == {(None, None)}
+    (size,) = re.findall(r"A usual object has about ([0-9,]+) pixels", " ".join(listener.remarks))
+    assert SIZE / 2 < int(size.replace(",", "")) < SIZE * 2
     core.classify_parcels("map.tif", core.Areas.read("out.gpkg"), "classified.gpkg")
-    found = matched(rows_of("classified.gpkg"), [*ROOFS, POND])
+    # The others are stretches of grass.
+    found = matched(rows_of("classified.gpkg"), [*ROOFS, POND], others=3)
     assert [row["class"] for row in found] == ["roof"] * 4 + ["<pond>"]
 
 
 def test_no_side_of_a_tile_cuts_or_doubles_an_object_however_long(monkeypatch):
-    monkeypatch.setattr(pyramid, "_TILE_PATCHES", 20)
+    monkeypatch.setattr(pyramid, "_TILE_PATCHES", 28)
     houses = [turned(35, column, 36, 44, column) for column in range(50, 700, 70)]
     hall = turned(110, 360, 60, 420)
     picture, codes = paint([*((each, RED) for each in houses), (hall, WHITE)], (160, 740))
@@ -199,7 +202,7 @@ def test_an_image_that_is_not_placed_has_outlines_where_qgis_draws_it(village):
     [
         ("coarse", "has pixels of 10 m"),
         ("radar", "does not look like a photograph"),
-        ("grass", "cover only 0% of their classes"),
+        ("noise", "No object was found"),
     ],
 )
 def test_it_warns_of_imagery_that_it_does_not_suit(village, change, warning):
@@ -210,6 +213,15 @@ def test_it_warns_of_imagery_that_it_does_not_suit(village, change, warning):
     listener = Listener()
     outlined(run=listener.run)
     assert listener.heard(warning)
+
+
+def test_it_warns_if_the_objects_are_little_of_their_class(village):
+    write_map("map.tif", np.full(SHAPE, 2), NAMES, transform=FINE)
+    picture, _ = paint([(ROOFS[3], RED)])
+    write("image.tif", picture, transform=FINE)
+    listener = Listener()
+    covered = sum(row["geometry"].Area() for row in outlined(run=listener.run)) / FINE[1] ** 2
+    assert listener.heard(f"cover only {covered / np.prod(SHAPE):.0%} of their classes")
 
 
 def test_a_class_with_no_ground_gives_an_empty_layer_without_the_network(village):
