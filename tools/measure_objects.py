@@ -111,7 +111,7 @@ def scale() -> None:
     scene = WITH_POLYGONS[0]
     originals = [gdal.Open(str(each)) for each in (FOLDER / scene / "image.tif", mapped(scene))]
     rows = []
-    for copies in (1, 3):
+    for copies in (1, 2):
         for name, original in zip(("large.tif", "large_map.tif"), originals):
             values = original.ReadAsArray().reshape(-1, original.RasterYSize, original.RasterXSize)
             more = [(0, 0), *((0, (copies - 1) * side) for side in values.shape[1:])]

@@ -16,11 +16,11 @@ from ..tiling.windows import Window
 from .masks import EncodedTile, Mask
 from .pyramid import Level
 
-# The log odds that a mask is one whole object. The weights are rounded from a logistic regression
-# on the five scenes of docs/objects.md.
-_INTERCEPT = -9.6
-_PER_OVERLAP = 3.5
-_PER_SHARE_IN_CLASS = 3.3
+# The log odds that a mask is one whole object. The weights come from a logistic regression on the
+# five scenes of docs/objects.md, and were then rounded to where their counts are nearest.
+_INTERCEPT = -9.8
+_PER_OVERLAP = 3.0
+_PER_SHARE_IN_CLASS = 4.0
 _PER_COMPACTNESS = 5.0
 _PER_LOG_SIZE = 0.2
 _PER_SQUARED_LOG_SIZE = -0.3

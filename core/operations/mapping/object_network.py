@@ -41,7 +41,7 @@ class ObjectNetwork:
     weights: Path
 
     @property
-    def network(self) -> Sam2:
+    def sam(self) -> Sam2:
         return network_in(self.weights, SAM2_TINY, Sam2)
 
     def read(self, window: Window, step: int) -> tuple[Array, Array]:
@@ -53,11 +53,8 @@ class ObjectNetwork:
             values, valid = self.scene.read(block)
             self.scene.flush_cache()
             colours = self.stretch.normalised(values[list(self.stretch.positions)], valid)
-            place = (
-                block.moved(-window.top, -window.left)
-                .coarsened(factor)
-                .within(Window(0, 0, *known.shape))
-            )
+            squares = block.moved(-window.top, -window.left).coarsened(factor)
+            place = squares.within(Window(0, 0, *known.shape))
             counts = block_sums(valid.astype(np.float32), factor)
             means[(..., *place)] = block_sums(colours, factor) / np.maximum(counts, 1)
             known[place] = counts > 0
@@ -73,7 +70,7 @@ class ObjectNetwork:
         picture, valid = self.read(window, step)
         if not valid.any():
             return None
-        embedding = self.network.encode(picture, progress)
+        embedding = self.sam.encode(picture, progress)
         return EncodedTile(window, step, embedding, valid, self.scene.grid.window)
 
     def outlines(self, tile: EncodedTile, masks: list[ScoredMask], square: bool) -> list[Outline]:

@@ -119,4 +119,4 @@ class ObjectPicker:
 def _ranked(
     network: ObjectNetwork, tile: EncodedTile | None, pixel: Array, size: float | None
 ) -> list[ScoredMask]:
-    return objects_at(network.network, tile, tile.in_cells(pixel), size) if tile else []
+    return objects_at(network.sam, tile, tile.in_cells(pixel), size) if tile else []

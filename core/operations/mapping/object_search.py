@@ -33,9 +33,8 @@ _SIZE_IF_NONE_IS_FOUND = 1600
 _MOST_THREADS = 4
 # The encoder's share of a tile's time, where all its ground is chosen.
 _ENCODING = 0.25
-# Below these it warns. The objects of the five scenes in docs/objects.md cover 40% and more.
+# Even the crowns of a sparse forest cover more than this of their class.
 _LEAST_COVER = 0.2
-_LEAST_SIZE = 100
 
 
 @dataclass(frozen=True)
@@ -114,6 +113,10 @@ class _Task(NamedTuple):
     window: Window
     core: Window
 
+    @property
+    def patches(self) -> int:
+        return self.window.size // self.level.step**2
+
 
 class _Found(NamedTuple):
     """A tile's objects, and how many of the pixels of its core are chosen."""
@@ -122,18 +125,18 @@ class _Found(NamedTuple):
     pixels: float
 
 
+def _cost(share: float) -> float:
+    """Return the time for a patch where this share of the ground is chosen. The most is 1."""
+    return _ENCODING + (1 - _ENCODING) * share
+
+
 class _Progress:
     """Adds up how far the workers are with their tiles, for the thread that may report it."""
 
     def __init__(self, tasks: list[_Task], ground: ChosenGround, job: Job, timed: bool) -> None:
         self._job = job
         self._clock = TimeLeft(len(tasks), job) if timed else None
-        self._costs = {
-            each: each.window.size
-            / each.level.step**2
-            * (_ENCODING + (1 - _ENCODING) * ground.share_of(each.core))
-            for each in tasks
-        }
+        self._costs = {each: each.patches * _cost(ground.share_of(each.core)) for each in tasks}
         self._total = sum(self._costs.values())
         self._shares: dict[_Task, float] = {}
         self._done = 0
@@ -185,12 +188,7 @@ class ObjectSearch:
                 covered += outline.pixels
                 yield outline
         cover = covered / self.ground.counts.sum(dtype=np.int64)
-        if self.size and self.size < _LEAST_SIZE:
-            job.warn(
-                f"Objects of under {_LEAST_SIZE} pixels are too small to be outlined well. Check "
-                "SIZE, which is an area, or use finer imagery."
-            )
-        elif not covered:
+        if not covered:
             job.warn(
                 "No object was found. Check SIZE, and that single objects can be seen in the image."
             )
@@ -244,19 +242,16 @@ class ObjectSearch:
         level, window, core = task
         ground = self.ground
         hear: Callable[..., None] = partial(progress.hear, task) if progress else lambda *_: None
-        wanted = (
-            at_cells(ground.classes_in_area, window, level.step, core.clipped(ground.bounds)) >= 0
-        )
-        encoding = _ENCODING / (_ENCODING + (1 - _ENCODING) * wanted.mean())
-        tile = wanted.any() and self.network.encode(window, level.step, partial(hear, 0, encoding))
+        within = core.clipped(ground.bounds)
+        wanted = at_cells(ground.classes_in_area, window, level.step, within) >= 0
+        encoded = _ENCODING / _cost(wanted.mean())
+        tile = wanted.any() and self.network.encode(window, level.step, partial(hear, 0, encoded))
         if not tile:
             return _Found([], 0)
-        classes = (
-            at_cells(ground.classes, window, level.step, tile.image) if ground.mapped else None
-        )
-        network = self.network.network
-        masks = objects_in(
-            network, tile, level, classes, wanted, self.size, partial(hear, encoding, 1)
-        )
+        classes = None
+        if ground.mapped:
+            classes = at_cells(ground.classes, window, level.step, tile.image)
+        prompted = partial(hear, encoded, 1)
+        masks = objects_in(self.network.sam, tile, level, classes, wanted, self.size, prompted)
         pixels = np.count_nonzero(wanted & tile.valid) * tile.cell_side**2
         return _Found(self.network.outlines(tile, masks, self.square), pixels)

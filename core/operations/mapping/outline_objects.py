@@ -29,6 +29,7 @@ from .object_network import ObjectNetwork, colour_stretch, in_colour
 from .object_search import ChosenGround, ObjectSearch
 
 _COARSEST_METRES = 5
+_LEAST_SIZE = 100
 
 
 def outline_objects(
@@ -65,9 +66,8 @@ def outline_objects(
         require_between("SIZE", size, *OBJECT_SIZES)
     with started(run, image, class_map, area) as (job, outputs):
         path = outputs.layer(output)
-        opening, counting, downloading, choosing, outlining = job.stages(
-            1, 1, 1, 0 if size else 9, 40
-        )
+        stages = job.stages(1, 1, 1, 0 if size else 9, 40)
+        opening, counting, downloading, choosing, outlining = stages
         whole = open_image(image, opening)
         scene = replace(in_colour(whole), area=with_area(whole.crop(extent), area).area)
         bounds = scene.grid.window if extent is None else scene.grid.covering(extent)
@@ -82,6 +82,11 @@ def outline_objects(
         network = ObjectNetwork(scene, stretch, weights_file(SAM2_TINY, weights, downloading))
         search = ObjectSearch(network, ground)
         usual = size or search.measured_size(choosing)
+        if usual < _LEAST_SIZE:
+            job.warn(
+                f"Objects of under {_LEAST_SIZE} pixels are outlined badly, and very slowly. Check "
+                "SIZE, which is an area, or use finer imagery."
+            )
         with closing(replace(search, size=usual, square=square).objects(outlining)) as objects:
             return write_objects(path, objects, legend, scene.grid)
 

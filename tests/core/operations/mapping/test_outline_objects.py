@@ -224,6 +224,13 @@ def test_it_warns_if_the_objects_are_little_of_their_class(village):
     assert listener.heard(f"cover only {covered / np.prod(SHAPE):.0%} of their classes")
 
 
+def test_it_warns_of_a_size_that_must_be_a_width(village):
+    write("image.tif", village[0][:, :12, :12], transform=FINE)
+    listener = Listener()
+    outlined(classes=None, size=40, run=listener.run)
+    assert listener.heard("SIZE, which is an area")
+
+
 def test_a_class_with_no_ground_gives_an_empty_layer_without_the_network(village):
     listener = Listener()
     write_map("map.tif", np.ones(SHAPE), NAMES, transform=FINE)

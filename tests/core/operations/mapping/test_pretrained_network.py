@@ -95,6 +95,14 @@ def test_a_model_names_the_weights_and_gives_its_map_on_any_extent(mapped, weigh
             np.testing.assert_array_equal(read("sure.tif"), read("confidence.tif")[part])
 
 
+@pytest.mark.once
+def test_a_study_area_has_the_whole_maps_classes_and_runs_only_its_tiles(mapped, passes):
+    core.classify("image.tif", "model.json", "part.tif", area=areas((box(5, 780, 50, 830), None)))
+    inside = np.s_[5:50, 780:830]
+    np.testing.assert_array_equal(read("part.tif")[inside], read("map.tif")[inside])
+    assert 0 < len(passes) < 5
+
+
 def network_alone(model):
     document = json.loads(text(model))
     document["rule"]["tally"] |= {"pretrained": 1e4, "detail": 0}
