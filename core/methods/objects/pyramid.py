@@ -100,13 +100,13 @@ class Level(NamedTuple):
         return levels
 
 
-def usual_size(samples: Iterable[tuple[Array, float]]) -> float | None:
+def rough_size(samples: Iterable[tuple[Array, float]]) -> float | None:
     """Choose a size, from the objects' pixels at each level and the share of the ground in them.
 
     Too fine a level finds a few parts of objects, and too coarse a one finds groups of them. So it
     is the finest that covers about as much as the next. None if there are no objects.
 
-    >>> usual_size([(np.array([9]), 0.1), (np.array([100]), 0.6), (np.array([900]), 0.7)])
+    >>> rough_size([(np.array([9]), 0.1), (np.array([100]), 0.6), (np.array([900]), 0.7)])
     100.0
     """
     sizes = np.empty(0)
@@ -115,12 +115,25 @@ def usual_size(samples: Iterable[tuple[Array, float]]) -> float | None:
         if best >= _LEAST_COVER and cover < _MOST_GAIN * best:
             break
         if cover > best:
-            sizes = np.sort(found)
+            sizes = found
             best = cover
-    if not len(sizes):
-        return None
-    # This is the median by area. The plain one would be that of the many small parts.
-    return float(sizes[np.searchsorted(np.cumsum(sizes, dtype=float), sizes.sum() / 2)])
+    # The plain median would be that of the many small parts.
+    return _weighted_median(sizes, sizes) if len(sizes) else None
+
+
+def usual_size(sizes: Array) -> float:
+    """Return the median of objects' pixels, weighed by their sides since small ones mislead.
+
+    >>> usual_size(np.array([4, 4, 100]))
+    100.0
+    """
+    return _weighted_median(sizes, np.sqrt(sizes))
+
+
+def _weighted_median(values: Array, weights: Array) -> float:
+    order = np.argsort(values)
+    ends = np.cumsum(weights[order], dtype=float)
+    return float(values[order[np.searchsorted(ends, ends[-1] / 2)]])
 
 
 def reduction(step: int) -> int:

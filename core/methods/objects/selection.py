@@ -40,6 +40,7 @@ _SURE = 1.1
 MOST_SHARED = 0.3
 # A click is first decoded within so many patches, which is enough for most and far quicker.
 _FIRST_REACH = 14
+_WORTH_MORE_REACH = 0.5
 _PROMPTS_IN_SIDE = 2.2
 # Every second prompt each way comes first, since its masks may make the others needless.
 _ROUNDS = ((0, 0), (1, 1), (0, 1), (1, 0))
@@ -79,8 +80,10 @@ def objects_at(
         .clipped(patches)
     )
     masks = list(tile.masks(network, point[None], near, least_overlap=0))
-    if near != patches and any(each.is_cut for each in masks):
-        masks = list(tile.masks(network, point[None], patches, least_overlap=0))
+    if near != patches:
+        masks = [each for each in masks if each.overlap > _WORTH_MORE_REACH or not each.is_cut]
+        if not masks or any(each.is_cut for each in masks):
+            masks = list(tile.masks(network, point[None], patches, least_overlap=0))
     cells = size and size / tile.cell_side**2
     return _best_first([ScoredMask.of(each, 0, 1, cells) for each in masks])
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...methods.numerics.arrays import NODATA, Array, int_range
-from ...methods.objects.pyramid import Level, usual_size
+from ...methods.objects.pyramid import Level, rough_size, usual_size
 from ...methods.objects.selection import objects_in
 from ...methods.tiling.windows import Window
 from ...run import Job
@@ -25,9 +25,8 @@ from .object_network import ObjectNetwork, at_cells, block_sums, blocks_of
 
 # The chosen ground is counted in squares of this side.
 _SQUARE = 128
-# The size is measured around so many places, and so many patches to each side of them.
+# The size is measured around so many places.
 _SAMPLES = 5
-_SAMPLE_REACH = 10
 _SIZE_IF_NONE_IS_FOUND = 1600
 # A tile takes up to 250 MB.
 _MOST_THREADS = 4
@@ -169,8 +168,15 @@ class ObjectSearch:
     square: bool = False
 
     def measured_size(self, job: Job) -> float:
-        """Find the pixels of a usual object, by outlining a few small tiles at several scales."""
-        size = usual_size(self._samples(job)) or _SIZE_IF_NONE_IS_FOUND
+        """Find a usual object's pixels in a few small tiles: roughly, and then at that scale."""
+        places = self.ground.places(_SAMPLES)
+        levels = Level.for_samples()
+        # Few runs get as far as the coarser levels.
+        *trying, refining = job.stages(*(0.6**n for n in range(len(levels))), 1)
+        samples = (self._sample(level, places, stage) for level, stage in zip(levels, trying))
+        size = rough_size(samples) or _SIZE_IF_NONE_IS_FOUND
+        found, _ = replace(self, size=size)._sample(Level.for_size(size), places, refining)
+        size = usual_size(found) if len(found) else size
         job.info(
             f"A usual object has about {float(f'{size:.2g}'):,.0f} pixels. If you wanted larger or "
             "smaller things, give their SIZE."
@@ -208,23 +214,15 @@ class ObjectSearch:
                 if core.size and self.ground.share_of(core):
                     yield _Task(level, tiles.pixels_of(tile), core)
 
-    def _samples(self, job: Job) -> Iterator[tuple[Array, float]]:
-        """Yield the pixels of the objects in a sample, and their cover, from the finest level."""
+    def _sample(self, level: Level, places: list[Window], job: Job) -> tuple[Array, float]:
+        """Return the pixels of the objects around some places, and how much they cover."""
         whole = self.network.scene.grid.window
-        places = self.ground.places(_SAMPLES)
-        levels = Level.for_samples()
-        # Few runs get as far as the coarser levels.
-        for level, stage in zip(levels, job.stages(*(0.6**n for n in range(len(levels))))):
-            around = (
-                each.expanded_by(_SAMPLE_REACH * level.step).clipped(whole) for each in places
-            )
-            windows = list(dict.fromkeys(around))
-            tasks = [_Task(level, level.whole_squares(each), each) for each in windows]
-            found = list(self._run(tasks, stage, timed=False))
-            sizes = np.array([outline.pixels for each in found for outline in each.outlines])
-            yield sizes, min(sizes.sum() / max(sum(each.pixels for each in found), 1), 1)
-            if windows == [whole]:
-                return
+        reach = level.overlap * level.step
+        windows = dict.fromkeys(each.expanded_by(reach).clipped(whole) for each in places)
+        tasks = [_Task(level, level.whole_squares(each), each) for each in windows]
+        found = list(self._run(tasks, job, timed=False))
+        sizes = np.array([outline.pixels for each in found for outline in each.outlines])
+        return sizes, min(sizes.sum() / max(sum(each.pixels for each in found), 1), 1)
 
     def _run(
         self, tasks: list[_Task], job: Job, timed: bool = True

@@ -9,7 +9,7 @@ from skimage import measure
 
 from fieldwise.core.methods.objects.contours import area_of, contours, corners_of, distances
 from fieldwise.core.methods.objects.masks import Mask
-from fieldwise.core.methods.objects.pyramid import Level, reduction, usual_size
+from fieldwise.core.methods.objects.pyramid import Level, reduction, rough_size
 from fieldwise.core.methods.objects.squaring import squared
 from fieldwise.core.methods.pretrained.layers import window_attention
 from fieldwise.core.methods.pretrained.sam2 import SAM2_TINY, Sam2
@@ -156,8 +156,8 @@ def test_the_cores_of_each_levels_tiles_cover_the_image_once(rows, columns, side
         assert counts.min() == counts.max() == 1
 
 
-def test_the_usual_size_is_of_the_finest_level_that_covers_about_as_much_as_the_next():
+def test_the_rough_size_is_of_the_finest_level_that_covers_about_as_much_as_the_next():
     parts, wholes, groups = np.array([9, 9]), np.array([9, 9, 9, 100, 120]), np.array([900])
-    assert usual_size([(parts, 0.32), (wholes, 0.6), (groups, 0.8), (groups, 1)]) == 100
-    assert usual_size([(parts, 0.01), (wholes, 0.1), (groups, 0.05)]) == 100
-    assert usual_size([(np.empty(0), 0)]) is None
+    assert rough_size([(parts, 0.32), (wholes, 0.6), (groups, 0.8), (groups, 1)]) == 100
+    assert rough_size([(parts, 0.01), (wholes, 0.1), (groups, 0.05)]) == 100
+    assert rough_size([(np.empty(0), 0)]) is None
