@@ -42,8 +42,8 @@ class OtherSample(FieldwiseError):
 def require_between(setting: str, value: float, low: float, high: float) -> None:
     """Refuse a setting outside its limits, both included. NaN is outside any."""
     if not low <= value <= high:
-        limits = f"at least {low:g}" if high == float("inf") else f"between {low:g} and {high:g}"
-        raise FieldwiseError(f"{setting} must be {limits}, not {value:g}.")
+        limits = f"at least {low:g}" if high == float("inf") else f"between {low:g} and {high:.10g}"
+        raise FieldwiseError(f"{setting} must be {limits}, not {value:.10g}.")
 
 
 def release_frames(error: BaseException | None) -> None:

@@ -44,13 +44,14 @@ class OutlineObjects(Algorithm):
         yield p.text(
             "CLASSES",
             "Classes to outline",
-            "Codes or names in the map, such as building, 4. Leave empty for all.",
+            "Codes or names in the map, such as building, 4. In a list, quote a name that has a "
+            "comma. Leave empty for all.",
         )
         yield p.integer(
             "SIZE",
             "Area of a usual object, in pixels",
-            "A roof of 10 by 8 m, in pixels of 0.2 m, has 2000. Within half or double is near "
-            "enough. If not set, it is measured in a sample.",
+            "A roof of 10 by 8 m, in pixels of 0.2 m, has 2000. If not set, it is measured in a "
+            "sample. Give the same to all runs whose counts you will compare.",
             None,
             OBJECT_SIZES,
         )

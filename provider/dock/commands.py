@@ -84,7 +84,7 @@ def delete(contents: Contents, code: int) -> Change:
             replace(row, code=None, earlier=None) if table in contents.samples else None
         ),
     )
-    return Change(f"Deleted {entry.name}, with its areas and answers", classes, edits)
+    return Change(f"Deleted {entry.name}, with its areas, answers and objects", classes, edits)
 
 
 def label(contents: Contents, table: str, shape: QgsGeometry, code: int) -> Change:

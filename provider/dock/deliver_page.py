@@ -13,6 +13,7 @@ from qgis.PyQt.QtGui import QDesktopServices, QShowEvent
 from qgis.PyQt.QtWidgets import QComboBox, QDockWidget, QLabel, QSpinBox
 
 from ...algorithms.common.project import ORIGIN_KEY, PRINT_KEY
+from ...core.choices import OBJECT_SIZES
 from ...core.storage.formats.sample import LABEL
 from ...core.storage.work.contents import OBJECTS
 from ...core.storage.work.files import MAP, unused_path
@@ -184,7 +185,9 @@ class Objects(Step):
         entry = objects.chosen_class(work)
         set_items(self.subject, ["Every object", *(each.name for each in classes)])
         self.subject.setCurrentIndex(classes.index(entry) + 1 if entry in classes else 0)
-        self.count.setText(f"<b>{commands.counted(len(work.contents.rows(OBJECTS)), 'object')}</b>")
+        counts = work.contents.object_counts
+        total = commands.counted(sum(counts.values()), "object")
+        self.count.setText(f"<b>{total}</b>" + " in all" * (len(counts) > 1))
         self.square.setChecked(work.settings.square)
         self.make.setEnabled((entry is None or self.mapper.has_map) and not self.mapper.activity)
         self.edit.setChecked(self.session.is_editing_objects)
@@ -205,7 +208,8 @@ class Objects(Step):
         self.work.adjust(object_class=codes[position])
 
     def _make(self) -> None:
-        self.work.adjust(object_size=self.usual_size.value() or None)
+        size = self.usual_size.value()
+        self.work.adjust(object_size=max(size, OBJECT_SIZES[0]) if size else None)
         if objects.has_weights():
             objects.make_objects(self.mapper)
         elif self.confirm_download():

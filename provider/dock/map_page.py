@@ -166,7 +166,7 @@ class Labelling(Step):
         name = self.work.current.name if self.work.current else ""
         if self.session.is_correcting:
             return (
-                f"Click where the finished map should be {name}. This changes only that field, and "
+                f"Click where the finished map should be {name}. This changes only that area, and "
                 "not the training. H hides the map, and Esc ends correcting."
             )
         if held := len(contents.rows(REVIEW)):

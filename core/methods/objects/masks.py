@@ -40,6 +40,12 @@ class Mask(NamedTuple):
     is_cut: bool
 
     @property
+    def innermost(self) -> Array:
+        """The row and column in the tile of the cell that is farthest from its edge."""
+        depths = ndimage.distance_transform_edt(np.pad(self.inside, 1))[1:-1, 1:-1]
+        return np.add(ndimage.maximum_position(depths), [self.cells.top, self.cells.left])
+
+    @property
     def compactness(self) -> float:
         """Its area over that of the ellipse with its moments: 1 for any ellipse, 0.95 for a box."""
         places = np.argwhere(self.inside)
@@ -51,13 +57,14 @@ class EncodedTile(NamedTuple):
     """A window of an image, as the network has seen it.
 
     step: the side of a patch, in the image's pixels.
-    valid: which cells of the masks have data.
+    colours, valid: the (row, column, 3) of the masks' cells, and which have data.
     image: the window of the whole image.
     """
 
     window: Window
     step: int
     embedding: Embedding
+    colours: Array
     valid: Array
     image: Window
 
@@ -80,6 +87,18 @@ class EncodedTile(NamedTuple):
             (ring + corner) * self.cell_side + [self.window.left, self.window.top]
             for ring in contours(np.pad(mask.inside, 1), mask.logits)
         ]
+
+    def contrast(self, mask: Mask) -> float:
+        """Return how far the mean colour of a mask is from that of the cells around it."""
+        around = mask.cells.expanded_by(1)
+        known = around.clipped(self.cells)
+        inside = np.pad(mask.inside, 1)[known.within(around)]
+        place = known.within(self.cells)
+        beside = ndimage.binary_dilation(inside) & ~inside & self.valid[place]
+        if not beside.any():
+            return 0
+        first, second = (self.colours[place][each].mean(axis=0) for each in (inside, beside))
+        return float(np.abs(first - second).max())
 
     def features(self, mask: Mask) -> Array:
         """Return the mean of the encoder's features in a mask, with a length of 1."""

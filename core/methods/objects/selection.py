@@ -30,6 +30,8 @@ _MOST_LOG_SIZE = 2.5
 _LEAST_LOG_ODDS = -0.8
 _LEAST_SHARE = 0.5
 _FEWEST_CELLS = 6
+# The network finds shapes even in open water. This is about a fiftieth of the stretch.
+_LEAST_CONTRAST = 0.1
 # A mask is compared with so many of the most similar objects, if its class has enough in the tile.
 _NEIGHBOURS = 5
 _FEWEST_TO_COMPARE = 12
@@ -109,13 +111,22 @@ def objects_in(
     cells = size and size / tile.cell_side**2
     chosen = np.where(tile.valid, 0 if classes is None else classes, -1)
     settled = np.zeros(chosen.shape, bool)
-    found = []
-    for points, seen in _batches(chosen >= 0, wanted, level, progress):
-        for mask in tile.masks(network, points[~settled[tuple(points.T)]] + 0.5, seen):
+    found: list[ScoredMask] = []
+
+    def prompt(points: Array, seen: Window) -> None:
+        for mask in tile.masks(network, points + 0.5, seen):
             place = mask.cells.within(tile.cells)
-            if scored := _as_object(mask, level, chosen[place][mask.inside], cells):
+            scored = _as_object(mask, level, chosen[place][mask.inside], cells)
+            if scored and tile.contrast(mask) > _LEAST_CONTRAST:
                 found.append(scored)
-                settled[place] |= mask.inside & (scored.log_odds > _SURE)
+                settled[place] |= mask.inside & (scored.log_odds > _SURE and not mask.is_cut)
+
+    for points, seen in _batches(chosen >= 0, wanted, level, progress):
+        prompt(points[~settled[tuple(points.T)]], seen)
+    # What went on beyond the decoder's margin may yet end within the tile.
+    for each in _suppressed([each for each in found if each.mask.is_cut], tile.cells):
+        prompt(each.mask.innermost[None], tile.cells.coarsened(CELLS_IN_PATCH))
+    found = [each for each in found if not each.mask.is_cut]
     if classes is not None:
         by_class = ([e for e in found if e.position == n] for n in np.unique(chosen))
         found = [each for own in by_class for each in _with_resemblance(own, tile)]
@@ -158,10 +169,11 @@ def _prompts(chosen: Array, wanted: Array, spacing: int) -> Array:
 def _as_object(mask: Mask, level: Level, classes: Array, size: float | None) -> ScoredMask | None:
     """Give a mask the commonest class of its cells and a score, unless it is no object here."""
     is_short = max(mask.cells.shape) <= CELLS_IN_PATCH * level.shortest
-    if mask.is_cut or is_short or len(classes) < _FEWEST_CELLS:
+    if is_short or len(classes) < _FEWEST_CELLS:
         return None
     counts = np.bincount(classes[classes >= 0], minlength=1)
-    share = counts.max() / len(classes)
+    # A map may have mixed up the chosen classes, as kinds of roof, within one object.
+    share = (3 * counts.sum() + counts.max()) / (4 * len(classes))
     scored = ScoredMask.of(mask, int(counts.argmax()), share, size)
     return scored if share >= _LEAST_SHARE and scored.log_odds > _LEAST_LOG_ODDS else None
 

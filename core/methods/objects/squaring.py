@@ -20,10 +20,10 @@ from .contours import area_of, corners_of, distances
 _STRAIGHT = 0.06
 _SHORTEST_WALL = 0.12
 _SHORTEST_OBLIQUE = 0.45
-_WORST_FIT = 0.05
+_WORST_FIT = 0.04
 _OBLIQUE = math.radians(15)
 # How well an outline's directions agree, up to right angles. A circle has 0, and a rectangle 1.
-_LEAST_AGREEMENT = 0.3
+_LEAST_AGREEMENT = 0.35
 _FEWEST_WALLS = 4
 
 

@@ -54,6 +54,14 @@ class ColourStretch:
         highs = np.where(highs > lows, highs, lows + np.maximum(np.abs(lows), 1))
         return cls(tuple(positions), tuple(lows.tolist()), tuple(highs.tolist()))
 
+    def widened(self, pixels: Array) -> ColourStretch:
+        """Widen the ranges to hold nine tenths of another (band, pixel) sample."""
+        if not pixels.size:
+            return self
+        lows, highs = np.percentile(pixels[list(self.positions)].astype(float), (5, 95), axis=1)
+        ends = np.minimum(self.lows, lows), np.maximum(self.highs, highs)
+        return ColourStretch(self.positions, *(tuple(each.tolist()) for each in ends))
+
     def __call__(self, colours: Array, valid: Array, backbone: Backbone) -> Array:
         """Turn (3, row, column) colours into a backbone's input, in whole patches."""
         zoom = backbone.zoom

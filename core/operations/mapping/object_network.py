@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +44,12 @@ class ObjectNetwork:
     def sam(self) -> Sam2:
         return network_in(self.weights, SAM2_TINY, Sam2)
 
+    def suited_to(self, windows: list[Window]) -> ObjectNetwork:
+        """Widen the stretch for ground that is unlike the rest, such as a village in a desert."""
+        parts = (self.scene.read(each.clipped(self.scene.grid.window)) for each in windows)
+        pixels = np.hstack([values[:, valid] for values, valid in parts])
+        return replace(self, stretch=self.stretch.widened(pixels))
+
     def read(self, window: Window, step: int) -> tuple[Array, Array]:
         """Return a window as the network's input, and which of the masks' cells have data."""
         factor = reduction(step)
@@ -71,7 +77,9 @@ class ObjectNetwork:
         if not valid.any():
             return None
         embedding = self.sam.encode(picture, progress)
-        return EncodedTile(window, step, embedding, valid, self.scene.grid.window)
+        side = PATCH_SIDE // CELLS_IN_PATCH
+        colours = np.moveaxis(block_sums(picture, side), 0, -1) / side**2
+        return EncodedTile(window, step, embedding, colours, valid, self.scene.grid.window)
 
     def outlines(self, tile: EncodedTile, masks: list[ScoredMask], square: bool) -> list[Outline]:
         """Return the polygons of masks. With `square`, buildings get straight walls."""

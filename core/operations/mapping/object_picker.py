@@ -97,7 +97,8 @@ class ObjectPicker:
             for tile in self._tiles:
                 if (tile.window, tile.step) == (window, step):
                     return tile
-            if fresh := network.encode(window, step, job.progress):
+            spread = window.clipped(network.scene.grid.window).scattered_windows()
+            if fresh := network.suited_to(spread).encode(window, step, job.progress):
                 self._tiles.append(fresh)
             return fresh
 

@@ -34,12 +34,14 @@ _MOST_THREADS = 4
 _ENCODING = 0.25
 # Even the crowns of a sparse forest cover more than this of their class.
 _LEAST_COVER = 0.2
+_LEAST_MAPPED = 0.95
 
 
 @dataclass(frozen=True)
 class ChosenGround:
     """The pixels in which objects are looked for: of the chosen classes, the area and the extent.
 
+    bounds: the box around the part of the area that is within the extent.
     counts: how many lie in each square, from the corner of the bounds.
     """
 
@@ -49,13 +51,18 @@ class ChosenGround:
     counts: Array = field(default_factory=partial(np.zeros, (0, 0)))
 
     def counted(self, job: Job) -> ChosenGround:
-        counts = np.zeros(self._squares(self.bounds).shape, np.int32)
-        blocks = [
-            each for each in blocks_of(self.bounds, self.bounds) if self.scene.touches_area(each)
-        ]
+        """Count the pixels, and warn if the map lacks much of the ground."""
+        counts = np.zeros((3, *self._squares(self.bounds).shape), np.int32)
+        blocks = list(filter(self.scene.touches_area, blocks_of(self.bounds, self.bounds)))
         for block, own in map_tasks(self._count, blocks, job):
-            counts[self._squares(block).within(self._squares(self.bounds))] = own
-        return replace(self, counts=counts)
+            counts[(..., *self._squares(block).within(self._squares(self.bounds)))] = own
+        _, mapped, imaged = counts.sum(axis=(1, 2), dtype=np.int64)
+        if self.mapped and mapped < _LEAST_MAPPED * imaged:
+            job.warn(
+                f"'{self.mapped.name}' covers only {mapped / imaged:.0%} of the ground, and no "
+                "objects are looked for in the rest."
+            )
+        return replace(self, counts=counts[0].copy())
 
     def classes(self, window: Window) -> Array:
         """Return the decisions in a window, within the area or not. With no map, all are 0."""
@@ -65,11 +72,23 @@ class ChosenGround:
         self.mapped.scene.flush_cache()
         return decisions
 
-    def classes_in_area(self, window: Window) -> Array:
-        return np.where(self.scene.in_area(window), self.classes(window), NODATA)
+    def classes_nearby(self, window: Window) -> Array:
+        """Return the decisions in the squares that hold chosen ground, and beside the outer ones.
+
+        An object whose centre is only just within the area is then prompted as fully as any.
+        """
+        pixels = window.moved(-self.bounds.top, -self.bounds.left)
+        ends = (pixels.top, pixels.bottom), (pixels.left, pixels.right)
+        squares = (
+            (int_range(*each) // _SQUARE).clip(0, count - 1)
+            for each, count in zip(ends, self.counts.shape)
+        )
+        return np.where(self.counts[np.ix_(*squares)] > 0, self.classes(window), NODATA)
 
     def share_of(self, window: Window) -> float:
         """Return about how much of a window is chosen, which is 0 only if none is."""
+        if not window.clipped(self.bounds).size:
+            return 0
         squares = self._squares(window.clipped(self.bounds))
         count = self.counts[squares.within(self._squares(self.bounds))].sum(dtype=np.int64)
         return min(int(count) / window.size, 1)
@@ -89,17 +108,19 @@ class ChosenGround:
             top, left = (_SQUARE * each for each in divmod(number, self.counts.shape[1]))
             square = Window(top, left, top + _SQUARE, left + _SQUARE)
             square = square.moved(self.bounds.top, self.bounds.left).clipped(self.bounds)
-            row, column = np.argwhere(self._chosen(square))[rank - ends[number]].tolist()
+            row, column = np.argwhere(self._marked(square)[0])[rank - ends[number]].tolist()
             found.append(Window(row, column, row + 1, column + 1).moved(square.top, square.left))
         return found
 
-    def _chosen(self, window: Window) -> Array:
-        valid = self.scene.read(window)[1]
+    def _marked(self, window: Window) -> Array:
+        """Mark the pixels that are chosen, that are mapped, and that have data in the area."""
+        imaged = self.scene.read(window)[1] & self.scene.in_area(window)
         self.scene.flush_cache()
-        return valid & (self.classes_in_area(window) >= 0)
+        classes = self.classes(window)
+        return np.array([imaged & (classes >= 0), imaged & (classes != NODATA), imaged])
 
     def _count(self, block: Window) -> Array:
-        return block_sums(self._chosen(block).astype(np.int32), _SQUARE)
+        return block_sums(self._marked(block).astype(np.int32), _SQUARE)
 
     def _squares(self, window: Window) -> Window:
         return window.moved(-self.bounds.top, -self.bounds.left).coarsened(_SQUARE)
@@ -205,14 +226,17 @@ class ObjectSearch:
             )
 
     def _tiles(self) -> Iterator[_Task]:
-        bounds = self.ground.bounds
-        shape = self.network.scene.grid.shape
-        for level in Level.for_size(self.size or _SIZE_IF_NONE_IS_FOUND).pyramid(shape):
-            tiles = level.tiles(shape)
-            for tile in tiles.touching(bounds.coarsened(tiles.step)):
-                core = tiles.core_of(tile).clipped(bounds)
-                if core.size and self.ground.share_of(core):
-                    yield _Task(level, tiles.pixels_of(tile), core)
+        whole = self.network.scene.grid.window
+        for level in Level.for_size(self.size or _SIZE_IF_NONE_IS_FOUND).pyramid(whole.shape):
+            seen = self.ground.bounds.expanded_by(level.margin * level.step).clipped(whole)
+            tiles = level.tiles(seen.shape)
+            for tile in tiles.touching(tiles.patches):
+                window, core = (
+                    each.moved(seen.top, seen.left)
+                    for each in (tiles.pixels_of(tile), tiles.core_of(tile))
+                )
+                if self.ground.share_of(core):
+                    yield _Task(level, window, core)
 
     def _sample(self, level: Level, places: list[Window], job: Job) -> tuple[Array, float]:
         """Return the pixels of the objects around some places, and how much they cover."""
@@ -240,8 +264,9 @@ class ObjectSearch:
         level, window, core = task
         ground = self.ground
         hear: Callable[..., None] = partial(progress.hear, task) if progress else lambda *_: None
-        within = core.clipped(ground.bounds)
-        wanted = at_cells(ground.classes_in_area, window, level.step, within) >= 0
+        near = ground.bounds.expanded_by(math.ceil(level.object_side * level.step))
+        within = core.clipped(near).clipped(ground.scene.grid.window)
+        wanted = at_cells(ground.classes_nearby, window, level.step, within) >= 0
         encoded = _ENCODING / _cost(wanted.mean())
         tile = wanted.any() and self.network.encode(window, level.step, partial(hear, 0, encoded))
         if not tile:

@@ -28,6 +28,10 @@ from ..common.starting import started
 from .object_network import ObjectNetwork, colour_stretch, in_colour
 from .object_search import ChosenGround, ObjectSearch
 
+# The colours are stretched by the ground within so many pixels, and by chips on the chosen ground.
+_AROUND = 1024
+_CHIPS = 24
+_CHIP_REACH = 64
 _COARSEST_METRES = 5
 _LEAST_SIZE = 100
 
@@ -71,6 +75,7 @@ def outline_objects(
         whole = open_image(image, opening)
         scene = replace(in_colour(whole), area=with_area(whole.crop(extent), area).area)
         bounds = scene.grid.window if extent is None else scene.grid.covering(extent)
+        bounds = bounds.clipped(scene.mapped_window)
         mapped = _chosen_classes(class_map, classes, scene, opening)
         legend = mapped.legend if mapped else None
         ground = ChosenGround(scene, mapped, bounds).counted(counting)
@@ -78,9 +83,11 @@ def outline_objects(
             job.warn("No pixel there has data and a chosen class, so there are no objects.")
             return write_objects(path, [], legend, scene.grid)
         _warn_if_unsuited(whole, job)
-        stretch = colour_stretch(scene, job)
+        around = bounds.expanded_by(_AROUND).clipped(scene.grid.window)
+        stretch = colour_stretch(scene.part(around), job)
         network = ObjectNetwork(scene, stretch, weights_file(SAM2_TINY, weights, downloading))
-        search = ObjectSearch(network, ground)
+        places = [each.expanded_by(_CHIP_REACH) for each in ground.places(_CHIPS)]
+        search = ObjectSearch(network.suited_to(places), ground)
         usual = size or search.measured_size(choosing)
         if usual < _LEAST_SIZE:
             job.warn(
@@ -103,6 +110,8 @@ def _chosen_classes(
         return None
     mapped = ClassMap.open(class_map, job, "0" in listed, listed, around=[scene.layout])
     legend = mapped.legend
+    if isinstance(classes, str) and any(each.name == classes.strip() != "" for each in legend):
+        listed = [classes]  # A name may have a comma in it.
     absent = absent_codes(listed, legend, "CLASSES", job)
     is_chosen = np.full(len(legend), not listed)
     for each in listed:

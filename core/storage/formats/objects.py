@@ -25,6 +25,8 @@ _ATTRIBUTES = {"code": "Integer64", "class": "String", "hectares": "Real", "scor
 _PROBLEM = "Cannot make the objects' polygons"
 # Neighbours keep so many pixels apart, so that rounding their coordinates cannot make them overlap.
 _GAP = 0.01
+# Half the width of a sliver, as a share of the root of its object's area.
+_SLIVER = 0.02
 
 
 class Outline(NamedTuple):
@@ -66,6 +68,9 @@ class Outline(NamedTuple):
             rest = _polygon(self.rings)
             for other in others:
                 rest = rest.Difference(_polygon(other.rings).Buffer(_GAP, 1))
+            if others:  # An opening trims the slivers that are left, and spares right angles.
+                radius = _SLIVER * self.pixels**0.5
+                rest = rest.Intersection(rest.Buffer(-radius, 1).Buffer(2 * radius, 1))
             left = self._largest_part(rest, self.position, self.score)
         return left if left and left.pixels > (1 - MOST_SHARED) * self.pixels else None
 

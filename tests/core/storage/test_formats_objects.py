@@ -29,6 +29,12 @@ def test_the_better_object_keeps_its_ground_and_one_that_repeats_it_goes():
     assert rectangle(70, 0, 80, 10, 1) is None
 
 
+def test_no_sliver_is_left_beside_a_better_object():
+    better, beside = rectangle(10, 0.2, 30, 20, 0.9), rectangle(0, 0, 12.5, 20, 0.5)
+    _, left = without_overlaps([([better, beside], np.inf)])
+    assert left.box[2] < 10.7
+
+
 @settings(max_examples=25)
 @given(st.integers(0, 10_000))
 def test_row_by_row_gives_what_all_at_once_does_and_no_two_overlap(seed):

@@ -177,6 +177,43 @@ def test_an_area_or_an_extent_takes_whole_the_objects_whose_centres_it_holds(vil
     matched(outlined(extent=(left, bottom, right, top)), [ROOFS[0], ROOFS[3]])
 
 
+def test_a_small_area_at_an_objects_centre_takes_it(village):
+    dots = [(each.Centroid().Buffer(0.3).ExportToWkt(), None) for each in ROOFS[1:]]
+    matched(outlined(area=areas(*dots)), ROOFS[1:])
+
+
+def test_a_village_in_a_wide_sea_keeps_its_contrast_and_only_its_surroundings_are_seen(
+    village, monkeypatch
+):
+    sea = np.random.default_rng(0).normal(40, 2, (3, 2000, 2000)).astype(np.uint8)
+    sea[:, :150, :220] = village[0]
+    write("image.tif", sea, transform=FINE)
+    seen = []
+    encode = Sam2.encode
+    monkeypatch.setattr(Sam2, "encode", lambda *given: seen.append(given[1]) or encode(*given))
+    listener = Listener()
+    matched(outlined(extent=(*at(300, 0), *at(0, 300)), run=listener.run), ROOFS)
+    assert sum(each[0].size for each in seen) < 500_000
+    greens = seen[0][1]
+    assert greens[35, 35] < greens[5, 5] < greens[45, 160]
+    assert listener.heard("'map.tif' covers only 37% of the ground")
+
+
+def test_a_roof_of_several_chosen_classes_is_one_object_and_a_name_may_have_a_comma(village):
+    codes = village[1].copy()
+    codes[:, ::2][codes[:, ::2] == 2] = 3
+    codes[::2][codes[::2] == 3] = 4
+    names = NAMES | {3: "tin", 4: "tile", 7: "water, open"}
+    write_map("map.tif", codes, names, transform=FINE)
+    matched(outlined(classes="roof, tin, tile"), ROOFS)
+    matched(outlined(classes="water, open"), [POND])
+
+
+def test_featureless_ground_is_no_object():
+    write("image.tif", np.full((3, 200, 200), 90, np.uint8), transform=FINE)
+    assert outlined(class_map=None, classes=None) == []
+
+
 def test_large_pixels_of_16_bits_gaps_and_a_coarse_map_in_another_crs(village):
     """The image is reduced for the network, and its blue comes first."""
     picture = np.uint16(village[0]).repeat(7, axis=1).repeat(7, axis=2) * 40
