@@ -35,6 +35,7 @@ _LEAST_CONTRAST = 0.1
 # A mask is compared with so many of the most similar objects, if its class has enough in the tile.
 _NEIGHBOURS = 5
 _FEWEST_TO_COMPARE = 12
+_MOST_TO_COMPARE = 4
 _LEAST_SPREAD = 0.02
 # Ground within a mask of these log odds needs no further prompt.
 _SURE = 1.1
@@ -111,22 +112,14 @@ def objects_in(
     cells = size and size / tile.cell_side**2
     chosen = np.where(tile.valid, 0 if classes is None else classes, -1)
     settled = np.zeros(chosen.shape, bool)
-    found: list[ScoredMask] = []
-
-    def prompt(points: Array, seen: Window) -> None:
-        for mask in tile.masks(network, points + 0.5, seen):
+    found = []
+    for points, seen in _batches(chosen >= 0, wanted, level, progress):
+        for mask in tile.masks(network, points[~settled[tuple(points.T)]] + 0.5, seen):
             place = mask.cells.within(tile.cells)
             scored = _as_object(mask, level, chosen[place][mask.inside], cells)
             if scored and tile.contrast(mask) > _LEAST_CONTRAST:
                 found.append(scored)
-                settled[place] |= mask.inside & (scored.log_odds > _SURE and not mask.is_cut)
-
-    for points, seen in _batches(chosen >= 0, wanted, level, progress):
-        prompt(points[~settled[tuple(points.T)]], seen)
-    # What went on beyond the decoder's margin may yet end within the tile.
-    for each in _suppressed([each for each in found if each.mask.is_cut], tile.cells):
-        prompt(each.mask.innermost[None], tile.cells.coarsened(CELLS_IN_PATCH))
-    found = [each for each in found if not each.mask.is_cut]
+                settled[place] |= mask.inside & (scored.log_odds > _SURE)
     if classes is not None:
         by_class = ([e for e in found if e.position == n] for n in np.unique(chosen))
         found = [each for own in by_class for each in _with_resemblance(own, tile)]
@@ -169,7 +162,7 @@ def _prompts(chosen: Array, wanted: Array, spacing: int) -> Array:
 def _as_object(mask: Mask, level: Level, classes: Array, size: float | None) -> ScoredMask | None:
     """Give a mask the commonest class of its cells and a score, unless it is no object here."""
     is_short = max(mask.cells.shape) <= CELLS_IN_PATCH * level.shortest
-    if is_short or len(classes) < _FEWEST_CELLS:
+    if mask.is_cut or is_short or len(classes) < _FEWEST_CELLS:
         return None
     counts = np.bincount(classes[classes >= 0], minlength=1)
     # A map may have mixed up the chosen classes, as kinds of roof, within one object.
@@ -204,6 +197,9 @@ def _with_resemblance(found: list[ScoredMask], tile: EncodedTile) -> list[Scored
     # Objects that are all alike must not be told apart by differences that mean nothing.
     standard = (resemblances(found) - np.median(usual)) / max(usual.std(), _LEAST_SPREAD)
     gains = _PER_RESEMBLANCE * (np.clip(standard, -4, 1) + 0.5)
+    # A hall is unlike the houses around it, and is a building all the same.
+    sizes, usual_sizes = ([each.mask.inside.sum() for each in own] for own in (found, objects))
+    gains[np.array(sizes, float) > _MOST_TO_COMPARE * np.median(usual_sizes)] = 0
     rescored = (each._replace(log_odds=each.log_odds + gain) for each, gain in zip(found, gains))
     return [each for each in rescored if each.log_odds > _LEAST_LOG_ODDS]
 

@@ -71,6 +71,7 @@ class Outline(NamedTuple):
             if others:  # An opening trims the slivers that are left, and spares right angles.
                 radius = _SLIVER * self.pixels**0.5
                 rest = rest.Intersection(rest.Buffer(-radius, 1).Buffer(2 * radius, 1))
+                rest = rest.SimplifyPreserveTopology(_GAP / 100)
             left = self._largest_part(rest, self.position, self.score)
         return left if left and left.pixels > (1 - MOST_SHARED) * self.pixels else None
 
