@@ -68,7 +68,8 @@ class Outline(NamedTuple):
             rest = _polygon(self.rings)
             for other in others:
                 rest = rest.Difference(_polygon(other.rings).Buffer(_GAP, 1))
-            if others:  # An opening trims the slivers that are left, and spares right angles.
+            # An opening trims the slivers that are left, and spares right angles.
+            if rest.Area() < self.pixels - _GAP**2:
                 radius = _SLIVER * self.pixels**0.5
                 rest = rest.Intersection(rest.Buffer(-radius, 1).Buffer(2 * radius, 1))
                 rest = rest.SimplifyPreserveTopology(_GAP / 100)
