@@ -24,6 +24,10 @@ from checkout import SAMPLE, core
 from integer_widths import IntegerWidths
 from osgeo import gdal
 
+from fieldwise.core.methods.pretrained.sam2 import SAM2_TINY
+from fieldwise.core.run import Job
+from fieldwise.core.storage.weights import weights_file
+
 IMAGE = "../inputs/image.tif"
 LABELS = "../inputs/labels.tif"
 HOLES = "../inputs/holes.tif"
@@ -213,6 +217,7 @@ def automatic(do: Jobs, training: Any) -> None:
     do.autoclassify(IMAGE, LABELS, ".tif", more_images=[HOLES], model="both.json")
     do.classify(HOLES, "both.json", ".tif", detail=0.8, also="unfamiliar")
     do.autoclassify(IMAGE, None, ".tif", existing_map=LABELS, also="confidence report")
+    do.outline_objects(PINES, ".geojson", size=400, square=True)
 
 
 def run_all(folder: Path) -> None:
@@ -247,5 +252,6 @@ def _plain(value: Any) -> object:
 if __name__ == "__main__":
     if sys.argv[1] == "inputs":
         make_inputs(Path(sys.argv[2]), int(sys.argv[3]))
+        weights_file(SAM2_TINY, None, Job(RUN))  # Wine cannot download them.
     else:
         run_all(Path(sys.argv[2]))

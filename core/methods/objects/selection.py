@@ -17,7 +17,7 @@ from .masks import EncodedTile, Mask
 from .pyramid import Level
 
 # The log odds that a mask is one whole object. The weights come from a logistic regression on the
-# five scenes of docs/objects.md, and were then rounded to where their counts are nearest.
+# five scenes of docs/objects.md, and were then adjusted to bring their counts nearer.
 _INTERCEPT = -9.8
 _PER_OVERLAP = 3.0
 _PER_SHARE_IN_CLASS = 4.0
@@ -32,16 +32,18 @@ _LEAST_SHARE = 0.5
 _FEWEST_CELLS = 6
 # The network finds shapes even in open water. This is about a fiftieth of the stretch.
 _LEAST_CONTRAST = 0.1
-# A mask is compared with so many of the most similar objects, if its class has enough in the tile.
+# A mask is compared with so many of the most similar objects, if its class has enough in the tile,
+# and unless it is so many times as large as they are.
 _NEIGHBOURS = 5
 _FEWEST_TO_COMPARE = 12
-_MOST_TO_COMPARE = 4
+_LARGEST_TO_COMPARE = 4
 _LEAST_SPREAD = 0.02
 # Ground within a mask of these log odds needs no further prompt.
 _SURE = 1.1
 # A mask repeats better ones if they hold this share of it.
 MOST_SHARED = 0.3
 # A click is first decoded within so many patches, which is enough for most and far quicker.
+# A mask that goes beyond is decoded again if its predicted overlap is over the second.
 _FIRST_REACH = 14
 _WORTH_MORE_REACH = 0.5
 _PROMPTS_IN_SIDE = 2.2
@@ -77,11 +79,8 @@ def objects_at(
     if not ((point >= 0) & (point < tile.cells.shape)).all():
         return []
     patches = tile.cells.coarsened(CELLS_IN_PATCH)
-    near = (
-        Window.around(*(point // CELLS_IN_PATCH)[:, None])
-        .expanded_by(_FIRST_REACH)
-        .clipped(patches)
-    )
+    clicked = Window.around(*(point // CELLS_IN_PATCH)[:, None])
+    near = clicked.expanded_by(_FIRST_REACH).clipped(patches)
     masks = list(tile.masks(network, point[None], near, least_overlap=0))
     if near != patches:
         masks = [each for each in masks if each.overlap > _WORTH_MORE_REACH or not each.is_cut]
@@ -199,7 +198,7 @@ def _with_resemblance(found: list[ScoredMask], tile: EncodedTile) -> list[Scored
     gains = _PER_RESEMBLANCE * (np.clip(standard, -4, 1) + 0.5)
     # A hall is unlike the houses around it, and is a building all the same.
     sizes, usual_sizes = ([each.mask.inside.sum() for each in own] for own in (found, objects))
-    gains[np.array(sizes, float) > _MOST_TO_COMPARE * np.median(usual_sizes)] = 0
+    gains[np.array(sizes, float) > _LARGEST_TO_COMPARE * np.median(usual_sizes)] = 0
     rescored = (each._replace(log_odds=each.log_odds + gain) for each, gain in zip(found, gains))
     return [each for each in rescored if each.log_odds > _LEAST_LOG_ODDS]
 
