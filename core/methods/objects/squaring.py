@@ -7,6 +7,7 @@ first, and the corners are where the others meet. Points are complex numbers.
 
 from __future__ import annotations
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -68,13 +69,13 @@ def _main_direction(ring: Array) -> complex | None:
     # Chords of a few points do not follow the ripple of the cells.
     chords = np.roll(ring, -max(len(ring) // 20, 2)) - ring
     # Four times an angle is the same for all four walls.
-    votes = np.abs(chords) * np.exp(4j * np.angle(chords))
+    votes = np.square(np.square(chords)) / np.maximum(np.abs(chords), 1e-9) ** 3
     mode = votes.sum()
     if abs(mode) <= _LEAST_AGREEMENT * np.abs(votes).sum():
         return None
     for _ in range(3):  # Mean shift leaves out the votes of corners and oblique walls.
         mode = (votes * np.exp(4 * np.cos(np.angle(votes) - np.angle(mode)))).sum()
-    return complex(np.exp(1j * np.angle(mode) / 4))
+    return cmath.rect(1, cmath.phase(mode) / 4)
 
 
 def _corners(ring: Array, side: float, resolution: float) -> Array | None:
