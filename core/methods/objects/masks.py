@@ -123,10 +123,11 @@ class EncodedTile(NamedTuple):
                         yield Mask(cells, *part[1:], float(overlaps[n]), self._cuts(seen, cells))
 
     def _cuts(self, seen: Window, cells: Window) -> bool:
-        image = self.in_cells(np.reshape(astuple(self.image), (2, 2))).ravel()
+        image = self.in_cells(np.array(astuple(self.image), float).reshape(2, 2)).ravel()
         # These are how far each side lies within what was seen, and within the image.
         in_seen, in_image = (
-            np.subtract(astuple(cells), each) * [1, 1, -1, -1] for each in (astuple(seen), image)
+            np.subtract(astuple(cells), each, dtype=float) * [1, 1, -1, -1]
+            for each in (astuple(seen), image)
         )
         reaches_side = (in_seen < _CUT_WITHIN) & (in_seen < in_image)
         return bool(reaches_side.any() or np.count_nonzero(in_image < 2) > 2)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import DECISION_DTYPE, Array
 from ..numerics.blas import matrix_product
 from ..pretrained.sam2 import CELLS_IN_PATCH, Sam2
 from ..tiling.windows import Window
@@ -109,7 +109,7 @@ def objects_in(
         progress: hears the share of the prompts that are done.
     """
     cells = size and size / tile.cell_side**2
-    chosen = np.where(tile.valid, 0 if classes is None else classes, -1)
+    chosen = np.where(tile.valid, 0 if classes is None else classes, -1).astype(DECISION_DTYPE)
     settled = np.zeros(chosen.shape, bool)
     found = []
     for points, seen in _batches(chosen >= 0, wanted, level, progress):

@@ -120,7 +120,7 @@ class ChosenGround:
         return np.array([imaged & (classes >= 0), imaged & (classes != NODATA), imaged])
 
     def _count(self, block: Window) -> Array:
-        return block_sums(self._marked(block).astype(np.int32), _SQUARE)
+        return block_sums(self._marked(block).astype(np.float32), _SQUARE)
 
     def _squares(self, window: Window) -> Window:
         return window.moved(-self.bounds.top, -self.bounds.left).coarsened(_SQUARE)
