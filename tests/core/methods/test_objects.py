@@ -1,5 +1,7 @@
 """SAM 2.1, and the geometry between its masks and polygons."""
 
+import cmath
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -87,7 +89,7 @@ def test_no_point_of_a_ring_is_beyond_the_tolerance_of_its_corners(seed, toleran
 def outline(is_inside, degrees=0, seed=0):
     """The rings of a turned shape as a network gives them, with round corners and a ripple."""
     rows, columns = np.indices((240, 240)) / 4 - 30
-    places = (columns + 1j * rows) * np.exp(-1j * np.radians(degrees))
+    places = (columns + 1j * rows) * cmath.rect(1, -np.radians(degrees))
     logits = ndimage.gaussian_filter(is_inside(places) - 0.5, 4)[::4, ::4]
     logits += np.random.default_rng(seed).normal(0, 0.04, logits.shape)
     return [ring @ [1, 1j] for ring in contours(logits > 0, logits)]

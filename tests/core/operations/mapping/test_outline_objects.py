@@ -1,5 +1,6 @@
 """Outlining objects and clicking them, with the real network on small pictures."""
 
+import cmath
 import re
 import shutil
 from concurrent.futures import ProcessPoolExecutor
@@ -42,7 +43,7 @@ RED, GREY, WHITE, BLUE = (190, 70, 50), (110, 110, 125), (225, 225, 230), (30, 6
 def turned(row, column, height, width, degrees=0):
     corners = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j, -1 - 1j])
     offsets = (corners.real * width + 1j * corners.imag * height) / 2
-    places = column + 1j * row + offsets * np.exp(1j * np.radians(degrees))
+    places = column + 1j * row + offsets * cmath.rect(1, np.radians(degrees))
     ring = ",".join("{} {}".format(*at(z.imag, z.real)) for z in places)
     return ogr.CreateGeometryFromWkt(f"POLYGON(({ring}))")
 
