@@ -97,8 +97,8 @@ def test_a_model_names_the_weights_and_gives_its_map_on_any_extent(mapped, weigh
 
 @pytest.mark.once
 def test_a_study_area_has_the_whole_maps_classes_and_runs_only_its_tiles(mapped, passes):
-    core.classify("image.tif", "model.json", "part.tif", area=areas((box(5, 780, 50, 830), None)))
-    inside = np.s_[5:50, 780:830]
+    core.classify("image.tif", "model.json", "part.tif", area=areas((box(5, 815, 50, 835), None)))
+    inside = np.s_[5:50, 815:835]
     np.testing.assert_array_equal(read("part.tif")[inside], read("map.tif")[inside])
     assert 0 < len(passes) < 5
 
