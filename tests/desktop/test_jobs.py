@@ -66,6 +66,7 @@ def test_from_one_map_to_the_hectares_of_new_town(labelled, browser):
     user.wait()
     assert "changed under 1 label" in user.message
     user.turn_to("Deliver")
+    user.wait()
     user.press(user.step("Tools").change)
     assert drawn(user)[:2] == ["later training", "later change"]
     assert user.clicks == 5 and Path(browser.opened[0]).name == "later_transitions.html"
