@@ -40,12 +40,6 @@ class Mask(NamedTuple):
     is_cut: bool
 
     @property
-    def innermost(self) -> Array:
-        """The row and column in the tile of the cell that is farthest from its edge."""
-        depths = ndimage.distance_transform_edt(np.pad(self.inside, 1))[1:-1, 1:-1]
-        return np.add(ndimage.maximum_position(depths), [self.cells.top, self.cells.left])
-
-    @property
     def compactness(self) -> float:
         """Its area over that of the ellipse with its moments: 1 for any ellipse, 0.95 for a box."""
         places = np.argwhere(self.inside)
