@@ -149,14 +149,17 @@ def fields() -> None:
 def whole_job() -> None:
     """From an image and its labels to a smooth map, with the training."""
     image, labels = map(str, mirrored_landsat(Path(), 2048))
-    orfeo = seconds(partial(orfeo_forest, image, labels, "out.tif"), 1)
+    orfeo = partial(orfeo_forest, image, labels, "out.tif")
+    theirs = {
+        "Orfeo, default depth of 5": seconds(partial(orfeo, deep=False), 2),
+        "Orfeo, depth of 25": seconds(partial(orfeo, deep=True), 1),
+    }
     automatic = partial(core.autoclassify, image, labels, "out.tif")
-    print_ratios(
-        [
-            (job, seconds(partial(automatic, run=run), 2), "Orfeo's forest and majority", orfeo)
-            for job, run in (("autoclassify", RUN), ("the same without numba", NO_NUMBA))
-        ]
-    )
+    ours = {
+        "autoclassify": seconds(partial(automatic, run=RUN), 2),
+        "the same without numba": seconds(partial(automatic, run=NO_NUMBA), 2),
+    }
+    print_ratios([(*job, *peer) for peer, job in product(theirs.items(), ours.items())])
 
 
 def pretrained() -> None:
@@ -173,23 +176,6 @@ def pretrained() -> None:
             [f"{each:.1f}" for each in (size, plain[0], taken, taken / size)] + [round(peak)]
         )
     print_table(["megapixels", "without, seconds", "with", "for a megapixel", "MB"], rows)
-
-
-def suggestions() -> None:
-    jobs = []
-    for side in (1024, 2048, 4096):
-        image, labels = mirrored_scene(Path(), side, 6, 7, STRIPED)
-        core.autoclassify(image, labels, "out.tif", model="automatic.json")
-        core.class_statistics(image, labels, "Gaussian.json")
-        for kind in ("automatic", "Gaussian"):
-            inputs = image, f"{kind}.json"
-            suggest = partial(core.suggest_areas, *inputs, "out.gpkg", training=labels, run=RUN)
-            classify = partial(core.classify, *inputs, "out.tif", run=RUN)
-            ours, mapping = best_in_turns(
-                *(partial(seconds, job, 1) for job in (suggest, classify))
-            )
-            jobs.append((f"suggestareas, {side} x {side}, {kind} model", ours, "classify", mapping))
-    print_ratios(jobs)
 
 
 def live() -> None:
@@ -449,7 +435,7 @@ def main() -> None:
     gdal.UseExceptions()
     warnings.simplefilter("ignore", core.FieldwiseWarning)
     beside_peers = speed, fields, whole_job, maps, products
-    alone = pretrained, suggestions, live, dock, phases, numba, dates, scale, existing_map, limits
+    alone = pretrained, live, dock, phases, numba, dates, scale, existing_map, limits
     parts = {part.__name__: part for part in (*beside_peers, *alone)}
     (ROOT / "build").mkdir(exist_ok=True)
     for name in sys.argv[1:] or parts:

@@ -1,6 +1,7 @@
-"""Print the tables of docs/accuracy.md: /usr/bin/python3 tools/measure_accuracy.py [table ...]
+"""Print the classic methods' tables: /usr/bin/python3 tools/measure_accuracy.py [table ...]
 
-The tables are purity, echo, lookup and radar. The scenes are found through FIELDWISE_SCENES.
+They are echo, lookup and radar, of docs/classic.md, and purity, of docs/accuracy.md. The scenes are
+found through FIELDWISE_SCENES.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ def score(test: Any, class_map: str = "map.tif") -> str:
     found = core.accuracy(class_map, test)
     overall = found.overall_accuracy
     per_class = found.mean_class_accuracy
-    return f"{overall:.1f} / {per_class:.1f}"
+    return f"{overall:.1f}/{per_class:.1f}"
 
 
 def purity_of(segments: np.ndarray, labels: np.ndarray) -> float:
@@ -72,7 +73,7 @@ def echo() -> None:
         core.class_statistics(image, training, "model.json")
         core.maximum_likelihood(image, "model.json", "pixels.tif")
         core.supervised_echo(image, "model.json", "echo.tif")
-        census = core.extract_fields(image, "fields.tif")
+        core.extract_fields(image, "fields.tif")
         core.classify_fields(image, "fields.tif", "model.json", "by_field.tif")
         core.discriminant_features(image, training, "features.tif")
         core.class_statistics("features.tif", training, "model.json")
@@ -80,21 +81,14 @@ def echo() -> None:
         scores = [
             score(test, path) for path in ("pixels.tif", "echo.tif", "map.tif", "by_field.tif")
         ]
-        rows.append([name, *scores, f"{census.field_count:,}"])
-    print_table(
-        [
-            "scene",
-            "per pixel",
-            "supervised ECHO",
-            "same, on discriminant features",
-            "nonsupervised ECHO",
-            "its fields",
-        ],
-        rows,
-    )
+        rows.append([name, *scores])
+    methods = "maximum likelihood", "supervised ECHO", "on discriminant features", "nonsupervised"
+    print_table(["scene", *methods], rows)
 
 
 def lookup() -> None:
+    """The error after fill and shrink, and then that of the pixels which the last stack decided."""
+    theirs = {"pair_count": 3, "quantizer": "equal interval"}
     rows = []
     for name in RASTER_SCENES:
         image, training, test = scene_files(name)
@@ -102,41 +96,23 @@ def lookup() -> None:
         core.convolve(image, "smoothed.tif")
         core.textural_transform(image, "rough.tif", smooth_after=1, quantizer="equal interval")
         core.convolve("rough.tif", "even.tif")
-        theirs = {"pair_count": 3, "quantizer": "equal interval"}
         stacks = {
             "`haralickchain`": ([image, "rough.tif", "even.tif"], theirs),
-            "as they are": ([image], {}),
-            "+ texture": ([image, "texture.tif"], {}),
+            "the bands": ([image], {}),
+            "with texture": ([image, "texture.tif"], {}),
             "smoothed": (["smoothed.tif"], {}),
-            "smoothed + texture: `lookupchain`": (["smoothed.tif", "texture.tif"], {}),
+            "both: `lookupchain`": (["smoothed.tif", "texture.tif"], {}),
         }
-        for label, (layers, settings) in stacks.items():
+        errors = []
+        for layers, settings in stacks.values():
             core.stack(layers, "stack.tif")
             core.train_lookup("stack.tif", training, "model.json", **settings)
             core.table_lookup("stack.tif", "model.json", "raw.tif")
-            core.fill_shrink("raw.tif", "filled.tif", sequence="fill")
             core.fill_shrink("raw.tif", "clean.tif")
-            raw, filled, clean = (
-                core.accuracy(path, test) for path in ("raw.tif", "filled.tif", "clean.tif")
-            )
-            reserved = 100 * raw.table[:-1, -1].sum() / raw.table[:-1].sum()
-            errors = (
-                raw.average_error,
-                reserved,
-                *(100 - each.overall_accuracy for each in (filled, clean)),
-            )
-            rows.append([name, label, *(f"{error:.1f}" for error in errors)])
-    print_table(
-        [
-            "scene",
-            "bands",
-            "error of those assigned",
-            "reserved",
-            "error after fill",
-            "error after fill and shrink",
-        ],
-        rows,
-    )
+            errors.append(100 - core.accuracy("clean.tif", test).overall_accuracy)
+        errors.append(core.accuracy("raw.tif", test).average_error)
+        rows.append([name, *(f"{error:.1f}" for error in errors)])
+    print_table(["scene", *stacks, "its decided pixels"], rows)
 
 
 def radar() -> None:
@@ -157,24 +133,10 @@ def radar() -> None:
         core.train_classifier(image, training, "model.json", features=features, method=method)
         core.classify(image, "model.json", "map.tif")
         right = (gdal.Open("map.tif").ReadAsArray() == truth)[pure]
-        by_class = 100 * np.bincount(truth[pure], right)[1:] / np.bincount(truth[pure])[1:]
         label = method.value if features == "second order" else f"{method.value}, {features}"
-        rows.append(
-            [label, f"{100 * right.mean():.1f}", *(f"{each:.0f}" for each in by_class), score(test)]
-        )
-    print_table(
-        [
-            "method",
-            "pure windows",
-            "bare soil",
-            "mountain",
-            "water",
-            "urban",
-            "vegetation",
-            "whole map",
-        ],
-        rows,
-    )
+        whole = core.accuracy("map.tif", test).overall_accuracy
+        rows.append([label, f"{100 * right.mean():.1f}", f"{whole:.1f}"])
+    print_table(["method", "pure windows", "whole map"], rows)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,13 @@
 """Print the automatic map's tables: /usr/bin/python3 tools/measure_automatic.py [table ...]
 
-The tables are tasks, wall_to_wall, existing, shorelines, seeds and transfer, of docs/accuracy.md.
+The tables are tasks, wall_to_wall, existing, shorelines and transfer, of docs/accuracy.md.
 The scenes are found through FIELDWISE_SCENES, and the sets of other places and dates in `transfer`
 beside it.
 """
 
 from __future__ import annotations
 
-import time
+from collections.abc import Iterator
 from itertools import combinations, product
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from scipy import ndimage
 COLLAPSE = 25
 # It holds if it is within this many.
 HOLD = 10
+SEEDS = range(0, 50, 10)
 DENSELY_LABELLED = ("dubai_a", "north_carolina", "san_francisco_sar", "slovenia_ndvi", "vaihingen")
 
 
@@ -39,6 +40,17 @@ SHORES = {
     "leipzig": Shore(4, 2, 7),
     "sentinel2_amazon": Shore(3, 3, 11),
 }
+
+
+class Trial(NamedTuple):
+    """One map's test score, its own SCORE with the interval, and two overall accuracies."""
+
+    test_score: float
+    own_score: float
+    own_low: float
+    own_high: float
+    overall: float
+    surest_half: float
 
 
 class Transfer(NamedTuple):
@@ -68,25 +80,48 @@ def map_score(test: object) -> float:
     return (found.overall_accuracy + found.mean_class_accuracy) / 2
 
 
+def each_seed() -> Iterator[None]:
+    """Repeat with each seed. Users cannot set it, so it is patched."""
+    for seed in SEEDS:
+        with patch("fieldwise.core.methods.ensemble.training._SEED", seed):
+            yield
+
+
+def trial_of(task: str) -> Trial:
+    image, training, test = scene_files(task)
+    result = core.autoclassify(image, training, "map.tif", confidence="confidence.tif")
+    truth, mapped, confidence = map(pixels, (test, "map.tif", "confidence.tif"))
+    tested = (truth > 0) & np.isfinite(confidence)
+    right = 100 * (mapped == truth)[tested][np.argsort(-confidence[tested], kind="stable")]
+    surest = right[: len(right) // 2]
+    own = result.score, result.score_low, result.score_high
+    return Trial(map_score(test), *own, right.mean(), surest.mean())
+
+
 def tasks() -> None:
-    rows = []
-    figures = []
-    for task in TASKS:
-        image, training, test = scene_files(task)
-        start = time.perf_counter()
-        result = core.autoclassify(image, training, "map.tif", confidence="confidence.tif")
-        seconds = time.perf_counter() - start
-        truth, mapped, confidence = map(pixels, (test, "map.tif", "confidence.tif"))
-        tested = (truth > 0) & np.isfinite(confidence)
-        right = 100 * (mapped == truth)[tested][np.argsort(-confidence[tested], kind="stable")]
-        surest = right[: len(right) // 2]
-        figures.append([map_score(test), result.score, right.mean(), surest.mean(), seconds])
-        cells = [f"{each:.1f}" for each in figures[-1]]
-        interval = f"{result.score_low:.0f} to {result.score_high:.0f}"
-        rows.append([task, *cells[:2], interval, result.detail, *cells[2:]])
-    means = [f"{each:.1f}" for each in np.mean(figures, axis=0)]
-    header = ["test score", "SCORE", "its interval", "DETAIL", "overall", "surest half", "seconds"]
-    print_table(["task", *header], [*rows, ["mean", *means[:2], "", "", *means[2:]]])
+    """Print each task's means over the seeds, and how much of a result is luck."""
+    trials = np.empty((len(TASKS), len(SEEDS), len(Trial._fields)))
+    changes = []
+    for task, of_task in zip(TASKS, trials):
+        maps = []
+        for index, _ in enumerate(each_seed()):
+            of_task[index] = trial_of(task)
+            maps.append(pixels("map.tif"))
+        changes.append(100 * np.mean([a != b for a, b in combinations(maps, 2)]))
+    rows = zip([*TASKS, "mean"], [*trials.mean(axis=1), trials.mean(axis=(0, 1))])
+    print_table(["task", *Trial._fields], [[task, *row.round(1)] for task, row in rows])
+    scores, _, low, high, *_ = np.moveaxis(trials, 2, 0)
+    print("Mean test score by seed:", *scores.mean(axis=0).round(2))
+    print(f"Under SCORE's interval: {np.mean(scores < low):.0%}")
+    print(f"Over it: {np.mean(scores > high):.0%}\n")
+    luck = {
+        "standard deviation of the test score": scores.std(axis=1, ddof=1),
+        "pixels that differ between two seeds, %": changes,
+    }
+    print_table(
+        ["over five seeds", "median task", "worst task"],
+        [[name, f"{np.median(each):.1f}", f"{max(each):.1f}"] for name, each in luck.items()],
+    )
 
 
 def spoilt(labels: np.ndarray) -> np.ndarray:
@@ -184,32 +219,6 @@ def shorelines() -> None:
     print_table([*SHORES, "mean"], [[f"{each:.1f}" for each in (*found, np.mean(found))]])
 
 
-def seeds() -> None:
-    """How much of the result is luck. Users cannot set the seed, so it is patched."""
-    scores = np.empty((len(TASKS), 5, 2))
-    changes = []
-    for task, of_task in zip(TASKS, scores):
-        image, training, test = scene_files(task)
-        maps = []
-        for seed, row in enumerate(of_task):
-            with patch("fieldwise.core.methods.ensemble.training._SEED", 10 * seed):
-                result = core.autoclassify(image, training, "map.tif")
-            row[:] = map_score(test), result.score
-            maps.append(pixels("map.tif"))
-        changes.append(100 * np.mean([a != b for a, b in combinations(maps, 2)]))
-    test_scores, own_scores = scores.std(axis=1, ddof=1).T
-    columns = {
-        "standard deviation of the test score": test_scores,
-        "standard deviation of SCORE": own_scores,
-        "pixels that differ between two seeds, %": changes,
-    }
-    print_table(
-        ["over five seeds", "median task", "worst task"],
-        [[name, f"{np.median(each):.1f}", f"{max(each):.1f}"] for name, each in columns.items()],
-    )
-    print("Mean test scores:", *(f"{each:.2f}" for each in scores[..., 0].mean(axis=0)), "\n")
-
-
 def few_squares(labels: Path) -> Path:
     """Keep the labels in eight random squares of 5 x 5 for each class."""
     generator = np.random.default_rng(0)
@@ -256,4 +265,4 @@ def transfer() -> None:
 
 
 if __name__ == "__main__":
-    print_tables(tasks, wall_to_wall, existing, shorelines, seeds, transfer)
+    print_tables(tasks, wall_to_wall, existing, shorelines, transfer)

@@ -18,8 +18,8 @@ from osgeo import gdal
 METHODS = {
     "GRASS i.smap": peers.smap,
     "forest": peers.forest,
-    "forest and majority": partial(peers.forest, majority=True),
-    "Orfeo's forest and majority": peers.orfeo_forest,
+    "Orfeo, depth 5": partial(peers.orfeo_forest, deep=False),
+    "Orfeo, depth 25": partial(peers.orfeo_forest, deep=True),
 }
 
 
@@ -57,7 +57,7 @@ def other_tiles() -> None:
             for name, bands in (("image.tif", 3), ("labels.tif", 1))
         )
         fitted = peers.fit_forest(values, codes[0])
-        peers.apply_forest(fitted, str(tile / "image.tif"), "map.tif", majority=True)
+        peers.apply_forest(fitted, str(tile / "image.tif"), "map.tif")
         scores.append(map_score(tile / "labels.tif"))
     cells = [f"{each:.1f}" for each in (*scores, np.mean(scores))]
     print_table(["", *(tile.name for tile in tiles), "mean"], [["forest and majority", *cells]])

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from checkout import SCENES, core, print_table, print_tables, scene_files
-from measure_automatic import map_score, pixels
+from measure_automatic import each_seed, map_score, pixels
 from osgeo import gdal
 from scipy import ndimage
 
@@ -96,18 +96,23 @@ def side_by_side(tiles: list[Path]) -> tuple[list[str], str]:
     return [f"image{number}.tif" for number in range(len(tiles))], "labels.vrt"
 
 
+def compared_on(tile: Path, images: list[str], labels: str) -> list[float]:
+    options = {"more_images": images[1:], "model": "model.json", "extent": (0, -9, 9, 0)}
+    scores = []
+    for pretrained in (False, True):
+        result = core.autoclassify(images[0], labels, "map.tif", pretrained=pretrained, **options)
+        core.classify(tile / "image.tif", "model.json", "map.tif")
+        scores.append(map_score(tile / "labels.tif"))
+    return [*scores, share_in(result)]
+
+
 def other_tiles() -> None:
+    """Map each tile of the set dubai from the other three. The figures are means over seeds."""
     tiles = sorted((SCENES.with_name("transfer") / "dubai").glob("tile*"))
     figures = {}
     for tile in tiles:
-        (first, *others), labels = side_by_side([each for each in tiles if each != tile])
-        options = {"more_images": others, "model": "model.json", "extent": (0, -9, 9, 0)}
-        scores = []
-        for pretrained in (False, True):
-            result = core.autoclassify(first, labels, "map.tif", pretrained=pretrained, **options)
-            core.classify(tile / "image.tif", "model.json", "map.tif")
-            scores.append(map_score(tile / "labels.tif"))
-        figures[tile.name] = [*scores, share_in(result)]
+        training = side_by_side([each for each in tiles if each != tile])
+        figures[tile.name] = np.mean([compared_on(tile, *training) for _ in each_seed()], axis=0)
     print_with_mean("tile left out", figures)
 
 

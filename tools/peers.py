@@ -16,6 +16,10 @@ from sklearn.ensemble import RandomForestClassifier
 
 MAJORITY_SIDE = 5
 COMPONENTS = 10
+# Trees of depth 25 on all the training. By default they have depth 5, on half of a balanced sample.
+ORFEO_DEEP = (
+    "-sample.bm 0 -sample.vtr 0 -classifier.rf.max 25 -classifier.rf.min 2 -classifier.rf.acc 0"
+)
 
 
 def trained_grass(
@@ -60,10 +64,11 @@ def principal_components(values: np.ndarray) -> np.ndarray:
     return found.T.reshape(COMPONENTS, *values.shape[1:])
 
 
-def forest(image: str, labels: str, output: str, majority: bool = False) -> None:
+def forest(image: str, labels: str, output: str) -> None:
+    """scikit-learn's forest and a majority filter."""
     codes = gdal.Open(labels).ReadAsArray().ravel()
     fitted = fit_forest(values_of(image).reshape(-1, len(codes)), codes)
-    apply_forest(fitted, image, output, majority)
+    apply_forest(fitted, image, output)
 
 
 def fit_forest(values: np.ndarray, codes: np.ndarray) -> RandomForestClassifier:
@@ -72,19 +77,17 @@ def fit_forest(values: np.ndarray, codes: np.ndarray) -> RandomForestClassifier:
     return RandomForestClassifier(n_jobs=2, random_state=0).fit(known, codes[codes > 0])
 
 
-def apply_forest(fitted: RandomForestClassifier, image: str, output: str, majority: bool) -> None:
+def apply_forest(fitted: RandomForestClassifier, image: str, output: str) -> None:
     values = values_of(image)
     mapped = fitted.predict(values.reshape(len(values), -1).T).reshape(values.shape[1:])
-    if majority:
-        square = np.ones((MAJORITY_SIDE, MAJORITY_SIDE), np.uint8)
-        votes = [ndimage.correlate(np.uint8(mapped == each), square) for each in fitted.classes_]
-        mapped = fitted.classes_[np.argmax(votes, axis=0)]
+    square = np.ones((MAJORITY_SIDE, MAJORITY_SIDE), np.uint8)
+    votes = [ndimage.correlate(np.uint8(mapped == each), square) for each in fitted.classes_]
     written = gdal.Translate(output, image, bandList=[1], outputType=gdal.GDT_Byte, noData=0)
-    written.GetRasterBand(1).WriteArray(mapped)
+    written.GetRasterBand(1).WriteArray(fitted.classes_[np.argmax(votes, axis=0)])
 
 
-def orfeo_forest(image: str, labels: str, output: str) -> None:
-    """Orfeo ToolBox's forest and majority filter. Its default depth of 5 would be a straw man."""
+def orfeo_forest(image: str, labels: str, output: str, *, deep: bool) -> None:
+    """Orfeo ToolBox's forest and majority filter, with its defaults or with deep trees."""
     raster = gdal.Open(labels)
     band = raster.GetRasterBand(1)
     areas = str(Path(tempfile.mkdtemp(dir=".")) / "areas.shp")
@@ -99,9 +102,8 @@ def orfeo_forest(image: str, labels: str, output: str) -> None:
 
     run(
         "TrainImagesClassifier",
-        f"-io.il {image} -io.vd {areas} -io.out forest.txt -sample.vfn code -sample.bm 0 "
-        "-sample.vtr 0 -classifier rf -classifier.rf.max 25 -classifier.rf.min 2 "
-        "-classifier.rf.acc 0 -rand 1",
+        f"-io.il {image} -io.vd {areas} -io.out forest.txt -sample.vfn code -classifier rf "
+        f"-rand 1 {ORFEO_DEEP if deep else ''}",
     )
     run("ImageClassifier", f"-in {image} -model forest.txt -out pixels.tif")
     run(
