@@ -57,7 +57,7 @@ def icon_path(name: str) -> str:
 
 
 def help_url(name: str) -> str:
-    """Return the address of an algorithm's page, which is in the plugin and needs no network."""
+    """Return the address of a page of help, which is in the plugin and needs no network."""
     return (Path(__file__).resolve().parents[2] / "docs" / "help" / f"{name}.html").as_uri()
 
 

@@ -10,13 +10,19 @@ from .parameters import Parameter
 
 def grey_levels(default: int, most: int, by_window: bool = False) -> Declarations:
     yield p.integer(
-        "LEVELS", "Grey levels", "How many levels the values are reduced to.", default, (2, most)
+        "LEVELS",
+        "Grey levels",
+        "Each band's values are sorted into this many steps. Fewer need fewer pixels to count "
+        "on, and more tell finer differences apart.",
+        default,
+        (2, most),
     )
     yield p.choice(
         "QUANTIZER",
         "Quantiser",
-        "Equal probability gives each level the same share of the scene. It survives outliers, and "
-        "treats linear and decibel radar alike.",
+        "How the steps are set. Equal probability puts as many pixels in each, so outliers do "
+        "no harm, and linear and decibel radar give the same levels. Equal interval makes the "
+        "steps equally wide.",
         list(core.Quantizing)[: None if by_window else 2],
         advanced=True,
     )

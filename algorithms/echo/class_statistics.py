@@ -12,10 +12,11 @@ from ..common.call import Call
 
 
 class ClassStatistics(Algorithm):
-    """Learns each class's mean and covariance from training data, as a Gaussian model.
+    """Learns each class's spectral signature, its mean and covariance, from training areas.
 
-    The model is for Maximum likelihood, Supervised ECHO and Classify fields. A class with too
-    few pixels for the number of bands borrows from the pooled covariance, with a warning.
+    The result is a Gaussian model, for Maximum likelihood, Supervised ECHO and Classify fields. A
+    class with too few pixels for the number of bands borrows part of its covariance from the other
+    classes, with a warning.
     """
 
     title = "Class statistics (train Gaussian classes)"

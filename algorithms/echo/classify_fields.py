@@ -11,10 +11,10 @@ from .parameters import STATISTICS_FILES, field_numbers, gaussian_model
 
 
 class ClassifyFields(Algorithm):
-    """Classifies each field of a segmentation as one sample.
+    """Gives each field one class, by maximum likelihood on all its pixels together.
 
-    Pixels in no field are classified one by one. The fields can come from any tool, or from
-    parcels that have been rasterised.
+    Pixels in no field are classified one by one. The fields can come from Extract fields, from any
+    other segmentation, or from parcels that have been rasterised.
     """
 
     title = "Classify fields"

@@ -20,9 +20,12 @@ from .parameters import (
 class ExtractFields(Algorithm):
     """Finds the fields in an image with no training data, by nonsupervised ECHO.
 
-    Homogeneous cells join a neighbouring field unless some band tells their means or variances
-    apart. Follow it with Cluster fields, or fill in the class of some polygons and train on them.
-    Every band must agree, so reduce hyperspectral images to a dozen bands or so first.
+    The image is cut into small square cells. Each uniform cell joins a neighbouring field, unless
+    they differ in some band's brightness or variation. A cell of mixed ground is called singular,
+    and joins none. Every band must agree, so reduce a hyperspectral image to about a dozen bands
+    first.
+
+    Give the fields to Classify fields if you have training areas, or else to Cluster fields.
     """
 
     title = "Extract fields (nonsupervised ECHO)"
@@ -52,8 +55,8 @@ class ExtractFields(Algorithm):
         )
         for name, what in (("MEAN_LEVEL", "means"), ("VARIANCE_LEVEL", "variances")):
             explanation = (
-                f"The significance level at which {what} differ. "
-                "Lower it for larger fields; 0 turns the test off."
+                f"The share of cells that will be kept from their true field because their {what} "
+                "differ by chance. Lower it for larger fields. 0 turns the test off."
             )
             yield p.number(name, f"Level of the {what} test", explanation, 0.01, (0, 1))
         yield p.extent()

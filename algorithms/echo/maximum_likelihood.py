@@ -27,8 +27,8 @@ class MaximumLikelihood(Algorithm):
         yield p.number(
             "REJECT",
             "Rejection level",
-            "Leave a pixel reserved if its chi-square tail probability is below this, such as "
-            "0.001. 0 decides every pixel.",
+            "Leaves a pixel reserved (undecided) if it is too unlike its class. At 0.001, that "
+            "also happens to one in 1,000 of the class's true pixels. 0 decides every pixel.",
             0,
             (0, 1),
         )

@@ -29,8 +29,9 @@ def homogeneity() -> Parameter:
     return p.number(
         "HOMOGENEITY",
         "Homogeneity level",
-        "The chance that a truly homogeneous cell is called singular. Lower it for a smoother map, "
-        "raise it to keep more detail.",
+        "How strictly cells are tested. It is the share of uniform cells that will be taken "
+        "for mixed (singular) ones. Lower it for a smoother map, and raise it to keep more "
+        "detail.",
         0.001,
         (0, 1),
     )
@@ -51,8 +52,8 @@ def cell_test() -> Declarations:
     yield p.number(
         "HOMOGENEITY_LIMIT",
         "Homogeneity limit",
-        "Used instead of the level: the largest summed squared Mahalanobis distance of a "
-        "homogeneous cell.",
+        "The ECHO guide's own form of the level, which replaces it if given: the largest "
+        "summed squared Mahalanobis distance of a uniform cell from its class.",
         None,
         (0, math.inf),
         advanced=True,

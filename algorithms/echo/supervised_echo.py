@@ -15,9 +15,10 @@ from .parameters import cell_test, census_outputs, census_results, gaussian_mode
 class SupervisedEcho(Algorithm):
     """Classifies whole fields instead of single pixels, for a map without speckle.
 
-    The image is cut into small cells. Homogeneous cells join neighbours that favour the same
-    classes, and each field is classified as one sample. The pixels of mixed (singular) cells are
-    classified one by one, which keeps boundaries and narrow features.
+    The image is cut into small square cells. Each uniform cell joins a neighbouring field if both
+    look like the same class, and each field is then classified as a whole. A cell of mixed ground
+    is called singular. Its pixels are classified one by one, which keeps boundaries and narrow
+    features.
     """
 
     title = "Supervised ECHO (classify by fields)"
@@ -31,8 +32,9 @@ class SupervisedEcho(Algorithm):
         yield p.number(
             "ANNEXATION",
             "Annexation threshold",
-            "How many powers of ten in likelihood a cell may lose by joining a field. Use 0 to 2 "
-            "for small fields, 2 to 4 for large ones.",
+            "How readily a cell joins a field. Raise it for larger fields and a smoother map: 0 "
+            "to 2 suits small fields, and 2 to 4 large ones. At 2, a cell joins unless it is over "
+            "100 times likelier to be of another class.",
             4,
             (0, math.inf),
         )

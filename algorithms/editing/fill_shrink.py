@@ -11,13 +11,15 @@ from ..common.call import Call
 
 
 class FillShrink(Algorithm):
-    """Cleans a class map from any tool, keeping its codes, colours and names.
+    """Removes specks from any tool's class map, and gives undecided pixels a class.
 
-    Fill gives a reserved (undecided) pixel the commonest class of its neighbours. Shrink reserves
-    a pixel whose neighbours differ from it. A shrink followed by a fill removes specks and
-    restores the fields around them. The default also removes anything under five pixels wide:
-    use a gentler shrink, or protect a class, to keep rivers and roads. The log names any class
-    that is erased altogether.
+    A shrink rubs out pixels whose neighbours have other classes. They become reserved, which means
+    undecided. A fill gives reserved pixels the commonest class of their neighbours. So a shrink and
+    then a fill removes specks, and the ground around them closes in.
+
+    The default steps are Haralick and Bryant's, and are harsh: they erase everything under five
+    pixels wide, and so can erase whole classes. For most maps, type this as the steps instead:
+    fill, shrink8:5, fill. The log names any class that is erased.
     """
 
     title = "Fill and shrink"
@@ -29,16 +31,18 @@ class FillShrink(Algorithm):
         yield p.text(
             "SEQUENCE",
             "Steps",
-            "Any of fill4, fill8, shrink4 and shrink8, by the neighbours used, and fill, which "
-            "repeats until nothing changes. shrink8:5 reserves a pixel only if more than 5 "
-            "neighbours differ.",
+            "They run from left to right. fill decides every reserved pixel, while fill4 and "
+            "fill8 grow the classes by one pixel, to 4 or 8 neighbours. shrink8:5 rubs a pixel "
+            "out if more than 5 of its 8 neighbours differ from it, and a higher number is "
+            "gentler. shrink8 and shrink4, with no number, rub out the whole edge of every patch.",
             DEFAULT_SEQUENCE,
         )
         yield p.text(
             "PROTECT",
             "Protected classes",
-            "Classes that are never shrunk, such as 4, 6. With 4:3; 6:3,5, class 4 is not shrunk "
-            "for touching class 3, nor 6 for touching 3 or 5. Names work too.",
+            "Names or codes of classes that are never shrunk, such as road, river. To spare a "
+            "class only where it touches certain others, write as in road: town, crop; river: "
+            "forest.",
         )
         yield p.switch(
             "FILL_NODATA", "Fill nodata too", "Otherwise nodata is neither filled nor crossed."

@@ -15,10 +15,11 @@ from ..common.grey_levels import grey_levels
 
 
 class SelectBandPairs(Algorithm):
-    """Chooses the band pairs for table look-up.
+    """Chooses the pairs of bands that best tell the classes apart, for table look-up.
 
-    Pairs are added one at a time, each the one that leaves the least error together with those
-    before it, on training areas held out whole.
+    Pairs are added one at a time. Each is the one that, with those before it, makes the fewest
+    errors on training areas that were set aside. In a model, give its output Band pairs to Train
+    look-up tables.
     """
 
     title = "Select band pairs"
@@ -31,7 +32,7 @@ class SelectBandPairs(Algorithm):
         yield p.integer(
             "COUNT",
             "Number of pairs",
-            "More pairs need more training pixels.",
+            "Each pair becomes one table. More pairs need more training pixels.",
             6,
             (1, MAX_BAND_PAIRS),
         )

@@ -10,10 +10,10 @@ from ..common.call import Call
 
 
 class TableLookup(Algorithm):
-    """Classifies an image with look-up tables.
+    """Classifies each pixel by looking its values up in the tables of Train look-up tables.
 
-    A pixel for which no class or several are possible is left reserved. Run Fill and shrink
-    afterwards to decide those from their neighbours.
+    If the tables allow no class for a pixel, or several, it is left undecided. The map calls such
+    pixels reserved. Run Fill and shrink afterwards, to give them their neighbours' classes.
     """
 
     title = "Table look-up"
@@ -22,7 +22,7 @@ class TableLookup(Algorithm):
 
     def declare(self) -> Declarations:
         yield p.image()
-        yield p.model("A model from Train look-up tables.")
+        yield p.model("A model from Train look-up tables, made on an image with the same bands.")
         yield p.extent()
         yield o.map_output()
         yield o.raster_output(

@@ -15,11 +15,14 @@ from ..common.grey_levels import grey_levels
 
 
 class TrainLookup(Algorithm):
-    """Builds look-up tables that say which classes each combination of two bands' levels allows.
+    """Learns from training areas which classes occur at each combination of two bands' values.
 
-    No distribution is assumed, so classes can have any shape, but the tables need many training
-    pixels. With few, use fewer levels. The model holds its quantiser, so it can be applied to
-    another scene in the same units.
+    Think of a scatter plot of two bands, ruled into cells. A table lists the classes that are
+    allowed in each cell, and there is one table for each pair of bands. Table look-up then applies
+    them to this image, or to another in the same units.
+
+    A class can have any shape in the plot, but the cells need many training pixels. If the map has
+    many reserved (undecided) pixels, use fewer grey levels.
     """
 
     title = "Train look-up tables"
@@ -29,7 +32,12 @@ class TrainLookup(Algorithm):
     def declare(self) -> Declarations:
         yield p.image()
         yield from labelling.training()
-        yield p.text("PAIRS", "Band pairs", "Such as 1-4, 2-6. Leave empty to have them selected.")
+        yield p.text(
+            "PAIRS",
+            "Band pairs",
+            "Band numbers such as 1-4, 2-6, or in a model the output of Select band pairs. Leave "
+            "it empty to have them selected here.",
+        )
         yield p.integer(
             "PAIR_COUNT",
             "Number of pairs",
@@ -40,18 +48,21 @@ class TrainLookup(Algorithm):
         yield from grey_levels(32, MAX_LOOKUP_LEVELS)
         yield p.number(
             "ALPHA",
-            "Alpha",
-            "A cell allows its likeliest classes until they hold this share of its pixels. Leave "
-            "empty for the alpha that reserves the fewest pixels.",
+            "Alpha (share of a cell to allow)",
+            "How generous a cell is. At 0.8, it allows its commonest classes until they make up "
+            "80% of its training pixels. Too low, and the tables often agree on no class. Too "
+            "high, and they leave several. Leave it empty for the value that decides the most "
+            "pixels.",
             None,
             (0.001, 1),
             advanced=True,
         )
         yield p.number(
             "BETA",
-            "Beta",
-            "A class is also allowed in its likeliest cells, until they hold this share of it. "
-            "Leave empty for 0.07 alpha.",
+            "Beta (share of a class to keep)",
+            "This keeps rare classes from being crowded out. At 0.1, a class is also allowed in "
+            "its fullest cells, until they hold 10% of its training pixels. Leave it empty for "
+            "0.07 times alpha.",
             None,
             (0, 1),
             advanced=True,
@@ -59,20 +70,23 @@ class TrainLookup(Algorithm):
         yield p.choice(
             "RULE",
             "Rule",
-            "Intersection needs all pairs to allow the class, and majority vote the most. A direct "
-            "table joins up to four of the pairs' bands.",
+            "With intersection, a pixel gets the one class that all tables allow. With majority "
+            "vote, it gets the class that most allow, so fewer pixels stay undecided. A direct "
+            "table is one table of up to four bands.",
             list(core.LookupRule),
         )
         yield p.integer(
             "MINIMUM_PIXELS",
             "Pixels needed in a cell",
-            "A cell of a direct table with fewer training pixels is reserved.",
+            "For a direct table only. A cell with fewer training pixels decides nothing.",
             2,
             (1, None),
             advanced=True,
         )
         yield o.model_output("The look-up model.")
-        yield o.report_output("Reserved decisions against alpha, and each pair's decision table.")
+        yield o.report_output(
+            "How many pixels each alpha leaves undecided, and a picture of each table."
+        )
         yield QgsProcessingOutputNumber("CHOSEN_ALPHA", "Alpha used")
 
     def execute(self, call: Call) -> Results:

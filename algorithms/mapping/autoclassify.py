@@ -49,9 +49,10 @@ class AutoClassify(Algorithm):
         yield p.minimum_size("1 keeps every patch.", 1)
         yield p.switch(
             "PRETRAINED",
-            "Add a pretrained network (downloads 88 MB from Hugging Face, once)",
+            "Pretrained network (88 MB download)",
             "For aerial and drone photographs, whose classes differ by shape and pattern. It takes "
-            "much longer, and does not suit satellite imagery with coarse pixels.",
+            "much longer, and does not suit satellite imagery with coarse pixels. The network is "
+            "downloaded from Hugging Face, once.",
         )
         yield p.weights("With the pretrained network, it is used instead of the download.")
         yield p.choice(

@@ -12,11 +12,11 @@ from ..common.grey_levels import grey_levels
 
 
 class TexturalTransform(Algorithm):
-    """Makes a texture band at full resolution, by Haralick's textural transform.
+    """Makes a texture band, which tells smooth ground from rough, by Haralick's transform.
 
-    It counts how often each pair of grey levels is adjacent in the whole scene. Each pixel then
-    gets a function of those counts, averaged over its eight neighbours. Stack the result with
-    the image, and classify the two together.
+    It counts how often each two grey levels lie side by side in the whole image. A pixel scores
+    high if it and its neighbours make common pairs, as in a smooth field, and low if they make rare
+    ones, as in a town. Stack the result with the image, and classify the two together.
     """
 
     title = "Textural transform"
@@ -29,14 +29,14 @@ class TexturalTransform(Algorithm):
         yield p.choice(
             "FUNCTION",
             "Function",
-            "Probability is high where a neighbourhood is usual for the scene. The gradient "
-            "functions respond to edges.",
+            "Keep probability unless you want edges, which the two gradient functions bring out. "
+            "The others are variants from Haralick and Bryant's report.",
             list(core.TransformFunction),
         )
         yield p.integer(
             "DISTANCE",
             "Distance",
-            "How many pixels away the neighbours are.",
+            "How many pixels away the neighbours are. Raise it for coarser patterns.",
             1,
             (1, MAX_WINDOW // 2),
         )

@@ -41,8 +41,8 @@ class WindowTexture(Algorithm):
         yield from grey_levels(16, MAX_LEVELS, by_window=True)
         yield p.choices(
             "FEATURES",
-            "Features (the first six are of the histogram, and the rest of the GLCM)",
-            "Only those chosen are computed.",
+            "Features",
+            "The first six are of the histogram, and the rest of the GLCM.",
             list(core.WindowFeature),
             len(DEFAULT_WINDOW_FEATURES),
         )

@@ -5,11 +5,13 @@ from __future__ import annotations
 import html
 from functools import partial
 
-from qgis.core import QgsMapLayerProxyModel
+from qgis.core import QgsApplication, QgsMapLayerProxyModel
 from qgis.gui import QgsMapLayerComboBox
-from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.PyQt.QtCore import Qt, QTimer, QUrl
+from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QLabel, QProgressBar, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
 
+from ...algorithms.common.base import help_url
 from . import check_page, deliver_page, image_page, map_page
 from .session import Session
 from .widgets import SPACING, Step, plain_label, shrinkable, side_by_side, tool_button
@@ -34,6 +36,9 @@ class Panel(QWidget):
         self.image = shrinkable(QgsMapLayerComboBox(toolTip="The image to map"))
         self.image.setFilters(QgsMapLayerProxyModel.Filter.RasterLayer)
         self.use_view = tool_button("Use this view", "Save the basemap in view as an image to map")
+        self.help = tool_button("", "Open the tutorial in your browser")
+        self.help.setIcon(QgsApplication.getThemeIcon("/mActionHelpContents.svg"))
+        self.help.clicked.connect(_open_tutorial)
         self.tabs = QTabWidget(focusPolicy=Qt.FocusPolicy.NoFocus)
         self.tabs.tabBar().setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._layouts: dict[str, QVBoxLayout] = {}
@@ -46,7 +51,7 @@ class Panel(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(SPACING, SPACING, SPACING, SPACING)
         layout.setSpacing(SPACING)
-        layout.addWidget(side_by_side(self.image, self.use_view))
+        layout.addWidget(side_by_side(self.image, self.use_view, self.help))
         layout.addWidget(self.tabs, 1)
         for widget in (self.message, self._answers, self._job):
             layout.addWidget(widget)
@@ -140,3 +145,7 @@ class Panel(QWidget):
             if number == _MAP_PAGE and session.work.contents.classes:
                 session.use_tool()
             self.refresh()
+
+
+def _open_tutorial() -> None:
+    QDesktopServices.openUrl(QUrl(help_url("manual/tutorial")))
