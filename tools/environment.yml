@@ -9,6 +9,7 @@ dependencies:
   - distributed
   - scikit-image
   - hypothesis
+  - markdown-it-py
   - pytest
   - pytest-xdist
   - pip

@@ -1,10 +1,13 @@
-"""Write docs/reference.md and the pages of the Help buttons, from the algorithms' own help.
+"""Write docs/reference.md from the algorithms' own help, and the web pages in docs/help.
 
-A test fails when any is stale.
+The Help buttons open those pages, since a browser cannot show Markdown. A test fails when any
+file is stale.
 """
 
 from __future__ import annotations
 
+import os
+import re
 from collections import Counter
 from html import escape
 from itertools import groupby
@@ -12,6 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from checkout import ROOT, load_plugin, start_qgis
+from markdown_it import MarkdownIt
 from qgis.core import QgsApplication, QgsProcessingParameterDefinition
 
 _INTRODUCTION = """# Algorithm reference
@@ -19,22 +23,26 @@ _INTRODUCTION = """# Algorithm reference
 Made by `tools/make_reference.py` from the help in the dialogs. An id takes the prefix
 `fieldwise:`. A choice is given by its number. Leave an optional output out to skip it.
 """
-_HELP_PAGE = """<!DOCTYPE html>
+_WEB_PAGE = """<!DOCTYPE html>
 <!-- Made by tools/make_reference.py. -->
 <html lang="en">
 <meta charset="utf-8">
-<title>{title}: Fieldwise</title>
-<link rel="stylesheet" href="help.css">
-<h1>{title}</h1>
+<title>{title}</title>
+<link rel="stylesheet" href="{up}help.css">
+<p class="place"><a href="{up}manual/index.html">The Fieldwise manual</a></p>
+{body}</html>
+"""
+_ALGORITHM = """<h1>{title}</h1>
 <p class="place">Fieldwise &gt; {group}. In a script, it is <code>fieldwise:{name}</code>.</p>
 {paragraphs}
 <table>
 <tr><th>name<th>meaning<th>values
 {rows}
 </table>
-<p class="place">The manual is the Markdown files in <a href="../">docs</a>.</p>
-</html>
 """
+DOCS = ROOT / "docs"
+_MANUAL = DOCS / "help" / "manual"
+_WEB_NAMES = {ROOT / "README.md": "index", ROOT / "sample" / "README.md": "sample"}
 
 
 class Row(NamedTuple):
@@ -48,9 +56,19 @@ class Row(NamedTuple):
 def pages() -> dict[Path, str]:
     provider = QgsApplication.processingRegistry().providerById("fieldwise")
     algorithms = sorted(provider.algorithms(), key=lambda each: (each.group(), each.name()))
-    docs = ROOT / "docs"
-    of_buttons = {docs / "help" / f"{each.name()}.html": _help_page(each) for each in algorithms}
-    return {docs / "reference.md": _reference(algorithms), **of_buttons}
+    reference = {DOCS / "reference.md": _reference(algorithms)}
+    sources = sorted({*ROOT.glob("*.md"), *DOCS.glob("*.md"), *_WEB_NAMES})
+    manual = {path: path.read_text(encoding="utf-8") for path in sources} | reference
+    return {
+        **reference,
+        **{DOCS / "help" / f"{each.name()}.html": _help_page(each, manual) for each in algorithms},
+        **{_MANUAL / _web_name(path): _manual_page(path, text) for path, text in manual.items()},
+    }
+
+
+def anchor_of(heading: str) -> str:
+    """Return the name by which a link reaches a heading, as GitHub makes it."""
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
 def _reference(algorithms: list[Any]) -> str:
@@ -84,15 +102,48 @@ def _section(algorithm: Any, shared: list[Row]) -> str:
     return "\n".join(lines)
 
 
-def _help_page(algorithm: Any) -> str:
+def _help_page(algorithm: Any, manual: dict[Path, str]) -> str:
+    title = algorithm.displayName()
+    paragraphs = [escape(each) for each in _paragraphs(algorithm)]
+    guides = [
+        f'<a href="manual/{_web_name(path)}">{_title_of(text)}</a>'
+        for path, text in manual.items()
+        if f"**{title}**" in " ".join(text.split())
+    ]
+    if guides:
+        paragraphs.append(f"See it in use: {'; '.join(guides)}.")
     rows = ([escape(cell, quote=False) for cell in row] for row in _rows(algorithm))
-    return _HELP_PAGE.format(
-        title=escape(algorithm.displayName()),
+    body = _ALGORITHM.format(
+        title=escape(title),
         group=escape(algorithm.group()),
         name=algorithm.name(),
-        paragraphs="\n".join(f"<p>{escape(each)}</p>" for each in _paragraphs(algorithm)),
+        paragraphs="\n".join(f"<p>{each}</p>" for each in paragraphs),
         rows="\n".join(f"<tr><td><code>{a}</code><td>{b}<td>{c}" for a, b, c in rows),
     )
+    return _WEB_PAGE.format(title=f"{escape(title)}: Fieldwise", up="", body=body)
+
+
+def _manual_page(path: Path, text: str) -> str:
+    def relinked(link: re.Match[str]) -> str:
+        target = (path.parent / link[0]).resolve()
+        is_page = target.suffix == ".md"
+        return _web_name(target) if is_page else Path(os.path.relpath(target, _MANUAL)).as_posix()
+
+    markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
+    tokens = markdown.parse(re.sub(r"(?<=\]\()(?!https?:)[^)#]+", relinked, text))
+    for token, following in zip(tokens, tokens[1:]):
+        if token.type == "heading_open":
+            token.attrSet("id", anchor_of(following.content))
+    body = markdown.renderer.render(tokens, markdown.options, {})
+    return _WEB_PAGE.format(title=_title_of(text), up="../", body=body)
+
+
+def _web_name(path: Path) -> str:
+    return f"{_WEB_NAMES.get(path, path.stem.lower())}.html"
+
+
+def _title_of(text: str) -> str:
+    return escape(text.partition("\n")[0].lstrip("# "))
 
 
 def _is_chain(algorithm: Any) -> bool:

@@ -67,7 +67,6 @@ def test_the_loop_names_what_the_dialogs_show():
     algorithms = QgsApplication.processingRegistry().providerById("fieldwise").algorithms()
     shown = {algorithm.displayName() for algorithm in algorithms}
     shown |= {each.description() for a in algorithms for each in a.parameterDefinitions()}
-    loop = " ".join(PAGE[: PAGE.index("## Use the classic")].split())
-    named = {name for name in re.findall(r"\*\*(.+?)\*\*", loop) if not name.endswith(".")}
+    named = set(re.findall(r"\*\*(.+?)\*\*", " ".join(PAGE.split())))
     assert len(named) > 5
     assert named <= shown

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from checkout import ROOT, SAMPLE
+from make_reference import anchor_of, pages
 from qgis_cli import Profile
 from support import read, text
 
@@ -50,5 +51,19 @@ def test_links_lead_somewhere(page):
 
 
 def anchors_of(page):
-    headings = re.findall(r"^#+ (.*)", text(page), re.M)
-    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+    return [anchor_of(heading) for heading in re.findall(r"^#+ (.*)", text(page), re.M)]
+
+
+def test_the_help_leads_only_to_what_a_browser_can_show():
+    web_pages = set((ROOT / "docs" / "help").rglob("*.html"))
+    assert web_pages <= set(pages()), "Delete those that are no longer made"
+    for page in web_pages:
+        for file, anchor in re.findall(r'(?:href|src)="(?!https?:)([^"#]*)#?([^"]*)"', text(page)):
+            target = page.parent / file if file else page
+            assert target.is_file() and target.suffix in (".html", ".css", ".png"), (page, file)
+            assert not anchor or f'id="{anchor}"' in text(target), (page, anchor)
+
+
+def test_the_manual_stays_short():
+    manual = {ROOT / "README.md", *ROOT.glob("docs/*.md")} - {ROOT / "docs" / "reference.md"}
+    assert sum(len(text(page).split()) for page in manual) <= 28_000, "Cut as much as you add"
