@@ -12,6 +12,7 @@ from classic_model import run_on
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from osgeo import gdal
+from qgis.core import QgsRasterLayer
 
 from fieldwise.core.methods.labels.legend import UNCLASSIFIED_LABEL
 
@@ -22,31 +23,27 @@ def stretched(path: Path | str, bands: list[int]) -> np.ndarray:
     return np.clip((values - low) / (high - low), 0, 1).transpose(1, 2, 0)
 
 
-def coloured(path: str) -> np.ndarray:
-    return gdal.Translate("", path, format="MEM", rgbExpand="rgb").ReadAsArray().transpose(1, 2, 0)
-
-
-def coloured_fields(path: str) -> np.ndarray:
-    numbers = gdal.Open(path).ReadAsArray()
-    colours = np.random.default_rng(0).uniform(0.1, 0.9, (numbers.max() + 1, 3))
-    colours[0] = 1
-    return colours[numbers]
+def as_qgis_shows(path: str) -> np.ndarray:
+    layer = QgsRasterLayer(path)
+    block = layer.renderer().block(1, layer.extent(), layer.width(), layer.height())
+    # Its bytes are blue, green, red and alpha.
+    return np.frombuffer(bytes(block.data()), np.uint8).reshape(layer.height(), -1, 4)[..., 2::-1]
 
 
 def draw(sample: Path) -> None:
     made = run_on(sample)
     harsh = str(sample / "harsh.tif")
     core.fill_shrink(made["looked up"], harsh)
-    looked_up = coloured(made["looked up"])
+    looked_up = as_qgis_shows(made["looked up"])
     pictures = {
         "The image, in false colour": stretched(sample / "indian_pines.tif", [7, 4, 2]),
         "1. Texture: smooth is bright": stretched(made["texture"], [1, 1, 1]),
         "5. Looked up": looked_up,
-        "6. Cleaned": coloured(made["cleaned"]),
-        "6. Cleaned, with the default steps": coloured(harsh),
-        "8. Supervised ECHO": coloured(made["supervised ECHO"]),
-        "10. Fields: singular cells are white": coloured_fields(made["fields"]),
-        "11. Nonsupervised ECHO": coloured(made["nonsupervised ECHO"]),
+        "6. Cleaned": as_qgis_shows(made["cleaned"]),
+        "6. Cleaned, with the default steps": as_qgis_shows(harsh),
+        "8. Supervised ECHO": as_qgis_shows(made["supervised ECHO"]),
+        "10. Fields: singular cells are white": as_qgis_shows(made["fields"]),
+        "11. Nonsupervised ECHO": as_qgis_shows(made["nonsupervised ECHO"]),
     }
     figure = Figure(figsize=(12.4, 7.5))
     figure.subplots_adjust(0.005, 0.11, 0.995, 0.96, wspace=0.03, hspace=0.12)

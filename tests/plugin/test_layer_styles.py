@@ -3,8 +3,9 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
-from jobs import prepare
+from jobs import JOBS, prepare
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsColorRampShader,
@@ -20,7 +21,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QColor
-from support import FEATURES, areas, box, farm, labelled, text, write, write_areas, write_map
+from support import FEATURES, areas, box, farm, labelled, read, text, write, write_areas, write_map
 
 from fieldwise import core
 
@@ -178,3 +179,15 @@ def test_zones_open_in_the_style_of_their_largest_class(run):
         context.setFeature(feature)
         shown.append(labels[QgsExpression(layer.renderer().classAttribute()).evaluate(context)])
     assert shown == ['mostly say "wood"', "mostly town", "not mapped"]
+
+
+@pytest.mark.parametrize("name", ["extractfields", "nestedfields", "supervisedecho"])
+def test_fields_load_in_colours_of_their_own_and_other_pixels_in_white(run, name):
+    run(name, **JOBS[name][1] | {"FIELDS": "numbers.tif"})
+    layer = QgsRasterLayer(str(Path("numbers.tif").resolve()))
+    block = layer.renderer().block(1, layer.extent(), layer.width(), layer.height())
+    colours = np.frombuffer(bytes(block.data()), np.uint32)
+    shown = dict(zip(read("numbers.tif").ravel().tolist(), colours.tolist()))
+    assert len(set(shown.values())) == len(shown) > 3
+    assert layer.renderer().classificationMax() == max(shown)
+    assert shown.get(0, 0xFFFFFFFF) == 0xFFFFFFFF

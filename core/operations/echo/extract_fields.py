@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,7 @@ from ...reports.fields import write_fields_report
 from ...reports.page import Report
 from ...run import DEFAULT_RUN, Job, Run
 from ...storage.formats.field_statistics import create_statistics
-from ...storage.formats.fields import FIELDS_FORMAT, write_polygons
+from ...storage.formats.fields import fields_format, write_polygons
 from ...storage.formats.records import FieldRecords
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.grid import Extent, Grid
@@ -142,7 +142,7 @@ def extract_fields(
         if statistics_path:
             tables.append(create_statistics(statistics_path, scene.numbers, passes.field_count))
         finishing = job.stage(0.7, 0.8 if polygons_path else 1)
-        _write_fields(passes.finished(finishing), scene, fields_path, means_path, tables)
+        _write_fields(passes, scene, fields_path, means_path, tables, finishing)
         if polygons_path:
             write_polygons(polygons_path, fields_path, records, job.stage(0.8, 1))
 
@@ -161,18 +161,19 @@ def extract_fields(
 
 
 def _write_fields(
-    strips: Iterable[FieldStrip],
+    passes: FieldPasses,
     scene: Scene,
     fields_path: Path,
     means_path: Path | None,
     tables: Sequence[FieldRecords],
+    job: Job,
 ) -> None:
     means_format = RasterFormat([band.label for band in scene.bands])
     with (
-        writing(fields_path, scene.grid, FIELDS_FORMAT) as field_file,
+        writing(fields_path, scene.grid, fields_format(passes.field_count)) as field_file,
         writing(means_path, scene.grid, means_format) as means_file,
     ):
-        for strip in strips:
+        for strip in passes.finished(job):
             field_file.write(strip.window, strip.field_numbers(strip.pixels[0]))
             if means_file:
                 means_file.write(strip.window, _object_map(scene, strip))

@@ -17,7 +17,7 @@ from ...methods.superpixels.merging import relabel
 from ...methods.superpixels.segmenter import GuideTransform, Segmenter, planned_rounds, rounds_until
 from ...methods.tiling.windows import Window
 from ...run import DEFAULT_RUN, Job, Run
-from ...storage.formats.fields import FIELDS_FORMAT, write_polygons
+from ...storage.formats.fields import FIELDS_FORMAT, fields_format, write_polygons
 from ...storage.formats.records import FieldRecords
 from ...storage.gdal_calls import PathLike
 from ...storage.imagery.blocks import Blocks, within_memory
@@ -87,7 +87,7 @@ def nested_fields(
 
 
 def _write_numbers(path: Path, scene: Scene, segmentation: _BlockSegmentation, job: Job) -> None:
-    with writing(path, scene.grid, FIELDS_FORMAT) as writer:
+    with writing(path, scene.grid, fields_format(segmentation.count)) as writer:
         for window, components, fields in segmentation.blocks(job):
             numbers = np.append(fields + 1, FIELDS_FORMAT.nodata).astype(FIELDS_FORMAT.dtype)
             writer.write(window, numbers.take(components))

@@ -17,7 +17,7 @@ from ...reports.fields import write_fields_report
 from ...reports.page import Report
 from ...run import DEFAULT_RUN, Run
 from ...storage.formats.cells import open_cells
-from ...storage.formats.fields import FIELDS_FORMAT
+from ...storage.formats.fields import fields_format
 from ...storage.formats.legends import CONFIDENCE_FORMAT, class_map_format
 from ...storage.formats.models import Model
 from ...storage.gdal_calls import PathLike
@@ -102,7 +102,7 @@ def supervised_echo(
         )
         with (
             writing(map_path, scene.grid, class_map_format(gaussian.legend, scene)) as map_file,
-            writing(fields_path, scene.grid, FIELDS_FORMAT) as field_file,
+            writing(fields_path, scene.grid, fields_format(passes.field_count)) as field_file,
             writing(flags_path, scene.grid, SINGULAR_FORMAT) as flag_file,
             writing(confidence_path, scene.grid, CONFIDENCE_FORMAT) as confidence_file,
         ):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from ...methods.numerics.arrays import Array
 from ...run import Job
 from ..gdal_calls import failing_as, gdal, ogr, open_raster
 from ..imagery.scene import Scene
+from ..outputs.style_files import write_style
 from ..outputs.vector_files import created
 from ..outputs.writer import RasterFormat, format_tag
 from .records import FieldRecords
@@ -18,6 +20,36 @@ from .records import FieldRecords
 FIELDS_KIND = "fields"
 UNSEGMENTED = 0
 FIELDS_FORMAT = RasterFormat(["Field"], np.dtype(np.uint32), 2**32 - 1, format_tag(FIELDS_KIND))
+_MOST_COLOURS = 2000
+_STYLE = """<qgis version="3.22" styleCategories="Symbology">
+  <pipe>
+    <rasterrenderer type="singlebandpseudocolor" band="1" opacity="1" alphaBand="-1"
+        classificationMin="0" classificationMax="{count}">
+      <rastershader>
+        <colorrampshader colorRampType="INTERPOLATED">
+          <item value="0" color="#ffffff" alpha="255"/>
+{stops}
+        </colorrampshader>
+      </rastershader>
+    </rasterrenderer>
+  </pipe>
+</qgis>"""
+
+
+def fields_format(count: int) -> RasterFormat:
+    """Return the format of a raster of so many fields, with a style that tells them apart."""
+    return replace(FIELDS_FORMAT, write_legend=lambda path, _: write_style(path, _style(count)))
+
+
+def _style(count: int) -> str:
+    """Return a ramp through random colours. Unlike a palette, it serves any number of fields."""
+    numbers = np.linspace(1, count, min(count, _MOST_COLOURS)).round()
+    colours = np.random.default_rng(0).integers(30, 226, (len(numbers), 3), np.uint8)
+    stops = (
+        f'          <item value="{number:.0f}" color="#{colour.tobytes().hex()}" alpha="255"/>'
+        for number, colour in zip(numbers, colours)
+    )
+    return _STYLE.format(count=count, stops="\n".join(stops))
 
 
 def write_polygons(path: Path, fields: Path, records: FieldRecords, job: Job) -> None:
