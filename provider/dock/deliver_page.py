@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsMapLayer, QgsMapLayerProxyModel, QgsProject
@@ -12,6 +13,7 @@ from qgis.PyQt.QtCore import QSize, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QShowEvent
 from qgis.PyQt.QtWidgets import QComboBox, QDockWidget, QLabel, QSpinBox
 
+from ...algorithms.common.layers import file_of
 from ...algorithms.common.project import ORIGIN_KEY, PRINT_KEY
 from ...core.choices import OBJECT_SIZES
 from ...core.storage.formats.sample import LABEL
@@ -113,6 +115,7 @@ class Tools(Step):
         files = self._new_files("areas", TABLE=".csv", REPORT=".html")
         files |= self._new_files("zones", OUTPUT=".gpkg")
         self._open("classareas", "REPORT", ZONES=zones or None, **files)
+        self.dialog.algorithmFinished.connect(_untick_zones)
 
     def _print(self) -> None:
         work = self.work
@@ -234,6 +237,14 @@ def _id_of(layer: QgsMapLayer | None) -> str:
 def _show_output(name: str, succeeded: bool, results: Mapping[str, object]) -> None:
     if succeeded and results.get(name):
         QDesktopServices.openUrl(QUrl.fromLocalFile(str(results[name])))
+
+
+def _untick_zones(succeeded: bool, results: Mapping[str, object]) -> None:
+    """Hide the new layer of zones, whose fill would cover the map."""
+    if succeeded and results.get("OUTPUT"):
+        for node in QgsProject.instance().layerTreeRoot().findLayers():
+            if node.layer() and Path(file_of(node.layer())) == Path(str(results["OUTPUT"])):
+                node.setItemVisibilityChecked(False)
 
 
 def _put_away(viewer: QDockWidget, size: QSize, *_: object) -> None:

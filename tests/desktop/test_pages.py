@@ -455,6 +455,7 @@ def test_from_districts_to_a_table_and_a_printed_map_with_its_accuracy(labelled,
     water = (mapped_names() == "water")[:, :40].sum() / 100
     assert [row["class"] for row in rows_of("image_areas.csv")] == ["Hill", "Dale"]
     assert float(rows_of("image_areas.csv")[0]["water_ha"]) == pytest.approx(water, rel=0.002)
+    assert "image_zones" in set(layer_names()) - set(shown_layers())
     layout = QgsProject.instance().layoutManager().layoutByName("Land cover of image")
     assert "from 30 random points" in layout.itemById("Notes").currentText()
     assert len(layout.itemById("Map").layers()) == 3
