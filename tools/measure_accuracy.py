@@ -87,7 +87,7 @@ def echo() -> None:
 
 
 def lookup() -> None:
-    """The error after fill and shrink, and then that of the pixels which the last stack decided."""
+    """The accuracy after fill and shrink, and lastly that of the pixels decided before it."""
     theirs = {"pair_count": 3, "quantizer": "equal interval"}
     rows = []
     for name in RASTER_SCENES:
@@ -98,21 +98,21 @@ def lookup() -> None:
         core.convolve("rough.tif", "even.tif")
         stacks = {
             "`haralickchain`": ([image, "rough.tif", "even.tif"], theirs),
-            "the bands": ([image], {}),
+            "bands alone": ([image], {}),
             "with texture": ([image, "texture.tif"], {}),
             "smoothed": (["smoothed.tif"], {}),
-            "both: `lookupchain`": (["smoothed.tif", "texture.tif"], {}),
+            "smoothed, with texture (`lookupchain`)": (["smoothed.tif", "texture.tif"], {}),
         }
-        errors = []
+        right = []
         for layers, settings in stacks.values():
             core.stack(layers, "stack.tif")
             core.train_lookup("stack.tif", training, "model.json", **settings)
             core.table_lookup("stack.tif", "model.json", "raw.tif")
             core.fill_shrink("raw.tif", "clean.tif")
-            errors.append(100 - core.accuracy("clean.tif", test).overall_accuracy)
-        errors.append(core.accuracy("raw.tif", test).average_error)
-        rows.append([name, *(f"{error:.1f}" for error in errors)])
-    print_table(["scene", *stacks, "its decided pixels"], rows)
+            right.append(core.accuracy("clean.tif", test).overall_accuracy)
+        right.append(100 - core.accuracy("raw.tif", test).average_error)
+        rows.append([name, *(f"{each:.1f}" for each in right)])
+    print_table(["scene", *stacks, "before cleaning"], rows)
 
 
 def radar() -> None:

@@ -22,8 +22,7 @@ class ExtractFields(Algorithm):
 
     The image is cut into small square cells. Each uniform cell joins a neighbouring field, unless
     they differ in some band's brightness or variation. A cell of mixed ground is called singular,
-    and joins none. Every band must agree, so reduce a hyperspectral image to about a dozen bands
-    first.
+    and joins none. Every band must agree, so fewer bands give larger fields. Use a dozen at most.
 
     Give the fields to Classify fields if you have training areas, or else to Cluster fields.
     """

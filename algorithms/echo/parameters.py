@@ -18,8 +18,8 @@ def cell_width(least: int) -> Parameter:
     return p.integer(
         "CELL_WIDTH",
         "Cell width",
-        "The side of a cell in pixels. 2 suits most scenes; try 3 or 4 for very large fields or "
-        "speckled radar.",
+        "The side of a cell in pixels. 2 suits most scenes. Try 3 or 4 only for very large "
+        "fields or speckled radar, since elsewhere more cells are then mixed.",
         2,
         (least, MAX_CELL_WIDTH),
     )

@@ -13,7 +13,7 @@ from .parameters import cell_test, census_outputs, census_results, gaussian_mode
 
 
 class SupervisedEcho(Algorithm):
-    """Classifies whole fields instead of single pixels, for a map without speckle.
+    """Classifies whole fields instead of single pixels, for a map with less speckle.
 
     The image is cut into small square cells. Each uniform cell joins a neighbouring field if both
     look like the same class, and each field is then classified as a whole. A cell of mixed ground

@@ -22,7 +22,8 @@ class TrainLookup(Algorithm):
     them to this image, or to another in the same units.
 
     A class can have any shape in the plot, but the cells need many training pixels. If the map has
-    many reserved (undecided) pixels, use fewer grey levels.
+    many reserved (undecided) pixels, use fewer grey levels, but check that no rare class is then
+    lost.
     """
 
     title = "Train look-up tables"

@@ -17,7 +17,7 @@ class AutoClassify(Algorithm):
 
     It classifies each pixel by its spectrum, and the nested fields around it by their texture. The
     method is scored on training that is held out, which also decides how much detail the map keeps.
-    Areas are held out whole, and labels that cover the ground in blocks.
+
 
     One area for each class is enough to run, but five or more, spread over the scene, give a
     better map and a score that means something. Include narrow features, such as rivers

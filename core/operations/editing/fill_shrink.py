@@ -117,8 +117,9 @@ def _warn_of_erased_classes(mapped: ClassMap, kept: set[int], job: Job) -> None:
         codes = ", ".join(str(mapped.legend[index].code) for index in erased)
         job.warn(
             f"Shrinking has erased these classes from the map: {mapped.legend.listing(erased)}. "
-            f"Their patches were too small or narrow. To keep them, set PROTECT to '{codes}', or "
-            "use a gentler SEQUENCE such as 'fill, shrink8:7, fill'."
+            f"Their patches were too small or narrow. To keep them, give '{codes}' as the "
+            "protected classes (PROTECT), or take gentler steps (SEQUENCE). The gentlest shrink is "
+            "'fill, shrink8:7, fill'."
         )
 
 

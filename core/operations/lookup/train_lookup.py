@@ -113,6 +113,8 @@ def train_lookup(
         reasons = trainer.reasons_by_alpha(pixels, beta)
         if alpha is None:
             alpha = float(ALPHAS[reasons[:, tables.ASSIGNED].argmax()])
+            if not direct:
+                job.info(f"An alpha of {alpha:g} decides the most pixels, so it is used.")
         settings: dict[str, object] = {"levels": levels, "quantizer": quantizer}
         if direct:
             settings |= {"minimum pixels": minimum_pixels}

@@ -123,7 +123,7 @@ def test_an_erased_class_is_named_and_the_advice_keeps_it(tile_size):
         return listener.heard("erased these classes from the map: 7.")
 
     (warning,) = warnings()
-    assert not warnings(protect=re.search("PROTECT to '(.*?)'", warning)[1])
+    assert not warnings(protect=re.search("give '(.*?)' as the protected", warning)[1])
     assert not warnings(protect="7:1")
     assert not warnings(sequence="fill, shrink8:7, fill")
 
