@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import map_coordinates
@@ -33,6 +34,7 @@ class GroundAreas:
         return self.unit * _UNITS_IN_LARGEST * _SQUARE_METRES_IN_HECTARE
 
     @classmethod
+    @lru_cache(maxsize=8)  # It takes a tenth of a second, and each step of a job asks again.
     def of(cls, grid: Grid) -> GroundAreas | None:
         """Measure a grid, or return None if it is not placed on the Earth."""
         system = reference_system(grid.crs) if grid.crs and grid.transform else None
