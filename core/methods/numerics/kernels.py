@@ -130,7 +130,9 @@ class _Kernel:
                 namespace[name] = range
             elif native and target is select:
                 namespace[name] = _select_one.build(native)  # type: ignore[attr-defined]
-        return FunctionType(source.__code__, namespace, source.__name__)
+        # numba keeps a cache for each path, so profiles that link to one copy would each compile.
+        code = source.__code__.replace(co_filename=os.path.realpath(source.__code__.co_filename))
+        return FunctionType(code, namespace, source.__name__)
 
 
 @kernel
