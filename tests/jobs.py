@@ -105,19 +105,24 @@ def prepare(holes=False):
     """Write the farm, with the stored models, fields and map that were made from it."""
     for path in STORED.values():
         shutil.copy(path, path.name)
-    write_areas("areas.gpkg", FEATURES)
-    write_areas("parcels.gpkg", FEATURES, field="owner")
-    Path("product.tar").write_bytes(_landsat_archive())
+    for name, content in _made_once().items():
+        Path(name).write_bytes(content)
     return write_farm(holes)
 
 
 @cache
-def _landsat_archive():
+def _made_once():
+    """The contents of the inputs that are slower to make than most jobs are to run."""
     image, truth, _ = farm()
     with TemporaryDirectory() as folder:
         bands = dict(zip("234567", [*image, *image]))
         unpacked = landsat(Path(folder), bands, 8 * (truth == 2).astype(np.uint16))
-        return packed(unpacked, Path(folder, "product.tar")).read_bytes()
+        made = [
+            packed(unpacked, Path(folder, "product.tar")),
+            write_areas(Path(folder, "areas.gpkg"), FEATURES),
+            write_areas(Path(folder, "parcels.gpkg"), FEATURES, field="owner"),
+        ]
+        return {path.name: path.read_bytes() for path in map(Path, made)}
 
 
 def perform(name, swaps=(), **options):

@@ -63,22 +63,22 @@ def labels(layout):
     return [" ".join(each.split()) for each in texts]
 
 
-def colour_at(layout, item, across, down):
-    """The colour that out.png has at these shares of an item's width and height."""
+def colours_at(layout, item, shares):
+    """The colours that out.png has at some (across, down) shares of an item's size."""
     picture, place = QImage("out.png"), layout.itemById(item).sceneBoundingRect()
-    point = place.topLeft() + QPointF(across * place.width(), down * place.height())
+    points = (place.topLeft() + QPointF(x * place.width(), y * place.height()) for x, y in shares)
     scale = picture.width() / layout.pageCollection().page(0).pageSize().width()
-    return picture.pixelColor((point * scale).toPoint()).name()
+    return [picture.pixelColor((point * scale).toPoint()).name() for point in points]
 
 
 def test_the_legend_has_each_class_of_the_map_once_with_its_hectares(printed):
     layout = printed(TITLE="Ward  12")
     assert labels(layout) == ["forest: 450.0 ha", "town: 600.0 ha", "water: 150.0 ha"]
     colours = {each.name: each.colour for each in core.class_areas("map.tif").legend}
-    shown = [colour_at(layout, "Map", across, 0.5) for across in (0.1, 0.5, 0.8, 0.95)]
+    shown = colours_at(layout, "Map", [(across, 0.5) for across in (0.1, 0.5, 0.8, 0.95)])
     assert shown == [colours[name] for name in ("forest", "town", "forest", "water")]
     place = layout.itemById("Legend").rect()
-    swatches = (colour_at(layout, "Legend", 3 / place.width(), n / 99) for n in range(99))
+    swatches = colours_at(layout, "Legend", [(3 / place.width(), n / 99) for n in range(99)])
     listed = [each for each in dict.fromkeys(swatches) if each in colours.values()]
     assert listed == [colours[name] for name in ("forest", "town", "water")]
     assert layout.name() == layout.itemById("Title").currentText() == "Ward 12"
@@ -196,7 +196,7 @@ def test_a_file_that_was_written_again_is_printed_as_it_now_is_and_framed_on_its
     assert layout.itemById("Title").currentText() == "map"
     extent = layout.itemById("Map").extent()
     assert (extent.width(), extent.height()) == pytest.approx((8000, 9000), rel=1e-3)
-    assert colour_at(layout, "Map", 0.98, 0.98) != "#ffffff"
+    assert colours_at(layout, "Map", [(0.98, 0.98)]) != ["#ffffff"]
 
 
 def test_selected_zones_alone_are_drawn_and_an_earlier_sample_must_be_whole(printed, run, project):
