@@ -1,8 +1,10 @@
 import os
+from pathlib import Path
 
 import checkout  # noqa: F401 - registers the package
 import pytest
 from hypothesis import HealthCheck, settings
+from kernel_tests import Recorder, Selector
 
 from fieldwise.core.methods.numerics.kernels import compiled
 from fieldwise.core.methods.pretrained.backbones import DINOV2_SMALL
@@ -26,6 +28,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--record-kernel-tests", type=Path, help="list tests that reach numba here")
+    parser.addoption("--only-kernel-tests", type=Path, help="run only the tests in such a list")
+
+
+def pytest_configure(config):
+    if path := config.option.record_kernel_tests:
+        config.pluginmanager.register(Recorder(path))
+    if path := config.option.only_kernel_tests:
+        config.pluginmanager.register(Selector(path))
 
 
 @pytest.fixture(autouse=True)
