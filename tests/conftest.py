@@ -3,6 +3,7 @@ from pathlib import Path
 
 import checkout  # noqa: F401 - registers the package
 import pytest
+from fits import sharing_fits
 from hypothesis import HealthCheck, settings
 from kernel_tests import Recorder, Selector
 
@@ -46,6 +47,12 @@ def pytest_configure(config):
 def in_own_folder(tmp_path, monkeypatch):
     """Tests name their files plainly, and each has a folder to itself."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def shared_fits():
+    with sharing_fits():
+        yield
 
 
 def downloaded(wanted):

@@ -6,6 +6,7 @@ import traceback
 import ground
 import pytest
 from desktop_user import User
+from fits import sharing_fits
 from qgis.PyQt.QtCore import QObject, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
 
@@ -26,7 +27,8 @@ def user(monkeypatch):
 @pytest.fixture
 def labelled(user):
     """A user who has given each of four classes one field."""
-    ground.label_each_class(user)
+    with sharing_fits():  # Only here, so that a test's mishap still meets a training under way.
+        ground.label_each_class(user)
     return user
 
 

@@ -28,6 +28,8 @@ from qgis.gui import QgsGui
 from qgis.PyQt.QtWidgets import QApplication
 from support import box, categories, places_of, read, rows_of, text, write, write_areas
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 
 def last_in_history():
     if hasattr(QgsGui, "historyProviderRegistry"):

@@ -9,7 +9,7 @@ from qgis.core import QgsProject
 
 
 @pytest.fixture
-def analyst(monkeypatch):
+def analyst(monkeypatch, shared_fits):
     errors = []
     monkeypatch.setattr(
         sys, "excepthook", lambda *error: errors.append("".join(traceback.format_exception(*error)))

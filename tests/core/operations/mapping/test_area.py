@@ -9,6 +9,8 @@ from support import areas, box, extent_of, pixels_in, read, write, write_areas
 from fieldwise import core
 from fieldwise.core.storage.imagery.blocks import Blocks
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 RING = (
     ogr.CreateGeometryFromWkt(box(8, 8, 30, 36))
     .Buffer(33)

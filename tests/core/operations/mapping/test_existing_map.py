@@ -24,7 +24,7 @@ from support import (
 from fieldwise import core
 from fieldwise.core.operations.mapping import existing_map
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 NAMES = {10: "water", 20: "forest", 30: "crop", 40: "town"}
 IMAGE, _CLASSES = patchwork((160, 160), 60, noise=12)
 TRUTH = 10 * (_CLASSES + 1)
