@@ -127,6 +127,7 @@ def test_an_error_is_one_plain_message(run, name, parameters, message):
     assert "Traceback" not in str(caught.value)
 
 
+@pytest.mark.slow
 def test_more_images_and_a_detail_of_zero_reach_the_core(run):
     write_farm()
     write("later.tif", farm(seed=1)[0] + 15)
@@ -205,6 +206,7 @@ def test_a_chain_passes_on_the_warning_of_an_erased_class(run):
     assert "erased these classes from the map: 9." in feedback.textLog()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHAINS)
 @pytest.mark.parametrize(
     ("mistake", "message"),

@@ -159,6 +159,7 @@ def test_a_table_in_a_database_is_refused(run, mine):
         run("samplepoints", INPUT="map.tif", OUTPUT="ogr:dbname='areas.gpkg' table=\"new\" (geom)")
 
 
+@pytest.mark.slow
 def test_review_gives_the_ids_that_qgis_shows(run, mine):
     wrong = QgsFeature(mine.fields())
     wrong.setGeometry(

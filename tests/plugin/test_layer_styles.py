@@ -72,6 +72,7 @@ def classes_trained(run, **training):
     return [tuple(each.values()) for each in json.loads(text("out.json"))["classes"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("styled", [paletted, ramped])
 @pytest.mark.parametrize("path", ["map.tif", "plain.tif"])
 @pytest.mark.parametrize("saved", [False, True])

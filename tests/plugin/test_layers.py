@@ -168,6 +168,7 @@ def test_splitting_never_replaces_its_input(run, project):
         run("splittraining", **given, TEST_OUTPUT="many.gpkg")
 
 
+@pytest.mark.slow
 def test_a_failed_run_lets_go_of_its_image_and_arrays(run, project):
     def scenes():
         gc.collect()

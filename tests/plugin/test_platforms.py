@@ -119,6 +119,7 @@ def test_feedback_comes_on_the_algorithms_own_thread(run):
     assert steps[-1] == 100
 
 
+@pytest.mark.slow
 def test_no_iterator_is_left_for_another_thread_to_free():
     """In QGIS 3.44, that makes the thread's next call of GDAL fail."""
 

@@ -87,6 +87,7 @@ def test_the_legend_has_each_class_of_the_map_once_with_its_hectares(printed):
     assert layout.itemById("North arrow").linkedMap() == layout.itemById("Map")
 
 
+@pytest.mark.slow
 def test_a_sample_adds_the_accuracy_and_the_intervals(printed):
     core.sample_points("map.tif", "sample.gpkg", count=120)
     answers = [row["mapped"] if n % 6 else "town" for n, row in enumerate(rows_of("sample.gpkg"))]
@@ -113,6 +114,7 @@ def test_a_sample_adds_the_accuracy_and_the_intervals(printed):
     assert labels(layout)[1] == "town: 600.0 ha"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "classes", "is_tall"),
     [((20, 300), 2, False), ((300, 30), 5, True), ((600, 20), 40, None), ((60, 70), 40, None)],
@@ -132,6 +134,7 @@ def test_everything_is_on_the_page_and_nothing_overlaps(printed, shape, classes,
     assert max(places["Map"].width() / page.width(), places["Map"].height() / page.height()) > 0.45
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("placing", "across", "unit"),
     [
@@ -169,6 +172,7 @@ def test_users_text_stays_text(printed):
     assert shown == "[% 6 * 7 %]: 300.0 ha"
 
 
+@pytest.mark.slow
 def test_the_users_layers_and_layouts_stay_as_they_are_and_all_comes_back(printed, project):
     write_areas("zones.gpkg", [(box(0, 0, 9, 12), "Hill"), (box(9, 0, 30, 12), "Dale")])
     write_map("map.tif", CODES, NAMES)
@@ -189,6 +193,7 @@ def test_the_users_layers_and_layouts_stay_as_they_are_and_all_comes_back(printe
     assert classes.isValid() and outlines.labeling().settings().fieldName == "class"
 
 
+@pytest.mark.slow
 def test_a_file_that_was_written_again_is_printed_as_it_now_is_and_framed_on_its_data(printed):
     printed()
     write_map("map.tif", np.pad(np.tile(CODES, (3, 2)), 50, constant_values=255), NAMES, **HECTARES)

@@ -34,6 +34,7 @@ def of_values(values, classes, priors=None):
     return Patterns(VALUES, [NO_SPACING], np.array([values], np.float32), np.array(classes), priors)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 99), st.sampled_from([2, 16, 40]), st.sampled_from([0, 0.3, 0.95, 1]))
 def test_tallied_windows_equal_sliding_ones_to_the_bit(seed, level_count, missing):
     random = np.random.default_rng(seed)

@@ -204,6 +204,7 @@ def test_any_damage_gives_a_result_or_our_error(name, data):
         assert apply("edited.json", "small.tif", name).shape[-2:] == (8, 8)
 
 
+@pytest.mark.slow
 @given(st.binary(max_size=60) | st.text(max_size=60).map(lambda each: each.encode(errors="ignore")))
 def test_any_other_file_is_refused(content):
     Path("model.json").write_bytes(content)

@@ -35,6 +35,7 @@ def test_no_sliver_is_left_beside_a_better_object():
     assert left.box[2] < 10.7
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 10_000))
 def test_row_by_row_gives_what_all_at_once_does_and_no_two_overlap(seed):

@@ -189,6 +189,7 @@ def test_constant_and_repeated_bands_work(name):
         assert len(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ON_IMAGES)
 def test_unusable_images_are_named(name):
     image, _ = prepare()

@@ -92,6 +92,7 @@ def test_what_only_looks_like_fill_stays(kind):
     assert warnings == []
 
 
+@pytest.mark.slow
 def test_real_radar_water_stays_and_a_real_border_goes_unless_a_band_in_use_declares_it():
     for name, bands, found in [
         ("san_francisco_sar", None, False),

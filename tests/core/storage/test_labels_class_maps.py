@@ -81,6 +81,7 @@ def test_names_in_a_legacy_style_and_a_legacy_table_of_areas():
     assert (result.legend[1].name, result.overall_accuracy) == ("forêt", 100)
 
 
+@pytest.mark.slow
 def test_another_tools_negative_codes_are_kept_and_likely_fill_is_queried():
     codes = np.array([0, -9999, -1, 7], np.int16)[farm()[1]]
     listener = Listener()

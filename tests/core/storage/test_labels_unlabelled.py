@@ -8,6 +8,8 @@ from support import FEATURES, Listener, areas, box, categories, farm, write
 
 from fieldwise import core
 
+pytestmark = pytest.mark.slow
+
 STUDY_AREA = areas((box(0, 0, 39, 47),))
 COPIES = {
     "mask": lambda path: core.mask_image(path, "copy.tif", areas=STUDY_AREA),

@@ -168,6 +168,7 @@ def test_another_layers_style_is_spared_but_our_stale_one_is_not():
     assert not Path("out.qml").exists()
 
 
+@pytest.mark.slow
 def test_operations_run_side_by_side_and_leave_gdal_as_they_found_it():
     prepare()
     settings = gdal.GetUseExceptions(), gdal.GetCacheMax(), np.geterr()

@@ -9,6 +9,8 @@ from support import FEATURES, Listener, farm, labelled, rows_of, text, write, wr
 
 from fieldwise import core
 
+pytestmark = pytest.mark.slow
+
 # By algorithm id, the keyword of a layer that it writes for labelling.
 TO_LABEL = {
     "samplepoints": "output",

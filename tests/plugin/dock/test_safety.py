@@ -38,6 +38,8 @@ from fieldwise import core
 from fieldwise.core.storage.outputs import moving, working_folder
 from fieldwise.core.storage.work import store
 
+pytestmark = pytest.mark.slow
+
 AREAS = [(box(*around(middle)), name) for middle, name in zip(MIDDLES, NAMES)]
 
 

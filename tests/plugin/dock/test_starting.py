@@ -28,6 +28,8 @@ from fieldwise.provider.dock.mapper import Mapper
 from fieldwise.provider.dock.next_image import Recipe, join_layers, map_later_image
 from fieldwise.provider.dock.work import Work
 
+pytestmark = pytest.mark.slow
+
 TRUE_NAMES = np.array(NAMES)[TRUTH]
 OLD_NAMES = dict(zip((1, 2, 3, 4), NAMES))
 

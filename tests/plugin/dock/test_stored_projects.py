@@ -12,6 +12,8 @@ from support import read, rows_of
 
 from fieldwise.provider.dock.project import Settings
 
+pytestmark = pytest.mark.slow
+
 
 def unpacked(analyst, name):
     """Open a stored project, and return the bytes of its data files."""

@@ -41,6 +41,7 @@ def report_of(analyst):
     return tables_in("image_accuracy.html")
 
 
+@pytest.mark.slow
 def test_undoing_a_merge_restores_the_sample_the_corrections_and_the_map(mapped):
     mapped.draw_sample()
     mapped.answer_truly()
@@ -85,6 +86,7 @@ def test_the_hectares_are_those_of_the_corrected_map(mapped):
     assert mapped.hectares == pytest.approx(expected, 1e-4)
 
 
+@pytest.mark.slow
 def test_a_correction_outlasts_a_new_map_and_is_no_training(mapped):
     mapped.label("water", around(ELSEWHERE), "corrections")
     first = layer("image class map")
@@ -126,6 +128,7 @@ def test_a_layer_in_memory_can_be_started_from(analyst):
     assert (saved_labels() == "water").sum() == 25
 
 
+@pytest.mark.slow
 def test_one_class_is_enough(analyst):
     analyst.open_image()
     analyst.send("add_class", "water")
@@ -284,6 +287,7 @@ def test_opening_a_project_downloads_nothing(labelled, monkeypatch):
     assert hub.downloads == 0 and not labelled.work.settings.pretrained
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("had_confidence", [True, False])
 def test_points_are_added_to_the_same_sample_which_keeps_its_answers(mapped, had_confidence):
     if not had_confidence:

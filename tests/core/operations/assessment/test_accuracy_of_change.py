@@ -19,6 +19,7 @@ def assessed(names, confidence=None, **options):
     return core.accuracy("map.tif", core.Areas.read("points.gpkg"), report="out.html", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("balanced", [False, True])
 def test_a_gain_is_the_estimate_of_its_transitions_pooled(balanced):
     confidence = write("sure.tif", np.float32(_RANDOM.random(MAPPED.shape))) if balanced else None

@@ -56,6 +56,7 @@ def assess(table, **options):
     return core.accuracy(class_map, write("reference.tif", rows[None] + 1), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TABLES)
 def test_the_printed_means(name):
     table, printed = TABLES[name]

@@ -69,6 +69,7 @@ def test_zones_that_overlap_or_lie_on_nodata_or_off_the_map_by_hand():
     assert listener.warnings == []
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     st.lists(

@@ -13,6 +13,8 @@ from support import RUNS, Listener, labelled, patchwork, places_of, rows_of, tex
 
 from fieldwise import core
 
+pytestmark = pytest.mark.slow
+
 SHAPE = 90, 120
 MAPPED = patchwork(SHAPE, 30)[1] + 1
 # Errors come in patches, and most of them where the map is unsure.
@@ -156,7 +158,6 @@ def test_a_sample_that_has_lost_attributes_is_still_weighted_or_is_not_trusted()
     assert result.design is core.Design.UNKNOWN_STRATA and listener.heard("figures are biased")
 
 
-@pytest.mark.slow
 def test_tiles_and_the_units_of_confidence_change_nothing():
     percents = np.rint(100 * CONFIDENCE).astype(np.uint8)
     write("sure.tif", percents / np.float32(100))

@@ -43,6 +43,7 @@ def test_it_finds_the_change_whatever_the_gain_offset_and_order_of_bands():
     assert (detected(before, other, (names, names[::-1]))[0] == found).mean() > 0.9995
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bands", [1, 3])
 @pytest.mark.parametrize("kind", ["noise", "copy", "speckle"])
 def test_images_with_no_change_give_almost_none(kind, bands):
@@ -85,6 +86,7 @@ def radar_dates():
     return [fields, later] + 10 * np.log10(random.gamma(8, 1 / 8, (2, *CHANGED.shape)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("earlier", RADAR_UNITS)
 @pytest.mark.parametrize("later", RADAR_UNITS)
 def test_each_radar_date_may_have_its_own_units(earlier, later):
@@ -99,6 +101,7 @@ def test_radar_in_units_that_are_not_known_draws_a_warning():
         assert "other units" in detected(before, rescaled, radar=True)[1][-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("finer", [0, 1])
 @pytest.mark.parametrize("crs", [UTM, "EPSG:4326"])
 def test_detail_that_only_the_finer_date_shows_is_no_change(finer, crs):
@@ -172,6 +175,7 @@ def test_a_shift_is_measured():
     assert "(+1.0 columns, -2.0 rows)" in warning
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_tiles():
     paths = [write(f"{n}.tif", each[:, :50, :60]) for n, each in enumerate(dates())]
     same_for_every_run(

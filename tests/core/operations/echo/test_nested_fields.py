@@ -62,6 +62,7 @@ def test_ties_make_no_streaks(levels):
     assert fields.size / fields.max() == pytest.approx(100, rel=0.2)
 
 
+@pytest.mark.slow
 def test_edges_are_followed_in_any_units_through_speckle_and_in_200_bands():
     image, truth = patchwork((120, 130), size=30)
     random = np.random.default_rng(1)

@@ -54,6 +54,7 @@ def test_ties_go_north_then_west():
     assert clean([[9, 0, 9], [3, 0, 1], [9, 2, 9]], sequence="fill4")[1, 1] == 3
 
 
+@pytest.mark.slow
 def test_a_hole_far_larger_than_a_tile_fills_and_a_walled_one_does_not():
     classes = np.zeros((70, 90), int)
     classes[0, 0], classes[69, 80], classes[5, 88] = 1, 2, 3

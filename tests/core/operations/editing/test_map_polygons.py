@@ -49,6 +49,7 @@ def test_each_patch_becomes_one_valid_polygon_of_just_its_pixels(seed, monkeypat
         assert row["hectares"] == pytest.approx(inside.sum() / 100, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simplify", [0.5, 1, 5])
 @pytest.mark.parametrize("seed", range(12))
 def test_simplified_polygons_are_valid_with_no_gap_or_overlap(seed, simplify, monkeypatch):

@@ -77,6 +77,7 @@ def in_pond(path):
     return [mask[FORGOTTEN].sum() > 0.8 * mask.sum() for mask in masks_of(path)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["panel.json", "gaussian.json", "older.json"])
 def test_ground_unlike_every_class_comes_first(trained, model):
     listener = Listener()

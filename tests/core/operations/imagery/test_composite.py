@@ -156,6 +156,7 @@ def test_layers_that_cannot_be_joined_are_named():
             core.composite([first, other], "out.tif")
 
 
+@pytest.mark.slow
 def test_a_cloud_on_one_date_leaves_no_hole_in_the_map():
     layers = []
     for month in (5, 6, 7):
@@ -188,6 +189,7 @@ def band_files(pattern, bands, dates=("20230601", "20230611", "20230621")):
     return files, images
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", BAND_PATHS.values(), ids=BAND_PATHS)
 @pytest.mark.parametrize(
     ("bands", "names"), [(("B04", "B08", "B8A"), ["b4", "b8", "b8a"]), (("VV", "VH"), ["vv", "vh"])]

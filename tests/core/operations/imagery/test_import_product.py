@@ -152,6 +152,7 @@ def test_an_extent_is_a_part_of_the_whole_however_it_is_run(resolution):
         imported(safe, extent=(0, 0, 1, 1))
 
 
+@pytest.mark.slow
 def test_files_of_several_blocks():
     def large(name, size):
         return np.resize(counts(name, size), (12000 // size, 21600 // size)).clip(

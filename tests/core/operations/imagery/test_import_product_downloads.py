@@ -15,6 +15,8 @@ from support import text
 
 from fieldwise import core
 
+pytestmark = pytest.mark.slow
+
 
 def edit(path, old, new):
     assert old in text(path)

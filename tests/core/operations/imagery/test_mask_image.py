@@ -51,6 +51,7 @@ def test_polygons_in_another_crs_that_overlap(keep):
     np.testing.assert_array_equal(found, ~inside if keep == "inside" else inside)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.uint16, np.float32])
 @pytest.mark.parametrize(
     ("options", "flagged"),

@@ -106,6 +106,7 @@ def warped(path, method):
     return gdal.Warp("", path, format="MEM", resampleAlg=method, **grid, **options).ReadAsArray()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "transform",
     [
@@ -120,6 +121,7 @@ def test_a_smooth_plane_has_no_steps(transform):
     np.testing.assert_allclose(heights, plane((41, 47), placed(10)), atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crs", [UTM, "EPSG:4326", "EPSG:3035"])
 def test_a_coarser_layer_is_interpolated_as_gdalwarp_does(crs):
     heights = np.random.default_rng(0).uniform(100, 200, (12, 12))
@@ -141,6 +143,7 @@ def test_a_finer_layer_is_averaged_as_gdalwarp_does_with_each_bands_own_nodata()
         np.testing.assert_allclose(smooth, warped(alone, "average"), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_finer_layer_in_degrees_is_averaged():
     noise = np.random.default_rng(0).normal(0, 1, (600, 600))
     transform = placed(1, -50, -50)

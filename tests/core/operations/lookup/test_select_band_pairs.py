@@ -5,6 +5,7 @@ from support import text, write
 from fieldwise import core
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("band_count", [5, 30])
 def test_selection_finds_the_pair_that_only_works_together(band_count):
     image = np.random.default_rng(0).random((band_count, 60, 60))

@@ -33,6 +33,7 @@ def test_a_direct_table_is_the_bayes_rule_of_its_cells(grey_and_labels):
     assert alpha is None
 
 
+@pytest.mark.slow
 def test_the_alpha_search_finds_the_fewest_reserved(grey_and_labels):
     alpha = core.train_lookup(
         "image.tif", "labels.tif", "model.json", pairs="1-2, 1-3", levels=6, report="report.html"

@@ -26,6 +26,7 @@ def area():
     return core.Areas.read("area.gpkg"), pixels_in(RING, (41, 47))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "swaps", "options"),
     [

@@ -8,6 +8,8 @@ from support import Listener, areas, box, farm, pixels_in, read, rows_of, text, 
 from fieldwise import core
 from fieldwise.core.operations.mapping import training_set
 
+pytestmark = pytest.mark.slow
+
 NAMES = "crop", "<b>wood", "water"
 # Six squares in each of the farm's strips, and one that is a third in the next.
 SQUARES = [
@@ -24,7 +26,6 @@ def image():
     write("image.tif", farm(noise=6)[0])
 
 
-@pytest.mark.slow
 def test_a_wrong_label_comes_first_and_a_mixed_area_next_under_the_users_ids():
     features = [*SQUARES, MIXED]
     features[WRONG] = features[WRONG][0], "water"
@@ -77,7 +78,6 @@ def test_the_patches_of_a_raster_are_reviewed():
     assert pixels_in(found["geometry"], (41, 47))[1:6, 2:6].all()
 
 
-@pytest.mark.slow
 def test_an_area_that_the_sample_missed_is_still_reviewed(monkeypatch):
     monkeypatch.setattr(training_set, "_MOST_PER_CLASS", 30)
     training = areas(*SQUARES, *((f"POINT(5000{x}5 3999645)", "water") for x in (2, 6, 9)))

@@ -35,6 +35,7 @@ def warnings_for(image, folder, **options):
     return listener.heard("unlike the model's training")
 
 
+@pytest.mark.slow
 def test_a_cloud_is_unfamiliar_and_the_classes_are_not(trained):
     image, folder, result = trained
     found = read(folder / "unfamiliar.tif")

@@ -36,6 +36,7 @@ SECOND, THIRD, VALUES = PatternFeatures
 BAYES, NEAREST = PatternMethod.BAYES, PatternMethod.MINIMUM_DISTANCE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("features", ["second order", "third order"])
 def test_a_model_keeps_each_pairs_spacing_and_maps_every_pixel(textures, features):
     core.train_classifier(
