@@ -12,6 +12,8 @@ from support import FEATURES, UTM, Listener, box, farm, names_in, rows_of, syste
 
 from fieldwise import core
 
+pytestmark = pytest.mark.slow
+
 BOXES = [box(top, 16 * n + 2, top + 6, 16 * n + 12) for n in range(3) for top in (2, 12, 22)]
 NAMES = [name for name in ("water", "forêt", "a & b") for _ in range(3)]
 ODD = {

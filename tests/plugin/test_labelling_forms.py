@@ -19,6 +19,8 @@ from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QComboBox, QLabel
 from support import FEATURES, UTM, rows_of
 
+pytestmark = pytest.mark.slow
+
 NAMES = 'a "b" & <c>', "it's", "水田"
 SUGGEST = {"INPUT": "image.tif", "MODEL": "model.json", "COUNT": 3, "SIZE": 12}
 
@@ -159,7 +161,6 @@ def test_a_table_in_a_database_is_refused(run, mine):
         run("samplepoints", INPUT="map.tif", OUTPUT="ogr:dbname='areas.gpkg' table=\"new\" (geom)")
 
 
-@pytest.mark.slow
 def test_review_gives_the_ids_that_qgis_shows(run, mine):
     wrong = QgsFeature(mine.fields())
     wrong.setGeometry(

@@ -8,6 +8,8 @@ from support import Listener, areas, band_names, box, farm, measured, read, writ
 from fieldwise import core
 from fieldwise.core.methods.bands.sensors import MSI, OLI, TM, level_named, sensor_named
 
+pytestmark = pytest.mark.slow
+
 COLOURS = ["coastal", "blue", "green", "red", "nir", "swir16", "swir22"]
 NUMBERS = {
     "LE07": dict(zip(COLOURS[1:], ["SR_B1", "SR_B2", "SR_B3", "SR_B4", "SR_B5", "SR_B7"])),

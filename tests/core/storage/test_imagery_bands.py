@@ -25,6 +25,8 @@ from fieldwise import core
 from fieldwise.core.methods.bands.names import differing
 from fieldwise.core.methods.bands.units import band_percentiles, difference_in_units
 
+pytestmark = pytest.mark.slow
+
 ON_ALL_BANDS = [
     name for name in ON_IMAGES if name not in [*ON_CHOSEN_BANDS, *WITH_MODELS, "maskimage"]
 ]
@@ -48,7 +50,6 @@ def as_envi(path, header_lines, encoding="utf-8"):
     return "envi.dat"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ON_ALL_BANDS)
 def test_empty_and_bad_bands_are_left_out_and_named(name):
     image, _ = prepare()
@@ -64,7 +65,6 @@ def test_empty_and_bad_bands_are_left_out_and_named(name):
     assert listener.heard("Band 5 of 'envi.dat' is left out: it is in the file's list of bad")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in ON_ALL_BANDS if name in WITH_LABELS])
 @pytest.mark.parametrize("under", [[1, 2, 3], [3]])
 def test_a_band_that_is_empty_under_the_training_of_any_class_is_left_out(name, under):
@@ -237,7 +237,6 @@ def warns_of_units(apply, values, model="out.json"):
     return bool(listener.heard("in the same units"))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "trainer",
     [
@@ -294,7 +293,6 @@ def test_the_offset_is_noticed_on_a_real_scene_and_another_part_of_it_is_no_alar
         assert not any(difference_in_units(*pair) for pair in permutations(levels, 2))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["autoclassify", "windowtexture", "stack", "classify"])
 def test_a_class_map_given_as_imagery_draws_a_warning(name):
     prepare()

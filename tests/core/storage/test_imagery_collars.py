@@ -13,6 +13,8 @@ from support import RUNS, Listener, farm, measured, patchwork, read, scene, text
 from fieldwise import core
 from fieldwise.core.methods.labels.run_length import decode_mask, encode_mask, label_runs
 
+pytestmark = pytest.mark.slow
+
 ROWS, COLUMNS = np.indices((41, 47))
 SWATH = ROWS + COLUMNS > 70
 ROTATED = abs(ROWS - 20) + abs(COLUMNS - 23) > 24
@@ -27,7 +29,6 @@ def masked_by(image, run=None, **options):
     return np.isnan(read("out.tif")).reshape(-1, 41, 47).all(axis=0), listener.warnings
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ON_IMAGES)
 def test_every_algorithm_takes_a_collar_as_if_it_were_declared(name):
     image, _ = prepare()
@@ -44,7 +45,6 @@ def test_every_algorithm_takes_a_collar_as_if_it_were_declared(name):
     np.testing.assert_equal(*results)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("collar", [SWATH, ROTATED, NOTCH, COLUMNS == 0])
 @pytest.mark.parametrize(
     ("dtype", "fill"),
@@ -92,7 +92,6 @@ def test_what_only_looks_like_fill_stays(kind):
     assert warnings == []
 
 
-@pytest.mark.slow
 def test_real_radar_water_stays_and_a_real_border_goes_unless_a_band_in_use_declares_it():
     for name, bands, found in [
         ("san_francisco_sar", None, False),

@@ -27,6 +27,8 @@ from support import (
 
 from fieldwise import core
 
+pytestmark = pytest.mark.slow
+
 SIDE = 8
 NODATA = ""
 RESERVED = "Reserved (undecided)"
@@ -236,7 +238,6 @@ def test_parcels(product):
     assert [each for each in found if each[2]] == product.classes
 
 
-@pytest.mark.slow
 def test_a_sample_and_its_assessment(product, run):
     core.sample_points("map.tif", "out.gpkg", count=40, minimum=5, allocation="equal", run=run)
     truth = [product.meanings[int(column) // SIDE] for column in places_of("out.gpkg")[1]]
@@ -301,7 +302,6 @@ def test_stacking(product):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, -1])
 def test_nothing_has_changed_under_other_codes_or_without_the_legend(product, order):
     for other in (renumbered(product), write("bare.tif", read("map.tif"), nodata=255)):

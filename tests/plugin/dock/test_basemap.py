@@ -33,6 +33,8 @@ from fieldwise.core.storage.imagery.scene import Scene
 from fieldwise.provider.dock.basemap import BasemapDialog, basemap_in_view
 from fieldwise.provider.dock.worker import any_busy
 
+pytestmark = pytest.mark.slow
+
 EDGE = math.pi * 6378137
 ZOOM = 15
 PIXEL = 2 * EDGE / 256 / 2**ZOOM
@@ -204,7 +206,6 @@ def test_the_topmost_basemap_that_is_drawn_is_found(canvas, server):
     assert not server.asked.is_set()
 
 
-@pytest.mark.slow
 def test_the_image_has_the_tiles_own_pixels_whatever_the_layers_opacity(canvas, server):
     layer = tiles(server)
     layer.renderer().setOpacity(0.3)
@@ -227,7 +228,6 @@ def test_the_image_has_the_tiles_own_pixels_whatever_the_layers_opacity(canvas, 
     assert abs(values - tile_colours(columns // 1, rows // 1)).max() <= SLIP
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("crs", "width", "rotation"),
     [("EPSG:4326", 0.035, 0), ("EPSG:32633", 2900, 0), ("EPSG:3857", 1200 * PIXEL, 40)],

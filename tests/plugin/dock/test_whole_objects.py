@@ -19,6 +19,8 @@ from fieldwise.provider.dock.object_finder import ObjectFinder
 from fieldwise.provider.dock.preview import Preview
 from fieldwise.provider.dock.worker import Worker
 
+pytestmark = pytest.mark.slow
+
 
 def row_of(corners, code=None):
     return object_row(bytes(shape(corners).asWkb()), code, shape(corners).area() / 1e4, 0.9)
@@ -106,7 +108,6 @@ def test_objects_with_no_class_stay_on_their_pixels_in_another_crs(analyst):
     assert overlap(row, ROOFS[0]) == 1 and layer("image objects").crs().authid() == "EPSG:32634"
 
 
-@pytest.mark.slow
 def test_a_click_during_the_reading_labels_a_roof_and_the_wheel_gives_other_outlines(
     analyst, finder, object_weights
 ):
@@ -140,7 +141,6 @@ def test_a_click_during_the_reading_labels_a_roof_and_the_wheel_gives_other_outl
     assert hover(middle_of(ROOFS[1])) > 0 and hover(skylight) == likeliest
 
 
-@pytest.mark.slow
 def test_the_objects_of_a_merged_class_in_a_study_area_and_one_more_by_a_click(
     analyst, finder, object_weights
 ):

@@ -111,6 +111,7 @@ def test_a_new_class_never_takes_the_pixels_of_one_that_was_deleted(mapped):
     assert (mapped_names() == np.where(before == "town", "cloud", before)).all()
 
 
+@pytest.mark.slow
 def test_a_map_is_behind_only_while_its_training_differs(mapped):
     mapped.edit("rename", "town", "city")
     mapped.label("water", around(ELSEWHERE), "corrections")
@@ -196,6 +197,7 @@ def test_each_image_has_a_group_and_a_lower_one_comes_into_view(analyst):
     assert len(saved_rows()) == 4
 
 
+@pytest.mark.slow
 def test_removed_layers_lose_nothing_and_come_back_when_they_change(mapped):
     for name in ("image training", "image class map"):
         QgsProject.instance().removeMapLayer(layer(name))

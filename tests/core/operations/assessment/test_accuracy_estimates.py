@@ -26,6 +26,8 @@ from support import (
 from fieldwise import core
 from fieldwise.core.methods.accuracy.stratified import Stratified
 
+pytestmark = pytest.mark.slow
+
 # The worked example of Olofsson and others (2014): the map's classes are its rows.
 COUNTS = np.array([[66, 0, 5, 4], [0, 55, 8, 12], [1, 0, 153, 11], [2, 1, 9, 313]])
 ROWS = np.array([4, 3, 64, 129])
@@ -137,7 +139,6 @@ def surveyed(truth, class_map="map.tif", done=None, **settings):
     return labelled("sample.gpkg", truth[tuple(places_of("sample.gpkg").astype(int))][:done])
 
 
-@pytest.mark.slow
 def test_samples_with_equal_numbers_find_the_maps_true_accuracy():
     truth = flawed_map()
     right, found = 100 * (read("map.tif") == truth).mean(), []

@@ -92,6 +92,7 @@ def test_ground_unlike_every_class_comes_first(trained, model):
     assert "unlike every class: 1." in listener.remarks[-1]
 
 
+@pytest.mark.slow
 def test_a_large_image_is_examined_in_tiles_that_include_the_novel(trained, monkeypatch):
     monkeypatch.setattr(candidate_pool, "_TILE_SIDE", 32)
     monkeypatch.setattr(candidates, "_PER_PIXEL_BUDGET", (0, 8))

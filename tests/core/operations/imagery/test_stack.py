@@ -197,6 +197,7 @@ def test_a_far_finer_layer_takes_little_memory():
     assert np.isfinite(heights).sum() == 4
 
 
+@pytest.mark.slow
 def test_a_layer_of_the_world_is_smoothed_across_the_180th_meridian():
     latitudes = np.float32(70 - (np.indices((2000, 3600))[0] + 0.5) / 100)
     write("world.tif", latitudes, -999, (-180, 0.1, 0, 70, 0, -0.01), "EPSG:4326")

@@ -8,6 +8,8 @@ from support import Listener, extent_of, patchwork, read, same_for_every_run, wr
 
 from fieldwise import core
 
+pytestmark = pytest.mark.slow
+
 CLOUD = np.s_[100:150, 90:150]
 
 
@@ -35,7 +37,6 @@ def warnings_for(image, folder, **options):
     return listener.heard("unlike the model's training")
 
 
-@pytest.mark.slow
 def test_a_cloud_is_unfamiliar_and_the_classes_are_not(trained):
     image, folder, result = trained
     found = read(folder / "unfamiliar.tif")
