@@ -19,6 +19,8 @@ from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QComboBox, QLabel
 from support import FEATURES, UTM, rows_of
 
+pytestmark = pytest.mark.slow
+
 NAMES = 'a "b" & <c>', "it's", "水田"
 SUGGEST = {"INPUT": "image.tif", "MODEL": "model.json", "COUNT": 3, "SIZE": 12}
 

@@ -27,6 +27,8 @@ from support import (
 
 from fieldwise import core
 
+pytestmark = pytest.mark.slow
+
 SIDE = 8
 NODATA = ""
 RESERVED = "Reserved (undecided)"

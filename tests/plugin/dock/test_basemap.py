@@ -33,6 +33,8 @@ from fieldwise.core.storage.imagery.scene import Scene
 from fieldwise.provider.dock.basemap import BasemapDialog, basemap_in_view
 from fieldwise.provider.dock.worker import any_busy
 
+pytestmark = pytest.mark.slow
+
 EDGE = math.pi * 6378137
 ZOOM = 15
 PIXEL = 2 * EDGE / 256 / 2**ZOOM

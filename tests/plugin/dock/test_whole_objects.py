@@ -19,6 +19,8 @@ from fieldwise.provider.dock.object_finder import ObjectFinder
 from fieldwise.provider.dock.preview import Preview
 from fieldwise.provider.dock.worker import Worker
 
+pytestmark = pytest.mark.slow
+
 
 def row_of(corners, code=None):
     return object_row(bytes(shape(corners).asWkb()), code, shape(corners).area() / 1e4, 0.9)

@@ -77,6 +77,7 @@ def in_pond(path):
     return [mask[FORGOTTEN].sum() > 0.8 * mask.sum() for mask in masks_of(path)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["panel.json", "gaussian.json", "older.json"])
 def test_ground_unlike_every_class_comes_first(trained, model):
     listener = Listener()
@@ -91,6 +92,7 @@ def test_ground_unlike_every_class_comes_first(trained, model):
     assert "unlike every class: 1." in listener.remarks[-1]
 
 
+@pytest.mark.slow
 def test_a_large_image_is_examined_in_tiles_that_include_the_novel(trained, monkeypatch):
     monkeypatch.setattr(candidate_pool, "_TILE_SIDE", 32)
     monkeypatch.setattr(candidates, "_PER_PIXEL_BUDGET", (0, 8))

@@ -8,6 +8,8 @@ from support import Listener, extent_of, patchwork, read, same_for_every_run, wr
 
 from fieldwise import core
 
+pytestmark = pytest.mark.slow
+
 CLOUD = np.s_[100:150, 90:150]
 
 
