@@ -55,6 +55,7 @@ def test_the_main_job_runs_in_an_empty_profile(repository, tmp_path, way):
     profile = Profile(tmp_path / "profile")
     folder = "fieldwise" if way == "zip" else "fieldwise-main"
     if way == "zip":
+        profile.environment["FIELDWISE_NUMBA"] = "0"  # As for most who install the ZIP.
         with zipfile.ZipFile(shell(repository / "tools" / "build-zip", tmp_path)) as archive:
             assert {name.split("/")[0] for name in archive.namelist()} == {"fieldwise"}
             assert not [
