@@ -186,7 +186,7 @@ class BasemapDialog(QDialog):
         self.resize(self.width(), self.heightForWidth(self.width()))
 
     def _start(self) -> None:
-        self._request = QgsRasterBlockFeedback()
+        self._request = _new_request()
         for cancel in (self._worker.cancel, self._request.cancel):
             self.destroyed.connect(cancel)  # It goes with its parent, without being rejected.
         self._worker.start(self._save())
@@ -217,6 +217,17 @@ class BasemapDialog(QDialog):
             QgsSettings().setValue(_TERMS_SEEN, True)
             self.accept()
             self.saved.emit(*saved)
+
+
+def _new_request() -> QgsRasterBlockFeedback:
+    """Return a feedback that QGIS can disconnect on the worker's thread without a deadlock.
+
+    At its first disconnection, sip waits for Python's lock while Qt holds one that the GUI thread
+    may need. It never does so again, so that first one is made here.
+    """
+    request = QgsRasterBlockFeedback()
+    request.canceled.disconnect(request.canceled.connect(lambda: None))
+    return request
 
 
 def _is_basemap(layer: QgsMapLayer) -> bool:

@@ -19,6 +19,7 @@ from qgis.core import (
     QgsCoordinateTransform,
     QgsPointXY,
     QgsProject,
+    QgsRasterBlockFeedback,
     QgsRasterLayer,
     QgsRectangle,
     QgsSettings,
@@ -317,6 +318,23 @@ def test_leaving_does_not_wait_for_the_server_and_leaves_no_file(canvas, server,
     leave(dialog)
     wait(seconds=3)
     assert (dialog.results, left_behind()) == ([], [])
+
+
+def test_qgis_can_disconnect_from_the_request_without_waiting_for_python(canvas, server):
+    def calls_python(request):
+        heard = []
+        request.disconnectNotify = heard.append
+        request.canceled.disconnect(request.canceled.connect(lambda: None))
+        return bool(heard)
+
+    server.answering.clear()
+    dialog = opened(canvas, tiles(server))
+    dialog.save.click()
+    wait(server.asked.is_set)
+    assert calls_python(QgsRasterBlockFeedback())
+    assert not calls_python(dialog._request)
+    dialog.reject()
+    wait(seconds=3)
 
 
 def test_a_view_of_more_than_the_world_is_cut_to_it(canvas, server):
