@@ -74,8 +74,9 @@ def map_with_the_dock(user: Any) -> None:
     user.step("Sample").count.setValue(50)
     user.press(user.step("Sample").draw)
     user.wait()
-    user.key("2")  # The first point is water, at the image's edge.
-    user.wait()
+    while not user.work.image.extent().contains(user.canvas.extent()):  # A point at the edge.
+        user.key("x")
+        user.wait()
     user.screenshot(IMAGES / "check.png")
 
 
