@@ -1,10 +1,7 @@
 """The manual's way from two dates to the hectares changed, and the everyday chains."""
 
-import re
-
 import numpy as np
 import pytest
-from checkout import ROOT
 from jobs import prepare
 from qgis.core import QgsApplication
 from support import (
@@ -88,16 +85,6 @@ def test_the_chains_from_a_download_and_with_no_training(run):
     made = run_chain(run, "downloadchain", PRODUCT="product.tar", TRAINING="found.gpkg")
     assert read(made["class map"]).shape == read(made["imported image"]).shape[1:]
     assert len([name for name in categories(made["class map"])[1:] if name]) == 2
-
-
-def test_the_page_names_what_the_dialogs_show():
-    algorithms = QgsApplication.processingRegistry().providerById("fieldwise").algorithms()
-    shown = {algorithm.displayName() for algorithm in algorithms}
-    shown |= {each.description() for a in algorithms for each in a.parameterDefinitions()}
-    sources = [*(ROOT / "provider" / "dock").glob("*.py"), ROOT / "core/reports/estimates.py"]
-    shown |= {each for path in sources for each in re.findall(r'"([^"\n]+?)…?"', text(path))}
-    for page in ("change.md", "finishing.md", "starting.md"):
-        assert set(re.findall(r"\*\*(.+?)\*\*", text(ROOT / "docs" / page))) <= {*shown, "OK"}
 
 
 @pytest.mark.slow

@@ -18,13 +18,6 @@ def test_the_model_builder_finds_no_fault_in_the_model():
     assert model.validate() == (True, [])
 
 
-def test_the_page_names_what_the_dialogs_show():
-    algorithms = QgsApplication.processingRegistry().providerById("fieldwise").algorithms()
-    shown = {algorithm.displayName() for algorithm in algorithms}
-    shown |= {each.description() for a in algorithms for each in a.parameterDefinitions()}
-    assert set(re.findall(r"\*\*(.+?)\*\*", PAGE)) <= shown
-
-
 @pytest.mark.once
 def test_the_model_makes_the_maps_that_the_page_describes(run, sample):
     fill_shrink = QgsApplication.processingRegistry().algorithmById("fieldwise:fillshrink")

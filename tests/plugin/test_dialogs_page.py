@@ -4,7 +4,7 @@ import re
 
 import pytest
 from checkout import ROOT
-from qgis.core import QgsApplication, QgsExpression, QgsProject, QgsVectorLayer, edit
+from qgis.core import QgsExpression, QgsProject, QgsVectorLayer, edit
 from support import rows_of, text
 
 PAGE = text(ROOT / "docs" / "dialogs.md")
@@ -61,12 +61,3 @@ def test_the_loop_improves_the_map_and_the_sample_measures_it(run, sample, surve
     for row in rows_of("areas.csv"):
         error = abs(float(row["estimated_pixels"]) - true_pixels[row["class"]])
         assert error < float(row["margin_pixels"]) + unseen < 300, row["class"]
-
-
-def test_the_loop_names_what_the_dialogs_show():
-    algorithms = QgsApplication.processingRegistry().providerById("fieldwise").algorithms()
-    shown = {algorithm.displayName() for algorithm in algorithms}
-    shown |= {each.description() for a in algorithms for each in a.parameterDefinitions()}
-    named = set(re.findall(r"\*\*(.+?)\*\*", " ".join(PAGE.split())))
-    assert len(named) > 5
-    assert named <= shown

@@ -1,15 +1,12 @@
 """The manual's page that goes from a download to a map, step by step."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from checkout import ROOT
 from made_up_products import landsat
 from osgeo import gdal
 from qgis.core import (
-    QgsApplication,
     QgsFeature,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
@@ -18,7 +15,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtGui import QTransform
-from support import measured, product, scene, text
+from support import measured, product, scene
 
 
 @pytest.fixture
@@ -110,14 +107,3 @@ def test_an_extent_in_degrees(run):
     extent = "179.262,179.268,-16.262,-16.256 [EPSG:4326]"
     run("importproduct", PRODUCT=Path(product("S2A_MSIL2A")), EXTENT=extent, OUTPUT="out.tif")
     assert measured("out.tif").shape == (10, 69, 67)
-
-
-def test_the_page_names_what_the_dialogs_show():
-    provider = QgsApplication.processingRegistry().providerById("fieldwise")
-    shown = {algorithm.displayName() for algorithm in provider.algorithms()}
-    shown |= {
-        each.description() for a in provider.algorithms() for each in a.parameterDefinitions()
-    }
-    named = set(re.findall(r"\*\*(.+?)\*\*", " ".join(text(ROOT / "docs/download.md").split())))
-    assert len(named) > 5
-    assert named <= shown

@@ -10,10 +10,12 @@ from pathlib import Path
 import pytest
 from checkout import ROOT, SAMPLE
 from make_reference import anchor_of, pages
+from qgis.core import QgsApplication
 from qgis_cli import Profile
 from support import read, text
 
 EXAMPLES = re.findall(r"^```([^\n]+)\n(.*?)^```", text(ROOT / "docs" / "python.md"), re.M | re.S)
+PAGES_ON_THE_DOCK = ["change.md", "finishing.md", "starting.md"]
 
 
 @pytest.mark.once
@@ -52,6 +54,20 @@ def test_links_lead_somewhere(page):
 
 def anchors_of(page):
     return [anchor_of(heading) for heading in re.findall(r"^#+ (.*)", text(page), re.M)]
+
+
+@pytest.mark.parametrize("page", ["classic.md", "dialogs.md", "download.md", *PAGES_ON_THE_DOCK])
+def test_a_page_names_what_the_dialogs_show(page):
+    algorithms = QgsApplication.processingRegistry().providerById("fieldwise").algorithms()
+    shown = {algorithm.displayName() for algorithm in algorithms}
+    shown |= {each.description() for a in algorithms for each in a.parameterDefinitions()}
+    if page in PAGES_ON_THE_DOCK:
+        sources = [*(ROOT / "provider" / "dock").glob("*.py"), ROOT / "core/reports/estimates.py"]
+        shown |= {each for path in sources for each in re.findall(r'"([^"\n]+?)…?"', text(path))}
+        shown.add("OK")
+    named = set(re.findall(r"\*\*(.+?)\*\*", " ".join(text(ROOT / "docs" / page).split())))
+    assert len(named) > 5
+    assert named <= shown
 
 
 def test_the_help_leads_only_to_what_a_browser_can_show():
